@@ -7,6 +7,8 @@ the package costs nothing and the labeling half never imports pynini.
 from importlib import import_module
 from typing import Any
 
+from rationalkernels.support import moved
+
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -16,10 +18,10 @@ _HOMES = {
     "Lattice": "automata.lattice",
     "corpus": "formats.items",
     "read": "formats.reading",
-    "read_labels": "formats.labels",
-    "write": "formats.writing",
+    "read_labels": "formats.text.labels",
+    "write": "formats.writing.corpora",
     "Kernel": "kernels.base",
-    "Features": "kernels.features",
+    "Features": "kernels.feature_matrix",
     "parse": "kernels.expression",
     "load_grammar": "kernels.catalog",
     "ngram": "kernels.catalog",
@@ -37,6 +39,8 @@ _HOMES = {
     "HMPerceptron": "labeling",
 }
 __all__ = list(_HOMES)
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -76,11 +76,11 @@ def costs(data: Path) -> None:
         size = (matrix.data.nbytes + matrix.indices.nbytes) / len(items)
         work = f"`{kernel}`, the {matrix.nnz / len(items):,.0f} features of a lattice"
         print(f"| {work} | {1e6 * seconds / len(items):.0f} µs | {size_text(size)} |")
-        gram = kernel._gram(kernel._problem(items, None, Options()))
+        gram = kernel.gram(kernel.problem(items, None, Options()))
         seconds = fastest(partial(fill, gram))[0]
         print(f"| `{kernel}`, a pair | {1e9 * seconds / gram.layout.pairs:.0f} ns | 16 bytes |", flush=True)
     kernel = rk.edit_distance()
-    gram = kernel._gram(kernel._problem(items[::40], None, Options()))
+    gram = kernel.gram(kernel.problem(items[::40], None, Options()))
     print(
         f"| `{kernel}`, a pair | {1e6 * fastest(partial(fill, gram))[0] / gram.layout.pairs:.0f} µs | 16 bytes |"
     )

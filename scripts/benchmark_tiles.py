@@ -21,7 +21,7 @@ import numpy as np
 from timing import fastest, machine, run_rk
 
 import rationalkernels as rk
-from rationalkernels.engines.journal import HEAD
+from rationalkernels.engines.out_of_core.journal import HEAD
 
 KERNEL, ITEMS = "ngram(n=3)", 40_000
 

@@ -11,7 +11,7 @@ from sklearn.svm import LinearSVC
 from timing import fastest, machine, run_rk
 
 import rationalkernels as rk
-from rationalkernels.formats.labels import labels_for
+from rationalkernels.formats.text.labels import labels_for
 
 SINGLES = 500
 EXAMPLES = Path(__file__).parent.parent / "examples" / "calls"

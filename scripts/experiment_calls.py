@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline, make_union
 from sklearn.svm import LinearSVC
 
 import rationalkernels as rk
-from rationalkernels.formats.labels import labels_for
+from rationalkernels.formats.text.labels import labels_for
 from rationalkernels.learn import Evaluation, evaluate
 from rationalkernels.learn.evaluation import from_scores
 from rationalkernels.learn.plots import plot_rejection

@@ -58,7 +58,7 @@ def output_format(
     output: str, formats: Sequence[str], inputs: Sequence[str | None], labels: str | None
 ) -> str:
     """OUT's ending. Items and results can both be .tsv, so a slip could replace the items."""
-    from rationalkernels.formats.matrices import format_of
+    from rationalkernels.formats.writing.matrices import format_of
 
     kind = format_of(output, formats)
     if labels is not None and kind != ".libsvm":
@@ -78,6 +78,6 @@ def labels_of(items: "Corpus", path: str | None, kind: str, reading: dict[str, A
             f"{items.source}: has no labels, so each line gets the label 0. To train or score, give --labels."
         )
         return None
-    from rationalkernels.formats.labels import labels_for
+    from rationalkernels.formats.text.labels import labels_for
 
     return labels_for(items, path, encoding=reading.get("encoding"))

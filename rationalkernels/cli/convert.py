@@ -23,7 +23,7 @@ def command(inputs: tuple[str, ...], output: str, reading: dict[str, Any]) -> No
     `key<TAB>best path` line for each item.
     """
     from rationalkernels.formats.reading import read
-    from rationalkernels.formats.writing import best_path_lines, write
+    from rationalkernels.formats.writing.corpora import best_path_lines, write
 
     if output == "-":
         sys.stdout.writelines(best_path_lines(read(inputs, **reading)))

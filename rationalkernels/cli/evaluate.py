@@ -80,7 +80,7 @@ def command(
 def _evaluated(
     name: str, inputs: tuple[str, ...], labels: str | None, jobs: int | None, reading: dict[str, Any]
 ) -> "Evaluation":
-    from rationalkernels.formats.labels import labels_for
+    from rationalkernels.formats.text.labels import labels_for
     from rationalkernels.learn.evaluation import from_scores
 
     model = models.load(name, jobs)

@@ -94,7 +94,7 @@ def _chosen(items: "Corpus", keys: tuple[str, ...]) -> "Corpus":
 
 
 def _lines(explanation: "Explanation", best_path: list[str], top: int) -> Iterator[str]:
-    from rationalkernels.learn.explanation import path_text
+    from rationalkernels.learn.explaining.explanation import path_text
 
     parts, on_best_path = explanation.contributions, explanation.on_best_path
     shown = min(top or len(parts), len(parts))

@@ -30,9 +30,9 @@ def command(
     files, OUT.keys names the rows and OUT.names the columns.
     """
     from rationalkernels.formats.checks import warn_if_disjoint
-    from rationalkernels.formats.matrices import Classes
     from rationalkernels.formats.reading import read
-    from rationalkernels.formats.vectors import VECTOR_FORMATS, Vectors, write_vectors
+    from rationalkernels.formats.writing.matrices import Classes
+    from rationalkernels.formats.writing.vectors import VECTOR_FORMATS, Vectors, write_vectors
     from rationalkernels.kernels.spelling import name_cells
 
     kind = computing.output_format(output, VECTOR_FORMATS, [x, like], labels)

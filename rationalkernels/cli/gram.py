@@ -45,10 +45,10 @@ def command(
     in .npy, .tsv or .libsvm. The matrix need not fit in memory, and if the command is stopped, the same
     command resumes.
     """
-    from rationalkernels.engines.tiles import bytes_of
+    from rationalkernels.engines.out_of_core.tiles import bytes_of
     from rationalkernels.formats.checks import warn_if_disjoint
-    from rationalkernels.formats.matrices import MATRIX_FORMATS
     from rationalkernels.formats.reading import read
+    from rationalkernels.formats.writing.matrices import MATRIX_FORMATS
     from rationalkernels.kernels.writing import write_gram
 
     kind = computing.output_format(output, MATRIX_FORMATS, [x, y], labels)
@@ -56,7 +56,7 @@ def command(
     kernel = computing.kernel_of(expression, normalize)
     with ExitStack() as stack:
         if scheduler is not None:
-            from rationalkernels.engines.cluster import connect
+            from rationalkernels.engines.out_of_core.cluster import connect
 
             how["client"] = stack.enter_context(connect(scheduler))
         rows = read(x, **reading)

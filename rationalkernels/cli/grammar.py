@@ -105,14 +105,14 @@ def compile_(kernel: str, output: str) -> None:
 
     OUT is a KERNEL in its turn, and one that runs no code.
     """
-    from rationalkernels.grammar.compiled import save
+    from rationalkernels.grammar.loading.compiled import save
     from rationalkernels.kernels.expression import parse
 
     if not output.endswith(".fst"):
         raise click.UsageError(f"{output} does not end in .fst.")
     check_writable(output)
     parsed = parse(kernel)
-    machine = parsed._machine()
+    machine = parsed.machine()
     save(machine, output)
     if parsed.is_positive_definite and not machine.is_counter:
         say(

@@ -20,7 +20,7 @@ def command(inputs: tuple[str, ...], show: int, reading: dict[str, Any]) -> None
     """
     from rationalkernels.formats.reading import options_from
     from rationalkernels.formats.summary import summary
-    from rationalkernels.formats.writing import best_path_lines
+    from rationalkernels.formats.writing.corpora import best_path_lines
 
     facts, corpus = summary(inputs, options_from(**reading))
     for title, fact in facts.items():

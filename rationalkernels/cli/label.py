@@ -13,7 +13,7 @@ from rationalkernels.support.source import name_of
 from rationalkernels.support.text import cell
 
 if TYPE_CHECKING:
-    from rationalkernels.formats.labeled import LabeledFile, Structure
+    from rationalkernels.formats.treebanks.structure import LabeledFile, Structure
     from rationalkernels.labeling.metrics import Scores
 
 _COLUMNS = ("word", "label", "features")

@@ -98,9 +98,9 @@ def command(
     ):
         raise click.UsageError(f"{output} is one of the inputs. Give -o another name.")
 
-    from rationalkernels.formats.labels import labels_for
     from rationalkernels.formats.naming import as_table
     from rationalkernels.formats.reading import read
+    from rationalkernels.formats.text.labels import labels_for
     from rationalkernels.kernels.expression import parse
     from rationalkernels.learn import RationalSVC
 

@@ -16,11 +16,12 @@ from rationalkernels.automata.corpus import Corpus, holder, place
 from rationalkernels.automata.epsilon import without_epsilons
 from rationalkernels.automata.graphs import arc_counts, take
 from rationalkernels.automata.weights import unit_weight, unweighted
-from rationalkernels.engines import features, rules
 from rationalkernels.engines.counts import Counts
-from rationalkernels.engines.features import Budget, TooManyFeatures
+from rationalkernels.engines.features import counting as features
+from rationalkernels.engines.features import rules
+from rationalkernels.engines.features.counting import Budget, TooManyFeatures
+from rationalkernels.engines.features.product import DENSE_SHARE, Product
 from rationalkernels.engines.gram import Gram, Problem
-from rationalkernels.engines.product import DENSE_SHARE, Product
 from rationalkernels.engines.values import Values, factors
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.support.errors import (
@@ -34,7 +35,7 @@ from rationalkernels.support.errors import (
 )
 
 if TYPE_CHECKING:
-    from rationalkernels.engines.pairwise import Grid
+    from rationalkernels.engines.pairwise.pairs import Grid
 
 log = logging.getLogger("rationalkernels")
 
@@ -115,7 +116,7 @@ class _Plan:
 
     def counts(self, by_openfst: bool, steps: float = np.inf) -> Counts:
         if by_openfst:
-            from rationalkernels.engines import openfst_features
+            from rationalkernels.engines.openfst import counting as openfst_features
 
             return openfst_features.count(self.machine, self.items, Budget(self.options.memory, steps))
         return features.count(
@@ -160,7 +161,7 @@ class _Plan:
         return self._by_pairs(f"because {why}")
 
     def _openfst(self, why: str) -> tuple[Gram, bool]:
-        from rationalkernels.engines.openfst import OpenFst
+        from rationalkernels.engines.openfst.composition import OpenFst
 
         equation = self.options.factoring if self.machine.is_counter else 5
         log.debug("engine: openfst, by equation %d, %s", equation, why)
@@ -179,7 +180,8 @@ class _Plan:
     @cached_property
     def _pairwise(self) -> "Grid | str":
         """The pairwise engine, or why it cannot be had."""
-        from rationalkernels.engines import moves, pairwise
+        from rationalkernels.engines.pairwise import moves
+        from rationalkernels.engines.pairwise import pairs as pairwise
 
         if self.cycles:
             return self.cycles

@@ -170,7 +170,7 @@ def nbest_form(document: Document) -> str | None:
 
 def _records(document: Document, lines: list[str], by_name: str | None) -> str:
     """The formats that hold strings."""
-    from rationalkernels.formats import rows, table_kinds
+    from rationalkernels.formats.text import rows, table_kinds
 
     significant = [line for line in lines if line[0] not in ";#"]
     if any(line[0] == ">" for line in significant[:3]):

@@ -129,7 +129,7 @@ def _from_lattices(lattices: list[Lattice]) -> Corpus:
 
 def _from_fsts(fsts: list[Any], keys: tuple[str, ...], table: Mapping[int, str] | None) -> Corpus:
     """Reads their bytes as an archive's, which is ten times faster than walking their arcs."""
-    from rationalkernels.formats.far import Shelf
+    from rationalkernels.formats.lattices.far import Shelf
 
     options = Options(symbols=table, limits=limits_from({"states": 2**31 - 2, "arcs": 2**31 - 2}))
     parts: list[Corpus] = []

@@ -89,7 +89,7 @@ def as_table(symbols: Any, encoding: str | None = None) -> Mapping[int, str] | N
     if symbols is None:
         return None
     if isinstance(symbols, str | os.PathLike):
-        from rationalkernels.formats.symbol_table import read_table
+        from rationalkernels.formats.lattices.symbol_table import read_table
 
         return read_table(symbols, encoding)
     if hasattr(symbols, "num_symbols"):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.features.product import Product
 from rationalkernels.engines.gram import Gram, Problem
-from rationalkernels.engines.product import Product
 from rationalkernels.grammar import rational
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.base import ATOM, PRODUCT, SUM, Kernel
@@ -58,8 +58,8 @@ class ByValues(Kernel):
     _combine: Callable[..., np.ndarray]
     """From the operands' values, which it may overwrite, to this kernel's."""
 
-    def _gram(self, problem: Problem) -> Gram:
-        return _Combined(self, [each._gram(problem) for each in self._operands])
+    def gram(self, problem: Problem) -> Gram:
+        return _Combined(self, [each.gram(problem) for each in self._operands])
 
 
 class Binary(Kernel):
@@ -91,9 +91,9 @@ class Sum(Binary, ByValues):
         first, second = self.k1._counts(problem), self.k2._counts(problem)
         return Counts(first.items, first.parts + second.parts, first.tries + second.tries)
 
-    def _machine(self) -> Machine:
-        machines = self.k1._machine(), self.k2._machine()
-        return rational.union(*machines) if machines[0].semiring.is_linear else super()._machine()
+    def machine(self) -> Machine:
+        machines = self.k1.machine(), self.k2.machine()
+        return rational.union(*machines) if machines[0].semiring.is_linear else super().machine()
 
     def __repr__(self) -> str:
         return f"{self.k1._within(SUM)} + {self.k2._within(PRODUCT)}"
@@ -141,9 +141,9 @@ class Scaled(ByValues):
     def _counts(self, problem: Problem) -> Counts:
         return self.kernel._counts(problem).scaled(np.full(problem.layout.items, math.sqrt(self.factor)))
 
-    def _machine(self) -> Machine:
-        machine = self.kernel._machine()
-        return rational.scaled(machine, self.factor) if machine.semiring.is_linear else super()._machine()
+    def machine(self) -> Machine:
+        machine = self.kernel.machine()
+        return rational.scaled(machine, self.factor) if machine.semiring.is_linear else super().machine()
 
     def __repr__(self) -> str:
         return f"{self.factor!r} * {self.kernel._within(ATOM)}"
@@ -219,5 +219,5 @@ class Damped(Kernel):
             )
         return counts
 
-    def _gram(self, problem: Problem) -> Gram:
+    def gram(self, problem: Problem) -> Gram:
         return Product(self._counts(problem), problem.layout, problem.options.jobs)

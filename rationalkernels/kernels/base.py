@@ -13,7 +13,7 @@ from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import ENGINES, Gram, Layout, Options, Problem, fill
 from rationalkernels.formats.items import corpus
 from rationalkernels.grammar.machine import Machine
-from rationalkernels.kernels.features import FeatureNames, Features, assemble
+from rationalkernels.kernels.feature_matrix import FeatureNames, Features, assemble
 from rationalkernels.support.errors import (
     GrammarError,
     LimitError,
@@ -67,22 +67,22 @@ class Kernel:
         workers compute them.
         """
         if client is not None:
-            from rationalkernels.engines import cluster
+            from rationalkernels.engines.out_of_core import cluster
 
             cluster.check(client)
-        problem = self._problem(X, Y, checked(Options(engine, jobs, factoring)))
+        problem = self.problem(X, Y, checked(Options(engine, jobs, factoring)))
         rows, columns = problem.layout.shape
         if 8 * rows * columns > 1e8 and 8 * rows * columns > (free := free_memory()):
             raise LimitError(
                 f"a {rows:,} × {columns:,} matrix takes {size_text(8 * rows * columns)}, and {size_text(free)} of "
                 "memory is free. Write it to disk in tiles with write_gram or `rk gram`, or use the features."
             )
-        gram = self._gram(problem)
+        gram = self.gram(problem)
         return fill(gram, jobs, progress, None if client is None else cluster.Cluster(gram, client))
 
     def diag(self, X: Any, *, engine: str = "auto", jobs: int | None = None) -> np.ndarray:
         """Each item's value with itself."""
-        return self._gram(self._alone(X, Options(engine, jobs))).diagonal()
+        return self.gram(self._alone(X, Options(engine, jobs))).diagonal()
 
     def features(
         self, X: Any, *, like: FeatureNames | None = None, engine: str = "auto", jobs: int | None = None
@@ -226,7 +226,7 @@ class Kernel:
         """The d for which weighing an item by c multiplies its values by c^d, if there is one."""
         return None
 
-    def _gram(self, problem: Problem) -> Gram:
+    def gram(self, problem: Problem) -> Gram:
         raise NotImplementedError
 
     def _counts(self, problem: Problem) -> Counts:
@@ -235,7 +235,7 @@ class Kernel:
             f"{self!r} has no features. Counters have, and their sums, scalings and normalizations."
         )
 
-    def _machine(self) -> Machine:
+    def machine(self) -> Machine:
         raise GrammarError(
             f"{self!r} is not one transducer. Grammars are, and their sums, scalings, concat and star."
         )
@@ -253,7 +253,7 @@ class Kernel:
 
         return notebook_picture(self)
 
-    def _problem(self, X: Any, Y: Any, options: Options, expect: bool = True) -> Problem:
+    def problem(self, X: Any, Y: Any, options: Options, expect: bool = True) -> Problem:
         """`expect` warns of a pattern's words that no item holds."""
         if Y is None or Y is X:
             items = corpus(X)
@@ -268,7 +268,7 @@ class Kernel:
 
     def _alone(self, X: Any, options: Options, expect: bool = True) -> Problem:
         """Rows and no columns."""
-        problem = self._problem(X, None, checked(options), expect)
+        problem = self.problem(X, None, checked(options), expect)
         return problem._replace(layout=Layout(len(problem.items), 0, square=False))
 
     def _warn_about(self, items: Corpus, expect: bool) -> None:
@@ -277,7 +277,7 @@ class Kernel:
             keys = first_few(list(dict.fromkeys(items.keys[item] for item in empty)), 20)
             warn(f"no path leads through {keys}. Such an item matches nothing, and gives {result}.")
         for grammar in self._grammars() if expect and len(items) else ():
-            if absent := [name for name in grammar._compiled.expected if name not in items.symbols]:
+            if absent := [name for name in grammar.compiled.expected if name not in items.symbols]:
                 cure = (
                     "Give --symbols."
                     if items.symbols.numbered

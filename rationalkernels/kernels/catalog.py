@@ -5,7 +5,7 @@ import re
 from functools import cache
 from typing import Any, Protocol
 
-from rationalkernels.grammar.script import Script, builtins
+from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.rational import SHARED_OPTIONS, Grammar
 from rationalkernels.support.files import PathLike

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
-from rationalkernels.grammar.script import builtins
+from rationalkernels.grammar.loading.script import builtins
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.catalog import load_grammar
 from rationalkernels.kernels.literals import value_of

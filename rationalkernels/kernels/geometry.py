@@ -82,9 +82,9 @@ class Normalized(Kernel):
             return problem
         return problem._replace(items=replace(problem.items, graphs=unit_weight(problem.items.graphs)[0]))
 
-    def _gram(self, problem: Problem) -> Gram:
+    def gram(self, problem: Problem) -> Gram:
         problem = self._rescaled(problem)
-        inner = self.kernel._gram(problem)
+        inner = self.kernel.gram(problem)
         return _Cosines(inner, self._inverse_norms(inner.diagonal(), problem))
 
     def _counts(self, problem: Problem) -> Counts:
@@ -103,7 +103,7 @@ class Normalized(Kernel):
             )
         if len(faint := np.flatnonzero(squares < 1e-300)):
             for grammar in self._grammars():
-                _warn_of_lost_norms(grammar._compiled, items[faint], problem.options)
+                _warn_of_lost_norms(grammar.compiled, items[faint], problem.options)
         return np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=squares > 0)
 
 
@@ -133,9 +133,7 @@ class Gaussian(ByValues):
         with np.errstate(over="ignore"):
             return np.exp(-((distances / self.sigma) ** 2))
 
-    def _gram(self, problem: Problem) -> Gram:
+    def gram(self, problem: Problem) -> Gram:
         return (
-            super()._gram(problem)
-            if self.kernel.is_distance
-            else _Bell(self.kernel._gram(problem), self.sigma)
+            super().gram(problem) if self.kernel.is_distance else _Bell(self.kernel.gram(problem), self.sigma)
         )

@@ -23,7 +23,7 @@ def kernel_dot(kernel: Kernel, composed: bool = False) -> str:
     """A figure for each transducer. A counter is drawn as T, or if `composed` as T∘T⁻¹."""
     figures = []
     for name, part in {repr(part): part for part in rational_parts(kernel)}.items():
-        machine = part._compiled
+        machine = part.compiled
         role = ("T∘T⁻¹" if composed else "counter") if machine.is_counter else "transducer"
         caption = [name, f"{role}, {machine.semiring.name} semiring"]
         figures.append(figure_of(machine.transducer if composed else machine, caption))
@@ -33,6 +33,6 @@ def kernel_dot(kernel: Kernel, composed: bool = False) -> str:
 
 def notebook_picture(kernel: Kernel) -> str | None:
     """SVG, or None where the picture would be too large or Graphviz is missing."""
-    if sum(len(part._compiled.arcs.cost) for part in rational_parts(kernel)) > _NOTEBOOK_ARCS:
+    if sum(len(part.compiled.arcs.cost) for part in rational_parts(kernel)) > _NOTEBOOK_ARCS:
         return None
     return drawing.notebook_svg(lambda: kernel_dot(kernel))

@@ -9,12 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from rationalkernels.automata.strands import both_strands
-from rationalkernels.engines import planner, rules
+from rationalkernels.engines import planner
 from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.features import rules
 from rationalkernels.engines.gram import Gram, Problem
-from rationalkernels.grammar import compiled, rational
+from rationalkernels.grammar import rational
+from rationalkernels.grammar.loading import compiled
+from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.grammar.machine import Machine
-from rationalkernels.grammar.script import Script, builtins
 from rationalkernels.kernels.algebra import Binary, operand
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.literals import literal
@@ -54,22 +56,26 @@ class _Named(Gram):
 
 
 class _Rational(Kernel):
-    _compiled: Machine
+    compiled: Machine
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of release 0.1.0 call the machine `_compiled`."""
+        vars(self).update({"compiled" if name == "_compiled" else name: state[name] for name in state})
 
     @property
     def is_distance(self) -> bool:
-        return self._compiled.semiring.is_distance
+        return self.compiled.semiring.is_distance
 
     @property
     def _degree(self) -> float | None:
-        return 1 if self._compiled.semiring.is_linear else None
+        return 1 if self.compiled.semiring.is_linear else None
 
-    def _machine(self) -> Machine:
-        return self._compiled
+    def machine(self) -> Machine:
+        return self.compiled
 
-    def _gram(self, problem: Problem) -> Gram:
+    def gram(self, problem: Problem) -> Gram:
         with _naming(self):
-            return _Named(planner.gram_of(self._compiled, problem), repr(self))
+            return _Named(planner.gram_of(self.compiled, problem), repr(self))
 
 
 class Grammar(_Rational):
@@ -106,26 +112,26 @@ class Grammar(_Rational):
             if not any(each.kind is each.VAR_KEYWORD for each in own.values()):
                 raise GrammarError(f"has no parameter {name!r}. {suggest(name, [*own, *SHARED_OPTIONS])}")
         parameters = {name: value for name, value in given.items() if name not in SHARED_OPTIONS}
-        self._compiled = script.compile(parameters, given.get("semiring"), given.get("psi"))
+        self.compiled = script.compile(parameters, given.get("semiring"), given.get("psi"))
 
     def _load_compiled(self, arguments: tuple[Any, ...]) -> None:
         self._defaults = _COMPILED_OPTIONS | SHARED_OPTIONS
         for name in [*map(repr, arguments), *self._parameters.keys() - self._defaults.keys()]:
             raise GrammarError(f"is compiled, and has no parameter {name!r}. {suggest(name, self._defaults)}")
         options = {name: value for name, value in self._parameters.items() if name != "reverse_complement"}
-        self._compiled = compiled.load(self._source, **options)
+        self.compiled = compiled.load(self._source, **options)
 
     @property
     def is_positive_definite(self) -> bool:
-        return self._compiled.is_counter and self._compiled.semiring.is_linear
+        return self.compiled.is_counter and self.compiled.semiring.is_linear
 
     @property
     def is_symmetric(self) -> bool:
-        return self._compiled.is_symmetric
+        return self.compiled.is_symmetric
 
     @property
     def has_features(self) -> bool:
-        return rules.obstacle(self._compiled) is None
+        return rules.obstacle(self.compiled) is None
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return self._defaults | self._parameters
@@ -142,19 +148,19 @@ class Grammar(_Rational):
         wanted = self._parameters.get("reverse_complement")
         return problem._replace(items=both_strands(problem.items)) if wanted else problem
 
-    def _gram(self, problem: Problem) -> Gram:
-        return super()._gram(self._stranded(problem))
+    def gram(self, problem: Problem) -> Gram:
+        return super().gram(self._stranded(problem))
 
     def _counts(self, problem: Problem) -> Counts:
         with _naming(self):
-            return planner.counts_of(self._compiled, self._stranded(problem))
+            return planner.counts_of(self.compiled, self._stranded(problem))
 
-    def _machine(self) -> Machine:
+    def machine(self) -> Machine:
         if self._parameters.get("reverse_complement"):
             raise GrammarError(
                 f"{self!r} reads both strands, which no one transducer can. Drop reverse_complement."
             )
-        return self._compiled
+        return self.compiled
 
     def __repr__(self) -> str:
         arguments = [f"{name}={literal(value)}" for name, value in self._parameters.items()]
@@ -180,7 +186,7 @@ class Concat(Binary, _Rational):
     def __init__(self, k1: Kernel, k2: Kernel) -> None:
         super().__init__(k1, k2)
         with _naming(self):
-            self._compiled = rational.concat(k1._machine(), k2._machine())
+            self.compiled = rational.concat(k1.machine(), k2.machine())
 
 
 class Star(_Rational):
@@ -189,4 +195,4 @@ class Star(_Rational):
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = operand(kernel)
         with _naming(self):
-            self._compiled = rational.closure(kernel._machine())
+            self.compiled = rational.closure(kernel.machine())

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.engines import rules
+from rationalkernels.engines.features import rules
 from rationalkernels.formats.items import corpus
 from rationalkernels.grammar.checks import convergence
+from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.grammar.machine import MARKER, Machine
-from rationalkernels.grammar.script import Script, builtins
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.literals import literal
 from rationalkernels.kernels.pictures import rational_parts
@@ -41,7 +41,7 @@ def catalog_lines(name: str | None = None) -> Iterator[str]:
 def _doubts(kernel: Kernel) -> Iterator[str]:
     """Why it is not positive definite by construction, for each innermost part that is not."""
     if isinstance(kernel, Grammar) and not kernel.is_positive_definite:
-        machine = kernel._compiled
+        machine = kernel.compiled
         if machine.is_counter:
             yield f"{kernel!r} is T∘T⁻¹, but its ψ is no morphism into the reals with + and ×"
         else:
@@ -88,8 +88,8 @@ def check(kernel: Kernel) -> tuple[list[str], bool]:
     ]
     diverges = False
     for name, part in {repr(part): part for part in rational_parts(kernel)}.items():
-        sums = convergence(part._compiled)
-        facts = _facts(part._compiled) | {
+        sums = convergence(part.compiled)
+        facts = _facts(part.compiled) | {
             "converges on strings and acyclic lattices": sums.acyclic,
             "converges on cyclic items": sums.cyclic,
         }
@@ -101,7 +101,7 @@ def check(kernel: Kernel) -> tuple[list[str], bool]:
 
 def _sample(kernel: Kernel, sentences: Sequence[str], tokens: str | None) -> Corpus:
     """Where a grammar's alphabet has only single characters, so do the items, unless they are spaced out."""
-    alphabets = [grammar._compiled.alphabet for grammar in kernel._grammars() if grammar._compiled.alphabet]
+    alphabets = [grammar.compiled.alphabet for grammar in kernel._grammars() if grammar.compiled.alphabet]
     stranded = any(grammar.get_params()["reverse_complement"] for grammar in kernel._grammars())
     known = alphabets[0] if alphabets else tuple("ACGT") * stranded
     if not sentences and known and not set(SAMPLE) <= set(known):
@@ -149,7 +149,7 @@ def sample_lines(kernel: Kernel, sentences: Sequence[str], tokens: str | None, t
     if not sentences:
         yield f"sample: {texts[0]}"
     for name, grammar in {repr(grammar): grammar for grammar in kernel._grammars()}.items():
-        if obstacle := rules.obstacle(grammar._compiled):
+        if obstacle := rules.obstacle(grammar.compiled):
             yield f"{name} has no features: {obstacle}"
         else:
             yield from _counted(grammar, items, top)

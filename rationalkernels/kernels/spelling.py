@@ -4,7 +4,7 @@ import re
 
 from rationalkernels.automata.symbols import EPSILON
 from rationalkernels.grammar.machine import MARKER
-from rationalkernels.kernels.features import FeatureNames
+from rationalkernels.kernels.feature_matrix import FeatureNames
 from rationalkernels.support.text import cell
 
 _MAY_NEED_CARE = re.compile(r"""[\t\n\r"]|^['\s]*([-+=@]|$)""")

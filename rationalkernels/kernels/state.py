@@ -31,7 +31,7 @@ def to_state(kernel: Kernel) -> dict[str, Any]:
             "builtin": kernel._is_builtin,
             "parameters": {name: literal(value) for name, value in kernel._parameters.items()},
             "defaults": {name: literal(value) for name, value in kernel._defaults.items()},
-            "machine": kernel._compiled.to_state(),
+            "machine": kernel.compiled.to_state(),
         }
     return {
         "operation": next(name for name, kind in _OPERATIONS.items() if type(kernel) is kind),
@@ -49,7 +49,7 @@ def from_state(state: dict[str, Any]) -> Kernel:
         {name: _value(text) for name, text in dict(state[part]).items()}
         for part in ("parameters", "defaults")
     )
-    grammar._compiled = Machine.from_state(state["machine"])
+    grammar.compiled = Machine.from_state(state["machine"])
     return grammar
 
 

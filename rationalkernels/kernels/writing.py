@@ -14,9 +14,9 @@ import numpy as np
 
 from rationalkernels import __version__
 from rationalkernels.engines.gram import Block, Gram, Options, Problem, Workers, blocks, fill, threads
-from rationalkernels.engines.journal import Fingerprint, Unfinished, temporary
-from rationalkernels.engines.tiles import Allowance, Tiling, bytes_of, write_tiles
-from rationalkernels.formats.matrices import (
+from rationalkernels.engines.out_of_core.journal import Fingerprint, Unfinished, temporary
+from rationalkernels.engines.out_of_core.tiles import Allowance, Tiling, bytes_of, write_tiles
+from rationalkernels.formats.writing.matrices import (
     MATRIX_FORMATS,
     Classes,
     MatrixText,
@@ -64,10 +64,10 @@ def write_gram(
         raise RationalKernelsError(f"{kernel!r:.80} is not a kernel. Give one, such as ngram(n=2).")
     kind, limit = format_of(path, MATRIX_FORMATS), None if memory is None else bytes_of(memory)
     if client is not None:
-        from rationalkernels.engines.cluster import check
+        from rationalkernels.engines.out_of_core.cluster import check
 
         check(client)
-    problem = kernel._problem(X, Y, checked(Options(engine, jobs, factoring)))
+    problem = kernel.problem(X, Y, checked(Options(engine, jobs, factoring)))
     classes = _classes(labels, problem.layout.shape[0], kind)
     if classes and kernel.is_distance:
         warn(f"{kernel!r} is a distance, and LIBSVM needs a similarity. Add .gaussian(sigma=...).")
@@ -202,14 +202,14 @@ class _Job:
     def _prepare(self) -> tuple[Gram, Tiling, Workers]:
         features = self.allowance.for_features(self.problem, len(list(self.kernel._grammars())))
         options = self.problem.options._replace(memory=features)
-        gram = self.kernel._gram(self.problem._replace(options=options))
+        gram = self.kernel.gram(self.problem._replace(options=options))
         tiling = self.allowance.tiling(gram, options.jobs)
         log.debug(
             "tiles: %d of up to %d rows", -(-self.shape[0] // tiling.rows), min(tiling.rows, self.shape[0])
         )
         if self.client is None:
             return gram, tiling, threads(gram, tiling.jobs)
-        from rationalkernels.engines.cluster import Cluster
+        from rationalkernels.engines.out_of_core.cluster import Cluster
 
         return gram, tiling, Cluster(gram, self.client)
 

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from rationalkernels.formats.labeled import Structure
-from rationalkernels.labeling import decoding, perceptron, priors, svm
-from rationalkernels.labeling.engine import Engine
+from rationalkernels.formats.treebanks.structure import Structure
+from rationalkernels.labeling import decoding
+from rationalkernels.labeling.kernel.engine import Engine
+from rationalkernels.labeling.kernel.settings import Settings, label_matrix, require_number, window_weights
 from rationalkernels.labeling.labeler import Labeler, Task
 from rationalkernels.labeling.model import prior_offsets
 from rationalkernels.labeling.nodes import only_words
-from rationalkernels.labeling.settings import Settings, label_matrix, require_number, window_weights
+from rationalkernels.labeling.priors import fitting as priors
+from rationalkernels.labeling.training import perceptron, svm
 from rationalkernels.support.errors import RationalKernelsError, require_choice
 
 

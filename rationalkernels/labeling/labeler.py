@@ -10,17 +10,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from rationalkernels.formats.labeled import Structure
-from rationalkernels.labeling import decoding, priors
-from rationalkernels.labeling.dual import Form
-from rationalkernels.labeling.engine import Engine
-from rationalkernels.labeling.features import TokenTable
+from rationalkernels.formats.treebanks.structure import Structure
+from rationalkernels.labeling import decoding
+from rationalkernels.labeling.kernel.engine import Engine
+from rationalkernels.labeling.kernel.settings import Settings, require_number
 from rationalkernels.labeling.metrics import check_aligned, evaluate
 from rationalkernels.labeling.model import Model, empty_form, small_tiles
 from rationalkernels.labeling.nodes import Nodes, as_structures
-from rationalkernels.labeling.primal import check_bounded
-from rationalkernels.labeling.schedule import Schedule, part, quiet
-from rationalkernels.labeling.settings import Settings, require_number
+from rationalkernels.labeling.priors import fitting as priors
+from rationalkernels.labeling.tokens import TokenTable
+from rationalkernels.labeling.training.dual import Form
+from rationalkernels.labeling.training.primal import check_bounded
+from rationalkernels.labeling.training.schedule import Schedule, part, quiet
 from rationalkernels.support import container
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, require_choice
 from rationalkernels.support.files import PathLike

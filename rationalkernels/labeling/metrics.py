@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from rationalkernels.formats.labeled import Structure
+from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling.decoding import is_entity_tag
 from rationalkernels.support.errors import InputError
 

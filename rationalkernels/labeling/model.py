@@ -10,16 +10,16 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
-from rationalkernels.formats.labeled import Structure
-from rationalkernels.labeling import priors
-from rationalkernels.labeling.crf import CRF
+from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling.decoding import best_label, credited, viterbi
-from rationalkernels.labeling.dual import Dual, Form
-from rationalkernels.labeling.engine import Block, Engine
-from rationalkernels.labeling.features import TokenTable
+from rationalkernels.labeling.kernel.engine import Block, Engine
+from rationalkernels.labeling.kernel.settings import Settings
 from rationalkernels.labeling.nodes import Graph, Nodes, link_matrix
-from rationalkernels.labeling.primal import Primal
-from rationalkernels.labeling.settings import Settings
+from rationalkernels.labeling.priors import fitting as priors
+from rationalkernels.labeling.priors.crf import CRF
+from rationalkernels.labeling.tokens import TokenTable
+from rationalkernels.labeling.training.dual import Dual, Form
+from rationalkernels.labeling.training.primal import Primal
 from rationalkernels.support.errors import RationalKernelsError, warn
 from rationalkernels.support.threads import Progress, in_threads
 

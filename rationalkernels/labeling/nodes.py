@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rationalkernels.formats.labeled import Edge, Structure, closing_edges
-from rationalkernels.labeling.features import EDGE, TokenTable
+from rationalkernels.formats.treebanks.structure import Edge, Structure, closing_edges
+from rationalkernels.labeling.tokens import EDGE, TokenTable
 from rationalkernels.support.errors import InputError
 
 STRUCTURES = ("sequence", "gappy", "tree", "dag")

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-from rationalkernels.formats import brackets, conll, conllu
-from rationalkernels.formats.labeled import LabeledFile, Structure
+from rationalkernels.formats.treebanks import brackets, conll, conllu
+from rationalkernels.formats.treebanks.structure import LabeledFile, Structure
 from rationalkernels.labeling.nodes import STRUCTURES
 from rationalkernels.support.errors import InputError, require_choice
 from rationalkernels.support.files import PathLike

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from rationalkernels.labeling.kernel.settings import require_number
 from rationalkernels.labeling.labeler import labels_of
 from rationalkernels.labeling.metrics import Scores, evaluate
 from rationalkernels.labeling.nodes import as_structures
-from rationalkernels.labeling.schedule import part, quiet
-from rationalkernels.labeling.settings import require_number
+from rationalkernels.labeling.training.schedule import part, quiet
 from rationalkernels.support.errors import InputError
 from rationalkernels.support.threads import Progress
 

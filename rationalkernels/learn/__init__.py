@@ -1,7 +1,7 @@
 """Learning from strings and lattices with scikit-learn. docs/learning.md is the manual."""
 
 from rationalkernels.learn.evaluation import Evaluation, evaluate
-from rationalkernels.learn.explanation import Explanation
+from rationalkernels.learn.explaining.explanation import Explanation
 from rationalkernels.learn.svc import RationalSVC
 from rationalkernels.learn.transformers import KernelTransformer, KernelVectorizer
 

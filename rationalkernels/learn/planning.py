@@ -10,7 +10,7 @@ import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import state_counts
-from rationalkernels.engines.features import TooManyFeatures
+from rationalkernels.engines.features.counting import TooManyFeatures
 from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn.similarity import spread

@@ -14,10 +14,10 @@ from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import state_counts
-from rationalkernels.engines.features import TooManyFeatures
+from rationalkernels.engines.features.counting import TooManyFeatures
 from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.features import FeatureNames, assemble
+from rationalkernels.kernels.feature_matrix import FeatureNames, assemble
 from rationalkernels.learn import similarity
 from rationalkernels.learn.planning import worth_indexing
 from rationalkernels.support.jit import hot

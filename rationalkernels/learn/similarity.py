@@ -35,8 +35,8 @@ def values(
         if second is None:
             return kernel(first, jobs=jobs, progress=progress)
         # That a batch lacks one of a pattern's words is no cause for a warning.
-        problem = kernel._problem(first, second, Options(jobs=jobs), expect=False)
-        return fill(kernel._gram(problem), jobs, progress)
+        problem = kernel.problem(first, second, Options(jobs=jobs), expect=False)
+        return fill(kernel.gram(problem), jobs, progress)
 
     forward = matrix(rows, columns)
     if not kernel.is_symmetric:

@@ -16,7 +16,7 @@ from rationalkernels.automata.graphs import Graphs, arc_counts, arc_ends, offset
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.formats.reading import options_from
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.features import FeatureNames
+from rationalkernels.kernels.feature_matrix import FeatureNames
 from rationalkernels.kernels.geometry import Normalized
 from rationalkernels.kernels.state import from_state, to_state
 from rationalkernels.learn.decisions import Calibration

@@ -13,7 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from rationalkernels.automata.corpus import Corpus, compacted
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.learn import decisions, explanation, inputs, similarity, storage, validation
+from rationalkernels.learn import decisions, inputs, similarity, storage, validation
+from rationalkernels.learn.explaining import explanation
 from rationalkernels.learn.memo import Share
 from rationalkernels.learn.planning import SOLVERS, choose_solver
 from rationalkernels.learn.scorers import BySupport

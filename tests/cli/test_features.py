@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.datasets import load_svmlight_file
 
 import rationalkernels as rk
-from rationalkernels.formats import vectors
+from rationalkernels.formats.writing import vectors
 from rationalkernels.support.text import unguarded
 from tests.conftest import ROOT
 

@@ -10,7 +10,7 @@ import pytest
 from sklearn.svm import SVC
 
 import rationalkernels as rk
-from rationalkernels.formats.labels import labels_for
+from rationalkernels.formats.text.labels import labels_for
 from tests.conftest import ROOT
 from tests.engines.matrices import sentences
 

@@ -1,6 +1,6 @@
 import pytest
 
-from rationalkernels.grammar.script import builtins
+from rationalkernels.grammar.loading.script import builtins
 from tests.grammar.helpers import written
 
 

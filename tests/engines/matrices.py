@@ -34,4 +34,4 @@ def sentences(count, seed=0):
 
 
 def gram_of(kernel, X, Y=None, **options):
-    return kernel._gram(kernel._problem(X, Y, Options(**options)))
+    return kernel.gram(kernel.problem(X, Y, Options(**options)))

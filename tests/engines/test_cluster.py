@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import rationalkernels as rk
-from rationalkernels.engines import cluster
+from rationalkernels.engines.out_of_core import cluster
 from tests.engines.matrices import gram_of, sentences
 
 distributed = pytest.importorskip("distributed")

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.feature_extraction.text import CountVectorizer
 
 import rationalkernels as rk
-from rationalkernels.engines import features, product
+from rationalkernels.engines.features import counting as features
+from rationalkernels.engines.features import product
 from rationalkernels.engines.gram import Options, fill
 from tests.enumeration import Sketch, gappy_counts
 
@@ -107,10 +108,10 @@ def test_the_planner_turns_to_pairs_where_features_do_not_fit(texts, caplog):
     caplog.set_level("DEBUG", "rationalkernels")
     wanted = kernel(X)
     assert "engine: features" in caplog.text
-    assert_allclose(fill(kernel._gram(kernel._problem(X, None, Options(memory=1000)))), wanted, rtol=1e-12)
+    assert_allclose(fill(kernel.gram(kernel.problem(X, None, Options(memory=1000)))), wanted, rtol=1e-12)
     assert "engine: pairwise" in caplog.text
     with pytest.raises(rk.RationalKernelsError, match="features would take more than 1 kB"):
-        kernel._gram(kernel._problem(X, None, Options("features", memory=1000)))
+        kernel.gram(kernel.problem(X, None, Options("features", memory=1000)))
 
 
 def test_the_planner_gives_up_early_on_exponentially_many_features(caplog):
@@ -132,7 +133,7 @@ def test_a_long_confusion_network_keeps_its_epsilon_arcs(monkeypatch):
 
 
 def test_countless_features_give_way_to_openfst_where_there_are_no_moves(monkeypatch, caplog):
-    monkeypatch.setattr("rationalkernels.engines.moves.MAX_WEIGHTS", 0)
+    monkeypatch.setattr("rationalkernels.engines.pairwise.moves.MAX_WEIGHTS", 0)
     caplog.set_level("DEBUG", "rationalkernels")
     value = rk.gapped_kmer(length=34, gaps=17)(rk.corpus(["AC" * 17], tokens="chars"))
     assert value[0, 0] == pytest.approx(math.comb(34, 17))

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rationalkernels as rk
-from rationalkernels.engines import tiles
 from rationalkernels.engines.gram import fill, threads
-from rationalkernels.engines.journal import Fingerprint, Unfinished, temporary
-from rationalkernels.engines.tiles import Allowance, Tiling, bytes_of, write_tiles
+from rationalkernels.engines.out_of_core import tiles
+from rationalkernels.engines.out_of_core.journal import Fingerprint, Unfinished, temporary
+from rationalkernels.engines.out_of_core.tiles import Allowance, Tiling, bytes_of, write_tiles
 from rationalkernels.support.errors import InputError, LimitError, RationalKernelsWarning
 from tests.engines.matrices import Known, gram_of, sentences
 

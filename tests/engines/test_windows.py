@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import rationalkernels as rk
-from rationalkernels.engines import pairwise
+from rationalkernels.engines.pairwise import pairs as pairwise
 
 METHOD = "by the agreements of windows"
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rationalkernels.formats import brackets
+from rationalkernels.formats.treebanks import brackets
 from rationalkernels.labeling import read
 from rationalkernels.support.errors import InputError
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rationalkernels.formats import conll
+from rationalkernels.formats.treebanks import conll
 from rationalkernels.labeling import read
 from rationalkernels.support.errors import InputError, RationalKernelsWarning
 

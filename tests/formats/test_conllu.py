@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rationalkernels.formats import conllu
-from rationalkernels.formats.labeled import closing_edges
+from rationalkernels.formats.treebanks import conllu
+from rationalkernels.formats.treebanks.structure import closing_edges
 from rationalkernels.labeling import read
 from rationalkernels.support.errors import InputError, RationalKernelsWarning
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rationalkernels as rk
-from rationalkernels.formats.labels import read_labels
-from rationalkernels.formats.symbol_table import read_table
+from rationalkernels.formats.lattices.symbol_table import read_table
+from rationalkernels.formats.text.labels import read_labels
 from tests.formats.samples import LATTICES, SLOTS, SYMBOLS, far, fst, paths, strings, table
 from tests.formats.test_tables import TABLES
 

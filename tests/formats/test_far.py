@@ -7,7 +7,7 @@ import pytest
 import pywrapfst
 
 import rationalkernels as rk
-from rationalkernels.formats.transducers import read_transducers
+from rationalkernels.formats.lattices.transducers import read_transducers
 from rationalkernels.support.errors import InputError
 from tests.formats.samples import SLOTS, SYMBOLS, WORDS, assert_sample, far, fst, paths, table
 

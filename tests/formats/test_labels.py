@@ -3,8 +3,8 @@
 import pytest
 
 import rationalkernels as rk
-from rationalkernels.formats.labels import labels_for, read_labels
-from rationalkernels.formats.symbol_table import read_table
+from rationalkernels.formats.lattices.symbol_table import read_table
+from rationalkernels.formats.text.labels import labels_for, read_labels
 from rationalkernels.support.errors import InputError
 from tests.formats.samples import saved_as
 

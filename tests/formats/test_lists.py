@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import rationalkernels as rk
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.options import Options
-from rationalkernels.formats.spans import Text
+from rationalkernels.formats.scanning.spans import Text
 from rationalkernels.support.errors import InputError
 from tests.formats.samples import paths
 

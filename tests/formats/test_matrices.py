@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rationalkernels.engines.journal import HEAD
-from rationalkernels.formats.decimals import LONGEST_NUMBER
-from rationalkernels.formats.matrices import Classes, MatrixText, npy_header
+from rationalkernels.engines.out_of_core.journal import HEAD
+from rationalkernels.formats.writing.decimals import LONGEST_NUMBER
+from rationalkernels.formats.writing.matrices import Classes, MatrixText, npy_header
 from rationalkernels.support.errors import InputError
 
 

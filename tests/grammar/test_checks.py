@@ -31,7 +31,7 @@ from tests.grammar.helpers import one_liner
     ],
 )
 def test_the_verdicts(tmp_path, expression, semiring, acyclic, cyclic):
-    sums = convergence(one_liner(tmp_path, expression, semiring=semiring)._compiled)
+    sums = convergence(one_liner(tmp_path, expression, semiring=semiring).compiled)
     assert sums.acyclic.startswith(acyclic)
     assert sums.cyclic.startswith(cyclic)
     assert sums.diverges == (acyclic == "no")

@@ -6,7 +6,7 @@ import pytest
 from pynini.lib import pynutil
 
 import rationalkernels as rk
-from rationalkernels.grammar.compiled import save
+from rationalkernels.grammar.loading.compiled import save
 from rationalkernels.support.errors import GrammarError, InputError
 from tests.grammar.helpers import ANY_WARNING, counted, written
 
@@ -31,10 +31,10 @@ VERSION_1 = Path(__file__).with_name("version1.fst")
 )
 def test_a_compiled_kernel_loads_as_the_same_machine(tmp_path, text):
     kernel, items = rk.parse(text), ["A C G T A", "C C G A", "T"]
-    save(kernel._machine(), tmp_path / "k.fst")
+    save(kernel.machine(), tmp_path / "k.fst")
     loaded = rk.load_grammar(tmp_path / "k.fst")
     for field in ("names", "is_counter", "semiring", "alphabet", "expected", "states"):
-        assert getattr(loaded._compiled, field) == getattr(kernel._machine(), field)
+        assert getattr(loaded.compiled, field) == getattr(kernel.machine(), field)
     assert loaded(items, engine="openfst") == pytest.approx(kernel(items, engine="openfst"), rel=1e-12)
     assert pynini.Fst.read(str(tmp_path / "k.fst")).verify()
 
@@ -145,7 +145,7 @@ def test_bare_integers_match_bare_integers_also_after_compiling(tmp_path, bare):
     with pynini.Far(str(tmp_path / "items.far"), "w") as far:
         far["x"], far["y"] = pynini.accep("[1]"), pynini.accep("[2]")
     kernel = rk.load_grammar(bare, kind="transducer", semiring="tropical")
-    save(kernel._machine(), tmp_path / "again.fst")
+    save(kernel.machine(), tmp_path / "again.fst")
     for each in (kernel, rk.load_grammar(tmp_path / "again.fst")):
         assert each(rk.read(tmp_path / "items.far")).tolist() == [[math.inf, 0.5], [math.inf, math.inf]]
 

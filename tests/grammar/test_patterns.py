@@ -115,7 +115,7 @@ def test_a_pattern_that_matches_nothing_gets_a_warning():
 
 
 def test_trigrams_compile_to_the_same_machine_either_way():
-    assert rk.pattern(". . .")._compiled.to_state() == rk.ngram(n=3)._compiled.to_state()
+    assert rk.pattern(". . .").compiled.to_state() == rk.ngram(n=3).compiled.to_state()
 
 
 def test_a_grammar_of_ten_words_has_one_size_for_any_vocabulary():
@@ -124,4 +124,4 @@ def test_a_grammar_of_ten_words_has_one_size_for_any_vocabulary():
     for size in (50, 500_000):
         assert kernel([words[:size]]) == 10
         # Twelve labels on each of the two loops and on the dot, and ten on the class.
-        assert (kernel._compiled.states, len(kernel._compiled.arcs.cost)) == (3, 46)
+        assert (kernel.compiled.states, len(kernel.compiled.arcs.cost)) == (3, 46)

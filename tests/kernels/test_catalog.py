@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rationalkernels as rk
-from rationalkernels.grammar.script import builtins
+from rationalkernels.grammar.loading.script import builtins
 from rationalkernels.support.errors import GrammarError, InputError, LimitError
 from tests.grammar.helpers import ANY_WARNING, counted, dot, ngrams
 
@@ -154,7 +154,7 @@ def test_alignment(x, y, gap_open, gap_extend):
     ],
 )
 def test_the_machines_stay_small_since_speed_depends_on_it(text, states, arcs):
-    machine = rk.parse(text)._compiled
+    machine = rk.parse(text).compiled
     assert machine.states <= states
     assert len(machine.arcs.cost) <= arcs
 
@@ -218,4 +218,4 @@ def test_a_built_in_is_an_ordinary_grammar_file(name):
     given = {"n": 2, "k": 2, "m": 1, "alphabet": "AC", "length": 2, "gaps": 1, "text": ". ."}
     arguments = {key: given[key] for key in inspect.signature(getattr(rk, name)).parameters if key in given}
     as_file = rk.load_grammar(builtins()[name], **arguments)
-    assert as_file._compiled.to_state() == getattr(rk, name)(**arguments)._compiled.to_state()
+    assert as_file.compiled.to_state() == getattr(rk, name)(**arguments).compiled.to_state()

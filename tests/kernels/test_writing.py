@@ -10,8 +10,8 @@ import pytest
 from sklearn.datasets import load_svmlight_file
 
 import rationalkernels as rk
-from rationalkernels.engines import tiles
-from rationalkernels.formats.matrices import MatrixText
+from rationalkernels.engines.out_of_core import tiles
+from rationalkernels.formats.writing.matrices import MatrixText
 from rationalkernels.kernels.spelling import name_cells
 from rationalkernels.support.text import cell
 from tests.engines.matrices import sentences

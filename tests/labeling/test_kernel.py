@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rationalkernels.labeling import MarginalizedKernel, Structure, recurrences, word_features
-from rationalkernels.labeling.features import TokenTable
+from rationalkernels.labeling import MarginalizedKernel, Structure, word_features
+from rationalkernels.labeling.kernel import recurrences
 from rationalkernels.labeling.nodes import STRUCTURES, Graph, Nodes
+from rationalkernels.labeling.tokens import TokenTable
 from rationalkernels.support.errors import LimitError, RationalKernelsError
 from tests.labeling import enumeration
 from tests.labeling.enumeration import random_structure

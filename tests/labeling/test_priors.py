@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pycrfsuite
 
-from rationalkernels.labeling import MarginalizedPerceptron, Structure, crf, priors, word_features
-from rationalkernels.labeling.features import TokenTable
+from rationalkernels.labeling import MarginalizedPerceptron, Structure, word_features
 from rationalkernels.labeling.nodes import Nodes
-from rationalkernels.labeling.schedule import quiet
+from rationalkernels.labeling.priors import crf
+from rationalkernels.labeling.priors import fitting as priors
+from rationalkernels.labeling.tokens import TokenTable
+from rationalkernels.labeling.training.schedule import quiet
 from tests.labeling.enumeration import random_structure
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 
 import rationalkernels as rk
-from rationalkernels.formats.labels import labels_for
+from rationalkernels.formats.text.labels import labels_for
 
 CALLS = Path(__file__).parent.parent.parent / "examples" / "calls"
 TEXTS = ["i lost my card", "my card is lost", "card was stolen", "stolen card help"]

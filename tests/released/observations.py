@@ -4,14 +4,32 @@ import numpy as np
 
 import rationalkernels as rk
 
-TEXTS = ["my card is lost", "i lost my card", "send a new card", "a new card please", "my pin is wrong",
-         "wrong pin again", "lost card", "new card", "the pin", "card is lost again", "send a card", "my pin"]  # fmt: skip
+TEXTS = [
+    "my card is lost",
+    "i lost my card",
+    "send a new card",
+    "a new card please",
+    "my pin is wrong",
+    "wrong pin again",
+    "lost card",
+    "new card",
+    "the pin",
+    "card is lost again",
+    "send a card",
+    "my pin",
+]
 LABELS = ["lost", "lost", "new", "new", "pin", "pin", "lost", "new", "pin", "lost", "new", "pin"]
 QUERIES = ["my new card", "the card is lost", "a wrong pin"]
 BASES = ["ACGTAC", "ACGGAC", "TTGTAC"]
 
-SENTENCES = ["Ana vive en Lugo", "Luis Mora llega hoy", "en Vigo llueve", "Ana Gil vive en Vigo", "hoy llega Luis",
-             "Lugo y Vigo"]  # fmt: skip
+SENTENCES = [
+    "Ana vive en Lugo",
+    "Luis Mora llega hoy",
+    "en Vigo llueve",
+    "Ana Gil vive en Vigo",
+    "hoy llega Luis",
+    "Lugo y Vigo",
+]
 TAGS = [
     "B-PER O O B-LOC",
     "B-PER I-PER O O",

@@ -1,0 +1,1 @@
+"""The features engine: counts for each item, then their inner products."""

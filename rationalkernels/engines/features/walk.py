@@ -1,0 +1,331 @@
+"""The inner loops of the features engine: a depth-first walk over the trie of a counter's outputs.
+
+A node z of the trie holds the partial paths of X∘T that have just written z, for all items X at once, as
+entries (lattice state, counter state, weight). Expanding it follows silent arcs, and sorts what is written
+next by symbol. With β(s, q) the weight of all silent ways to finish, an item's count of z is Σ weight × β.
+
+So the features come out one by one with their items in order, which is an inverted index, with no hashing
+and no limit on their length. The time is linear in the number of entries. The idea is the mismatch tree of
+Leslie et al. (2002), here for any counter and for lattices.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rationalkernels.automata.graphs import Graphs
+from rationalkernels.engines.counts import Postings
+from rationalkernels.engines.features.rules import COPY, NEVER, SILENT, Table
+from rationalkernels.support.jit import hot, inline
+from rationalkernels.support.prefetch import prefetch
+
+STATE = np.dtype([("first_arc", "u4"), ("item", "u4")])
+ARC = np.dtype([("symbol", "u4"), ("target", "u4"), ("weight", "f8")])
+ENTRY = np.dtype([("state", "u4"), ("at", "u4"), ("weight", "f8")])
+POSTING = np.dtype([("symbol", "u4"), ("item", "u4"), ("value", "f8")])
+TALLY = np.dtype([("postings", "u4"), ("entries", "u4"), ("latest", "u4")])
+DONE, SCRATCH_FULL, STACK_FULL, FOUND_FULL = range(4)
+_AHEAD = 6  # entries
+
+
+class Items(NamedTuple):
+    """Acyclic lattices, their states numbered across all of them, and their weights probabilities."""
+
+    state: np.ndarray  # STATE, and one more
+    arc: np.ndarray  # ARC
+    label: np.ndarray  # for each symbol, the counter's label
+    symbol: np.ndarray  # for each of the counter's named labels, the symbol
+    ending: np.ndarray  # β, a row for each state
+
+
+class Stack(NamedTuple):
+    """The nodes still to expand. Frame k is `node[k]`, with `entry[first[k]:first[k+1]]` in order of item."""
+
+    size: np.ndarray  # one number
+    node: np.ndarray
+    first: np.ndarray
+    entry: np.ndarray
+
+
+class Found(NamedTuple):
+    """New nodes, with their postings."""
+
+    size: np.ndarray  # the number of nodes, and of the steps taken
+    parent: np.ndarray
+    symbol: np.ndarray
+    first: np.ndarray
+    item: np.ndarray
+    value: np.ndarray
+
+
+class Part(NamedTuple):
+    """What stays of a `Found`."""
+
+    parent: np.ndarray
+    symbol: np.ndarray
+    postings: Postings
+
+
+class Scratch(NamedTuple):
+    """What one node's expansion writes, before it is sorted by symbol, and what waits to be read."""
+
+    posting: np.ndarray
+    entry: np.ndarray
+    entry_symbol: np.ndarray
+    tally: np.ndarray  # for each symbol; `latest` is 1 + its last posting
+    written: np.ndarray  # the symbols met
+    waiting: np.ndarray  # ENTRY, in linked lists, whose `state` is the next in the list; 0 ends it
+    head: np.ndarray  # for each lattice state, the first of its list; see `_slot`
+    heap: np.ndarray  # the lattice states that have a list
+    merged: np.ndarray  # for each counter state, the weight at the lattice state at hand
+
+
+class Used(NamedTuple):
+    """How much of the scratch is in use. `older` postings belong to earlier items."""
+
+    postings: int
+    older: int
+    entries: int
+    written: int
+    waiting: int
+    heap: int
+
+
+@hot
+def lay_out(
+    graphs: Graphs, symbol: np.ndarray, rules: tuple[Table, np.ndarray], share: tuple[int, int], items: Items
+) -> None:
+    """Fills `items` for a range of the graphs. `symbol` renumbers their labels; `rules` are the counter's
+    silent ways to finish, and its final weights ρ.
+
+    β(s, q) = ρ(s) ρ(q) + Σ w w′ β(s′, q′) over the arcs s → s′ and the silent q → q′ that read the same.
+    """
+    finishing, final = rules
+    for item in range(share[0], share[1]):
+        begin = graphs.first_state[item]
+        for state in range(graphs.first_state[item + 1] - 1, begin - 1, -1):
+            items.state[state]["first_arc"], items.state[state]["item"] = graphs.first_arc[state], item
+            stop = math.exp(-graphs.final[state]) if graphs.final[state] < np.inf else 0.0
+            for at in range(len(final)):
+                items.ending[state, at] = stop * final[at]
+            for a in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
+                arc = items.arc[a]
+                arc["symbol"], arc["target"] = symbol[graphs.label[a]], begin + graphs.target[a]
+                arc["weight"] = math.exp(-graphs.cost[a]) if graphs.cost[a] else 1.0
+                for at in range(len(final)):
+                    if arc["symbol"] == 0:
+                        items.ending[state, at] += arc["weight"] * items.ending[arc["target"], at]
+                    key = at * finishing.labels + items.label[arc["symbol"]]
+                    for r in range(finishing.first[key], finishing.first[key + 1]):
+                        rule = finishing.rule[r]
+                        onward = rule["weight"] * items.ending[arc["target"], rule["ending"]]
+                        items.ending[state, at] += arc["weight"] * onward
+
+
+@inline
+def _push(heap: np.ndarray, size: int, value: int) -> None:
+    while size and heap[(size - 1) >> 1] > value:
+        heap[size] = heap[(size - 1) >> 1]
+        size = (size - 1) >> 1
+    heap[size] = value
+
+
+@inline
+def _pop(heap: np.ndarray, size: int) -> int:
+    least, value, place, child = heap[0], heap[size - 1], 0, 1
+    while child < size - 1:
+        child += 1 if heap[child + 1] < heap[child] else 0
+        if heap[child] >= value:
+            break
+        heap[place], place, child = heap[child], child, 2 * child + 1
+    heap[place] = value
+    return least
+
+
+@inline
+def _slot(scratch: Scratch, state: int) -> np.uint64:
+    """Only one item is read at a time, so a ring as long as the largest serves all, and stays in the cache."""
+    return np.uint64(state & (len(scratch.head) - 1))
+
+
+@inline
+def _wait(scratch: Scratch, used: Used, state: int, at: int, weight: float) -> Used:
+    """Leaves weight at a lattice state, until all that leads there has been read."""
+    postings, older, entries, written, waiting, heap = used
+    head = scratch.head[_slot(scratch, state)]
+    if head and scratch.waiting[head]["at"] == at:
+        scratch.waiting[head]["weight"] += weight
+        return used
+    if not head:
+        _push(scratch.heap, heap, state)
+        heap += 1
+    link = scratch.waiting[waiting + 1]
+    link["state"], link["at"], link["weight"] = head, at, weight
+    scratch.head[_slot(scratch, state)] = waiting + 1
+    return Used(postings, older, entries, written, waiting + 1, heap)
+
+
+@inline
+def _write(
+    items: Items, scratch: Scratch, used: Used, rule: np.void, symbol: int, place: tuple, weight: float
+) -> Used:
+    """A path writes `symbol` and stands at `place`, an item and its state: it may finish there, and go on."""
+    postings, older, entries, written, waiting, heap = used
+    item, state = place
+    tally = scratch.tally[symbol]
+    scratch.written[np.uint64(written)] = symbol
+    is_new = tally["postings"] | tally["entries"] == 0
+    if rule["ending"] != NEVER:
+        value = weight * items.ending[state, rule["ending"]]
+        if tally["latest"] > older:
+            scratch.posting[np.uint64(tally["latest"] - 1)]["value"] += value
+        elif value > 0:
+            posting = scratch.posting[np.uint64(postings)]
+            posting["symbol"], posting["item"], posting["value"] = symbol, item, value
+            postings += 1
+            tally["postings"], tally["latest"] = tally["postings"] + 1, postings
+    if rule["goes_on"]:
+        entry = scratch.entry[np.uint64(entries)]
+        entry["state"], entry["at"], entry["weight"] = state, rule["target"], weight
+        scratch.entry_symbol[np.uint64(entries)] = symbol
+        entries += 1
+        tally["entries"] += 1
+    if is_new and tally["postings"] | tally["entries"]:
+        written += 1
+    return Used(postings, older, entries, written, waiting, heap)
+
+
+@inline
+def _step(
+    items: Items, table: Table, scratch: Scratch, used: Used, state: int, at: int, weight: float
+) -> Used:
+    """Takes every arc of X∘T that leaves (state, at)."""
+    item, row = items.state[state]["item"], np.uint64(at * table.labels)
+    for r in range(table.first[row], table.first[row + np.uint64(1)]):
+        rule = table.rule[r]  # It reads nothing.
+        used = _write(
+            items, scratch, used, rule, items.symbol[rule["writes"]], (item, state), weight * rule["weight"]
+        )
+    for a in range(items.state[state]["first_arc"], items.state[state + 1]["first_arc"]):
+        arc = items.arc[a]
+        if arc["symbol"] == 0:
+            used = _wait(scratch, used, arc["target"], at, weight * arc["weight"])
+            continue
+        key = row + items.label[arc["symbol"]]
+        for r in range(table.first[key], table.first[key + np.uint64(1)]):
+            rule = table.rule[r]
+            onward = weight * arc["weight"] * rule["weight"]
+            if rule["writes"] == SILENT:
+                used = _wait(scratch, used, arc["target"], rule["target"], onward)
+            else:
+                symbol = arc["symbol"] if rule["writes"] == COPY else items.symbol[rule["writes"]]
+                used = _write(items, scratch, used, rule, symbol, (item, arc["target"]), onward)
+    return used
+
+
+@inline
+def _expand(
+    items: Items, table: Table, scratch: Scratch, entries: np.ndarray, merging: bool, fan: int
+) -> tuple[Used, int]:
+    """Fills the scratch from one node's entries, and counts its steps; −1 steps if the scratch is too small.
+
+    With `merging`, an item's lattice states are read in topological order, so that all the weight that reaches
+    a pair of states goes on as one. One step adds at most `fan` of anything.
+    """
+    used, steps, k, room = Used(0, 0, 0, 0, 0, 0), 0, 0, len(scratch.entry) - fan - 1
+    item = -1
+    while k < len(entries):
+        if items.state[entries[k]["state"]]["item"] != item:
+            item = items.state[entries[k]["state"]]["item"]
+            used = Used(used.postings, used.postings, used.entries, used.written, 0, 0)
+        entry = entries[k]
+        k += 1
+        if k + 2 * _AHEAD < len(entries):
+            prefetch(items.state, entries[k + 2 * _AHEAD]["state"])
+            soon = entries[k + _AHEAD]["state"]
+            prefetch(items.arc, items.state[soon]["first_arc"])
+            prefetch(items.ending, (soon + 1) * items.ending.shape[1])
+        if max(used.postings, used.entries, used.waiting) > room:
+            return used, -1
+        is_last = k == len(entries) or items.state[entries[k]["state"]]["item"] != item
+        if not merging or (is_last and not used.heap):
+            used = _step(items, table, scratch, used, entry["state"], entry["at"], entry["weight"])
+        else:
+            used = _wait(scratch, used, entry["state"], entry["at"], entry["weight"])
+        while is_last and used.heap:
+            state = _pop(scratch.heap, used.heap)
+            used = Used(used.postings, used.older, used.entries, used.written, used.waiting, used.heap - 1)
+            link = head = scratch.head[_slot(scratch, state)]
+            while link:
+                scratch.merged[scratch.waiting[link]["at"]] += scratch.waiting[link]["weight"]
+                link = scratch.waiting[link]["state"]
+            link, scratch.head[_slot(scratch, state)] = head, 0
+            while link:
+                at, link = scratch.waiting[link]["at"], scratch.waiting[link]["state"]
+                weight, scratch.merged[at] = scratch.merged[at], 0.0
+                if max(used.postings, used.entries, used.waiting) > room:
+                    return used, -1
+                if weight > 0:
+                    used, steps = _step(items, table, scratch, used, state, at, weight), steps + 1
+    return used, steps + used.postings + used.entries
+
+
+@inline
+def _sort_out(scratch: Scratch, used: Used, parent: int, first_node: int, into: Stack, found: Found) -> None:
+    """Makes a child for each symbol written, and moves the postings and entries to it, by a counting sort."""
+    for k in range(used.written):
+        _push(scratch.written, k, scratch.written[k])
+    nodes, frames = found.size[0], into.size[0]
+    for k in range(used.written):
+        symbol = _pop(scratch.written, used.written - k)
+        tally = scratch.tally[symbol]
+        found.parent[nodes], found.symbol[nodes] = parent, symbol
+        found.first[nodes + 1] = found.first[nodes] + tally["postings"]
+        tally["postings"] = found.first[nodes]
+        if tally["entries"]:
+            into.node[frames] = first_node + nodes
+            into.first[frames + 1] = into.first[frames] + tally["entries"]
+            tally["entries"] = into.first[frames]
+            frames += 1
+        nodes += 1
+    for k in range(used.postings):
+        posting = scratch.posting[k]
+        tally = scratch.tally[posting["symbol"]]
+        found.item[tally["postings"]], found.value[tally["postings"]] = posting["item"], posting["value"]
+        tally["postings"] += 1
+    for k in range(used.entries):
+        tally = scratch.tally[scratch.entry_symbol[k]]
+        into.entry[tally["entries"]] = scratch.entry[k]
+        tally["entries"] += 1
+    for node in range(found.size[0], nodes):
+        tally = scratch.tally[found.symbol[node]]
+        tally["postings"] = tally["entries"] = tally["latest"] = 0
+    found.size[0], into.size[0] = nodes, frames
+
+
+@hot
+def walk(
+    items: Items, table: Table, scratch: Scratch, stacks: tuple[Stack, Stack], found: Found, settings: tuple
+) -> int:
+    """Expands the nodes of the first stack and puts their children on the second, which may be the same.
+
+    It stops when the first is empty or an array is full, and says which. It can then be called again, with new
+    scratch. `settings` are the number of the first node in `found`, whether to merge, and `fan`.
+    """
+    (todo, into), (first_node, merging, fan) = stacks, settings
+    while todo.size[0]:
+        top = todo.size[0] - 1
+        parent, entries = todo.node[top], todo.entry[todo.first[top] : todo.first[top + 1]]
+        used, steps = _expand(items, table, scratch, entries, merging or parent == 0, fan)
+        if steps < 0:
+            return SCRATCH_FULL
+        nodes, frames = found.size[0], into.size[0]
+        if nodes + used.written > len(found.parent) or found.first[nodes] + used.postings > len(found.item):
+            return FOUND_FULL
+        if frames + used.written > len(into.node) or into.first[frames] + used.entries > len(into.entry):
+            return STACK_FULL
+        todo.size[0] = top
+        found.size[1] += steps
+        _sort_out(scratch, used, parent, first_node, into, found)
+    return DONE

@@ -1,0 +1,1 @@
+"""The openfst engine, which defines each value by composition and shortest distance."""

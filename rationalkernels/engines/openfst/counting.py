@@ -1,0 +1,87 @@
+"""`count`: features on the openfst engine, read off `pynini.compose(X, T)`. It takes cyclic items too."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from rationalkernels.automata.corpus import Corpus, place
+from rationalkernels.automata.distance import to_final
+from rationalkernels.automata.fst import to_arrays
+from rationalkernels.automata.graphs import Graphs, offsets, owners, spans
+from rationalkernels.automata.lattice import divergence
+from rationalkernels.automata.weights import pushed
+from rationalkernels.engines.counts import Counts, Postings, Trie
+from rationalkernels.engines.features.counting import Budget, TooManyFeatures
+from rationalkernels.engines.openfst.composition import Composer, graph_of
+from rationalkernels.grammar.machine import Machine
+
+_BYTES_A_COUNT = 250  # as Python objects
+
+
+def count(machine: Machine, items: Corpus, budget: Budget) -> Counts:
+    composer = Composer(machine, items)
+    names = sorted(composer.names)
+    rank = np.argsort(sorted(range(len(names)), key=composer.names.__getitem__))
+    postings: dict[tuple[int, ...], list[tuple[int, float]]] = defaultdict(list, {(): []})
+    for item in range(len(items)):
+        graph = graph_of(to_arrays(composer.transduced(item, item)))
+        distance = to_final(graph)
+        if np.isneginf(distance).any():
+            raise divergence(place(items, item), tropical=False)
+        if len(distance):
+            graph = pushed(graph._replace(label=rank[graph.label].astype(np.int32)), distance)
+            for feature, share in _strings(graph, place(items, item)):
+                budget.spend(_BYTES_A_COUNT, steps=1)
+                postings[feature] += [(item, share * np.exp(-distance[0]))] if share > 0 else []
+    features = sorted(postings, key=lambda feature: (len(feature), feature))
+    node = {feature: k for k, feature in enumerate(features)}
+    parent, symbol = np.array([(node[feature[:-1]], feature[-1] if feature else 0) for feature in features]).T
+    item_column, value = (
+        np.array([each for feature in features for each in postings[feature]]).reshape(-1, 2).T
+    )
+    part = Postings(
+        offsets([len(postings[feature]) for feature in features]), item_column.astype(np.uint32), value.copy()
+    )
+    return Counts(len(items), [part], [Trie(parent.copy(), symbol.copy(), names)])
+
+
+def _strings(graph: Graphs, where: str) -> Iterator[tuple[tuple[int, ...], float]]:
+    """Each prefix of the strings of a pushed acceptor, with its weight as a whole string.
+
+    With E the matrix of the ε-arcs, a forward vector α is closed under them as α (I − E)⁻¹.
+    """
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+    from scipy.sparse.linalg import splu
+
+    size, source, weight = len(graph.final), owners(graph.first_arc), np.exp(-graph.cost)
+    silent = graph.label == 0
+    whole = sparse.csr_array((np.ones(len(source)), (source, graph.target)), shape=(size, size))
+    component = connected_components(whole, connection="strong")[1]
+    if (component[source] == component[graph.target])[~silent].any():
+        raise TooManyFeatures(
+            f"{where} has features without end, since a cycle writes. Use the kernel's values instead."
+        )
+    epsilon = sparse.csc_array((weight[silent], (source[silent], graph.target[silent])), shape=(size, size))
+    # With no pivoting, elimination only ever adds terms of one sign, so that an exact 0 stays one.
+    closure = splu((sparse.eye_array(size) - epsilon).tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0)
+    ending = closure.solve(np.exp(-graph.final))
+    goes_on = closure.solve(np.bincount(source[~silent], minlength=size).astype(float)) > 0
+
+    yield (), ending[0]
+    stack: list[tuple[tuple[int, ...], np.ndarray, np.ndarray]] = [((), np.zeros(1, int), np.ones(1))]
+    while stack:
+        prefix, states, weights = stack.pop()
+        forward = closure.solve(np.bincount(states, weights, size), trans="T")
+        states = np.flatnonzero(forward)
+        arcs = spans(graph.first_arc[states], np.diff(graph.first_arc)[states])
+        arcs = arcs[~silent[arcs]]
+        label, target, onward = graph.label[arcs], graph.target[arcs], forward[source[arcs]] * weight[arcs]
+        symbols, inverse = np.unique(label, return_inverse=True)
+        for symbol, share in zip(
+            symbols.tolist(), np.bincount(inverse, onward * ending[target]).tolist(), strict=True
+        ):
+            yield (*prefix, symbol), share
+        for symbol in np.unique(label[goes_on[target]]).tolist():
+            stack.append(((*prefix, symbol), target[label == symbol], onward[label == symbol]))

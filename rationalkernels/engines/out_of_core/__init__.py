@@ -1,0 +1,1 @@
+"""Matrices larger than memory or one machine: tiles, the unfinished file, and Dask."""

@@ -1,0 +1,232 @@
+"""`Unfinished`: the file OUT.partial, in which a matrix grows from its last row up, and which a later run resumes.
+
+It is laid out as a .npy file, but where the header belongs stands the journal, until every row is written. So
+NumPy refuses it, and the journal cannot be parted from its rows. docs/gram.md has the format.
+"""
+
+import errno
+import fcntl
+import logging
+import os
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rationalkernels.formats.writing.matrices import npy_header
+from rationalkernels.support.errors import InputError, warn
+from rationalkernels.support.files import PathLike
+
+log = logging.getLogger("rationalkernels")
+
+VERSION = 1
+HEAD = 128  # bytes; as long as the .npy header, and within one sector, which a disk writes whole
+_MAGIC = b"rk unfinished "
+_JOURNAL = re.compile(rb"rk unfinished %d\nitems=(\w+) kernel=(\w+) options=(\w+) todo=(\d+) *\n" % VERSION)
+
+
+class Fingerprint(NamedTuple):
+    """Digests, of 16 characters each, of all that decides the values."""
+
+    items: str
+    kernel: str
+    options: str
+
+
+class Rows:
+    """A matrix in an open file. The first `todo` rows are still to be written."""
+
+    def __init__(self, descriptor: int, shape: tuple[int, int]) -> None:
+        self.descriptor, self.shape, self.todo = descriptor, shape, shape[0]
+        self.size = self._offset(shape[0])
+
+    def _offset(self, row: int, column: int = 0) -> int:
+        return HEAD + 8 * (row * self.shape[1] + column)
+
+    @property
+    def lacking(self) -> int:
+        """The bytes of disk that it has yet to take."""
+        return max(0, self.size - 512 * os.fstat(self.descriptor).st_blocks)
+
+    def begin(self) -> None:
+        """Takes its room on the disk, where the file system can promise that."""
+        os.ftruncate(self.descriptor, self.size)
+        try:
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(self.descriptor, 0, self.size)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+                raise
+
+    def _write(self, data: bytes | memoryview, offset: int) -> None:
+        while data:
+            written = os.pwrite(self.descriptor, data, offset)
+            data, offset = data[written:], offset + written
+
+    def prepend(self, values: np.ndarray) -> None:
+        """Writes the last of the rows that are to do."""
+        self._write(values.reshape(-1).view(np.uint8).data, self._offset(self.todo - len(values)))
+        self.todo -= len(values)
+
+    def read(self, block: tuple[slice, slice]) -> np.ndarray:
+        rows, columns = block
+        values = np.empty((rows.stop - rows.start, columns.stop - columns.start))
+        runs = values.reshape(1, -1) if values.shape[1] == self.shape[1] else values
+        for row, run in enumerate(runs, rows.start):
+            if os.preadv(self.descriptor, [run.data], self._offset(row, columns.start)) < run.nbytes:
+                raise OSError(errno.EIO, "the unfinished matrix has been cut short")
+        return values
+
+
+@contextmanager
+def temporary(shape: tuple[int, int]) -> Iterator[Rows]:
+    """For output to a pipe, which has no folder and cannot be resumed."""
+    with tempfile.TemporaryFile() as file:
+        yield Rows(file.fileno(), shape)
+
+
+class Unfinished(Rows):
+    """Locks OUT.partial. Leaving the `with` block keeps the file if it holds work, and otherwise removes it.
+
+    A run that ends within `patience` seconds never computes its fingerprint or waits for the disk.
+    """
+
+    def __init__(
+        self, output: PathLike, shape: tuple[int, int], identify: Callable[[], Fingerprint], patience: float
+    ) -> None:
+        self._output = Path(output).resolve()
+        self.path = self._output.with_name(f"{self._output.name}.partial")
+        super().__init__(_locked(self.path, output), shape)
+        self._identify, self._patience, self._due = identify, patience, np.inf
+        self._is_recorded = self._is_gone = False
+        try:
+            self._found = self._journal()
+        except BaseException:
+            os.close(self.descriptor)
+            raise
+
+    @cached_property
+    def _fingerprint(self) -> Fingerprint:
+        return self._identify()
+
+    def _journal(self) -> tuple[Fingerprint, int] | None:
+        head = os.pread(self.descriptor, HEAD, 0)
+        if match := _JOURNAL.fullmatch(head):
+            return Fingerprint(*(digest.decode() for digest in match.groups()[:3])), int(match[4])
+        version = re.match(_MAGIC + rb"(\d+)\n", head)
+        if version and int(version[1]) > VERSION:
+            raise InputError(f"{self.path}: was begun by a later version. Finish it with that, or delete it.")
+        # The header stands there if a run was killed just before it could rename the file.
+        if not version and head.strip(b"\0") and head != npy_header(self.shape):
+            raise InputError(f"{self.path}: is in the way, and is no unfinished matrix. Move or delete it.")
+        return None
+
+    def begin(self) -> None:
+        """Resumes an earlier run, or gives its work up."""
+        if self._found:
+            earlier, todo = self._found
+            names = ("the items", "the kernel", "the engine, the factoring or the program's version")
+            changed = [name for name, a, b in zip(names, earlier, self._fingerprint, strict=True) if a != b]
+            if changed:
+                warn(
+                    f"{self.path}: {' and '.join(changed)} changed since it was begun, so the work starts over."
+                )
+            elif os.fstat(self.descriptor).st_size != self.size or todo > self.shape[0]:
+                warn(f"{self.path}: is cut short or damaged, so the work starts over.")
+            else:
+                self.todo, self._is_recorded = todo, True
+                log.info("resuming: %s", self._status())
+            if not self._is_recorded:  # The old journal must be gone from the disk before any of its rows.
+                self._found = None
+                self._write_head("")
+                os.fsync(self.descriptor)
+        else:
+            self._write_head("")
+        super().begin()
+        self._due = time.monotonic() + self._patience
+
+    def _status(self) -> str:
+        return f"{self.path} holds {self.shape[0] - self.todo:,} of {self.shape[0]:,} rows"
+
+    def _write_head(self, line: str) -> None:
+        self._write((_MAGIC + f"{VERSION}\n{line}".encode()).ljust(HEAD - 1) + b"\n", 0)
+
+    def prepend(self, values: np.ndarray) -> None:
+        super().prepend(values)
+        if time.monotonic() >= self._due or (self._is_recorded and not self.todo):
+            self.record()
+
+    def record(self) -> None:
+        """The rows reach the disk before the journal counts them, so it is true even after a power cut."""
+        began = time.monotonic()
+        digests = " ".join(f"{name}={digest}" for name, digest in self._fingerprint._asdict().items())
+        try:
+            os.fsync(self.descriptor)
+        except OSError:  # Rows may be lost, and the system says so only once: they must never be counted.
+            self._due, self.todo = np.inf, self.shape[0]
+            raise
+        self._write_head(f"{digests} todo={self.todo}")
+        self._is_recorded, self._due = True, max(began + self._patience, time.monotonic() + 0.1)
+
+    def publish(self, converted: Path | None = None) -> None:
+        """Makes it the output; or, given a file `converted` from it, that one."""
+        assert self.todo == 0
+        if self._output.exists():
+            shutil.copymode(self._output, converted or self.path)
+        if not converted:
+            self.settle(self.descriptor)
+            self._write(npy_header(self.shape), 0)
+            self.settle(self.descriptor)
+        os.replace(converted or self.path, self._output)
+        self._is_gone = not converted
+        self.discard()
+
+    def settle(self, descriptor: int) -> None:
+        """Waits for the disk, if the run is long enough to have a journal."""
+        if self._is_recorded:
+            os.fsync(descriptor)
+
+    def discard(self) -> None:
+        if not self._is_gone:
+            self.path.unlink(missing_ok=True)
+        self._is_gone = True
+
+    def __enter__(self) -> "Unfinished":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            if not self._is_gone and self.todo < self.shape[0]:
+                with suppress(OSError):
+                    self.record()
+                    log.info("%s; the same command resumes", self._status())
+            if not (self._is_recorded or self._found):
+                self.discard()
+        finally:
+            os.close(self.descriptor)
+
+
+def _locked(path: Path, output: PathLike) -> int:
+    """The lock ends with the process, however that ends."""
+    while True:
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(descriptor)
+            raise InputError(
+                f"{output}: another run is writing it. Wait for that, or choose another name."
+            ) from None
+        except OSError as error:
+            warn(f"{path}: cannot be locked: {error.strerror}. Start no other run with this output.")
+        with suppress(FileNotFoundError):  # The run that held the lock may just have renamed the file.
+            if os.path.samestat(os.fstat(descriptor), os.stat(path)):
+                return descriptor
+        os.close(descriptor)

@@ -1,0 +1,1 @@
+"""The pairwise engine: a dynamic program for each pair of items."""

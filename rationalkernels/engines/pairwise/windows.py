@@ -1,0 +1,230 @@
+"""The pairwise engine's loop for transducers that compare windows by the number of places in which they agree.
+
+Such a kernel is Σ f(agreements) over all windows of one string and all of the other: gapped k-mers, mismatches
+and wildcards are of this kind. `profile_of` proves it of a transducer and finds f.
+The count slides along each diagonal and fits in a byte, so the time does not depend on the number of features.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rationalkernels.automata.graphs import Graphs, offsets, owners, state_counts
+from rationalkernels.engines.pairwise.moves import Moves, Step, constant
+from rationalkernels.support.jit import hot, inline, jit
+
+LANES = 32
+MAX_SYMBOLS = _NOTHING = 255
+"""With ε. The byte 255 is no symbol and no count; it stands before a row's symbols, as 0 does around a column's."""
+_MAX_LENGTH, _MAX_STATES, _MAX_TALLY = 254, 1000, 252
+
+
+class Profile(NamedTuple):
+    """Two windows of `length` symbols that agree in `agreements[k]` places weigh `weight[k]`; others, nothing."""
+
+    length: int
+    agreements: np.ndarray
+    weight: np.ndarray
+
+
+class Strands(NamedTuple):
+    """The items' paths. Item i has the strands `first_strand[i]:first_strand[i+1]`."""
+
+    first_strand: np.ndarray
+    first: np.ndarray
+    symbol: np.ndarray
+    weight: np.ndarray
+
+
+def _matrix(step: Step, states: int) -> np.ndarray | None:
+    """The moves from state to state, if no weight depends on the symbol."""
+    weights = [constant(weight) for weight in step.weight]
+    if None in weights:
+        return None
+    matrix = np.zeros((states, states))
+    matrix[step.source, step.target] = weights
+    return matrix
+
+
+def _equal(a: np.ndarray, b: np.ndarray) -> bool:
+    return bool(np.allclose(a, b, rtol=1e-13, atol=0))
+
+
+def profile_of(moves: Moves) -> Profile | None:
+    """If the machine passes over any beginnings, reads a window from both, and passes over any endings.
+
+    `moves` holds weights. Row k of `reached` is the weight at each state after k agreements. It must be the
+    same whether the last pair of symbols agreed or an earlier one did, so that their order cannot matter.
+    """
+    states = len(moves.final)
+    if not 0 < states <= _MAX_STATES:
+        return None
+    x, y, same, different = (_matrix(step, states) for step in moves[:4])
+    if x is None or y is None or same is None or different is None:
+        return None
+    onward = np.column_stack([same, different, moves.final])
+
+    def passes_over(at: np.ndarray) -> bool:
+        """Whether there is one way to skip any symbols of x and then of y, which changes nothing that follows."""
+        after = at @ y
+        loops = _equal(at @ x, at) and _equal(after @ y, after) and not (after @ x).any()
+        return loops and _equal(after @ onward, at @ onward)
+
+    reached = np.eye(1, states)
+    if moves.final[0] or not passes_over(reached):
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        for length in range(1, _MAX_LENGTH + 1):
+            agreed, differed = reached @ same, reached @ different
+            if not (np.isfinite(agreed + differed).all() and _equal(agreed[:-1], differed[1:])):
+                return None
+            reached = np.vstack([differed[:1], agreed])
+            if (weight := reached @ moves.final).any():
+                ends = passes_over(reached) and not (reached @ (same + different)).any()
+                agreements = np.flatnonzero(weight)
+                return Profile(length, agreements.astype(np.uint8), weight[agreements]) if ends else None
+            if not reached.any() or (reached @ (x + y)).any():
+                return None
+    return None
+
+
+def strands_of(graphs: Graphs) -> Strands | None:
+    """If no item branches after its start: strings, both strands of DNA, or weighted lists of strings."""
+    ways = np.diff(graphs.first_arc) + np.isfinite(graphs.final)
+    live = np.flatnonzero(state_counts(graphs))
+    starts = graphs.first_state[live]
+    ways[starts] = 1
+    if (ways != 1).any():
+        return None
+    counts = np.zeros(len(graphs.cyclic), np.int64)
+    counts[live] = graphs.first_arc[starts + 1] - graphs.first_arc[starts]
+    first_strand = offsets(counts)
+    lengths, costs = np.zeros(first_strand[-1], np.int64), np.zeros(first_strand[-1])
+    _follow(graphs, first_strand, lengths, costs, np.zeros(0, np.uint8))
+    if lengths.sum() > 2 * len(graphs.label):  # They share long endings, which a grid would read once.
+        return None
+    symbol = np.empty(lengths.sum(), np.uint8)
+    _follow(graphs, first_strand, lengths, costs, symbol)
+    return Strands(first_strand, offsets(lengths), symbol, np.exp(-costs))
+
+
+@hot
+def _follow(
+    graphs: Graphs, first_strand: np.ndarray, lengths: np.ndarray, costs: np.ndarray, symbol: np.ndarray
+) -> None:
+    """Measures each strand, and spells it if `symbol` has room."""
+    done = 0
+    for item in range(len(graphs.cyclic)):
+        begin = graphs.first_state[item]
+        for strand in range(first_strand[item], first_strand[item + 1]):
+            arc, length, cost = graphs.first_arc[begin] + strand - first_strand[item], 0, 0.0
+            while True:
+                if len(symbol):
+                    symbol[done + length] = graphs.label[arc]
+                state, length, cost = begin + graphs.target[arc], length + 1, cost + graphs.cost[arc]
+                if graphs.final[state] < np.inf:
+                    break
+                arc = graphs.first_arc[state]
+            lengths[strand], costs[strand], done = length, cost + graphs.final[state], done + length
+
+
+def values(strands: Strands, profile: Profile, rows: slice, columns: slice) -> np.ndarray:
+    """The kernel between two ranges of items."""
+    row_first, column_first = (strands.first_strand[side.start : side.stop + 1] for side in (rows, columns))
+    # Strands of like length share a batch, so that few lanes run idle.
+    lengths = np.diff(strands.first[column_first[0] : column_first[-1] + 1])
+    order = np.argsort(lengths, kind="stable")
+    order = order[lengths[order] >= profile.length]
+    result = np.zeros((len(row_first) - 1, len(column_first) - 1))
+    xs = np.arange(row_first[0], row_first[-1]), owners(row_first)
+    _add_values(strands, profile, xs, (order + column_first[0], owners(column_first)[order]), result)
+    return result
+
+
+@inline
+def _slide(
+    above: np.ndarray,
+    entering: np.ndarray,
+    new: np.uint8,
+    leaving: np.ndarray,
+    old: np.uint8,
+    row: np.ndarray,
+) -> None:
+    for k in range(len(row)):
+        row[k] = np.uint8(above[k] + (entering[k] == new) - (leaving[k] == old))
+
+
+@inline
+def _count(rows: np.ndarray, begin: int, agreements: int, tally: np.ndarray) -> None:
+    """Four rows at a time, since storing the tally is what takes longest."""
+    a, b, c, d = rows[0, begin:], rows[1, begin:], rows[2, begin:], rows[3, begin:]
+    for k in range(len(tally)):
+        found = (a[k] == agreements) + (b[k] == agreements) + (c[k] == agreements) + (d[k] == agreements)
+        tally[k] = np.uint8(tally[k] + found)
+
+
+@inline
+def _collect(tally: np.ndarray, is_whole: np.ndarray, total: np.ndarray) -> None:
+    """Adds up each lane's tallies, for the windows that lie wholly in its strand, and clears them."""
+    for j in range(0, len(tally), LANES):
+        here, whole = tally[j:], is_whole[j:]
+        for lane in range(LANES):
+            total[lane] += np.uint8(here[lane] & whole[lane])
+    for k in range(len(tally)):
+        tally[k] = 0
+
+
+@inline
+def _clear(row: np.ndarray, value: int) -> None:
+    for k in range(len(row)):
+        row[k] = value
+
+
+@jit
+def _add_values(strands: Strands, profile: Profile, xs: tuple, ys: tuple, result: np.ndarray) -> None:
+    """`xs` and `ys` are strands, and the row or the column of each. The columns' lengths ascend.
+
+    The windows that end at i of x and at j of y have these agreements:
+
+        A(i, j) = A(i−1, j−1) + [x_i = y_j] − [x_{i−length} = y_{j−length}]
+
+    `rows` keeps the last four i. Arrays have LANES bytes for each j.
+    """
+    first, length, levels = strands.first, profile.length, len(profile.agreements)
+    totals = np.empty((levels, LANES), np.int64)
+    for batch in range(0, len(ys[0]), LANES):
+        lanes = ys[0][batch : batch + LANES]
+        # Loops over a multiple of four positions leave no remainder, which would run a few bytes at a time.
+        windows = (first[lanes[-1] + 1] - first[lanes[-1]] - length + 4) // 4 * 4
+        width = (windows + length + 2) // 4 * 4 * LANES
+        text, is_whole = np.zeros(length * LANES + width, np.uint8), np.zeros(windows * LANES, np.uint8)
+        rows, tallies = np.zeros((4, LANES + width), np.uint8), np.zeros((levels, windows * LANES), np.uint8)
+        for lane, y in enumerate(lanes):
+            for j in range(first[y + 1] - first[y]):
+                text[(length + j) * LANES + lane] = strands.symbol[first[y] + j]
+                is_whole[max(j - length + 1, 0) * LANES + lane] = 255
+        for row, x in enumerate(xs[0]):
+            word = strands.symbol[first[x] : first[x + 1]]
+            if len(word) < length:
+                continue
+            totals[:] = 0
+            _clear(rows[-length % 4], 0)
+            for i in range(len(word)):
+                done, old = i - length + 1, word[i - length] if i >= length else np.uint8(_NOTHING)
+                _slide(
+                    rows[(done - 1) % 4], text[length * LANES :], word[i], text, old, rows[done % 4, LANES:]
+                )
+                is_last = i == len(word) - 1
+                if done < 0 or not (is_last or done % 4 == 3):
+                    continue
+                for spare in range(done % 4 + 1, 4):
+                    _clear(rows[spare, LANES:], _NOTHING)
+                for level in range(levels):
+                    _count(rows, length * LANES, profile.agreements[level], tallies[level])
+                    if is_last or (done + 1) % _MAX_TALLY == 0:
+                        _collect(tallies[level], is_whole, totals[level])
+            for lane, y in enumerate(lanes):
+                value = 0.0
+                for level in range(levels):
+                    value += totals[level, lane] * profile.weight[level]
+                result[xs[1][row], ys[1][batch + lane]] += value * (strands.weight[x] * strands.weight[y])

@@ -1,0 +1,1 @@
+"""Lattice formats: OpenFst, Kaldi, HTK SLF, PLF and confusion networks."""

@@ -1,0 +1,135 @@
+"""OpenFst's text form (AT&T), as `fstprint` writes it. Kaldi's text archives are the same with keys."""
+
+import re
+
+import numpy as np
+
+from rationalkernels.automata.building import Arcs
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.graphs import offsets, owners
+from rationalkernels.formats.document import Document
+from rationalkernels.formats.lattices.assembly import assemble
+from rationalkernels.formats.scanning.scanners import ArcLines, Block, Dialect, scan_arcs
+from rationalkernels.formats.scanning.spans import Text, new_block, trimmed
+from rationalkernels.support.errors import InputError, RationalKernelsError, warn
+
+_NUMBER = rb"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d+)?|(?i:inf|infinity|nan)|BadNumber"
+_PAIR = re.compile(rb"[ \t](?:%s),(?:%s)(?:,[\d_]*)?[ \t]*\n" % (_NUMBER, _NUMBER))
+_ARC = re.compile(rb"^[ \t]*\d+[ \t]+\d+[ \t]+(\S+)(?:[ \t]+(\S+))?(?:[ \t]+(\S+))?", re.MULTILINE)
+_HEAD = 20_000
+
+
+def read(document: Document) -> Corpus:
+    return read_lines(document, has_keys=False)
+
+
+def read_lines(document: Document, has_keys: bool) -> Corpus:
+    text, options = Text(document), document.options
+    document.has_two_scores = bool(_PAIR.search(text.data, 0, 50 * _HEAD if has_keys else _HEAD))
+    scales = (1.0 if scale is None else float(scale) for scale in (options.lm_scale, options.acoustic_scale))
+    dialect = Dialect(has_keys, not document.has_two_scores and _is_acceptor(document, text), *scales)
+    most = text.count("\n")
+    block = new_block(most)
+    lines = ArcLines(*(np.empty(most, kind) for kind in ("i4", "i4", "i8", "f8", "i4", "f8")))
+    block = trimmed(block, scan_arcs(text.bytes, dialect, block, lines))
+    arcs, finals = block.first_arc[-1], block.first_node[-1]
+    lines = ArcLines(*(column[:arcs] for column in lines[:4]), *(column[:finals] for column in lines[4:]))
+    keys = [text.line_at(at) if has_keys else document.stem for at in block.at[:-1].tolist()]
+    problems = _problems(document, text, keys, block)
+    if keys and len(keys) - 1 not in problems and (cut := _cut_short(text, keys[-1], block, lines, has_keys)):
+        problems[len(keys) - 1] = cut
+    symbols, label = text.labels(lines.word, may_be_integers=True)
+    return assemble(document, keys, _arcs(block, lines, label, list(problems)), symbols, problems)
+
+
+def _is_acceptor(document: Document, text: Text) -> bool:
+    """Whether the last of four fields is a weight. `fstcompile` must be told; mostly the file shows it."""
+    if document.format == "acceptor":
+        return True
+    for end in (text.data.find(b"\n", min(_HEAD, len(text.data) - 1)), len(text.data)):
+        arcs = _ARC.findall(text.data, 0, end)
+        if any(fifth for _, _, fifth in arcs) or all(third == fourth for third, fourth, _ in arcs):
+            return False
+        fourths = [fourth for _, fourth, _ in arcs]
+        numbers = [fourth for fourth in fourths if re.fullmatch(_NUMBER, fourth)]
+        if not all(fourths) or 2 * sum(not number.isdigit() for number in numbers) > len(arcs):
+            return True
+        if len(numbers) < len(arcs):
+            return False
+        if not b"".join(numbers).isdigit():
+            return True
+    if not all(third.isdigit() for third, _, _ in arcs):
+        return True
+    if document.options.format is None:
+        warn(
+            f"{document.name}: each arc is four integers, so it is read as a transducer with no weights. "
+            "Give --format acceptor if the fourth is a weight, or --format att if not."
+        )
+    return False
+
+
+def _problems(
+    document: Document, text: Text, keys: list[str], block: Block
+) -> dict[int, RationalKernelsError]:
+    problems: dict[int, RationalKernelsError] = {}
+    for item in np.flatnonzero(block.states > document.limits.states).tolist():
+        problems[item] = document.limits.passed(
+            "states", f"{text.name}, item {keys[item]!r}", block.states[item]
+        )
+    for item in np.flatnonzero(block.fault >= 0).tolist():
+        is_nan = re.search(r"[\s,]-?(nan|badnumber)\b", text.line_at(block.fault[item]), re.IGNORECASE)
+        cause = (
+            "has a weight of NaN. Weights are costs, −ln p: a number, or Infinity."
+            if is_nan
+            else "is neither `source target word [weight]` nor `state [weight]`. Is it cut short or damaged?"
+        )
+        problems[item] = InputError(f"{text.quote(block.fault[item])}, in {keys[item]!r}, {cause}")
+    for item, key in enumerate(keys):
+        if document.format != "att" and re.match(r"\d+\s+(\d+\s+\S|[-\d.e]+,)", key):
+            problems[item] = InputError(
+                f"{text.quote(block.at[item])} stands where a key should. An empty line ends a lattice, "
+                "so remove any within one."
+            )
+    return problems
+
+
+def _cut_short(text: Text, key: str, block: Block, lines: ArcLines, has_keys: bool) -> InputError | None:
+    """Kaldi ends each lattice with an empty line. Without one, the last lattice must show itself whole."""
+    if has_keys and text.is_ended and re.search(rb"\n[ \t]*\n\s*\Z", text.data[-1000:]):
+        return None
+    arcs, finals = slice(block.first_arc[-2], None), lines.final_state[block.first_node[-2] :]
+    place = f"{text.name}, item {key!r}"
+    if not len(finals):
+        return InputError(f"{place}: has no final state. Is the file cut short?")
+    is_listed = np.zeros(block.states[-1], bool)
+    is_listed[finals] = is_listed[lines.source[arcs]] = True
+    is_whole = is_listed[lines.target[arcs]].all()
+    if has_keys and not (is_whole and text.is_ended):
+        return InputError(
+            f"{place}: the file ends before the empty line that ends a lattice. Is it cut short?"
+        )
+    if has_keys and len(block.fault) > 1:
+        warn(
+            f"{place}: lacks the empty line that ends a lattice. If the file is cut short, items are missing."
+        )
+    if not is_whole:
+        warn(f"{place}: some arcs lead to states that have no line of their own. Is the file cut short?")
+    return None
+
+
+def _arcs(block: Block, lines: ArcLines, label: np.ndarray, broken: list[int]) -> Arcs:
+    states, start = block.states.copy(), block.start.copy()
+    states[broken], start[broken] = 0, -1
+    source, target, final_state = lines.source, lines.target, lines.final_state
+    # A few lines can name states in the millions. Numbering them afresh keeps memory in step with the file.
+    sizes = np.diff(block.first_arc) + np.diff(block.first_node)
+    for item in np.flatnonzero(states > 4 * sizes + 16):
+        arcs, finals = slice(*block.first_arc[item : item + 2]), slice(*block.first_node[item : item + 2])
+        used = np.unique(np.concatenate([source[arcs], target[arcs], final_state[finals]]))
+        for column in (source[arcs], target[arcs], final_state[finals], start[item : item + 1]):
+            column[:] = np.searchsorted(used, column)
+        states[item] = len(used)
+    first_state, item_of = offsets(states), owners(block.first_node)
+    final, is_kept = np.full(first_state[-1], np.inf), states[item_of] > 0
+    final[(first_state[item_of] + final_state)[is_kept]] = lines.final_cost[is_kept]
+    return Arcs(first_state, block.first_arc, start, source, target, label, lines.cost, final)

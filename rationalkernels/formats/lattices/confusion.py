@@ -1,0 +1,136 @@
+"""Confusion networks: slots in a row, each a choice among words with their probabilities.
+
+SRILM's word meshes have a line `align N word p word p ...` for each slot, Kaldi's sausages a line
+`key [ word p word p ] [ ... ]` for each network, and Moses a line of pairs for each slot with an empty line
+after each network.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rationalkernels.automata.building import Arcs
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.graphs import offsets, owners, spans
+from rationalkernels.formats.detection import MESH, SAUSAGE
+from rationalkernels.formats.document import Document
+from rationalkernels.formats.lattices.assembly import assemble, owner
+from rationalkernels.formats.scanning.spans import Fields, Text, offset, picked
+from rationalkernels.support.errors import InputError, RationalKernelsError
+
+Problems = dict[int, RationalKernelsError]
+_UNUSED_MESH_LINES = (b"posterior", b"reference", b"hyps", b"info", b"time")
+
+
+class _Slots(NamedTuple):
+    keys: list[str]
+    first_slot: np.ndarray
+    begin: np.ndarray
+    """Slot k is the fields `begin[k]:end[k]`."""
+    end: np.ndarray
+    problems: Problems
+
+
+def read(document: Document) -> Corpus:
+    text = Text(document)
+    fields, head = text.fields(), text.data[:100_000].decode(errors="ignore")
+    layout = _mesh if MESH.search(head) else _sausages if SAUSAGE.search(head) else _columns
+    keys, first_slot, begin, end, problems = layout(document, text, fields)
+    sizes = (end - begin) // 2
+    first_pair = offsets(sizes)
+    probability = text.reals(picked(fields.span, begin + 1, sizes, 2))
+    is_wrong = (end - begin != 2 * sizes) | (sizes == 0)
+    is_wrong[owner(first_pair, np.flatnonzero(~((probability >= 0) & (probability < np.inf))))] = True
+    slots = np.flatnonzero(is_wrong)
+    for item, slot in zip(owner(first_slot, slots).tolist(), slots.tolist(), strict=True):
+        if item not in problems:
+            at = offset(fields.span[end[slot] - 1])
+            problems[item] = InputError(
+                f"{text.quote(at)} needs a probability after each word. Is it cut short?"
+            )
+    first_state = offsets(np.diff(first_slot) + 1)
+    final = np.full(first_state[-1], np.inf)
+    final[first_state[1:] - 1] = 0
+    source = np.repeat((np.arange(len(sizes)) - first_slot[owners(first_slot)]).astype(np.int32), sizes)
+    symbols, label = text.labels(picked(fields.span, begin, sizes, 2), may_be_integers=layout is _sausages)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        cost = -np.log(probability)
+    start = np.zeros(len(keys), np.int64)
+    arcs = Arcs(first_state, first_pair[first_slot], start, source, source + 1, label, cost, final)
+    return assemble(document, keys, arcs, symbols, problems)
+
+
+def _lines(fields: Fields) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The lines that are not empty: their numbers from 0, and where their fields begin and end."""
+    lines = np.flatnonzero(np.diff(fields.first))
+    return lines, fields.first[lines], fields.first[lines + 1]
+
+
+def _mesh(document: Document, text: Text, fields: Fields) -> _Slots:
+    _, begin, end = _lines(fields)
+    heads = fields.span[begin]
+    is_name, is_count, is_slot = (text.are(heads, word) for word in (b"name", b"numaligns", b"align"))
+    opens = is_name | (is_count & ~np.append(False, is_name[:-1]))
+    opens[0] = True
+    first_line = np.append(np.flatnonzero(opens), len(heads))
+    first_slot = offsets(is_slot)[first_line]
+    values = fields.span[np.minimum(begin + 1, end - 1)]
+    keys = [
+        text.word(values[line]) if is_name[line] else document.numbered_key(item + 1)
+        for item, line in enumerate(first_line[:-1].tolist())
+    ]
+    keys = [document.stem] if len(keys) == 1 and not is_name[0] else keys
+    declared = np.full(len(keys), np.nan)
+    declared[owner(first_line, np.flatnonzero(is_count))] = text.reals(values[is_count])
+    is_wrong = ~(is_name | is_count | is_slot)
+    others = heads[is_wrong]
+    is_wrong[is_wrong] = ~np.logical_or.reduce([text.are(others, word) for word in _UNUSED_MESH_LINES])
+    is_wrong[is_slot] = text.reals(values[is_slot]) != spans(np.zeros(len(keys), int), np.diff(first_slot))
+    if not text.is_ended:  # A last slot that is cut short lacks some of its probability.
+        is_wrong[-1] |= not (
+            is_slot[-1] and abs(text.reals(fields.span[begin[-1] + 3 :: 2]).sum() - 1) < 1e-4
+        )
+    problems: Problems = {}
+    for item in np.flatnonzero(declared != np.diff(first_slot)).tolist():
+        problems[item] = InputError(
+            f"{text.name}, item {keys[item]!r}: has {first_slot[item + 1] - first_slot[item]:,} `align` "
+            "lines, which is not what its `numaligns` line says. Is the file cut short?"
+        )
+    lines = np.flatnonzero(is_wrong)
+    for item, first in zip(*np.unique(owner(first_line, lines), return_index=True), strict=True):
+        quote = text.quote(offset(heads[lines[first]]))
+        problems[item] = InputError(
+            f"{quote} is out of place in a word mesh, or has no line end. Is it cut short?"
+        )
+    return _Slots(keys, first_slot, np.minimum(begin + 2, end)[is_slot], end[is_slot], problems)
+
+
+def _sausages(document: Document, text: Text, fields: Fields) -> _Slots:
+    _, begin, end = _lines(fields)
+    keys, first = list(map(text.word, fields.span[begin].tolist())), np.append(begin, len(fields.span))
+    opening, closing = (np.flatnonzero(text.are(fields.span, mark)) for mark in (b"[", b"]"))
+    # A slot opens just after the key or the last slot, and closes just before the next or the line's end.
+    is_wrong = np.diff(np.searchsorted(opening, first)) != np.diff(np.searchsorted(closing, first))
+    opening, closing = (marks[~is_wrong[owner(first, marks)]] for marks in (opening, closing))
+    first_slot, line = np.searchsorted(opening, first), owner(first, opening)
+    is_first = np.arange(len(opening)) == first_slot[line]
+    is_wrong[
+        line[(opening != np.where(is_first, begin[line], np.roll(closing, 1)) + 1) | (closing < opening)]
+    ] = True
+    last = np.where(np.diff(first_slot) > 0, np.append(0, closing)[first_slot[1:]], begin)
+    is_wrong |= last != end - 1
+    is_wrong[-1] |= not text.is_ended
+    problems: Problems = {
+        item: InputError(
+            f"{text.quote(offset(fields.span[begin[item]]))} is not a whole line of the form "
+            "`key [ word p word p ] [ ... ]`. Is the file cut short?"
+        )
+        for item in np.flatnonzero(is_wrong).tolist()
+    }
+    return _Slots(keys, first_slot, opening + 1, np.maximum(closing, opening + 1), problems)
+
+
+def _columns(document: Document, text: Text, fields: Fields) -> _Slots:
+    lines, begin, end = _lines(fields)
+    first_slot = np.append(np.flatnonzero(np.diff(lines, prepend=-2) > 1), len(lines))
+    return _Slots([document.numbered_key(k) for k in range(1, len(first_slot))], first_slot, begin, end, {})

@@ -1,0 +1,40 @@
+"""Kaldi archives of lattices, compact or not, and of FSTs: `key FST` in binary, or keyed OpenFst text."""
+
+import re
+
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats.detection import FST_MAGIC, is_kaldi_binary
+from rationalkernels.formats.document import Document
+
+_ENTRY = re.compile(rb"\s*([^\0- ]{1,1000}) (\0B)?")
+
+
+def read(document: Document) -> Corpus:
+    if is_kaldi_binary(document.data):
+        return _read_binary(document)
+    from rationalkernels.formats.lattices.att import read_lines
+
+    return read_lines(document, has_keys=True)
+
+
+def _read_binary(document: Document) -> Corpus:
+    from rationalkernels.formats.lattices.far import Shelf, key_of
+
+    shelf, data, key = Shelf(document), document.data, ""
+    cursor = shelf.cursor
+    while cursor.at < len(data) and not (len(data) - cursor.at < 10 and data[cursor.at :].isspace()):
+        begin = cursor.at
+        if entry := _ENTRY.match(data, begin):
+            key, cursor.at = key_of(entry[1]), entry.end()
+            if shelf.take(key):
+                continue
+            begin = entry.end()
+        else:
+            problem = f"{document.name}: no key follows the item {key!r}. Is the file cut short, or damaged?"
+            document.broken(f"(after {key})", problem)
+        # An archive has no index, so the next item is found by the number with which each FST begins.
+        if (found := data.find(FST_MAGIC, begin + 3)) < 0:
+            break
+        before = re.search(rb"[^\0- ]* ?(\0B)?\Z", data[max(found - 200, begin + 1) : found])
+        cursor.at = found - (len(before[0]) if before else 0)
+    return shelf.corpus()

@@ -1,0 +1,347 @@
+"""HTK's Standard Lattice Format (SLF).
+
+A link's score is acscale·a + lmscale·l + prscale·r, plus wdpenalty unless its word is !NULL, as in HTK.
+Scores are logarithms to the header's `base`, or probabilities if that is 0. A lattice with posteriors (`p=`)
+and no language-model scores is weighted by those instead.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rationalkernels.automata.building import Arcs
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.graphs import offsets
+from rationalkernels.formats.document import Document, shown
+from rationalkernels.formats.lattices.assembly import assemble
+from rationalkernels.formats.scanning.scanners import Block, SlfLines, scan_slf
+from rationalkernels.formats.scanning.spans import Text, new_block, trimmed
+from rationalkernels.support.errors import InputError, RationalKernelsError, warn
+from rationalkernels.support.jit import hot
+from rationalkernels.support.text import text_of
+
+_FIELD = re.compile(
+    r"""^[ \t]*#.*|(?<!\S)([^\s=]+)=("(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'|(?:[^\s\\]++|\\.)*+)(?!\S)""",
+    re.MULTILINE,
+)
+_SHORT_NAMES = {"U": "UTTERANCE", "S": "SUBLAT", "NODES": "N", "LINKS": "L"}
+_AUDIO = re.compile(r"(?:.*/)?(.+)\.(?:plp|mfcc?|fbk|fea|htk|wav|flac|sph|raw|lat|slf)", re.IGNORECASE)
+
+_HEADER = np.dtype(
+    [(name, np.int64) for name in ("size", "start", "end")]
+    + [(name, np.float64) for name in ("log_base", "acscale", "lmscale", "prscale", "wdpenalty")]
+)
+"""`start` and `end` are −1 if not given, `log_base` is 0 for probabilities, and `size` 0 if it is broken."""
+
+_SCORED, _POSTERIORS, _BAD_NODES, _BAD_LINK, _BAD_POSTERIOR, _BAD_START, _NO_END = range(7)
+
+
+class _Linked(NamedTuple):
+    """What `_link` makes. Each lattice has one spare state, after its nodes."""
+
+    outcome: np.ndarray  # one a lattice
+    detail: np.ndarray  # one a lattice: the link at fault, or the number of starts, or of ends
+    start: np.ndarray
+    first_state: np.ndarray
+    node_label: np.ndarray
+    leaving: np.ndarray  # one a state: its links out, or their posteriors' sum
+    is_entered: np.ndarray
+    final: np.ndarray
+    cost: np.ndarray
+
+
+def spelling(word: str) -> str:
+    """A value without HTK's quotes and escapes. Three octal digits after a backslash are a byte."""
+    if len(word) > 1 and word[0] == word[-1] and word[0] in "\"'" and word != "''":
+        word = word[1:-1]
+    if "\\" not in word:
+        return word
+    data = re.sub(rb"\\([0-3][0-7]{2})|\\(.)", lambda m: m[2] or bytes([int(m[1], 8)]), word.encode())
+    return unicodedata.normalize("NFC", text_of(data))
+
+
+def read(document: Document) -> Corpus:
+    return _read(document, ())
+
+
+def read_together(files: Sequence[Document]) -> Corpus | None:
+    """Files of one lattice each in one scan, which spares a folder of small ones most of its time.
+
+    None if there is anything to say about any of them: reading them one by one then names the file.
+    """
+    joined = Document(files[0].path, b"", replace(files[0].options, skip_bad=False))
+    joined.utf8 = b"".join(file.utf8 for file in files)
+    try:
+        corpus = _read(joined, files) if all(file.utf8.endswith(b"\n") for file in files) else None
+    except RationalKernelsError:
+        return None
+    files[0].has_two_scores, files[0].lm_scale = joined.has_two_scores, joined.lm_scale
+    return corpus
+
+
+def _read(document: Document, files: Sequence[Document]) -> Corpus:
+    """`files` are those that were joined to make the document, if any."""
+    text = Text(document)
+    most = text.count("\n") + 1
+    block = new_block(most)
+    columns = [np.empty(most, kind) for kind in ("i8", "i8", "i8", "i4", "i4", "i8")]
+    lines = SlfLines._make([*columns, np.empty((most, 4))])
+    block = trimmed(block, scan_slf(text.bytes, block, lines))
+    nodes, links = block.first_node[-1], block.first_arc[-1]
+    symbols, labels = text.labels(np.append(lines.node_word[:nodes], lines.word[:links]), spelling)
+    labels[nodes:][lines.word[:links] == 0] = -1
+    lines = lines._replace(node_word=labels[:nodes], word=labels[nodes:])
+
+    if files and not _are_apart(block, offsets([len(file.utf8) for file in files])):
+        raise InputError("The files do not hold one lattice each.")
+    keys, headers, problems = _headers(document, text, block, [file.stem for file in files])
+    first_state = offsets(headers["size"] + 1)
+    items, states = len(keys), first_state[-1]
+    per_item = (np.zeros(items, np.int64), np.zeros(items, np.int64), np.full(items, -1))
+    per_state = (
+        np.zeros(states, np.int32),
+        np.zeros(states),
+        np.zeros(states, bool),
+        np.full(states, np.inf),
+    )
+    linked = _Linked(*per_item, first_state, *per_state, np.zeros(links))
+    _link(block, lines, headers, linked)
+    for item in np.flatnonzero(linked.outcome > _POSTERIORS).tolist():
+        problems[item] = _fault(text, block, lines, linked, item)
+    if (ends := linked.detail[linked.outcome <= _POSTERIORS].max(initial=0)) > 1:
+        if files:
+            raise InputError("Some file needs a warning.")
+        warn(f"{text.name}: {ends:,} nodes have no link out, so each is an end. Name one with end=.")
+    if not text.is_ended and items - 1 not in problems and block.first_arc[-2] < links:
+        last, before = (text.line_at(lines.at[max(link, 0)]) for link in (links - 1, links - 2))
+        if text.line_at(len(text.data) - 1) == last and last.count("=") < before.count("="):
+            problems[items - 1] = InputError(
+                f"{text.quote(lines.at[links - 1])} ends the file. Is it cut short?"
+            )
+        elif text.line_at(len(text.data) - 1) == last:
+            warn(f"{text.name}: its last link has no line end. If the file is cut short, that link is wrong.")
+    document.has_two_scores = bool((linked.outcome == _SCORED).any())
+    return assemble(document, keys, _arcs(block, lines, linked), symbols, problems)
+
+
+def _are_apart(block: Block, bounds: np.ndarray) -> bool:
+    """Whether lattice i, header and all, is in the bytes `bounds[i]:bounds[i+1]`."""
+    if len(block.start) != len(bounds) - 1:
+        return False
+    return bool(
+        ((bounds[:-1] <= block.at[:-1]) & (block.at[:-1] <= block.start) & (block.start < bounds[1:])).all()
+    )
+
+
+def _place(text: Text, block: Block, item: int) -> str:
+    return text.place(block.at[item]) if item else text.name
+
+
+def _headers(
+    document: Document, text: Text, block: Block, stems: Sequence[str]
+) -> tuple[list[str], np.ndarray, dict[int, RationalKernelsError]]:
+    keys, headers = [], np.zeros(len(block.fault), _HEADER)
+    problems: dict[int, RationalKernelsError] = {}
+    ends = np.where(block.start >= 0, block.start, block.at[1:])
+    columns = (
+        block.at[:-1],
+        ends,
+        block.fault,
+        np.diff(block.first_node),
+        np.diff(block.first_arc),
+        block.states,
+    )
+    for item, (begin, end, fault, *found) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
+        pairs = _FIELD.findall(text.data[begin:end].decode())
+        fields = {_SHORT_NAMES.get(name, name): spelling(value) for name, value in pairs}
+        name = fields.get("UTTERANCE", "")
+        name = audio[1] if len(name) < 1000 and (audio := _AUDIO.fullmatch(name)) else name
+        name = name or (stems[item] if stems else "")
+        keys.append(name or (document.stem if len(headers) == 1 else document.numbered_key(item + 1)))
+        if fault >= 0 and "SUBLAT" not in fields:
+            problems[item] = InputError(
+                f"{text.quote(fault)} is not a whole node or link: fields are name=value, a link has "
+                "S= and E=, and scores are numbers. Is the file cut short or damaged?"
+            )
+            continue
+        try:
+            headers[item] = (*_sizes(document, fields, *found), *_scales(document, fields))
+        except RationalKernelsError as error:  # Its message lacks only the place, which takes time to find.
+            problems[item] = type(error)(f"{_place(text, block, item)}{error}")
+    return keys, headers, problems
+
+
+def _number(fields: dict[str, str], name: str, default: float) -> float:
+    if name not in fields:
+        return default
+    try:
+        value = float(fields[name])
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value) or (name in ("N", "L", "start", "end") and value != abs(int(value))):
+        raise InputError(f": {name}= cannot be {shown(fields[name])}. Give a number.")
+    return value
+
+
+def _sizes(
+    document: Document, fields: dict[str, str], nodes: int, links: int, used: int
+) -> tuple[int, int, int]:
+    """The number of nodes, the start and the end. The lines must be all that the header declares."""
+    if "SUBLAT" in fields:
+        raise InputError(": has sub-lattices (SUBLAT), which cannot be read. Expand them first.")
+    size, declared = int(_number(fields, "N", nodes or used)), int(_number(fields, "L", links))
+    for limit, amount in (("states", size), ("arcs", declared)):
+        if amount > getattr(document.limits, limit):
+            raise document.limits.passed(limit, "", amount)
+    if not (nodes or links):
+        raise InputError(": has no nodes (I=) or links (J=). Is the file cut short or damaged?")
+    # Where the links carry the words, some writers leave the nodes out.
+    if size != nodes and (nodes or not 0 < size <= 2 * links):
+        raise InputError(f": the header declares {size:,} nodes, but there are {nodes:,}. Is it cut short?")
+    if declared != links:
+        raise InputError(
+            f": the header declares {declared:,} links, but there are {links:,}. Is it cut short?"
+        )
+    start, end = int(_number(fields, "start", -1)), int(_number(fields, "end", -1))
+    if max(start, end) >= size:
+        raise InputError(f": start= or end= is node {max(start, end)}, but there are {size:,} nodes.")
+    return size, start, end
+
+
+def _scales(document: Document, fields: dict[str, str]) -> tuple[float, ...]:
+    base, penalty = _number(fields, "base", math.e), _number(fields, "wdpenalty", 0)
+    if base < 0 or base == 1:
+        raise InputError(f": base={base:g} is no base of logarithms. Give 0 for probabilities.")
+    if not base and penalty < 0:
+        raise InputError(f": wdpenalty={penalty:g} is no probability, as base=0 demands.")
+    acscale, lmscale = _number(fields, "acscale", 1), _number(fields, "lmscale", 1)
+    document.lm_scale, options = lmscale / (acscale or 1), document.options
+    return (
+        math.log(base) if base else 0,
+        acscale if options.acoustic_scale is None else options.acoustic_scale,
+        lmscale if options.lm_scale is None else options.lm_scale,
+        _number(fields, "prscale", 1),
+        penalty * math.log(base) if base else math.log(penalty or 1),
+    )
+
+
+def _fault(text: Text, block: Block, lines: SlfLines, linked: _Linked, item: int) -> InputError:
+    outcome, detail = linked.outcome[item], linked.detail[item]
+    size = linked.first_state[item + 1] - linked.first_state[item] - 1
+    if outcome == _BAD_LINK:
+        return InputError(
+            f"{text.quote(lines.at[detail])} names node {max(lines.source[detail], lines.target[detail])}, "
+            f"but the header declares {size:,} nodes. Is the file cut short?"
+        )
+    if outcome == _BAD_POSTERIOR:
+        return InputError(f"{text.quote(lines.at[detail])} needs a probability p=, as other links have.")
+    cause = {
+        _BAD_NODES: f"its nodes are not numbered from 0 to {size - 1}, each once. Is the file damaged?",
+        _BAD_START: f"{detail:,} nodes have no link into them, so the start is unclear. Name it with start=.",
+        _NO_END: "every node has a link out, so the end is unclear. Name it with end=.",
+    }
+    return InputError(f"{_place(text, block, item)}: {cause[outcome]}")
+
+
+def _arcs(block: Block, lines: SlfLines, linked: _Linked) -> Arcs:
+    """No link ends at the start node, so a word there gets an arc of its own, from the spare state."""
+    links, start, first_state = len(linked.cost), linked.start, linked.first_state
+    columns = [lines.source[:links], lines.target[:links], lines.word, linked.cost]
+    first_word = np.where(start >= 0, linked.node_label[first_state[:-1] + start], 0)
+    needs, first_arc = first_word > 0, block.first_arc
+    if needs.any():
+        spare = np.diff(first_state) - 1
+        extra = (spare[needs], start[needs], first_word[needs], np.zeros(needs.sum()))
+        columns = [
+            np.insert(old, first_arc[:-1][needs], new) for old, new in zip(columns, extra, strict=True)
+        ]
+        start, first_arc = np.where(needs, spare, start), first_arc + offsets(needs)
+    return Arcs._make([first_state, first_arc, start, *columns, linked.final])
+
+
+@hot
+def _link(block: Block, lines: SlfLines, headers: np.ndarray, out: _Linked) -> None:
+    for item in range(len(headers)):
+        if headers[item]["size"]:
+            out.outcome[item] = _label(block, lines, headers[item]["size"], item, out)
+        if headers[item]["size"] and out.outcome[item] <= _POSTERIORS:
+            out.outcome[item] = max(out.outcome[item], _terminals(headers, item, out))
+        if headers[item]["size"] and out.outcome[item] <= _POSTERIORS:
+            _weigh(block, lines, headers, item, out)
+
+
+@hot
+def _label(block: Block, lines: SlfLines, size: int, item: int, out: _Linked) -> int:
+    """Gives a link with no word that of the node where it ends, and says which weights the lattice has."""
+    base = out.first_state[item]
+    for row in range(block.first_node[item], block.first_node[item + 1]):
+        if lines.node[row] >= size or out.is_entered[base + lines.node[row]]:
+            return _BAD_NODES
+        out.is_entered[base + lines.node[row]] = True  # Borrowed, to find a repeated number.
+        out.node_label[base + lines.node[row]] = lines.node_word[row]
+    for state in range(base, base + size):
+        out.is_entered[state] = False
+    has_posteriors = has_language = False
+    lacking = -1
+    for link in range(block.first_arc[item], block.first_arc[item + 1]):
+        if max(lines.source[link], lines.target[link]) >= size:
+            out.detail[item] = link
+            return _BAD_LINK
+        if lines.word[link] < 0:
+            lines.word[link] = out.node_label[base + lines.target[link]]
+        out.leaving[base + lines.source[link]] += 1
+        out.is_entered[base + lines.target[link]] = True
+        has_language = has_language or abs(lines.scores[link, 1]) > 0
+        has_posteriors = has_posteriors or not np.isnan(lines.scores[link, 3])
+        if lacking < 0 and not 0 <= lines.scores[link, 3] < np.inf:
+            lacking = link
+    if has_language or not has_posteriors:
+        return _SCORED
+    out.detail[item] = lacking
+    return _POSTERIORS if lacking < 0 else _BAD_POSTERIOR
+
+
+@hot
+def _terminals(headers: np.ndarray, item: int, out: _Linked) -> int:
+    """Unless the header names them, the start has links out and none in, and an end the reverse."""
+    base, size = out.first_state[item], headers[item]["size"]
+    start, end = headers[item]["start"], headers[item]["end"]
+    starts = ends = 0
+    for node in range(size):
+        is_left, is_entered = out.leaving[base + node] > 0, out.is_entered[base + node]
+        if node == start or (start < 0 and not is_entered and (is_left or size == 1)):
+            out.start[item], starts = node, starts + 1
+        if node == end or (end < 0 and not is_left and (is_entered or size == 1)):
+            out.final[base + node], ends = 0, ends + 1
+        out.leaving[base + node] = 0
+    out.detail[item] = ends if starts == 1 else starts
+    return _BAD_START if starts != 1 else _SCORED if ends else _NO_END
+
+
+@hot
+def _weigh(block: Block, lines: SlfLines, headers: np.ndarray, item: int, out: _Linked) -> None:
+    header, base = headers[item], out.first_state[item]
+    begin, end = block.first_arc[item], block.first_arc[item + 1]
+    if out.outcome[item] == _POSTERIORS:
+        # A link's share of what leaves its node is the probability of taking it from there.
+        for link in range(begin, end):
+            out.leaving[base + lines.source[link]] += lines.scores[link, 3]
+        for link in range(begin, end):
+            posterior, leaving = lines.scores[link, 3], out.leaving[base + lines.source[link]]
+            out.cost[link] = -np.log(posterior / leaving) if posterior > 0 else np.inf
+        return
+    scales = (header["acscale"], header["lmscale"], header["prscale"])
+    for link in range(begin, end):
+        total = header["wdpenalty"] if lines.word[link] else 0.0
+        for column in range(3):
+            score = lines.scores[link, column]
+            if scales[column] and not np.isnan(score):
+                total += scales[column] * (
+                    score * header["log_base"] if header["log_base"] else np.log(score)
+                )
+        out.cost[link] = -total

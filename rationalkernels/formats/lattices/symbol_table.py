@@ -1,0 +1,71 @@
+"""Symbol table files: `name number` lines, as OpenFst and Kaldi write them, or OpenFst's binary form."""
+
+import re
+from collections import Counter
+
+from rationalkernels.formats.document import shown
+from rationalkernels.formats.lattices.binary import TABLE_MAGIC, Cursor, Damage
+from rationalkernels.support.errors import InputError
+from rationalkernels.support.files import PathLike
+from rationalkernels.support.source import name_of, read_bytes
+from rationalkernels.support.text import decode
+
+# The name is all that stands before the last separator, so it may itself be a comma or hold a space.
+_ENTRY = {
+    " ": re.compile(r'\s*(\S.*?|\s)[ \t\xa0]+"?([0-9]{1,18})"?\s*'),
+    ",": re.compile(r'\s*(\S.*?|\s)\s*,\s*"?([0-9]{1,18})"?[\s,]*'),
+    ";": re.compile(r'\s*(\S.*?|\s)\s*;\s*"?([0-9]{1,18})"?[\s;]*'),
+    "|": re.compile(r'\s*(\S.*?|\s)\s*\|\s*"?([0-9]{1,18})"?[\s|]*'),
+}
+_LONGEST_LINE = 1000
+_MOST_TITLE_LINES = 4
+
+
+def read_table(path: PathLike, encoding: str | None = None) -> dict[int, str]:
+    name, data = name_of(path), read_bytes(path)
+    if data.startswith(TABLE_MAGIC):
+        try:
+            return Cursor(data).table()
+        except Damage as damage:
+            raise InputError(f"{name}: {damage}") from None
+    lines = [
+        (number, line)
+        for number, line in enumerate(decode(data, name, encoding).split("\n"), 1)
+        if line.strip(' \t,;"')
+    ]
+    for number, line in lines:
+        if len(line) > _LONGEST_LINE:
+            raise InputError(
+                f"{name}, line {number}: is too long for a symbol table. Is this the right file?"
+            )
+    fits = Counter(
+        {mark: sum(bool(form.fullmatch(line)) for _, line in lines[:50]) for mark, form in _ENTRY.items()}
+    )
+    # `a, 1` fits a space too, but a table's names do not all end in a comma.
+    separator = max(reversed(fits), key=fits.__getitem__)
+    entries = [(number, line, _ENTRY[separator].fullmatch(line)) for number, line in lines]
+    begin = next((k for k, (_, _, entry) in enumerate(entries[: _MOST_TITLE_LINES + 1]) if entry), 0)
+    # A title that ends in a number looks like an entry, but nothing stands above ε with a space in its name.
+    for k, (_, _, entry) in enumerate(entries[: _MOST_TITLE_LINES + 1]):
+        if entry and int(entry[2]) == 0 and all(not e or " " in e[1].strip() for _, _, e in entries[:k]):
+            begin = k
+            break
+    all_quoted = all(entry and entry[1].startswith('"') for _, _, entry in entries[begin:])
+    table: dict[int, str] = {}
+    for number, line, entry in entries[begin:]:
+        if not entry:
+            raise InputError(
+                f"{name}, line {number}: {shown(line)} is not a symbol and its number. "
+                "A symbol table has lines such as `card 17`."
+            )
+        symbol, label = entry[1], int(entry[2])
+        if (separator != " " or all_quoted) and re.fullmatch(r'"([^"]|"")+"', symbol):
+            symbol = symbol[1:-1].replace('""', '"')
+        if table.setdefault(label, symbol) != symbol:
+            raise InputError(
+                f"{name}, line {number}: the number {label} is given to both {table[label]!r} and "
+                f"{symbol!r}. Keep one."
+            )
+    if not table:
+        raise InputError(f"{name}: holds no symbols. A symbol table has lines such as `card 17`.")
+    return table

@@ -1,0 +1,1 @@
+"""Compiled tokenizers that the readers of text formats share."""

@@ -1,0 +1,1 @@
+"""Plain text, FASTA, tables and label files."""

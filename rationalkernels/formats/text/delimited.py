@@ -1,0 +1,175 @@
+"""Items in the rows of a CSV, TSV or JSON Lines file, with columns for text, key and label."""
+
+from collections import Counter
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats import items
+from rationalkernels.formats.document import Document
+from rationalkernels.formats.recognizers import nbest
+from rationalkernels.formats.strings import is_token
+from rationalkernels.formats.text import columns, rows, table_kinds
+from rationalkernels.formats.text.plain import from_lines
+from rationalkernels.formats.text.rows import Table
+from rationalkernels.support.errors import InputError, first_few, suggest, warn
+
+
+class _Columns(NamedTuple):
+    text: int
+    key: int | None
+    label: int | None
+
+
+def read(document: Document) -> Corpus:
+    mark = None if document.format == "jsonl" else table_kinds.separator_of(document)
+    corpus = _read_regular(document, mark) if mark or document.format == "jsonl" else None
+    if corpus is None:
+        corpus = _read_rows(document, _table(document, mark))
+    if len(set(corpus.keys)) == len(corpus):
+        return corpus
+    # The format was found from the first rows, and the first key with several may come later.
+    if not document.options.format and table_kinds.is_nbest(document, _table(document, mark), mark):
+        document.format, document.skipped = "nbest", []
+        return nbest.read(document)
+    repeated = [key for key, count in Counter(corpus.keys).items() if count > 1]
+    warn(
+        f"{document.name}: several rows have the key {first_few(repeated, 3)}; each is an item of its own. "
+        "If that column is no key, name another with --key-column."
+    )
+    return corpus
+
+
+def _table(document: Document, mark: str | None) -> Table:
+    if document.format == "jsonl":
+        return rows.json_table(document)
+    return rows.table(document, mark, _named(document))
+
+
+def _named(document: Document) -> tuple[str | int | None, ...]:
+    return document.options.text_column, document.options.key_column, document.options.label_column
+
+
+def _read_rows(document: Document, found: Table) -> Corpus:
+    at = _columns(document, found) if found.rows else _Columns(0, None, None)
+    if found.rows:
+        _warn_of_absent(document, at, found)
+    needed = max(column or 0 for column in at)
+    keys, texts, labels = [], [], []
+    for number, row in enumerate(found.rows, 1):
+        has_key = at.key is not None and at.key < len(row.cells)
+        key = rows.scalar(row.cells[at.key or 0]) if has_key else document.numbered_key(number)
+        place = f"{document.name}, line {row.line}"
+        if problem := rows.misfit(document, row, found.width, needed):
+            document.broken(key or f"line {row.line}", problem)
+        elif key is None:
+            document.broken(f"line {row.line}", f"{place}: has no key. Fill it in, or drop the row.")
+        elif (text := _item(row.cells[at.text])) is None:
+            document.broken(key, f"{place}: has no text. Give a string or a list of tokens.")
+        else:
+            keys.append(key)
+            texts.append(text)
+            labels.append("" if at.label is None else rows.scalar(row.cells[at.label]) or "")
+    corpus = items.corpus(texts, tokens=document.options.tokens or "words", keys=keys)
+    return replace(corpus, source=document.name, labels=None if at.label is None else tuple(labels))
+
+
+def _read_regular(document: Document, mark: str | None) -> Corpus | None:
+    """Column by column; `mark` is None for JSON Lines. None unless every row is plain and full."""
+    start = rows.sample(document, mark)
+    has_header = bool(mark and start.header)
+    if not start.rows or start.rows[0].line != 1 + has_header:
+        return None
+    try:
+        at = _columns(document, start)
+    except InputError:  # A later row may have the column.
+        return None
+    wanted = sorted({column for column in at if column is not None})
+    if wanted[-1] >= start.width:
+        return None
+    if mark:
+        found = columns.of_delimited(document.utf8, mark, start.width, wanted, has_header)
+    else:
+        values = columns.of_json_lines(document.utf8, document.limits.nesting, start.width, wanted)
+        are_texts = values and set(map(type, values[wanted.index(at.text)])) == {str}
+        found = list(map(columns.of_values, values)) if values and are_texts else None
+    if found is None:
+        return None
+    keys, labels = (
+        None if column is None else tuple(found[wanted.index(column)].cells())
+        for column in (at.key, at.label)
+    )
+    lines = found[wanted.index(at.text)].lines(joins=document.options.tokens != "chars")
+    if not lines or (keys and not all(keys)):
+        return None
+    if keys and not start.header and len(set(keys)) < len(keys):
+        return None
+    if mark and start.header:
+        if b"\n%b\n" % start.header[at.text].encode() in b"\n%b\n" % lines:  # The header may be repeated.
+            return None
+        if rows.is_slight(start.header, _named(document)):
+            rows.note_header(document, rows.Row(1, start.header))
+    _warn_of_absent(document, at, start)
+    graphs, symbols = from_lines(document, lines)
+    keys = keys or document.numbered_keys(range(1, len(graphs.cyclic) + 1))
+    return Corpus(keys, graphs, symbols, document.name, labels)
+
+
+def _item(value: Any) -> str | list[str] | None:
+    if isinstance(value, str):
+        return rows.composed(value.strip())
+    if isinstance(value, list) and all(map(is_token, value)):
+        return [rows.composed(str(token)) for token in value]
+    return None
+
+
+def _columns(document: Document, found: Table) -> _Columns:
+    options, header = document.options, found.header
+    wanted = {"text": options.text_column, "key": options.key_column, "label": options.label_column}
+    at = {role: rows.position(name, header) for role, name in wanted.items()}
+    for role in wanted:
+        if (at[role] or 0) >= found.width:
+            at[role] = None
+        if wanted[role] is None:
+            at[role] = rows.usual(role, header, list(at.values()))
+    if at["text"] is None and (wanted["text"] is None or (header is None and found.width <= 2)):
+        free = [
+            index
+            for index in range(max(found.width, min(len(found.rows[0].cells), 2)))
+            if index not in at.values()
+        ]
+        if header is None and len(free) == 2 and at["key"] is None:
+            at["key"], at["text"] = free
+            _require_keys(document, found, free[0])
+        elif len(free) == 1:
+            at["text"] = free[0]
+        elif header is None and found.width == 1:
+            at["text"] = 0
+    if at["text"] is None:
+        raise rows.no_column(document, "text", wanted["text"], found)
+    return _Columns(at["text"], at["key"], at["label"])
+
+
+def _warn_of_absent(document: Document, at: _Columns, found: Table) -> None:
+    key, label = document.options.key_column, document.options.label_column
+    if at.key is None and key is not None:
+        warn(f"{document.name}: has no column {key!r}, so its keys are the numbers of its rows.")
+    # A model's label column is normally absent from new data, so only a near miss is worth a word.
+    if at.label is None and isinstance(label, str) and get_close_matches(label, found.header or []):
+        warn(f"{document.name}: has no column {label!r}, so no labels. {suggest(label, found.header or [])}")
+
+
+def _require_keys(document: Document, found: Table, column: int) -> None:
+    """Two columns with no header are a key and a text, unless the first cannot be keys."""
+    firsts = [row.cells[column] for row in found.rows if column < len(row.cells)]
+    repeated = [first for first, count in Counter(firsts).items() if count > 1]
+    spaced = sum(" " in first for first in firsts)
+    is_swapped = 2 * spaced > len(firsts) and not any(" " in row.cells[-1] for row in found.rows)
+    if repeated or (spaced and (document.format == "csv" or (is_swapped and len(firsts) > 2))):
+        cause = f"repeats {first_few(repeated, 3)}" if repeated else "holds spaces"
+        raise InputError(
+            f"{document.name}: has no known header, and its first column {cause}, so it may not be keys. "
+            "Give --text-column, and --key-column or --label-column, by name or by number from 1; "
+            "or --format text to take each line whole."
+        )

@@ -1,0 +1,186 @@
+"""Label files: `read_labels` reads one, and `labels_for` matches it to a Corpus by key."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats.document import Document
+from rationalkernels.formats.options import Options
+from rationalkernels.formats.text import rows
+from rationalkernels.formats.text.rows import Row, Table
+from rationalkernels.support.errors import InputError, first_few, warn
+from rationalkernels.support.files import PathLike
+from rationalkernels.support.source import name_of, read_bytes
+
+Column = str | int | None
+
+
+class _Labels(NamedTuple):
+    by_key: dict[str, str]
+    has_keys: bool
+    """If not, the keys are line numbers."""
+    has_header: bool
+
+
+def read_labels(
+    path: PathLike, *, key_column: Column = None, label_column: Column = None, encoding: str | None = None
+) -> dict[str, str]:
+    """Each key's label, in file order. In a file of labels alone, the keys are the line numbers."""
+    return _read(path, key_column, label_column, encoding, keys=()).by_key
+
+
+def labels_for(corpus: Corpus, path: PathLike | None, *, encoding: str | None = None) -> list[str]:
+    """The label of each item: from the file `path`, or with None from the items' own file."""
+    labels = _matched(corpus, path, encoding)
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        plain = re.sub(r"\.+$|(?<=\d)\.0+$", "", unicodedata.normalize("NFKC", label).casefold())
+        spellings.setdefault(plain, []).append(label)
+    if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
+        warn(
+            f"{corpus.source if path is None else name_of(path)}: the labels {first_few(alike, 6)} differ only "
+            "in case, width, a full stop or a .0, and count as different classes. If they are one, spell them alike."
+        )
+    return labels
+
+
+def _matched(corpus: Corpus, path: PathLike | None, encoding: str | None) -> list[str]:
+    source = corpus.source or "the items"
+    if path is None:
+        if corpus.labels is None:
+            column = corpus.options.get("label_column")
+            raise InputError(
+                f"{source}: has no labels{f' in a column {column!r}' if column else ''}. "
+                "Give --labels FILE, with a `key<TAB>label` line for each item, or name a --label-column."
+            )
+        if missing := [key for key, label in zip(corpus.keys, corpus.labels, strict=True) if not label]:
+            raise InputError(
+                f"{source}: no label for {_counted(missing, 'item')}. Give each one string or number."
+            )
+        return list(corpus.labels)
+    name, keys = name_of(path), set(corpus.keys)
+    labels = _read(path, corpus.options.get("key_column"), corpus.options.get("label_column"), encoding, keys)
+    if not labels.has_keys:
+        return _in_order(corpus, labels, name)
+    if len(keys) < len(corpus):
+        doubled = [key for key, count in Counter(corpus.keys).items() if count > 1]
+        raise InputError(
+            f"{source}: several items share {_counted(doubled, 'key')}, so labels cannot be matched. "
+            "Give each item its own key."
+        )
+    unknown = [key for key in labels.by_key if key not in keys]
+    if missing := [key for key in corpus.keys if key not in labels.by_key]:
+        others = f" It has {_counted(unknown, 'unknown key')}." if unknown else ""
+        raise InputError(
+            f"{name}: has no label for {_counted(missing, 'item')} of {source}.{others} "
+            "Each item needs a `key<TAB>label` line; `rk info` shows the keys."
+        )
+    first, label = next(iter(labels.by_key.items()), ("", ""))
+    if unknown[:1] == [first] and not labels.has_header and list(labels.by_key.values()).count(label) == 1:
+        # A header in other words than the usual ones, unless a number shows it to be a key.
+        unknown = unknown if re.search(r"\d", first) else unknown[1:]
+    if unknown:
+        warn(f"{name}: has {_counted(unknown, 'unknown key')}, with no item in {source}; they are not used.")
+    return [labels.by_key[key] for key in corpus.keys]
+
+
+def _counted(names: Sequence[str], noun: str) -> str:
+    return f"{len(names):,} {noun}{'s' * (len(names) != 1)} ({first_few(names)})"
+
+
+def _in_order(corpus: Corpus, labels: _Labels, name: str) -> list[str]:
+    """Labels without keys go by position, so their number must be just right."""
+    if tuple(labels.by_key.values()) == corpus.keys and not all(map(str.isdecimal, corpus.keys)):
+        problem = "has the items' keys and no labels"
+    elif len(labels.by_key) == len(corpus):
+        lines = list(map(int, labels.by_key))
+        has_gaps = bool(lines) and lines[-1] - lines[0] >= len(lines)
+        numbers = [int(key) for key in corpus.keys if key.isdecimal()]
+        items_have_gaps = len(numbers) == len(corpus) > 0 and numbers[-1] - numbers[0] >= len(numbers)
+        if (
+            not (has_gaps and items_have_gaps)
+            or len({a - b for a, b in zip(lines, numbers, strict=True)}) == 1
+        ):
+            return list(labels.by_key.values())
+        problem = "has no keys, and its empty lines are not where the items' are"
+    else:
+        problem = f"has {len(labels.by_key):,} labels and no keys, for {len(corpus):,} items"
+    raise InputError(
+        f"{name}: {problem}, so they cannot be matched. Write `key<TAB>label` lines. "
+        "In plain text a title is an item, and an empty line is none unless you give --keep-empty."
+    )
+
+
+def _read(path: PathLike, key: Column, label: Column, encoding: str | None, keys: Collection[str]) -> _Labels:
+    document = Document(str(path), read_bytes(path), Options(encoding=encoding))
+    found = _table(document, (key, label), keys)
+    key_at, label_at = _columns(document, found, key, label)
+    by_key: dict[str, str] = {}
+    repeated: dict[bool, list[str]] = {True: [], False: []}
+    for row in found.rows:
+        if problem := rows.misfit(document, row, found.width, max(label_at, key_at or 0)):
+            raise InputError(problem)
+        name = str(row.line) if key_at is None else rows.scalar(row.cells[key_at])
+        value = rows.scalar(row.cells[label_at])
+        if name is None or value is None:
+            lacking = "key" if name is None else f"label for {name!r}"
+            raise InputError(
+                f"{document.name}, line {row.line}: has no {lacking}. Fill it in, or drop the line."
+            )
+        if name in by_key:
+            repeated[by_key[name] == value].append(name)
+        by_key[name] = value
+    if not by_key:
+        raise InputError(f"{document.name}: holds no labels. Write a `key<TAB>label` line for each item.")
+    if conflicts := list(dict.fromkeys(repeated[False])):
+        raise InputError(
+            f"{document.name}: has {_counted(conflicts, 'doubled key')} with different labels. "
+            "Keep one line for each key, and put the key before the label."
+        )
+    if harmless := list(dict.fromkeys(repeated[True])):
+        warn(f"{document.name}: has {_counted(harmless, 'doubled key')}, each with one label.")
+    return _Labels(by_key, key_at is not None, found.header is not None)
+
+
+def _table(document: Document, wanted: Sequence[Column], keys: Collection[str]) -> Table:
+    text = document.text
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        return rows.json_table(document)
+    if mark := rows.separator(text):
+        return rows.table(document, mark, wanted)
+    lines = [
+        Row(number, line.split(None, 1)) for number, line in enumerate(text.split("\n"), 1) if line.strip()
+    ]
+    firsts = [row.cells[0] for row in lines if len(row.cells) == 2]
+    # Kaldi's `key label`, unless the spaces are within labels: these repeat, and are no keys.
+    if 2 * sum(first in keys for first in firsts) > min(len(lines), len(keys)) > 0 or (
+        not keys and 2 * len(set(firsts)) > len(lines) + 1
+    ):
+        tabbed = "\n".join("\t".join(line.split(None, 1)) for line in text.split("\n"))
+        return rows.table(Document(document.path, tabbed.encode(), Options()), "\t", wanted)
+    return rows.table(document, None, wanted)
+
+
+def _columns(document: Document, found: Table, key: Column, label: Column) -> tuple[int | None, int]:
+    """The columns of keys and labels. Those named for the items' file count only if this one has them too."""
+    if found.width == 1:
+        return None, 0
+    if found.width == 2 and found.header is None:
+        return 0, 1
+    key_at, label_at = rows.position(key, found.header), rows.position(label, found.header)
+    if label_at is None and not (label and found.width > 2):
+        label_at = rows.usual("label", found.header, [key_at])
+    if key_at is None:
+        key_at = rows.usual("key", found.header, [label_at])
+    if found.width == 2 and label_at is None:
+        label_at = 0 if key_at == 1 else 1
+    if label_at is None or label_at >= found.width:
+        raise rows.no_column(document, "label", label, found)
+    if key_at is None and found.width == 2 and rows.usual("text", found.header) is None:
+        key_at = 1 - label_at
+    if (key_at is None and rows.usual("text", found.header) is None) or (key_at or 0) >= found.width:
+        raise rows.no_column(document, "key", key, found)
+    return key_at, label_at

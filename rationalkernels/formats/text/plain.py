@@ -1,0 +1,45 @@
+"""Plain text: one item a line, whose key is its line number. `from_lines` serves the texts of tables too."""
+
+import re
+
+import numpy as np
+
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.graphs import Graphs, arc_counts, chains, take
+from rationalkernels.automata.symbols import EPSILON, Symbols
+from rationalkernels.formats.document import Document
+from rationalkernels.formats.scanning.spans import Text
+from rationalkernels.formats.strings import from_strings
+from rationalkernels.support.errors import warn
+
+# The scanner splits at every ASCII control and space. `str.split` keeps these controls, and knows more spaces.
+_CONTROLS = bytes([*range(9), *range(14, 28)])
+_OTHER_SPACES = re.compile(r"[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
+_HEADER = re.compile(rb"(?i) *(texts?|sentences?|transcripts?) *\n\S+ \S")
+
+
+def from_lines(document: Document, data: bytes) -> tuple[Graphs, Symbols]:
+    """An item for each line of `data`, even an empty one."""
+    tokens = document.options.tokens or "words"
+    if tokens == "chars" or len(data.translate(None, _CONTROLS)) < len(data):
+        return from_strings([line.strip() for line in data.decode().removesuffix("\n").split("\n")], tokens)
+    text = Text(document, data if data.isascii() else _OTHER_SPACES.sub(" ", data.decode()).encode())
+    fields = text.fields()
+    words, index = text.distinct(fields.span)
+    return chains(index + 1, np.diff(fields.first)), Symbols([EPSILON, *words])
+
+
+def read(document: Document) -> Corpus:
+    graphs, symbols = from_lines(document, document.utf8)
+    sizes = arc_counts(graphs)
+    kept = np.flatnonzero(sizes + document.options.keep_empty)
+    if not document.options.format and _HEADER.match(document.utf8, 0, 200):
+        warn(f"{document.name}, line 1: is read as an item. If it is a header, give --format tsv.")
+    if len(kept) and (skipped := kept[-1] + 1 - len(kept)):
+        warn(
+            f"{document.name}, line {np.argmin(sizes) + 1}: is empty, so it is no item. "
+            f"In all, {skipped:,} {'is' if skipped == 1 else 'are'} skipped. Keys stay line numbers; "
+            "--keep-empty makes items of empty lines."
+        )
+    graphs = graphs if len(kept) == len(sizes) else take(graphs, kept)
+    return Corpus(document.numbered_keys((kept + 1).tolist()), graphs, symbols, document.name)

@@ -1,0 +1,1 @@
+"""Labeled sentences and trees: CoNLL, CoNLL-U and brackets."""

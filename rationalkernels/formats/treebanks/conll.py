@@ -1,0 +1,309 @@
+"""CoNLL columns: a token a line, an empty line after each sentence. The entry point is `parse`.
+
+Cells are separated by tabs where the file's rows have them, else by spaces, else by the commas or
+semicolons of a spreadsheet. The widths of the rows and the labels in them are checked, since no header
+declares either.
+"""
+
+import csv
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from rationalkernels.formats.treebanks.structure import LabeledFile, Structure, ranked, stripped
+from rationalkernels.support.errors import InputError, warn
+
+log = logging.getLogger("rationalkernels")
+
+_WORD_HEADINGS = {"word", "words", "token", "tokens", "form", "text"}
+_LABEL_HEADINGS = {
+    "label",
+    "labels",
+    "tag",
+    "tags",
+    "ner",
+    "ne",
+    "pos",
+    "upos",
+    "chunk",
+    "entity",
+    "bio",
+    "iob",
+}
+_ENTITY_TAG = re.compile(r"O|[BIES](-.+)?")
+_COMMENT = re.compile(r"#+ *[\w. -]*\w *[=:] ")
+_JSON_OBJECT = re.compile(r'[\s\[]*\{\s*"[^"]*"\s*:')
+_SPACES = re.compile(r"[ \t]+")
+
+
+class _Row(NamedTuple):
+    at: int
+    cells: list[str]
+
+
+def parse(
+    text: str,
+    name: str,
+    *,
+    word_column: int | None = None,
+    label_column: int | None = -1,
+    feature_columns: Sequence[int] = (),
+) -> LabeledFile:
+    """Columns count from 1, or from −1 at the end. The word is in the first by default; no labels are read for None."""
+    lines = text.split("\n")
+    separator = _separator(lines)
+    sentences = _sentences(lines, _splitter(separator))
+    widths = Counter(len(row.cells) for rows in sentences for row in rows)
+    if not widths:
+        raise InputError(
+            f"{name}: has no tokens. Give a token a line, and an empty line after each sentence."
+        )
+    width = max(widths, key=lambda cells: (widths[cells], cells))
+    _check_token_a_line(sentences, lines, separator, name, labeled=label_column is not None)
+    word, *features = (
+        _index(column, width, name)
+        for column in (1 if word_column is None else word_column, *feature_columns)
+    )
+    label = None if label_column is None else _index(label_column, width, name)
+    if label in (word, *features):
+        raise InputError(
+            f"{name}: column {label + 1} of {width} would be both input and label. "
+            "Give a file with a column of labels, or name the columns."
+        )
+    sentences = _without_preamble(_without_comments(sentences, lines, width), width, word, label, name)
+    if not sentences:
+        raise InputError(f"{name}: has a header but no tokens. Is the file cut short?")
+    structures = []
+    for number, rows in enumerate(sentences, start=1):
+        _check(rows, width, [word] if label is None else [word, label], name, number)
+        structures.append(
+            Structure(
+                [row.cells[word] for row in rows],
+                labels=None if label is None else [row.cells[label] for row in rows],
+                attributes=[ranked(row.cells[f] for f in features) for row in rows] if features else None,
+                source=f"{name}, line {rows[0].at + 1}, sentence {number}",
+            )
+        )
+    if label is not None:
+        _check_labels(sentences, label, name)
+        _note_split_entities(sentences, label, name)
+    if word_column is None and label_column == -1:
+        _check_default_columns(sentences, name)
+    if len(sentences) >= 10 and sum(len(rows) == 1 for rows in sentences) > 0.95 * len(sentences):
+        warn(f"{name}: nearly all sentences have one token. Delete any empty lines within sentences.")
+
+    def with_predictions(predicted: Sequence[Sequence[str]]) -> str:
+        # Scorers want the same number of columns on every line, -DOCSTART- included.
+        added = {at: f"{separator}O" for at, line in enumerate(lines) if _starts_document(line)}
+        for rows, labels in zip(sentences, predicted, strict=True):
+            added.update(
+                (row.at, separator + _quoted(tag, separator)) for row, tag in zip(rows, labels, strict=True)
+            )
+        return "\n".join(
+            _trimmed(line, separator) + added[at] if at in added else line for at, line in enumerate(lines)
+        )
+
+    return LabeledFile(structures, with_predictions, width)
+
+
+def _quoted(label: str, separator: str) -> str:
+    """A label as one cell, even where it holds the file's separator."""
+    if separator in " \t":
+        return label.replace(separator, "_").replace("\n", "_")
+    return '"' + label.replace('"', '""') + '"' if separator in label or '"' in label else label
+
+
+def _trimmed(line: str, separator: str) -> str:
+    """The line without the spaces and empty cells at its end."""
+    return line.rstrip().rstrip(separator) if separator in ",;" else line.rstrip()
+
+
+def _starts_document(line: str) -> bool:
+    return line.lstrip(' \t"').startswith("-DOCSTART-")
+
+
+def _separator(lines: Sequence[str]) -> str:
+    """The separator that most rows have."""
+    rows = [row for line in lines[:5000] if (row := line.strip()) and not _COMMENT.match(row)]
+
+    def common(mark: str) -> bool:
+        return 2 * sum(mark in row for row in rows) > len(rows)
+
+    if common("\t"):
+        return "\t"
+    # A comma may be a word or part of a tag. It separates only if most rows have one, and no other spaces.
+    for mark in ";,":
+        split = [[cell.strip() for cell in row.split(mark)] for row in rows if mark in row[1:]]
+        if 2 * sum(not any(" " in cell for cell in cells) for cells in split) > len(rows) > 2:
+            return mark
+    return " " if common(" ") else "\t"
+
+
+def _splitter(separator: str) -> Callable[[str], list[str]]:
+    def split(line: str) -> list[str]:
+        # A row typed with spaces may stand among rows with tabs.
+        bare = line.rstrip().lstrip(" \t")
+        if separator == " " or (separator == "\t" and "\t" not in bare):
+            return list(map(stripped, _SPACES.split(bare)))
+        if separator == "\t":
+            cells = [_unquoted(stripped(cell)) for cell in line.split("\t")]
+        else:
+            try:
+                cells = [
+                    cell.strip()
+                    for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+                ]
+            except csv.Error:
+                cells = [line]
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return cells
+
+    return split
+
+
+def _unquoted(cell: str) -> str:
+    """Spreadsheets quote a cell that holds a quote, which they double; some quote every cell."""
+    inner = cell[1:-1]
+    if len(cell) > 2 and cell[0] == cell[-1] == '"' and '"' not in inner.replace('""', ""):
+        return inner.replace('""', '"')
+    return cell
+
+
+def _sentences(lines: Sequence[str], split: Callable[[str], list[str]]) -> list[list[_Row]]:
+    sentences: list[list[_Row]] = [[]]
+    for at, line in enumerate(lines):
+        if line.strip() and not _starts_document(line) and (cells := split(line)):
+            sentences[-1].append(_Row(at, cells))
+        elif sentences[-1]:
+            sentences.append([])
+    return [rows for rows in sentences if rows]
+
+
+def _without_comments(sentences: list[list[_Row]], lines: Sequence[str], width: int) -> list[list[_Row]]:
+    """`#` is also a word. A comment stands above a sentence, and is `# key = value` or of another width."""
+
+    def is_comment(row: _Row) -> bool:
+        line = lines[row.at].lstrip()
+        return bool(_COMMENT.match(line)) or (line.startswith("# ") and len(row.cells) != width)
+
+    starts = [
+        next((at for at, row in enumerate(rows) if not is_comment(row)), len(rows)) for rows in sentences
+    ]
+    return [rows[start:] for rows, start in zip(sentences, starts, strict=True) if rows[start:]]
+
+
+def _without_preamble(
+    sentences: list[list[_Row]], width: int, word: int, label: int | None, name: str
+) -> list[list[_Row]]:
+    """Drops a header row and any title above it. A title with no header is refused later, as a ragged row."""
+    top = [row for rows in sentences[:3] for row in rows][:4]
+    for row in top:
+        cells = [cell.lower().lstrip("#") for cell in row.cells]
+        if len(cells) != width:
+            continue
+        if cells[word] in _WORD_HEADINGS and any(
+            re.split("[_ -]", cell)[0] in _LABEL_HEADINGS for cell in cells
+        ):
+            column = -1 if label is None else label
+            # A heading does not come again, as the tag POS would.
+            if (
+                sum(other.cells[column:][:1] == [row.cells[column]] for rows in sentences for other in rows)
+                == 1
+            ):
+                log.info("%s: skipped the header, down to line %d", name, row.at + 1)
+                return [kept for rows in sentences if (kept := [r for r in rows if r.at > row.at])]
+    return sentences
+
+
+def _index(column: int, width: int, name: str) -> int:
+    if not (isinstance(column, int) and 0 < abs(column) <= width):
+        raise InputError(f"{name}: has no column {column}. Give 1 to {width}, or -1 for the last.")
+    return column - 1 if column > 0 else width + column
+
+
+def _check_token_a_line(
+    sentences: Sequence[Sequence[_Row]], lines: Sequence[str], separator: str, name: str, labeled: bool
+) -> None:
+    """Running text and JSON also split into columns, and only each line's first word would be labeled."""
+    rows = [row for rows in sentences[:200] for row in rows if not lines[row.at].lstrip().startswith("#")]
+    if not rows:
+        return
+    place, cure = (
+        f"{name}, line {rows[0].at + 1}",
+        "Give a token a line, and an empty line after each sentence.",
+    )
+    if all(_JSON_OBJECT.match(lines[row.at]) for row in rows):
+        raise InputError(f"{place}: holds JSON, not columns. {cure}")
+    if separator != " ":
+        return
+    width, count = Counter(len(row.cells) for row in rows).most_common(1)[0]
+    if len(rows) > 3 and 2 * count < len(rows):
+        raise InputError(f"{place}: the lines have all sorts of lengths, as in running text. {cure}")
+    # A line or two could be either, but a file of columns is seldom wider than it is long.
+    if not labeled and width > len(rows) + 1:
+        warn(f"{place}: is read as one token with {width} columns, but looks like running text. {cure}")
+
+
+def _check(rows: Sequence[_Row], width: int, needed: Sequence[int], name: str, sentence: int) -> None:
+    for row in rows:
+        if len(row.cells) != width:
+            cure = "Delete it if it is a title; else give" if sentence == 1 and row is rows[0] else "Give"
+            cause = (
+                f"has {len(row.cells)} column{'s' * (len(row.cells) != 1)}, but most rows have {width}. "
+                f"{cure} every row the same columns, separated by tabs where a word holds a space."
+            )
+        elif not all(row.cells[column] for column in needed):
+            cause = f"column {row.cells.index('') + 1} is empty. Fill it in, or delete the row."
+        else:
+            continue
+        raise InputError(f"{name}, line {row.at + 1}, sentence {sentence}: {cause}")
+
+
+def _check_default_columns(sentences: Sequence[Sequence[_Row]], name: str) -> None:
+    """Refuses files whose first column is plainly no word, and points to entity tags that would go unused."""
+    columns = list(zip(*(row.cells for rows in sentences[:200] for row in rows), strict=True))
+    tagged = [
+        number
+        for number, cells in enumerate(columns, start=1)
+        if all(map(_ENTITY_TAG.fullmatch, cells)) and any(cell[:2] in ("B-", "I-") for cell in cells)
+    ]
+    numbers = [int(cell) for cell in columns[0] if cell.isdecimal() and len(cell) < 10]
+    # A token's number goes up by one; a sentence's number mostly stays.
+    steps = Counter(after - before for before, after in pairwise(numbers))
+    counting = steps[1] > 0 and steps[0] + steps[1] > max(2, len(columns[0]) / 2)
+    if 1 in tagged or (counting and len(columns) > 2):
+        raise InputError(
+            f"{name}: the first column holds {'entity tags' if 1 in tagged else 'running numbers'}, not words. "
+            "Name the columns with --word and --label, and save CoNLL-U with tabs and no quotes."
+        )
+    if tagged and len(columns) not in tagged:
+        warn(
+            f"{name}: the labels come from the last column, but column {tagged[-1]} has entity tags. Give --label."
+        )
+
+
+def _note_split_entities(sentences: Sequence[Sequence[_Row]], label: int, name: str) -> None:
+    """A stray empty line reads as a sentence's end. It shows only where it cuts an entity in two."""
+    for before, after in pairwise(sentences):
+        last, first = before[-1].cells[label], after[0].cells[label]
+        if first.startswith("I-") and last == f"B-{first[2:]}":
+            log.info("%s, line %d: an empty line ends the sentence inside an entity", name, after[0].at)
+            return
+
+
+def _check_labels(sentences: Sequence[Sequence[_Row]], label: int, name: str) -> None:
+    """Among entity tags, a few other labels are a header, a title or slips of the hand, never classes."""
+    counts = Counter(row.cells[label] for rows in sentences for row in rows)
+    odd = {tag for tag in counts if not _ENTITY_TAG.fullmatch(tag)}
+    typed = any(tag[:2] in ("B-", "I-") for tag in counts)
+    if not typed or not 0 < sum(counts[tag] for tag in odd) <= max(2, counts.total() // 5000):
+        return
+    number, row = next((n, r) for n, rows in enumerate(sentences, 1) for r in rows if r.cells[label] in odd)
+    raise InputError(
+        f"{name}, line {row.at + 1}, sentence {number}: the label {row.cells[label]!r} is no entity tag, "
+        "unlike the others (O, B-TYPE, I-TYPE). Correct it, or delete the line if it is a header or a title."
+    )

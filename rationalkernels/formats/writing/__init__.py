@@ -1,0 +1,1 @@
+"""Writers of corpora, matrices and feature vectors."""

@@ -1,0 +1,1 @@
+"""From a grammar file or a compiled FST to a Machine."""

@@ -1,0 +1,177 @@
+"""`Engine`: the marginalized kernel between two `Block`s of structures.
+
+The kernel of equation 10 factors into a matrix over nodes and a part that depends on the labels:
+
+    K(τ, t, y, y′) = M(τ, t) · a(τ, y) · k_y(y, y′) · a(t, y′),    M = c² k_x · U · D.
+
+So M is computed once for all labels. The anchor's factor a(t, y) is the prior P(y | x_t). Dividing
+K by √(K(τ, τ, y, y) K(t, t, y′, y′)) cancels that prior: M becomes a cosine, and a(t, y) = 1 / √k_y(y, y).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import psutil
+from scipy import sparse
+
+from rationalkernels.labeling.kernel import recurrences
+from rationalkernels.labeling.kernel.settings import Settings
+from rationalkernels.labeling.kernel.token_kernel import CustomTokens, PolynomialTokens
+from rationalkernels.labeling.nodes import Graph, Nodes
+from rationalkernels.support.errors import LimitError, size_text, warn
+
+BLOCK_SIZE = 256
+"""Nodes in a block: enough to hide Python's overhead, few enough for a tile to stay in the cache."""
+CEILING = 1e250
+"""Where unnormalized values are cut off in learning, with room left to add them up."""
+_BYTES_A_PAIR = 48
+
+
+@dataclass
+class Block:
+    """A few structures, prepared for the kernel."""
+
+    nodes: Nodes
+    span: slice
+    """Their nodes' place in the whole data set."""
+    prior: np.ndarray
+    tokens: Any
+    graph: Graph
+    decay: float | None
+    log_scale: np.ndarray
+    """ln of the factor that normalizes each node."""
+
+    @cached_property
+    def steps(self) -> sparse.csr_array:
+        """At [s, t], the weight with which t may follow s in a path feature."""
+        if self.decay is None:
+            return self.nodes.links
+        pieces = []
+        for size in np.diff(self.nodes.starts):
+            gaps = np.arange(size) - np.arange(size)[:, None] - 1
+            pieces.append(sparse.csr_array(np.where(gaps >= 0, self.decay ** np.maximum(gaps, 0), 0.0)))
+        return sparse.csr_array(sparse.block_diag(pieces))
+
+
+class Engine:
+    def __init__(self, settings: Settings, label_kernel: np.ndarray) -> None:
+        self.settings, self.label_kernel = settings, label_kernel
+        self.tokens: Any = (
+            CustomTokens(settings.token_kernel, bool(settings.normalize))
+            if settings.token_kernel
+            else PolynomialTokens(settings.degree, settings.window, bool(settings.normalize))
+        )
+
+    def anchors(self, prior: np.ndarray) -> np.ndarray:
+        """a(t, y)."""
+        return (
+            np.tile(self.label_kernel.diagonal() ** -0.5, (len(prior), 1)) if self.settings.cosine else prior
+        )
+
+    def blocks(self, nodes: Nodes, prior: np.ndarray) -> list[Block]:
+        """Cuts structures, none of them empty, into consecutive blocks."""
+        _check_memory(int(np.diff(nodes.starts).max(initial=0)))
+        blocks, first = [], 0
+        while first < len(nodes.starts) - 1:
+            fitting = np.searchsorted(nodes.starts, nodes.starts[first] + BLOCK_SIZE, side="right") - 1
+            last = max(first + 1, int(fitting))
+            span = slice(int(nodes.starts[first]), int(nodes.starts[last]))
+            blocks.append(self._block(nodes.take(np.arange(first, last)), span, prior[span]))
+            first = last
+        return blocks
+
+    def _block(self, nodes: Nodes, span: slice, prior: np.ndarray) -> Block:
+        decay = float(self.settings.decay) if self.settings.structure == "gappy" else None
+        graph = Graph.of(nodes.links)
+        block = Block(nodes, span, prior, self.tokens.prepare(nodes), graph, decay, np.zeros(len(nodes)))
+        if self.settings.cosine:
+            with np.errstate(all="ignore"):
+                values, log = self._unscaled(block, block, self.tokens.transposed(block.tokens), slice(None))
+                squares = values.diagonal() if log else np.log(values.diagonal())
+            block.log_scale = np.where(squares > -np.inf, -squares / 2, -np.inf)
+        return block
+
+    def against(self, query: Block, exact: bool = False) -> Callable[..., np.ndarray]:
+        """A function from a block, and optionally some of its nodes, to M[those nodes, the query's nodes].
+
+        Unnormalized values above CEILING are cut off there, with a warning; with `exact` they are kept,
+        and refused where a float cannot hold them.
+        """
+        return partial(self._tile, query, self.tokens.transposed(query.tokens), exact)
+
+    def _tile(
+        self, query: Block, columns: Any, exact: bool, block: Block, rows: Any = slice(None)
+    ) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values, log = self._unscaled(block, query, columns, rows)
+            if log:
+                values = np.exp(values + block.log_scale[rows, None] + query.log_scale)
+            elif self.settings.cosine:
+                values *= np.exp(block.log_scale[rows, None])
+                values *= np.exp(query.log_scale)
+        if self.settings.cosine or values.max() <= (np.finfo(float).max if exact else CEILING):
+            return values
+        cure = "Normalize the kernel, or lower c."
+        if exact:
+            raise LimitError(f"the kernel's values pass the range of a float. {cure}")
+        warn(f"some of the kernel's values pass {CEILING:g}, and are cut off there. {cure}")
+        return np.minimum(values, CEILING)
+
+    def _unscaled(self, block: Block, query: Block, columns: Any, rows: Any) -> tuple[np.ndarray, bool]:
+        """M before normalization, or ln M where M overflows; and whether it is ln M."""
+        c2 = self.settings.c**2
+        k_x = self.tokens.tile(block.tokens, columns)
+        if self.settings.max_length == 1:
+            k = values = k_x[rows] * c2
+        else:
+            k = (block.prior @ (c2 * self.label_kernel)) @ query.prior.T
+            k *= k_x
+            values = self._contexts(k, block, query, log=False)[rows]
+            values *= k_x[rows]
+            values *= c2
+        if math.isfinite(values.sum()):
+            return values, False
+        if self.settings.max_length or not np.isfinite(k).all() or min(k.min(), k_x.min()) < 0:
+            raise LimitError("the kernel's values pass the range of a float. Lower c, or scale the features.")
+        values = self._contexts(np.log(k, out=k), block, query, log=True)[rows]
+        values += np.log(c2 * k_x[rows])
+        return values, True
+
+    def _contexts(self, k: np.ndarray, block: Block, query: Block, log: bool) -> np.ndarray:
+        if self.settings.max_length:
+            return _bounded_paths(k, block.steps, query.steps, self.settings.max_length)
+        if block.decay is not None:
+            return recurrences.gappy(k, block.graph, query.graph, log, block.decay)
+        recurrence = getattr(recurrences, self.settings.structure)
+        return recurrence(k, block.graph, query.graph, log)
+
+
+def _bounded_paths(k: np.ndarray, rows: sparse.csr_array, columns: sparse.csr_array, most: int) -> np.ndarray:
+    """U·D over paths of at most `most` nodes: Σ U_a·D_b over a + b < most.
+
+    U_a has exactly a nodes before the anchor: U_0 = 1 and U_a = rowsᵀ (k·U_{a−1}) columns. D_b likewise.
+    """
+    most = min(most, *k.shape)
+    down = np.ones_like(k)
+    down_sums = [down]
+    for _ in range(1, most):
+        down = rows @ (k * down) @ columns.T
+        down_sums.append(down_sums[-1] + down)
+    up, total = np.ones_like(k), down_sums.pop()
+    while down_sums:
+        up = rows.T @ (k * up) @ columns
+        total += up * down_sums.pop()
+    return total
+
+
+def _check_memory(longest: int) -> None:
+    needed = _BYTES_A_PAIR * longest**2
+    if longest > 4 * BLOCK_SIZE and needed > psutil.virtual_memory().available:
+        raise LimitError(
+            f"a structure of {longest:,} nodes needs {size_text(needed)} of memory, more than is free. "
+            "Split it; in a CoNLL file, an empty line ends a sentence."
+        )

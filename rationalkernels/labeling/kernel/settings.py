@@ -1,0 +1,125 @@
+"""What defines a kernel, checked: `Settings`, with `window_weights` for k_x and `label_matrix` for k_y."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from rationalkernels.formats.treebanks.structure import Structure
+from rationalkernels.labeling.decoding import is_entity_tag
+from rationalkernels.labeling.nodes import STRUCTURES, only_words
+from rationalkernels.support.errors import RationalKernelsError, require_choice
+
+WORD_WINDOW = (0.15, 0.25, 0.4, 0.7, 1.0, 0.45, 0.22, 0.12, 0.08)
+"""Chosen on esp.testa. The words before a name say more about it than those after."""
+
+
+def require_number(name: str, value: Any, least: float, most: float = math.inf, whole: bool = False) -> None:
+    """Refuses all but a finite number from `least` to `most`."""
+    is_number: bool = isinstance(value, Integral if whole else Real)
+    if not (is_number and least <= value <= most and value < math.inf):
+        bounds = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
+        raise RationalKernelsError(f"{name} cannot be {value!r}. Give a {'whole ' * whole}number {bounds}.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What defines a kernel, apart from k_y. `MarginalizedKernel` describes each field."""
+
+    structure: str
+    c: float
+    decay: float
+    max_length: int | None
+    degree: int
+    window: tuple[float, ...]
+    """The weight of each offset."""
+    normalize: bool | str
+    token_kernel: Callable[[Any, Any], float] | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("structure", self.structure, STRUCTURES)
+        require_number("c", self.c, 1e-6, 1e6)
+        require_number("decay", self.decay, 0, 1)
+        require_number("degree", self.degree, 1, 16, whole=True)
+        if self.normalize not in (True, False, "tokens"):
+            raise RationalKernelsError(
+                f"normalize cannot be {self.normalize!r}. Give True, False or 'tokens'."
+            )
+        if self.token_kernel is not None and not callable(self.token_kernel):
+            raise RationalKernelsError("token_kernel must be a function of two tokens, or None.")
+        if self.max_length is not None:
+            require_number("max_length", self.max_length, 1, whole=True)
+            if self.structure == "tree" and self.max_length > 2:
+                raise RationalKernelsError(
+                    "a tree's features can be bounded at 1 or 2 nodes only. Leave max_length out, "
+                    "or use the structure 'dag' for paths of any bounded length."
+                )
+
+    @classmethod
+    def of(cls, owner: Any, structures: Sequence[Structure], **others: Any) -> "Settings":
+        """From the attributes of the same names, with the window chosen for these structures."""
+        values: dict[str, Any] = {field.name: getattr(owner, field.name) for field in fields(cls)}
+        values.update(others, window=window_weights(owner.window, structures))
+        return cls(**values)
+
+    @property
+    def cosine(self) -> bool:
+        """Whether the whole kernel is normalized, and not only k_x."""
+        return bool(self.normalize) and self.normalize != "tokens"
+
+
+def window_weights(window: Any, structures: Sequence[Structure]) -> tuple[float, ...]:
+    """The weight of each offset, from a radius, from the weights themselves, or from "auto"."""
+    if isinstance(window, str):
+        require_choice("window", window, ["auto"])
+        # Users' dictionaries describe the neighbours themselves, as they do for sklearn-crfsuite.
+        return WORD_WINDOW if only_words(structures) else (1.0,)
+    if not isinstance(window, Iterable):
+        require_number("window", window, 0, 100, whole=True)
+        return (1.0,) * (2 * window + 1)
+    weights = list(window)
+    if len(weights) % 2 == 0:
+        raise RationalKernelsError(
+            "window needs an odd number of weights, with the token's own in the middle."
+        )
+    for weight in weights:
+        require_number("a weight of the window", weight, 0)
+    return tuple(map(float, weights))
+
+
+def label_matrix(label_kernel: Any, labels: Sequence[Any]) -> np.ndarray:
+    """k_y as a matrix, from "identity", "auto", a function of two labels, or a matrix."""
+    if isinstance(label_kernel, str):
+        require_choice("label_kernel", label_kernel, ["auto", "identity"])
+        if label_kernel == "identity" or not all(map(is_entity_tag, labels)):
+            return np.eye(len(labels))
+        label_kernel = _between_entity_tags
+    if callable(label_kernel):
+        label_kernel = [[label_kernel(a, b) for b in labels] for a in labels]
+    try:
+        matrix = np.array(label_kernel, dtype=float)
+    except (TypeError, ValueError):
+        raise RationalKernelsError(
+            "label_kernel gives no matrix of numbers. Give 'identity', a function of two labels, or a matrix."
+        ) from None
+    if matrix.shape != (len(labels), len(labels)):
+        raise RationalKernelsError(
+            f"label_kernel has the shape {matrix.shape}. Give a row and a column for each of the "
+            f"{len(labels)} labels, in sorted order."
+        )
+    symmetric = np.isfinite(matrix).all() and np.allclose(matrix, matrix.T)
+    if not symmetric or matrix.diagonal().min() <= 0 or np.linalg.eigvalsh(matrix)[0] < -1e-9 * matrix.max():
+        raise RationalKernelsError(
+            "label_kernel must be symmetric and positive semidefinite, with a positive diagonal."
+        )
+    return matrix
+
+
+def _between_entity_tags(a: str, b: str) -> float:
+    """B-LOC shares what it learns of places with I-LOC, and what it learns of beginnings with B-ORG."""
+    if a == b or "O" in (a, b):
+        return float(a == b)
+    return 0.4 if a[0] == b[0] else 0.3 * (a[1:] == b[1:])

@@ -1,0 +1,124 @@
+"""From tokens to sparse vectors: `word_features` for a word, `TokenTable` for a whole data set."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rationalkernels.formats.treebanks.structure import Structure
+from rationalkernels.support.errors import InputError
+
+EDGE = 0
+"""The token type, and its one feature, that a window sees beyond the ends of a structure."""
+_EDGE_NAME, _LOWERCASE = "\0edge", "\0lowercase="
+
+
+def word_features(word: str) -> dict[str, float]:
+    """The default description of a word: itself, its capitals and shape, its affixes and trigrams."""
+    if not word:
+        return {"word=": 1.0}
+    lower = word.lower()
+    shape = "".join("X" if c.isupper() else "x" if c.isalpha() else "9" if c.isdigit() else c for c in word)
+    names = [
+        f"word={lower}",
+        f"initial={shape[0] if word[0].isalnum() else '.'}",
+        f"shape={''.join(kind for kind, _ in groupby(shape))}",
+        f"long shape={shape[:6]}",
+        *(f"prefix{n}={lower[:n]}" for n in (2, 3, 4)),
+        *(f"suffix{n}={lower[-n:]}" for n in (1, 2, 3, 4)),
+    ]
+    # Together the trigrams weigh as much as three other features, however long the word.
+    trigrams = dict.fromkeys(f"trigram={lower[at : at + 3]}" for at in range(len(lower) - 2))
+    return dict.fromkeys(names, 1.0) | dict.fromkeys(trigrams, math.sqrt(3 / max(len(trigrams), 1)))
+
+
+def _flattened(features: Any, prefix: str = "") -> Iterator[tuple[str, float]]:
+    """sklearn-crfsuite's conventions: a string is a category, a number a weight, and both may nest."""
+    if isinstance(features, list | tuple | set | frozenset):
+        yield from ((f"{prefix}{name}", 1.0) for name in sorted(map(str, features)))
+        return
+    if not hasattr(features, "items"):
+        raise InputError(f"the attributes {features!r} have no names. Give a dictionary for each token.")
+    for name, value in features.items():
+        if isinstance(value, str):
+            yield f"{prefix}{name}={value}", 1.0
+        elif isinstance(value, Mapping | list | tuple | set | frozenset):
+            yield from _flattened(value, f"{prefix}{name}=")
+        elif isinstance(value, Real | np.bool_) and math.isfinite(value):
+            yield f"{prefix}{name}", float(value)
+        else:
+            raise InputError(f"the feature {name!r} is {value!r}. Give a string or a finite number.")
+
+
+class TokenTable:
+    """Numbers the distinct tokens (types) and their features.
+
+    A table for new data starts from the training data's `names`. Unseen features get further
+    numbers: they match nothing, but count in a token's norm.
+
+    With `opaque`, tokens are only told apart, for a user's own k_x to compare.
+    """
+
+    def __init__(self, names: Sequence[str] = (_EDGE_NAME,), opaque: bool = False) -> None:
+        self.tokens: list[Any] = [None]
+        self._opaque = opaque
+        self._numbers = {name: number for number, name in enumerate(names)}
+        self._types: dict[Hashable, int] = {}
+        self._starts, self._features, self._values = [0, 1], [EDGE], [1.0]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._numbers)
+
+    def note_lowercase(self, structures: Iterable[Structure]) -> None:
+        """Remembers, among `names`, the words that the training text writes in lowercase.
+
+        Capitalized, such a word begins a sentence or an institution's name; it is seldom a person or a place.
+        """
+        for structure in structures:
+            for token in structure.tokens:
+                if isinstance(token, str) and token.islower():
+                    self._numbers.setdefault(_LOWERCASE + token, len(self._numbers))
+
+    def _word_features(self, word: str) -> list[tuple[str, float]]:
+        common = word[:1].isupper() and _LOWERCASE + word.lower() in self._numbers
+        return [*word_features(word).items(), ("also lowercase", 1.5 * common)]
+
+    def add(self, structure: Structure) -> np.ndarray:
+        """The type of each token."""
+        attributes = [{}] * len(structure) if structure.attributes is None else structure.attributes
+        try:
+            return np.array(list(map(self._type, structure.tokens, attributes)), dtype=np.int32)
+        except InputError as error:
+            raise InputError(f"{structure.source}: {error}") from None
+
+    def _type(self, token: Any, attributes: Mapping[str, Any]) -> int:
+        word, given = None, tuple(_flattened(attributes, "+")) if attributes else ()
+        if isinstance(token, str):
+            word = token
+        elif self._opaque:
+            given = ((repr(token) if isinstance(token, Real) else f"object {id(token)}", 1.0),)
+        elif isinstance(token, Mapping | list | tuple | set | frozenset):
+            given += tuple(_flattened(token))
+        else:
+            raise InputError(f"the token {token!r} is neither a word nor a dictionary of features.")
+        number = self._types.setdefault((word, given), len(self.tokens))
+        if number == len(self.tokens):
+            self.tokens.append(token)
+            for name, value in given if word is None else (*self._word_features(word), *given):
+                if value:
+                    self._features.append(self._numbers.setdefault(name, len(self._numbers)))
+                    self._values.append(value)
+            self._starts.append(len(self._features))
+        return number
+
+    def vectors(self) -> sparse.csr_array:
+        """A row for each type, a column for each feature."""
+        parts = np.array(self._values), np.array(self._features, np.int32), np.array(self._starts, np.int32)
+        matrix = sparse.csr_array(parts, shape=(len(self.tokens), len(self._numbers)))
+        matrix.sum_duplicates()
+        return matrix

@@ -1,0 +1,1 @@
+"""The perceptrons and the SVM, in dual and in primal form."""

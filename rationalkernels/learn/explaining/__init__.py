@@ -1,0 +1,1 @@
+"""Why a model decided: contributions of features and arcs, and their pictures."""

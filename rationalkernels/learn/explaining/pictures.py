@@ -1,0 +1,125 @@
+"""`coloured_dot`: an item coloured by contribution, as Graphviz's DOT text.
+
+A lattice is drawn as a graph, cut down to the paths that matter. A sequence is drawn as lines of text.
+"""
+
+import html
+import math
+
+import numpy as np
+
+from rationalkernels.automata import drawing
+from rationalkernels.automata.corpus import Corpus, place
+from rationalkernels.automata.graphs import Graphs, are_chains, owners
+from rationalkernels.automata.weights import unit_weight
+from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.feature_matrix import FeatureNames
+from rationalkernels.learn.explaining.attribution import arc_contributions
+from rationalkernels.support.errors import InputError
+
+MAX_FEATURES, MAX_ARCS, _LINE = 5000, 24, 50
+_FOR, _AGAINST = np.array([5, 90, 200]), np.array([200, 40, 20])
+_GREY, _WHITE = np.array([130, 130, 130]), np.array([255, 255, 255])
+
+
+def coloured_dot(kernel: Kernel, item: Corpus, names: FeatureNames, parts: np.ndarray, title: str) -> str:
+    """`parts` are the contributions of the features `names`, the largest first."""
+    if item.graphs.cyclic[0] or not len(item.graphs.final):
+        fault = "is cyclic. Draw it with --best-path" if item.graphs.cyclic[0] else "has no path to draw"
+        raise InputError(f"{place(item, 0)} {fault}.")
+    credits = arc_contributions(kernel, item, names[:MAX_FEATURES], parts[:MAX_FEATURES])
+    caption = [title, "blue speaks for the class, and red against it"]
+    if len(parts) > MAX_FEATURES:
+        caption[1] += f"; the {MAX_FEATURES:,} largest of {len(parts):,} contributions are shown"
+    strengths = credits / (np.abs(credits).max(initial=0) or 1)
+    if are_chains(item.graphs):
+        return _sequence_dot(item, strengths, caption)
+    return _lattice_dot(item, credits, strengths, caption)
+
+
+def _colour(strength: float, neutral: np.ndarray) -> str:
+    mixed = neutral + abs(strength) * ((_FOR if strength > 0 else _AGAINST) - neutral)
+    return "#" + bytes(mixed.round().astype(np.uint8)).hex()
+
+
+def _escaped(text: str) -> str:
+    text = "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in drawing.shortened(text))
+    return html.escape(text).replace("\\", "\\\\")
+
+
+def _sequence_dot(item: Corpus, strengths: np.ndarray, caption: list[str]) -> str:
+    lines: list[str] = []
+    used = _LINE
+    arcs = np.flatnonzero(item.graphs.label)
+    for position, arc in enumerate(arcs, 1):
+        symbol = item.symbols[item.graphs.label[arc]]
+        if used + len(symbol) > _LINE:
+            lines.append(f'<td width="40" align="right"><font color="#828282">{position} </font></td>')
+            used = 0
+        lines[-1] += f'<td bgcolor="{_colour(0.65 * strengths[arc], _WHITE)}">{_escaped(symbol)}</td>'
+        used += len(symbol)
+    tables = [f'<table border="0" cellspacing="0" cellpadding="3"><tr>{line}</tr></table>' for line in lines]
+    words = [f'<font face="Helvetica" point-size="11">{_escaped(line)}</font>' for line in caption]
+    rows = "".join(f'<tr><td align="left">{cell}</td></tr>\n' for cell in tables + words)
+    return (
+        "digraph sequence {\n"
+        f'  item [shape=plain, fontname=Courier, label=<<table border="0" cellspacing="0">\n{rows}</table>>];\n'
+        "}\n"
+    )
+
+
+class _BestPaths:
+    """The cheapest path through any arc of an acyclic lattice."""
+
+    def __init__(self, graph: Graphs) -> None:
+        self.source, self.target = owners(graph.first_arc).tolist(), graph.target.tolist()
+        cost, states = graph.cost.tolist(), len(graph.final)
+        self.into, self.onward = [-1] * states, [-1] * states
+        before, after = [0.0] + [math.inf] * (states - 1), graph.final.tolist()
+        arcs = list(enumerate(zip(self.source, self.target, strict=True)))
+        for arc, (source, target) in arcs:
+            if before[source] + cost[arc] < before[target]:
+                before[target], self.into[target] = before[source] + cost[arc], arc
+        for arc, (source, target) in reversed(arcs):
+            if cost[arc] + after[target] < after[source]:
+                after[source], self.onward[source] = cost[arc] + after[target], arc
+
+    def from_state(self, state: int) -> set[int]:
+        arcs = set()
+        while (arc := self.onward[state]) >= 0:
+            arcs.add(arc)
+            state = self.target[arc]
+        return arcs
+
+    def through(self, arc: int) -> set[int]:
+        arcs = self.from_state(self.target[arc])
+        while arc >= 0:
+            arcs.add(arc)
+            arc = self.into[self.source[arc]]
+        return arcs
+
+
+def _lattice_dot(item: Corpus, credits: np.ndarray, strengths: np.ndarray, caption: list[str]) -> str:
+    """The best path, and then the best path through each arc in order of its contribution, while there is room."""
+    graph = unit_weight(item.graphs)[0]
+    paths = _BestPaths(graph)
+    best = paths.from_state(0)
+    shown = set(best)
+    for arc in np.argsort(-np.abs(credits), kind="stable").tolist():
+        if len(shown) >= len(best) + MAX_ARCS:
+            break
+        shown |= paths.through(arc)
+    drawing.check_size(len(shown), place(item, 0), "Explain it without a picture.")
+    states = sorted({0, *(paths.target[arc] for arc in shown)})
+    number = {state: position for position, state in enumerate(states)}
+    edges = []
+    for arc in sorted(shown):
+        symbol = drawing.shortened(item.symbols[graph.label[arc]], 40) if graph.label[arc] else "ε"
+        lines = [symbol + drawing.weight_text(graph.cost[arc])]
+        lines += [f"{credits[arc]:+.2f}"] * bool(abs(credits[arc]) >= 0.005)
+        colour = _colour(math.copysign(math.sqrt(abs(strengths[arc])), strengths[arc]), _GREY)
+        ends = number[paths.source[arc]], number[paths.target[arc]]
+        edges.append(drawing.Edge(*ends, lines, colour, 3 if arc in best else 1))
+    extent = f"; {len(shown):,} of {len(credits):,} arcs are drawn" * (len(shown) < len(credits))
+    figure = drawing.Figure(graph.final[states].tolist(), edges, [*caption, f"the best path is bold{extent}"])
+    return drawing.automata_dot([figure])
