@@ -16,10 +16,10 @@ from rationalkernels.automata.corpus import Corpus, holder, place
 from rationalkernels.automata.epsilon import without_epsilons
 from rationalkernels.automata.graphs import arc_counts, take
 from rationalkernels.automata.weights import unit_weight, unweighted
+from rationalkernels.engines.budget import Budget, TooManyFeatures
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.features import counting as features
 from rationalkernels.engines.features import rules
-from rationalkernels.engines.features.counting import Budget, TooManyFeatures
 from rationalkernels.engines.features.product import DENSE_SHARE, Product
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.engines.values import Values, factors

@@ -13,7 +13,7 @@ import rationalkernels as rk
 from rationalkernels.engines.gram import fill, threads
 from rationalkernels.engines.out_of_core import tiles
 from rationalkernels.engines.out_of_core.journal import Fingerprint, Unfinished, temporary
-from rationalkernels.engines.out_of_core.tiles import Allowance, Tiling, bytes_of, write_tiles
+from rationalkernels.engines.out_of_core.tiles import TilePlanner, Tiling, bytes_of, write_tiles
 from rationalkernels.support.errors import InputError, LimitError, RationalKernelsWarning
 from tests.engines.matrices import Known, gram_of, sentences
 
@@ -164,11 +164,11 @@ def test_a_tile_and_the_threads_fit_the_limit(monkeypatch, limit, jobs):
     gram = known((256, 32768))
     gram.layout = gram.layout._replace(items=40_000, columns=40_000)
     gram.block = lambda *_: None
-    tiling = Allowance(limit, gram.layout, copies=4).tiling(gram, jobs=8)
+    tiling = TilePlanner(limit, gram.layout, copies=4).tiling(gram, jobs=8)
     assert (tiling.jobs, tiling.rows % 256) == (jobs, 0)
     assert 7e8 + 8 * tiling.rows * 40_000 + jobs * 4 * 8 * 256 * 32768 < limit
     with pytest.raises(LimitError, match=r"40,000 × 40,000 matrix needs at least 1.09 GB.*Try --memory"):
-        Allowance(1e9, gram.layout, copies=4).tiling(gram, jobs=8)
+        TilePlanner(1e9, gram.layout, copies=4).tiling(gram, jobs=8)
     monkeypatch.setattr(tiles, "free_memory", lambda: 1e8)
     with pytest.raises(LimitError, match="80 MB more is free"):
-        Allowance(None, gram.layout, copies=4).tiling(gram, jobs=8)
+        TilePlanner(None, gram.layout, copies=4).tiling(gram, jobs=8)

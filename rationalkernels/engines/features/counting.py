@@ -5,62 +5,26 @@ For a counter T the kernel T∘T⁻¹ is the inner product of those outputs (the
 """
 
 import itertools
-import threading
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from rationalkernels.automata.epsilon import without_epsilons
 from rationalkernels.automata.graphs import WORTH_SHARING, Graphs, shares, state_counts
 from rationalkernels.automata.symbols import EPSILON, Symbols
+from rationalkernels.engines.budget import Budget
+from rationalkernels.engines.budget import TooManyFeatures as TooManyFeatures
 from rationalkernels.engines.counts import Counts, Postings, Trie
 from rationalkernels.engines.features import root, walk
 from rationalkernels.engines.features.rules import NEVER, rules_of
 from rationalkernels.engines.features.walk import Part
 from rationalkernels.grammar.machine import FIRST_NAMED, Machine
-from rationalkernels.support.errors import LimitError, size_text
-from rationalkernels.support.memory import free_memory
 from rationalkernels.support.threads import in_threads, thread_count
 
 BYTES_A_POSTING, BYTES_A_NODE = 24, 20  # with their share of the index that `Product` adds
 _PART = 1 << 20  # postings; about as many as stay in the cache while a block of the product reads them
-_SURELY_FREE = 10_000_000  # bytes
 _BRANCHES = 16
-
-
-class TooManyFeatures(LimitError):
-    pass
-
-
-class Budget:
-    """What all threads together have spent, and may."""
-
-    def __init__(self, memory: int | None, steps: float = np.inf) -> None:
-        """With no limit on memory, half of what is free may be taken."""
-        self._given, self._step_limit = memory, steps
-        self.memory = self.steps = 0
-        self._lock = threading.Lock()
-
-    @cached_property
-    def memory_limit(self) -> int:
-        return self._given or free_memory() // 2
-
-    @property
-    def is_out_of_steps(self) -> bool:
-        return self.steps > self._step_limit
-
-    def spend(self, memory: int, steps: int = 0, briefly: int = 0) -> None:
-        with self._lock:
-            self.memory += memory
-            self.steps += steps
-        # Asking the system what is free takes longer than counting one lattice's features.
-        is_large = self._given or self.memory + briefly > _SURELY_FREE
-        if self.is_out_of_steps or (is_large and self.memory + briefly > self.memory_limit):
-            raise TooManyFeatures(
-                f"its features would take more than {size_text(self.memory_limit)}. "
-                "Use --prune, fewer items or shorter features; a Gram matrix also has --engine pairwise."
-            )
 
 
 def count(machine: Machine, graphs: Graphs, symbols: Symbols, budget: Budget, jobs: int | None) -> Counts:

@@ -11,8 +11,8 @@ from rationalkernels.automata.fst import to_arrays
 from rationalkernels.automata.graphs import Graphs, offsets, owners, spans
 from rationalkernels.automata.lattice import divergence
 from rationalkernels.automata.weights import pushed
+from rationalkernels.engines.budget import Budget, TooManyFeatures
 from rationalkernels.engines.counts import Counts, Postings, Trie
-from rationalkernels.engines.features.counting import Budget, TooManyFeatures
 from rationalkernels.engines.openfst.composition import Composer, graph_of
 from rationalkernels.grammar.machine import Machine
 

@@ -1,4 +1,4 @@
-"""`write_tiles`: a matrix into a file, with only a tile of it in memory. `Allowance` says how large a tile may be.
+"""`write_tiles`: a matrix into a file, with only a tile of it in memory. `TilePlanner` says how large a tile may be.
 
 A tile is a band of whole rows, and tiles go from the last row up. In a symmetric matrix, a tile's right part
 is then the mirror image of rows that are in the file already. So each value is computed once, each byte is
@@ -43,7 +43,7 @@ class Tiling(NamedTuple):
     jobs: int
 
 
-class Allowance:
+class TilePlanner:
     """Shares out what the process may take: `limit` bytes in all, or with None most of what is free.
 
     `copies` is how many arrays of a block's size the kernel may hold while it computes one.
@@ -104,6 +104,9 @@ class Allowance:
         ample = max(_AMPLE_BYTES, 8 * _AMPLE_ROWS * columns, _AMPLE_STRIPS_A_THREAD * threads * strip)
         tile = min(spare - threads * thread, ample)
         return Tiling(max(tile // strip, 1) * height, threads)
+
+
+Allowance = TilePlanner
 
 
 def write_tiles(gram: Gram, file: Rows, tiling: Tiling, workers: Workers, progress: Progress | None) -> None:

@@ -1,0 +1,64 @@
+"""Limits on the memory and the work that counting features may take.
+
+Both engines that count features charge a `Budget` as they go. It raises `TooManyFeatures` when a limit is passed,
+and the caller can then compute the kernel pair by pair.
+"""
+
+import math
+import threading
+from functools import cached_property
+
+from rationalkernels.support.errors import LimitError, size_text
+from rationalkernels.support.memory import free_memory
+
+_SURELY_FREE = 10_000_000  # bytes
+
+
+class TooManyFeatures(LimitError):
+    """The items have more features than the budget allows, or infinitely many."""
+
+
+class Budget:
+    """The memory and the steps that all threads together have spent, and their limits.
+
+    Parameters
+    ----------
+    memory : int or None
+        The limit in bytes. None means half of the free memory.
+    steps : float
+        The limit on steps of the counting loop.
+    """
+
+    def __init__(self, memory: int | None, steps: float = math.inf) -> None:
+        self.memory = 0
+        self.steps = 0
+        self._given_limit = memory
+        self._step_limit = steps
+        self._lock = threading.Lock()
+
+    @cached_property
+    def memory_limit(self) -> int:
+        """The limit in bytes."""
+        return self._given_limit or free_memory() // 2
+
+    @property
+    def is_out_of_steps(self) -> bool:
+        """Whether the limit on steps has been passed."""
+        return self.steps > self._step_limit
+
+    def spend(self, memory: int, steps: int = 0, briefly: int = 0) -> None:
+        """Charge `memory` bytes and `steps` steps, and raise `TooManyFeatures` if that passes a limit.
+
+        `briefly` is a number of bytes that must fit too, but that are freed again and so are not charged.
+        """
+        with self._lock:
+            self.memory += memory
+            self.steps += steps
+        needed = self.memory + briefly
+        # Asking the system what is free takes longer than counting one lattice's features.
+        worth_checking = self._given_limit or needed > _SURELY_FREE
+        if self.is_out_of_steps or (worth_checking and needed > self.memory_limit):
+            raise TooManyFeatures(
+                f"its features would take more than {size_text(self.memory_limit)}. "
+                "Use --prune, fewer items or shorter features; a Gram matrix also has --engine pairwise."
+            )
