@@ -32,7 +32,7 @@ def cores(data: Path) -> None:
         kernel = rk.parse(expression)
         kernel(items[:200])
         both = [partial(kernel, items, jobs=jobs) for jobs in (1, CORES)]
-        same = "yes" if np.array_equal(*(work() for work in both)) else "NO"
+        same = "yes" if np.array_equal(both[0](), both[1]()) else "NO"
         one, all_ = in_turns(both, rounds=9, patience=25)
         print(
             f"| `{expression}`, {len(items):,} {what} | {one:.2f} s | {all_:.2f} s | {one / all_:.2f}× | {same} |",
