@@ -1,4 +1,4 @@
-"""`compiled`: a function from generated source, compiled once on this machine."""
+"""`compiled`: turn generated Python source into a function that is compiled once on each machine."""
 
 import hashlib
 import os
@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from rationalkernels.support.errors import RationalKernelsError
-from rationalkernels.support.files import atomic_text
+from rationalkernels.support.files import atomic_bytes
 from rationalkernels.support.jit import jit_with
 
 _lock = threading.Lock()
 
 
 def cache_folder() -> Path:
+    """Return the folder in which generated sources are saved."""
     base = (
         os.environ.get("NUMBA_CACHE_DIR")
         or os.environ.get("XDG_CACHE_HOME")
@@ -27,20 +28,48 @@ def cache_folder() -> Path:
 
 
 def compiled(source: str, name: str, fastmath: list[str]) -> Callable[..., Any]:
-    """Numba caches only what it can trace to a file, so the source is also saved, where that is possible.
-    What runs is `source`, never the file. `fastmath` lists the LLVM flags that it allows."""
-    module_name = f"rationalkernels_{name}_{hashlib.sha256(f'{source}{fastmath}'.encode()).hexdigest()[:20]}"
+    """Compile one function of a generated module.
+
+    Numba caches only what it can trace to a file, so the source is also saved, where that is possible.
+    What runs is always `source`, never the file.
+
+    Parameters
+    ----------
+    source : str
+        The text of the module.
+    name : str
+        The function in it to compile.
+    fastmath : list of str
+        The fast-math flags that LLVM may use.
+
+    Returns
+    -------
+    callable
+        The compiled function. The same arguments give the same object.
+    """
+    digest = hashlib.sha256(f"{source}{fastmath}".encode()).hexdigest()
+    module_name = f"rationalkernels_{name}_{digest[:20]}"
     with _lock:
         if module_name not in sys.modules:
             path = cache_folder() / f"{module_name}.py"
-            with suppress(OSError, RationalKernelsError):
-                if not path.exists():
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    with atomic_text(path) as stream:
-                        stream.write(source)
+            file_name = str(path) if _save(source.encode(), path) else f"<{module_name}>"
             module = types.ModuleType(module_name)
-            exec(compile(source, path, "exec"), vars(module))
+            exec(compile(source, file_name, "exec"), vars(module))
             setattr(module, name, jit_with(fastmath=set(fastmath))(getattr(module, name)))
             sys.modules[module_name] = module
     function: Callable[..., Any] = getattr(sys.modules[module_name], name)
     return function
+
+
+def _save(source: bytes, path: Path) -> bool:
+    """Write the file unless it is already intact. Return whether it holds the source in the end."""
+    with suppress(OSError):
+        if path.read_bytes() == source:
+            return True
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_bytes(path) as stream:
+            stream.write(source)
+    except (OSError, RationalKernelsError):
+        return False
+    return True
