@@ -1,4 +1,7 @@
-"""`build`: from arcs in any order, as files hold them, to trimmed and sorted `Graphs`. Linear time."""
+"""Between arcs in any order, as files hold them, and trimmed and sorted `Graphs`, in linear time.
+
+`build` turns `Arcs` into `Graphs`, and `loosen` turns them back.
+"""
 
 from typing import NamedTuple
 
@@ -9,15 +12,16 @@ from rationalkernels.support.jit import jit
 
 
 class Arcs(NamedTuple):
-    """Loose acceptors. Item i owns `first_state[i]:first_state[i+1]` of `final`, and
-    `first_arc[i]:first_arc[i+1]` of the arc columns. States are counted within the item.
+    """Acceptors whose arcs and states are in any order.
 
-    The reader vouches that every state number is in range, and that no cost is NaN or −inf.
+    Item i owns `first_state[i]:first_state[i+1]` of `final`, and `first_arc[i]:first_arc[i+1]` of the arc
+    columns. States are numbered within the item. Whoever fills the arrays must check that every state number
+    is in range, and that no cost is NaN or −inf.
     """
 
     first_state: np.ndarray
     first_arc: np.ndarray
-    start: np.ndarray  # one an item; −1 where there is none
+    start: np.ndarray  # one per item; −1 where there is none
     source: np.ndarray
     target: np.ndarray
     label: np.ndarray
@@ -29,19 +33,21 @@ _TYPES = (np.int64, np.int64, np.int64, np.int32, np.int32, np.int32, np.float64
 
 
 def build(arcs: Arcs) -> Graphs:
-    """Drops arcs of weight 0 and states on no successful path, and sorts the rest topologically."""
+    """Drop the arcs of weight 0 and the states on no successful path, and sort the rest topologically."""
     arcs = Arcs(
         *(np.require(column, kind, ["C", "A", "W"]) for column, kind in zip(arcs, _TYPES, strict=True))
     )
-    items, states, count = len(arcs.start), len(arcs.final), len(arcs.label)
+    items = len(arcs.start)
+    states = len(arcs.final)
+    count = len(arcs.label)
     out = Graphs(
-        np.zeros(items + 1, np.int64),
-        np.zeros(states + 1, np.int64),
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-        np.empty(count),
-        np.empty(states),
-        np.zeros(items, bool),
+        first_state=np.zeros(items + 1, np.int64),
+        first_arc=np.zeros(states + 1, np.int64),
+        label=np.empty(count, np.int32),
+        target=np.empty(count, np.int32),
+        cost=np.empty(count),
+        final=np.empty(states),
+        cyclic=np.zeros(items, bool),
     )
     _build(arcs, out)
     states = out.first_state[-1]
@@ -56,7 +62,7 @@ def build(arcs: Arcs) -> Graphs:
 
 
 def loosen(graphs: Graphs) -> Arcs:
-    """The inverse of `build`, for operations that edit arcs and build again."""
+    """Return the items as `Arcs`, for operations that edit the arcs and then `build` again."""
     sizes = np.diff(graphs.first_state)
     first_arc = graphs.first_arc[graphs.first_state]
     source = owners(graphs.first_arc) - np.repeat(graphs.first_state[:-1], np.diff(first_arc))
@@ -86,6 +92,7 @@ def _group(ends: np.ndarray, cost: np.ndarray, states: int) -> tuple[np.ndarray,
 def _leads_to_final(
     source: np.ndarray, target: np.ndarray, cost: np.ndarray, final: np.ndarray
 ) -> np.ndarray:
+    """Mark the states from which a final state can be reached."""
     first, entering = _group(target, cost, len(final))
     alive = np.zeros(len(final), np.bool_)
     stack = np.empty(len(final), np.int64)
@@ -119,29 +126,37 @@ def _postorder(
     cursor = np.zeros(states, np.int64)  # 0 until the state is seen; then 1 + its arcs tried
     stack = np.empty(states, np.int64)
     order = np.empty(states, np.int64)
-    stack[0], cursor[start] = start, 1
-    top, done = 1, 0
+    stack[0] = start
+    cursor[start] = 1
+    top = 1
+    done = 0
     while top:
         state = stack[top - 1]
         k = first[state + 1] - cursor[state]
         if k < first[state]:
             order[done] = state
-            top, done = top - 1, done + 1
+            done += 1
+            top -= 1
             continue
         cursor[state] += 1
         after = target[leaving[k]]
         if alive[after] and cursor[after] == 0:
-            stack[top], cursor[after] = after, 1
+            cursor[after] = 1
+            stack[top] = after
             top += 1
     return order[:done]
 
 
 @jit
 def _build(arcs: Arcs, out: Graphs) -> None:
+    """Fill `out` item by item, numbering the live states in reverse postorder."""
     states = count = 0
     for item in range(len(arcs.start)):
-        begin, end = arcs.first_arc[item], arcs.first_arc[item + 1]
-        source, target, cost = arcs.source[begin:end], arcs.target[begin:end], arcs.cost[begin:end]
+        begin = arcs.first_arc[item]
+        end = arcs.first_arc[item + 1]
+        source = arcs.source[begin:end]
+        target = arcs.target[begin:end]
+        cost = arcs.cost[begin:end]
         final = arcs.final[arcs.first_state[item] : arcs.first_state[item + 1]]
         alive = _leads_to_final(source, target, cost, final)
         if arcs.start[item] >= 0 and alive[arcs.start[item]]:
@@ -155,7 +170,8 @@ def _build(arcs: Arcs, out: Graphs) -> None:
                 for k in range(first[state], first[state + 1]):
                     arc = leaving[k]
                     if alive[target[arc]]:
-                        out.label[count], out.cost[count] = arcs.label[begin + arc], cost[arc]
+                        out.label[count] = arcs.label[begin + arc]
+                        out.cost[count] = cost[arc]
                         out.target[count] = number[target[arc]]
                         out.cyclic[item] |= number[target[arc]] <= new
                         count += 1

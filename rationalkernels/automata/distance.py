@@ -17,10 +17,26 @@ MAX_EXPECTED_STEPS = 1e6
 """Stored weights have seven digits, too few to tell a cycle that runs longer than this from an endless one."""
 
 _MAX_TERMS = 3000
+_MAX_STATES_WITHOUT_SERIES = 500
 
 
 def to_final(graphs: Graphs, tropical: bool = False, jobs: int | None = 1) -> np.ndarray:
-    """For each state, the ⊕-sum of the costs of all paths from it to the end."""
+    """Compute each state's shortest distance: the ⊕-sum of the costs of all paths from it to the end.
+
+    Parameters
+    ----------
+    graphs : Graphs
+        The items.
+    tropical : bool, default=False
+        Whether to take the least cost, instead of the sum in the log semiring.
+    jobs : int or None, default=1
+        The number of threads; None for all cores.
+
+    Returns
+    -------
+    ndarray
+        One cost per state. It is −inf throughout an item whose sum diverges.
+    """
     distance = np.full(len(graphs.final), np.inf)
     list(in_threads(partial(_relax, graphs, tropical, distance), shares(graphs), jobs))
     if not tropical and graphs.cyclic.any():
@@ -32,24 +48,26 @@ def to_final(graphs: Graphs, tropical: bool = False, jobs: int | None = 1) -> np
 
 
 def at_starts(graphs: Graphs, distance: np.ndarray) -> np.ndarray:
-    """The value at each item's start state; inf for an item with no path."""
-    starts, ends = graphs.first_state[:-1], graphs.first_state[1:]
-    return (
-        np.where(starts < ends, distance.take(starts, mode="clip"), np.inf)
-        if len(distance)
-        else starts + np.inf
-    )
+    """Return `distance` at each item's start state, or inf for an item with no path."""
+    starts = graphs.first_state[:-1]
+    ends = graphs.first_state[1:]
+    if not len(distance):
+        return np.full(len(starts), np.inf)
+    return np.where(starts < ends, distance.take(starts, mode="clip"), np.inf)
 
 
 def totals(graphs: Graphs, tropical: bool = False) -> np.ndarray:
+    """Return each item's ⊕-sum over all paths, as a cost: inf if it has no path, −inf if it diverges."""
     return at_starts(graphs, to_final(graphs, tropical))
 
 
 @inline
 def _onward(graphs: Graphs, distance: np.ndarray, begin: int, state: np.uint64, tropical: bool) -> float:
-    """final[s] ⊕ ⨁ cost + d[target]. Unsigned indices spare the test for a negative one."""
-    first, stop = np.uint64(graphs.first_arc[state]), np.uint64(graphs.first_arc[state + np.uint64(1)])
-    least = final = graphs.final[state]
+    """Return d[s] = final[s] ⊕ ⨁ (cost + d[target]). Unsigned indices avoid the test for a negative one."""
+    first = np.uint64(graphs.first_arc[state])
+    stop = np.uint64(graphs.first_arc[state + np.uint64(1)])
+    final = graphs.final[state]
+    least = final
     if stop - first == 1 and final == np.inf:
         return graphs.cost[first] + distance[np.uint64(begin + graphs.target[first])]
     for arc in range(first, stop):
@@ -65,14 +83,19 @@ def _onward(graphs: Graphs, distance: np.ndarray, begin: int, state: np.uint64, 
 
 @hot
 def _relax(graphs: Graphs, tropical: bool, distance: np.ndarray, share: tuple[int, int]) -> None:
-    """Last state first. A cyclic item gets its tropical distance, in as many rounds as it takes."""
+    """Fill `distance` for a range of items, last state first.
+
+    A cyclic item gets its tropical distance, by Bellman-Ford, or −inf if a cycle has a negative cost.
+    """
     for item in range(share[0], share[1]):
-        begin, end = graphs.first_state[item], graphs.first_state[item + 1]
+        begin = graphs.first_state[item]
+        end = graphs.first_state[item + 1]
         if not graphs.cyclic[item]:
             for state in range(end - 1, begin - 1, -1):
                 distance[np.uint64(state)] = _onward(graphs, distance, begin, np.uint64(state), tropical)
             continue
-        changed, largest = False, 0.0
+        changed = False
+        largest = 0.0
         for arc in range(graphs.first_arc[begin], graphs.first_arc[end]):
             largest = max(largest, abs(graphs.cost[arc]))
         for _ in range(end - begin + 1):
@@ -81,7 +104,8 @@ def _relax(graphs: Graphs, tropical: bool, distance: np.ndarray, share: tuple[in
                 least = _onward(graphs, distance, begin, np.uint64(state), True)
                 # Rounding alone can make a cycle of cost 0 seem to gain a little on each round.
                 if least + 1e-13 * (largest + abs(least)) < distance[state]:
-                    distance[state], changed = least, True
+                    distance[state] = least
+                    changed = True
             if not changed:
                 break
         if changed:
@@ -90,21 +114,23 @@ def _relax(graphs: Graphs, tropical: bool, distance: np.ndarray, share: tuple[in
 
 
 def _sum_over_cycles(graph: Graphs, best: np.ndarray) -> np.ndarray:
-    """Solves x = ρ + M x, with each state rescaled by its best path so that nothing underflows.
+    """Solve x = ρ + M x, with each state rescaled by its best path so that nothing underflows.
 
-    On a trimmed graph the series Σ Mᵏρ converges just when that system has a positive solution. The series
+    On a trimmed graph the series Σ Mᵏρ converges exactly when that system has a positive solution. The series
     is tried first, because factoring the product of two language models would fill in.
     """
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    source, size = owners(graph.first_arc), len(best)
+    source = owners(graph.first_arc)
+    size = len(best)
     weight = np.exp(best[source] - graph.cost - best[graph.target])
     step = sparse.csr_array((weight, (source, graph.target)), shape=(size, size))
     stop = np.exp(best - graph.final)
     diverges = np.full(size, -np.inf)
-    if size > 500:
-        term, mass = stop, stop.copy()
+    if size > _MAX_STATES_WITHOUT_SERIES:
+        term = stop
+        mass = stop.copy()
         for _ in range(_MAX_TERMS):
             term = step @ term
             mass += term

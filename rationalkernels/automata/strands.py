@@ -13,14 +13,19 @@ from rationalkernels.automata.graphs import offsets, owners
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.support.errors import InputError
 
-_BASES, _PARTNERS = "ACGTRYKMBVDHSWN", "TGCAYRMKVBHDSWN"  # IUPAC's codes
+_BASES = "ACGTRYKMBVDHSWN"  # IUPAC's codes
+_PARTNERS = "TGCAYRMKVBHDSWN"
 _COMPLEMENT = dict(zip(_BASES + _BASES.lower(), _PARTNERS + _PARTNERS.lower(), strict=True))
 
 
 def both_strands(items: Corpus) -> Corpus:
-    """Every symbol in the table of `items` must be in use."""
-    if strangers := [label for name, label in items.symbols.labels.items() if name not in _COMPLEMENT]:
-        where, name = holder(items, strangers)
+    """Return the union of each item and its reverse complement.
+
+    Every symbol in the table of `items` must be in use, as after `compacted`. Raises `InputError` if one of
+    them is not a DNA base.
+    """
+    if unknown := [label for name, label in items.symbols.labels.items() if name not in _COMPLEMENT]:
+        where, name = holder(items, unknown)
         raise InputError(
             f"{where} holds the symbol {name!r}, which has no complement. reverse_complement needs DNA "
             f"({_BASES}), read with --tokens chars."
@@ -31,22 +36,31 @@ def both_strands(items: Corpus) -> Corpus:
 
     # An item of n states gets 2n + 1: its own, those of its mirror image, and a new start.
     old = loosen(items.graphs)
-    sizes, arc_item, state_item = np.diff(old.first_state), owners(old.first_arc), owners(old.first_state)
+    sizes = np.diff(old.first_state)
+    arc_item = owners(old.first_arc)
+    state_item = owners(old.first_state)
     first_state = offsets(2 * sizes + 1)
     state = np.arange(len(old.final)) - old.first_state[state_item]
+    live = np.flatnonzero(sizes)  # the items that have a path
+    ends = np.flatnonzero(old.final < np.inf)
     final = np.full(first_state[-1], np.inf)
     final[first_state[state_item] + state] = old.final
-    live, ends = np.flatnonzero(sizes), np.flatnonzero(old.final < np.inf)
     final[first_state[live] + sizes[live]] = 0
-    shift, end_item = sizes[arc_item], state_item[ends]
+    shift = sizes[arc_item]
+    end_item = state_item[ends]
+
+    # Each group of arcs has the columns item, source, target, label and cost.
     groups = [
+        # The item's own arcs, and their mirror images.
         (arc_item, old.source, old.target, forward[old.label], old.cost),
         (arc_item, old.target + shift, old.source + shift, backward[old.label], old.cost),
+        # ε-arcs from the new start: to the old start, and to the mirror image of each final state.
         (live, 2 * sizes[live], 0 * live, 0 * live, 0.0 * live),
         (end_item, 2 * sizes[end_item], state[ends] + sizes[end_item], 0 * ends, old.final[ends]),
     ]
     item, *columns = (np.concatenate(column) for column in zip(*groups, strict=True))
-    source, target, label, cost = (column[np.argsort(item, kind="stable")] for column in columns)
+    order = np.argsort(item, kind="stable")
+    source, target, label, cost = (column[order] for column in columns)
     first_arc = offsets(np.bincount(item, minlength=len(items)))
     graphs = build(Arcs(first_state, first_arc, 2 * sizes, source, target, label, cost, final))
     return compacted(replace(items, graphs=graphs, symbols=symbols))

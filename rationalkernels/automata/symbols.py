@@ -9,9 +9,14 @@ EPSILON = "<eps>"
 
 
 class Symbols:
-    """Label i is called `names[i]`. Label 0 is ε, whatever it is called; the other names are distinct.
+    """A symbol table.
 
-    `numbered` says that the source had bare integers and no table, so each name is a number's digits.
+    Parameters
+    ----------
+    names : iterable of str
+        Label i is called `names[i]`. Label 0 is ε, whatever it is called; the other names are distinct.
+    numbered : bool, default=False
+        Whether the source had bare integers and no table, so that each name is the digits of a number.
     """
 
     def __init__(self, names: Iterable[str], numbered: bool = False) -> None:
@@ -20,7 +25,7 @@ class Symbols:
 
     @cached_property
     def labels(self) -> dict[str, int]:
-        """The label of each name but ε."""
+        """The label of each name except ε."""
         return dict(zip(self.names[1:], range(1, len(self.names)), strict=True))
 
     def __len__(self) -> int:
@@ -40,7 +45,7 @@ class Symbols:
 
 
 def merge(tables: Sequence[Symbols], numbered: bool) -> tuple[Symbols, list[np.ndarray]]:
-    """One table with the names of all, and for each table an array from its labels to the new ones."""
+    """Return one table with the names of all, and for each table an array from its labels to the new ones."""
     labels: dict[str, int] = {}
     relabelings: dict[int, np.ndarray] = {}
     for table in tables:

@@ -1,6 +1,6 @@
 """Operations on the weights of `Graphs`: `pushed`, `unit_weight`, `unweighted`, `best_paths` and `pruned`.
 
-Those that need shortest distances take them as an argument (see `distance.to_final`), all finite.
+Those that need shortest distances take them as an argument, from `distance.to_final`. They must all be finite.
 """
 
 from functools import partial
@@ -15,9 +15,10 @@ from rationalkernels.support.threads import in_threads
 
 
 def pushed(graphs: Graphs, distance: np.ndarray, jobs: int | None = 1) -> Graphs:
-    """Every path's cost less its item's total, spread so that the ways out of each state sum to 1̄.
+    """Push the weights towards the start state, and drop each item's total.
 
-    Costs in the thousands become small ones, which can be exponentiated, or stored as float32.
+    Afterwards the ways out of each state have a ⊕-sum of weight 1, in the semiring of `distance`. Costs in the
+    thousands become small ones, which can be exponentiated, or stored as float32.
     """
     cost = np.empty_like(graphs.cost)
     list(in_threads(partial(_push, graphs, distance, cost), shares(graphs), jobs))
@@ -26,16 +27,21 @@ def pushed(graphs: Graphs, distance: np.ndarray, jobs: int | None = 1) -> Graphs
 
 @hot
 def _push(graphs: Graphs, distance: np.ndarray, cost: np.ndarray, share: tuple[int, int]) -> None:
+    """Fill `cost` for a range of items: an arc's new cost is cost + d[target] − d[source]."""
     for item in range(share[0], share[1]):
         begin = graphs.first_state[item]
-        own, first = distance[begin : graphs.first_state[item + 1]], graphs.first_arc[begin:]
+        own = distance[begin : graphs.first_state[item + 1]]
+        first = graphs.first_arc[begin:]
         for state in range(len(own)):
             for arc in range(np.uint64(first[state]), np.uint64(first[state + 1])):
                 cost[arc] = graphs.cost[arc] + own[np.uint32(graphs.target[arc])] - own[state]
 
 
 def unit_weight(graphs: Graphs, tropical: bool = False, jobs: int | None = 1) -> tuple[Graphs, np.ndarray]:
-    """The items pushed, and the cost that each has lost. One whose sum diverges, or that has no path, loses none."""
+    """Return the items pushed to a total weight of 1, and the cost that was taken off each.
+
+    Nothing is taken off an item whose sum diverges, or that has no path.
+    """
     if not graphs.cost.any() and are_chains(graphs) and not graphs.final[graphs.first_state[1:] - 1].any():
         return graphs, np.zeros(len(graphs.cyclic))
     distance = to_final(graphs, tropical, jobs)
@@ -45,20 +51,24 @@ def unit_weight(graphs: Graphs, tropical: bool = False, jobs: int | None = 1) ->
 
 
 def unweighted(graphs: Graphs) -> Graphs:
-    """Every path with weight 1."""
+    """Return the same items with a weight of 1 on every path."""
     return graphs._replace(cost=np.zeros_like(graphs.cost), final=np.where(graphs.final < np.inf, 0, np.inf))
 
 
 def best_paths(graphs: Graphs, best: np.ndarray) -> Graphs:
-    """Each item's cheapest path alone, with its cost. `best` is the tropical distance."""
-    cost, final = np.full_like(graphs.cost, np.inf), np.full_like(graphs.final, np.inf)
+    """Keep only each item's cheapest path, with its cost. `best` is the tropical distance of each state."""
+    cost = np.full_like(graphs.cost, np.inf)
+    final = np.full_like(graphs.final, np.inf)
     _keep_best(graphs, best, cost, final)
     return build(loosen(graphs)._replace(cost=cost, final=final))
 
 
 @jit
 def _keep_best(graphs: Graphs, best: np.ndarray, cost: np.ndarray, final: np.ndarray) -> None:
-    """Searches breadth first along the arcs that lose nothing, so that a cycle of cost 0 cannot hold it."""
+    """Copy the costs along each item's best path into `cost` and `final`.
+
+    The search follows only arcs that lie on a best path. It is breadth first, so a cycle of cost 0 cannot trap it.
+    """
     came_by = np.zeros(len(best), np.int64)  # 1 + the arc
     came_from = np.zeros(len(best), np.int64)
     queue = np.empty(len(best), np.int64)
@@ -66,16 +76,21 @@ def _keep_best(graphs: Graphs, best: np.ndarray, cost: np.ndarray, final: np.nda
         begin = graphs.first_state[item]
         if begin == graphs.first_state[item + 1]:
             continue
-        state, head, tail = begin, 0, 0
+        state = begin
+        head = 0
+        tail = 0
         while graphs.final[state] > best[state] + 1e-13 * abs(best[state]):
             for arc in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
                 after = begin + graphs.target[arc]
                 is_best = graphs.cost[arc] + best[after] <= best[state] + 1e-13 * abs(best[state])
                 if is_best and after != begin and not came_by[after]:
-                    came_by[after], came_from[after], queue[tail] = arc + 1, state, after
+                    came_by[after] = arc + 1
+                    came_from[after] = state
+                    queue[tail] = after
                     tail += 1
             assert head < tail  # The arcs that set the distances lead to a final state.
-            state, head = queue[head], head + 1
+            state = queue[head]
+            head += 1
         final[state] = graphs.final[state]
         while state != begin:
             cost[came_by[state] - 1] = graphs.cost[came_by[state] - 1]
@@ -83,7 +98,10 @@ def _keep_best(graphs: Graphs, best: np.ndarray, cost: np.ndarray, final: np.nda
 
 
 def pruned(graphs: Graphs, best: np.ndarray, beam: float) -> Graphs:
-    """Keeps the arcs of the paths that cost at most `beam` more than the best, as OpenFst's Prune does."""
+    """Keep the arcs of the paths that cost at most `beam` more than the best, as OpenFst's Prune does.
+
+    `best` is the tropical distance of each state.
+    """
     source, target = arc_ends(graphs)
     reach = np.full(len(best), np.inf)
     reach[graphs.first_state[:-1][state_counts(graphs) > 0]] = 0
@@ -99,7 +117,10 @@ def pruned(graphs: Graphs, best: np.ndarray, beam: float) -> Graphs:
 def _from_start(
     source: np.ndarray, target: np.ndarray, cost: np.ndarray, reach: np.ndarray, slack: float
 ) -> None:
-    """Going round a cycle must gain more than `slack`, or rounding could keep it going for ever."""
+    """Lower `reach` to each state's tropical distance from the start, by Bellman-Ford.
+
+    Going round a cycle must gain more than `slack`, or rounding could keep the loop going for ever.
+    """
     changed = True
     while changed:
         changed = False
