@@ -36,7 +36,8 @@ def cached_njit(function: Callable[..., Any], options: dict[str, Any]) -> Callab
     with suppress(AttributeError):  # Also under NUMBA_DISABLE_JIT, which leaves the function as it is.
         plain = dispatcher._cache
         dispatcher._cache = _TolerantCache(plain, needs_runtime)
-        plain._cache_file = _CheckedFiles(plain._cache_file, needs_runtime)
+        if _CheckedFiles.can_wrap(plain._cache_file):
+            plain._cache_file = _CheckedFiles(plain._cache_file, needs_runtime)
     return dispatcher
 
 
@@ -120,6 +121,14 @@ class _CheckedFiles:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._plain, name)
+
+    @classmethod
+    def can_wrap(cls, plain: Any) -> bool:
+        """Return whether Numba's `save` and `load` take as many arguments as the ones here."""
+        return all(
+            getattr(plain, name).__code__.co_argcount == getattr(cls, name).__code__.co_argcount
+            for name in ("save", "load")
+        )
 
     def save(self, key: Any, code: Any) -> None:
         pickled = self._dump((self._stamp, self._tag, key, code))
