@@ -1,4 +1,8 @@
-"""`Corpus`: lattices with their keys and one symbol table. It indexes like an array."""
+"""`Corpus`: lattices with their keys and one symbol table.
+
+`concatenate` joins corpora, `compacted` drops unused symbols, and `distances` and `factored` sum over paths.
+`place`, `holder` and `bare_integers` help to word error messages about items.
+"""
 
 import math
 import operator
@@ -20,31 +24,62 @@ WEIGHTS = ("posterior", "raw", "ignore")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Corpus:
-    """Made by `read` from files, and by `corpus` from Python objects.
+    """A sequence of lattices, with their keys and one symbol table.
 
-    An integer index gives a Lattice; a slice, a mask or an array of indices gives a Corpus; `+` joins two,
-    matching their symbols by name.
+    Make one with `rk.read` from files, or with `rk.corpus` from Python objects. It is immutable, and indexes like
+    an array: an integer gives a `Lattice`, and a slice, a mask or an array of indices gives a `Corpus`. The
+    operator `+` joins two corpora, matching their symbols by name.
+
+    Parameters
+    ----------
+    keys : tuple of str
+        The name of each item.
+    graphs : Graphs
+        The states and arcs of all items, in flat arrays.
+    symbols : Symbols
+        The name of each arc label.
+    source : str, default=""
+        Where the items come from, for messages.
+    labels : tuple of str, optional
+        The class of each item, if the file gives one.
+    options : mapping, optional
+        The arguments of `rk.read` that shaped the items, as JSON values. A model keeps them.
+
+    Raises
+    ------
+    RationalKernelsError
+        From `+`, if one corpus has named symbols and the other has bare integers.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> calls = rk.corpus({"first": "lost card", "second": "new card please"})
+    >>> calls
+    <Corpus: 2 items, 5 arcs, 4 symbols>
+    >>> calls[1].best_path()
+    ['new', 'card', 'please']
+    >>> (calls[1:] + calls[:1]).keys
+    ('second', 'first')
     """
 
     keys: tuple[str, ...]
     graphs: Graphs
     symbols: Symbols
     source: str = ""
-    """Where the items come from, for messages."""
     labels: tuple[str, ...] | None = None
-    """Each item's class, where the file gives one."""
     options: Mapping[str, Any] = field(default_factory=dict)
-    """The arguments of `read` that shaped the items, as JSON values. A model keeps them."""
 
     def __len__(self) -> int:
         return len(self.keys)
 
     @property
     def shape(self) -> tuple[int]:
+        """The number of items, as a 1-tuple. It lets scikit-learn split a corpus like an array."""
         return (len(self),)
 
     @property
     def lattices(self) -> list[Lattice]:
+        """The items, as a list."""
         return list(self)
 
     def __iter__(self) -> Iterator[Lattice]:
@@ -60,18 +95,16 @@ class Corpus:
         if isinstance(index, int | np.integer):
             item = range(len(self))[operator.index(index)]
             return Lattice(self.keys[item], view(self.graphs, item, item + 1), self.symbols)
-        if isinstance(index, slice) and (run := range(len(self))[index]) and run.step == 1:
-            labels = self.labels and self.labels[index]
-            return replace(
-                self, keys=self.keys[index], graphs=view(self.graphs, run.start, run.stop), labels=labels
-            )
+        if isinstance(index, slice):
+            run = range(len(self))[index]
+            if run and run.step == 1:  # Consecutive items need no copy.
+                graphs = view(self.graphs, run.start, run.stop)
+                labels = None if self.labels is None else self.labels[index]
+                return replace(self, keys=self.keys[index], graphs=graphs, labels=labels)
         items = np.arange(len(self))[index]
-        return replace(
-            self,
-            keys=tuple(self.keys[item] for item in items),
-            graphs=take(self.graphs, items),
-            labels=None if self.labels is None else tuple(self.labels[item] for item in items),
-        )
+        keys = tuple(self.keys[item] for item in items)
+        labels = None if self.labels is None else tuple(self.labels[item] for item in items)
+        return replace(self, keys=keys, graphs=take(self.graphs, items), labels=labels)
 
     def __add__(self, other: "Corpus") -> "Corpus":
         return concatenate([self, other]) if isinstance(other, Corpus) else NotImplemented
@@ -80,11 +113,59 @@ class Corpus:
         return f"<Corpus: {len(self):,} items, {len(self.graphs.label):,} arcs, {len(self.symbols) - 1:,} symbols>"
 
     def best_paths(self) -> "Corpus":
-        """Each item cut down to its cheapest path, which keeps its cost."""
+        """Keep only the cheapest path of each item.
+
+        Returns
+        -------
+        Corpus
+            The same keys, each with one path. A path keeps its cost until it is `reweighted`. An item with no path
+            stays empty.
+
+        Raises
+        ------
+        RationalKernelsError
+            If an item has a cycle of negative cost, so that no path is cheapest.
+
+        Examples
+        --------
+        >>> import pynini
+        >>> import rationalkernels as rk
+        >>> either = pynini.accep("a", weight=1) | pynini.accep("b", weight=4)
+        >>> items = rk.corpus([either], symbols={97: "a", 98: "b"})
+        >>> list(rk.ngram(n=1).features(items.best_paths()).names)
+        ['a']
+        """
         return replace(self, graphs=weights.best_paths(self.graphs, distances(self, tropical=True)))
 
     def pruned(self, beam: float) -> "Corpus":
-        """Keeps the arcs of the paths that cost at most `beam` more than their item's best."""
+        """Drop the arcs that lie on no path within a beam of their item's best path.
+
+        Parameters
+        ----------
+        beam : float
+            How much more than the best path a path may cost, in units of −ln p. It must be 0 or more.
+
+        Returns
+        -------
+        Corpus
+            The pruned items. The arcs that remain keep their costs.
+
+        Raises
+        ------
+        RationalKernelsError
+            If `beam` is negative or NaN, or an item has a cycle of negative cost.
+
+        Examples
+        --------
+        >>> import pynini
+        >>> import rationalkernels as rk
+        >>> either = pynini.accep("a", weight=1) | pynini.accep("b", weight=4)
+        >>> items = rk.corpus([either], symbols={97: "a", 98: "b"})
+        >>> list(rk.ngram(n=1).features(items.pruned(2)).names)
+        ['a']
+        >>> list(rk.ngram(n=1).features(items.pruned(3)).names)
+        ['a', 'b']
+        """
         if math.isnan(beam) or beam < 0:
             raise RationalKernelsError(
                 f"prune cannot be {beam}. Give a beam: a cost of 0 or more, such as 6."
@@ -92,7 +173,35 @@ class Corpus:
         return replace(self, graphs=weights.pruned(self.graphs, distances(self, tropical=True), beam))
 
     def reweighted(self, how: str) -> "Corpus":
-        """`posterior`: each item's paths sum to 1. `raw`: unchanged. `ignore`: each path weighs 1."""
+        """Change the weights of the paths.
+
+        Parameters
+        ----------
+        how : {"posterior", "raw", "ignore"}
+            "posterior" scales each item so that its paths sum to 1, "raw" changes nothing, and "ignore" gives every
+            path a weight of 1.
+
+        Returns
+        -------
+        Corpus
+            The same paths with their new weights.
+
+        Raises
+        ------
+        RationalKernelsError
+            If `how` is none of these, or if it is "posterior" and the sum over an item's paths diverges.
+
+        Examples
+        --------
+        >>> import pynini
+        >>> import rationalkernels as rk
+        >>> either = pynini.accep("a", weight=1) | pynini.accep("b", weight=4)
+        >>> items = rk.corpus([either], symbols={97: "a", 98: "b"})
+        >>> rk.ngram(n=1).features(items.reweighted("posterior")).matrix.toarray().round(3).tolist()
+        [[0.953, 0.047]]
+        >>> rk.ngram(n=1).features(items.reweighted("ignore")).matrix.toarray().round(3).tolist()
+        [[1.0, 1.0]]
+        """
         require_choice("weights", how, WEIGHTS)
         if how == "ignore":
             return replace(self, graphs=weights.unweighted(self.graphs))
@@ -100,12 +209,13 @@ class Corpus:
 
 
 def place(corpus: Corpus, item: int | np.integer) -> str:
-    """An item as messages name it."""
-    return f"{corpus.source + ', ' if corpus.source else ''}item {corpus.keys[item]!r}"
+    """Return how a message names an item, such as `calls.far, item 'first'`."""
+    name = f"item {corpus.keys[item]!r}"
+    return f"{corpus.source}, {name}" if corpus.source else name
 
 
 def holder(corpus: Corpus, labels: Sequence[int]) -> tuple[str, str]:
-    """The place of the first item that has one of these labels, and that label's symbol, cut short if long."""
+    """Find the first arc with one of these labels. Return its item's `place` and its symbol, shortened if long."""
     graphs = corpus.graphs
     arc = np.flatnonzero(np.isin(graphs.label, labels))[0]
     item = int(np.searchsorted(graphs.first_arc[graphs.first_state], arc, "right")) - 1
@@ -114,7 +224,7 @@ def holder(corpus: Corpus, labels: Sequence[int]) -> tuple[str, str]:
 
 
 def distances(corpus: Corpus, tropical: bool) -> np.ndarray:
-    """`to_final`, refusing by name an item whose sum diverges."""
+    """Return each state's shortest distance. Raise `DivergenceError`, naming the item, if a sum diverges."""
     distance = to_final(corpus.graphs, tropical)
     if corpus.graphs.cyclic.any():
         for item in np.flatnonzero(np.isneginf(at_starts(corpus.graphs, distance))):
@@ -123,14 +233,14 @@ def distances(corpus: Corpus, tropical: bool) -> np.ndarray:
 
 
 def factored(corpus: Corpus, tropical: bool = False) -> tuple[Corpus, np.ndarray]:
-    """The items with their total weight divided out, and that total as a cost: inf where there is no path."""
+    """Return the items divided by their total weight, and each total as a cost (inf if there is no path)."""
     distance = distances(corpus, tropical)
     graphs = weights.pushed(corpus.graphs, distance) if distance.any() else corpus.graphs
     return replace(corpus, graphs=graphs), at_starts(corpus.graphs, distance)
 
 
 def compacted(corpus: Corpus) -> Corpus:
-    """The same items over just the symbols that they use, in alphabetical order."""
+    """Return the same items with a table of only the symbols that they use, in alphabetical order."""
     seen = np.zeros(len(corpus.symbols), bool)
     seen[corpus.graphs.label] = True
     names = corpus.symbols.names
@@ -138,12 +248,12 @@ def compacted(corpus: Corpus) -> Corpus:
     relabeling = np.zeros(len(names), np.int32)
     relabeling[used] = np.arange(1, len(used) + 1)
     symbols = Symbols([EPSILON, *map(names.__getitem__, used)], corpus.symbols.numbered)
-    return replace(
-        corpus, graphs=corpus.graphs._replace(label=relabeling.take(corpus.graphs.label)), symbols=symbols
-    )
+    graphs = corpus.graphs._replace(label=relabeling.take(corpus.graphs.label))
+    return replace(corpus, graphs=graphs, symbols=symbols)
 
 
 def bare_integers(numbered: str, named: str) -> InputError:
+    """Return the error for two inputs, named as given, of which only the second has a symbol table."""
     return InputError(
         f"{numbered} has bare integers for labels and {named} has symbols, so they cannot be matched. "
         "Give the table of the integers with --symbols (in Python, symbols=)."
@@ -151,30 +261,37 @@ def bare_integers(numbered: str, named: str) -> InputError:
 
 
 def concatenate(corpora: Iterable[Corpus]) -> Corpus:
-    """All items in order. Symbols are matched by name, never by label."""
+    """Return one corpus with all the items, in order. Symbols are matched by name, never by label.
+
+    The result has labels only if every part has, and it takes its options from the first part. Raises `InputError`
+    if some parts have named symbols and others have bare integers.
+    """
     parts = list(corpora)
     if len(parts) == 1:
         return parts[0]
-    kinds = {part.symbols.numbered: part for part in parts if len(part.symbols) > 1}
-    if len(kinds) == 2:
-        raise bare_integers(kinds[True].source or "One input", kinds[False].source or "another")
+    by_numbered = {part.symbols.numbered: part for part in parts if len(part.symbols) > 1}
+    if len(by_numbered) == 2:
+        raise bare_integers(by_numbered[True].source or "One input", by_numbered[False].source or "another")
     if parts and all(part.symbols is parts[0].symbols for part in parts):
-        symbols, graphs = parts[0].symbols, [part.graphs for part in parts]
+        symbols = parts[0].symbols
+        graphs = [part.graphs for part in parts]
     else:
-        symbols, relabelings = merge([part.symbols for part in parts], numbered=True in kinds)
+        symbols, relabelings = merge([part.symbols for part in parts], numbered=True in by_numbered)
         graphs = [
             part.graphs._replace(label=new[part.graphs.label])
             for part, new in zip(parts, relabelings, strict=True)
         ]
-    labeled = bool(parts) and all(part.labels is not None for part in parts)
+    labels = None
+    if parts and all(part.labels is not None for part in parts):
+        labels = tuple(label for part in parts for label in part.labels or ())
     sources = list(dict.fromkeys(part.source for part in parts if part.source))
+    if len(sources) > 2:
+        sources = [sources[0], f"{len(sources) - 1:,} more files"]
     return Corpus(
         keys=tuple(key for part in parts for key in part.keys),
         graphs=join(graphs),
         symbols=symbols,
-        source=" and ".join(
-            sources if len(sources) < 3 else [sources[0], f"{len(sources) - 1:,} more files"]
-        ),
-        labels=tuple(label for part in parts for label in part.labels or ()) if labeled else None,
+        source=" and ".join(sources),
+        labels=labels,
         options=parts[0].options if parts else {},
     )

@@ -1,7 +1,7 @@
 """Pictures of automata: `lattice_dot` and `automata_dot` give Graphviz's DOT text, and `save` draws it.
 
 As in the papers' figures, the start is a bold circle, a final state is a double one, and a weight of 1 (a cost
-of 0) is left out.
+of 0) is left out. `notebook_svg` serves `_repr_svg_`, and `format_of` checks a path before long work.
 """
 
 import math
@@ -10,24 +10,32 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
-from rationalkernels.automata.graphs import owners
+from rationalkernels.automata.graphs import Graphs, owners
+from rationalkernels.automata.symbols import Symbols
 from rationalkernels.support.errors import InputError, LimitError, RationalKernelsError
 from rationalkernels.support.files import PathLike, atomic_bytes, check_writable
 
-if TYPE_CHECKING:
-    from rationalkernels.automata.lattice import Lattice
-
 FORMATS = ("svg", "png", "pdf", "dot")
 MAX_ARCS = 1000
-"""Beyond it, Graphviz takes minutes, and nobody can read the result."""
+"""With more arcs, Graphviz takes minutes, and nobody can read the result."""
 MAX_SECONDS = 60
 NOTEBOOK_SECONDS = 5
 _LONGEST_LINE = 100
 
 
+class Drawable(Protocol):
+    """What `lattice_dot` needs of a lattice."""
+
+    key: str
+    graph: Graphs
+    symbols: Symbols
+
+
 class Edge(NamedTuple):
+    """An arrow between two states, with the lines of its label."""
+
     source: int
     target: int
     lines: Sequence[str]
@@ -36,28 +44,33 @@ class Edge(NamedTuple):
 
 
 class Figure(NamedTuple):
+    """One automaton to draw, whose start is state 0.
+
+    `final` has a cost for each state, inf if it is not final. `as_costs` shows these as costs, not as weights.
+    """
+
     final: Sequence[float]
-    """A cost for each state, inf where it is not final. State 0 is the start."""
     edges: Sequence[Edge]
     caption: Sequence[str] = ()
     as_costs: bool = False
 
 
 def _quoted(*lines: str) -> str:
-    """A DOT string that shows these lines as they are. Graphviz reads both `\\N` and `&amp;` in a label."""
+    """Return a DOT string that shows these lines literally. Graphviz would interpret `\\N` and `&amp;`."""
     shown = []
     for line in lines:
-        line = "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in shortened(line))
+        line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in shortened(line))
         shown.append(line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;"))
     return '"' + "\\n".join(shown) + '"'
 
 
 def shortened(text: str, longest: int = _LONGEST_LINE) -> str:
+    """Return the text, cut to `longest` characters with an ellipsis if it is longer."""
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
 def weight_text(cost: float, as_cost: bool = False) -> str:
-    """`/0.5`, to stand after a label: the cost itself or the weight exp(−cost), and nothing for a cost of 0."""
+    """Return the suffix of a label, such as `/0.5`: the weight exp(−cost), or the cost. It is empty for cost 0."""
     if abs(cost) < 1e-9:
         return ""
     if as_cost:
@@ -66,25 +79,36 @@ def weight_text(cost: float, as_cost: bool = False) -> str:
 
 
 def check_size(arcs: int, what: str, cure: str) -> None:
+    """Raise `LimitError` if `arcs` is more than `MAX_ARCS`. The message names `what` and ends with `cure`."""
     if arcs > MAX_ARCS:
         raise LimitError(f"{what} has {arcs:,} arcs to draw, and the limit is {MAX_ARCS:,}. {cure}")
 
 
 def _statements(figure: Figure, prefix: str) -> Iterator[str]:
+    """Yield a DOT statement for each state and edge. `prefix` keeps the states of several figures apart."""
     for state, cost in enumerate(figure.final):
-        label = f"{state}{weight_text(cost, figure.as_costs) if cost < math.inf else ''}"
-        style = ", shape=doublecircle" * (cost < math.inf) + ", style=bold" * (state == 0)
+        label = str(state)
+        style = ""
+        if cost < math.inf:
+            label += weight_text(cost, figure.as_costs)
+            style += ", shape=doublecircle"
+        if state == 0:
+            style += ", style=bold"
         yield f"{prefix}{state} [label={_quoted(label)}{style}];"
     for edge in figure.edges:
-        style = f", color={_quoted(edge.colour)}, fontcolor={_quoted(edge.colour)}" if edge.colour else ""
-        style += f", penwidth={edge.width:.3g}" * (edge.width != 1)
+        style = ""
+        if edge.colour:
+            style += f", color={_quoted(edge.colour)}, fontcolor={_quoted(edge.colour)}"
+        if edge.width != 1:
+            style += f", penwidth={edge.width:.3g}"
         yield f"{prefix}{edge.source} -> {prefix}{edge.target} [label={_quoted(*edge.lines)}{style}];"
 
 
 def automata_dot(figures: Sequence[Figure], caption: Sequence[str] = ()) -> str:
-    """The figures one under another, and under all of them the lines of `caption`."""
+    """Return the DOT text of the figures, one under another, with the lines of `caption` under them all."""
     if len(figures) == 1:
-        caption, body = [*figures[0].caption, *caption], list(_statements(figures[0], ""))
+        caption = [*figures[0].caption, *caption]
+        body = list(_statements(figures[0], ""))
     else:
         body = []
         for k, figure in reversed(list(enumerate(figures))):  # Graphviz stacks them from the bottom.
@@ -104,35 +128,48 @@ def automata_dot(figures: Sequence[Figure], caption: Sequence[str] = ()) -> str:
 
 
 def lattice_dot(
-    lattice: "Lattice",
+    lattice: Drawable,
     *,
     caption: Sequence[str] | None = None,
     colours: Sequence[str | None] | None = None,
     notes: Sequence[str] | None = None,
     widths: Sequence[float] | None = None,
 ) -> str:
-    """Each arc shows its symbol and its weight, as a probability. The lines of `caption` default to the key.
+    """Return the DOT text of a lattice. Each arc shows its symbol, and its weight as a probability.
 
-    `colours` (`"#b2182b"`, for an arc and its text), `notes` (a second line) and `widths` (1 is usual) have an
-    entry for each arc, in the order of `lattice.graph.label`.
+    Parameters
+    ----------
+    lattice : Lattice
+        The item to draw.
+    caption : sequence of str, optional
+        The lines under the picture. The default is the item's key.
+    colours, notes, widths : sequence, optional
+        For each arc, in the order of `lattice.graph.label`: the colour of the arc and its text, such as
+        "#b2182b"; a second line of text; the width of its line, normally 1.
+
+    Raises
+    ------
+    LimitError
+        If the lattice has more than `MAX_ARCS` arcs.
     """
-    graph, arcs = lattice.graph, lattice.num_arcs
-    check_size(arcs, f"item {lattice.key!r}", "Prune it first, with --prune or Corpus.pruned.")
+    graph = lattice.graph
+    check_size(len(graph.label), f"item {lattice.key!r}", "Prune it first, with --prune or Corpus.pruned.")
     edges = []
     for arc, source in enumerate(owners(graph.first_arc).tolist()):
         symbol = shortened(lattice.symbols[graph.label[arc]], 40) if graph.label[arc] else "ε"
-        lines = [
-            symbol + weight_text(graph.cost[arc]),
-            *([notes[arc]] if notes is not None and notes[arc] else []),
-        ]
-        colour, width = None if colours is None else colours[arc], 1 if widths is None else float(widths[arc])
+        lines = [symbol + weight_text(graph.cost[arc])]
+        if notes is not None and notes[arc]:
+            lines.append(notes[arc])
+        colour = None if colours is None else colours[arc]
+        width = 1 if widths is None else float(widths[arc])
         edges.append(Edge(source, int(graph.target[arc]), lines, colour, width))
     if caption is None:
-        caption = [lattice.key if lattice.num_states else f"{lattice.key} (no path)"]
+        caption = [lattice.key if len(graph.final) else f"{lattice.key} (no path)"]
     return automata_dot([Figure(graph.final.tolist(), edges, caption)])
 
 
 def _graphviz() -> str:
+    """Return the path of Graphviz's program `dot`."""
     if (program := shutil.which("dot")) is None:
         raise RationalKernelsError(
             "drawing needs Graphviz, whose program `dot` is not on the PATH. Install it (apt install graphviz, "
@@ -142,10 +179,12 @@ def _graphviz() -> str:
 
 
 def render(dot: str, format: str = "svg", seconds: float = MAX_SECONDS) -> bytes:
-    """The picture in one of `FORMATS`."""
+    """Return the picture of DOT text in one of `FORMATS`. Raise `LimitError` if it takes over `seconds`."""
     if format == "dot":
         return dot.encode()
-    command = [_graphviz(), f"-T{format}", *["-Gdpi=144"] * (format == "png")]
+    command = [_graphviz(), f"-T{format}"]
+    if format == "png":
+        command.append("-Gdpi=144")
     try:
         done = subprocess.run(command, input=dot.encode(), capture_output=True, timeout=seconds, check=False)
     except subprocess.TimeoutExpired:
@@ -153,13 +192,15 @@ def render(dot: str, format: str = "svg", seconds: float = MAX_SECONDS) -> bytes
             f"Graphviz found no layout within {seconds:g} s. Draw something smaller, or write a .dot file."
         ) from None
     if done.returncode or not done.stdout:
-        said = shortened(" ".join(done.stderr.decode(errors="replace").split()), 200)
-        raise RationalKernelsError(f"Graphviz failed: {said or 'no reason given'}. Try a .svg or .dot file.")
+        reason = shortened(" ".join(done.stderr.decode(errors="replace").split()), 200)
+        raise RationalKernelsError(
+            f"Graphviz failed: {reason or 'no reason given'}. Try a .svg or .dot file."
+        )
     return done.stdout
 
 
 def format_of(path: PathLike) -> str:
-    """The format that a path's ending asks for. Refuses what `save` would, so call it before long work."""
+    """Return the format that a path's ending asks for. It refuses what `save` would: call it before long work."""
     if path == "-":
         return "dot"
     format = os.path.splitext(path)[1][1:].lower()
@@ -172,7 +213,7 @@ def format_of(path: PathLike) -> str:
 
 
 def save(dot: str, path: PathLike) -> None:
-    """Draws to a file, in the format of its ending. `-` gives the DOT text on standard output."""
+    """Draw DOT text to a file, in the format of its ending. The path `-` prints the text itself."""
     picture = render(dot, format_of(path))
     if path == "-":
         sys.stdout.write(dot)
@@ -182,7 +223,7 @@ def save(dot: str, path: PathLike) -> None:
 
 
 def notebook_svg(make_dot: Callable[[], str]) -> str | None:
-    """None where it is too large or Graphviz is missing: a notebook then shows the `repr`."""
+    """Return the SVG of `make_dot()`, or None if it cannot be drawn. A notebook then shows the `repr`."""
     try:
         return render(make_dot(), "svg", NOTEBOOK_SECONDS).decode()
     except RationalKernelsError:

@@ -1,4 +1,8 @@
-"""`Lattice`: one item of a Corpus. A string is a lattice with one path."""
+"""`Lattice`: one item of a Corpus. A string is a lattice with one path.
+
+`acceptor` gives an item's arrays in the form that pynini is handed, and `divergence` words the error for an
+item whose sum has no value.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -12,13 +16,14 @@ from rationalkernels.automata.symbols import Symbols
 from rationalkernels.automata.weights import best_paths
 from rationalkernels.support.errors import DivergenceError, require_choice
 from rationalkernels.support.files import PathLike
+from rationalkernels.support.packages import require_pynini
 
 if TYPE_CHECKING:
     import pynini
 
 
 def acceptor(graph: Graphs) -> FstArrays:
-    """The one item of `graph` as a transducer that copies its input."""
+    """Return the one item of `graph` as a transducer that copies its input."""
     start = 0 if len(graph.final) else -1
     return FstArrays(
         start, owners(graph.first_arc), graph.label, graph.label, graph.cost, graph.target, graph.final
@@ -26,6 +31,7 @@ def acceptor(graph: Graphs) -> FstArrays:
 
 
 def divergence(place: str, tropical: bool) -> DivergenceError:
+    """Return the error for the item at `place`, whose shortest distance has no finite value."""
     if tropical:
         return DivergenceError(
             f"{place}: a cycle has a negative cost, so no path is best. Correct its weights."
@@ -37,7 +43,26 @@ def divergence(place: str, tropical: bool) -> DivergenceError:
 
 
 class Lattice:
-    """A weighted acceptor with its key and its symbols."""
+    """A weighted acceptor with its key and its symbols. Get one by indexing a `Corpus`.
+
+    Every state lies on a successful path. In a notebook, a lattice is shown as a picture.
+
+    Parameters
+    ----------
+    key : str
+        The item's name.
+    graph : Graphs
+        Its states and arcs, as the only item of these arrays. Weights are costs, −ln p.
+    symbols : Symbols
+        The name of each arc label.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> lattice = rk.corpus({"call": "lost card"})[0]
+    >>> lattice
+    <Lattice 'call': 3 states, 2 arcs>
+    """
 
     def __init__(self, key: str, graph: Graphs, symbols: Symbols) -> None:
         self.key = key
@@ -46,21 +71,67 @@ class Lattice:
 
     @property
     def num_states(self) -> int:
+        """The number of states, which is 0 if the lattice has no path."""
         return len(self.graph.final)
 
     @property
     def num_arcs(self) -> int:
+        """The number of arcs, ε-arcs included."""
         return len(self.graph.label)
 
     def best_path(self) -> list[str]:
-        """The symbols of the cheapest path; none where there is no path."""
+        """Find the cheapest path.
+
+        Returns
+        -------
+        list of str
+            Its symbols, without ε. The list is empty if the lattice has no path.
+
+        Raises
+        ------
+        RationalKernelsError
+            If a cycle has a negative cost, so that no path is cheapest.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> lattice = rk.corpus({"call": "lost card"})[0]
+        >>> lattice.best_path()
+        ['lost', 'card']
+        """
         best = to_final(self.graph, tropical=True)
         if np.isneginf(best).any():
             raise divergence(f"item {self.key!r}", tropical=True)
         return [self.symbols[label] for label in best_paths(self.graph, best).label if label]
 
     def to_fst(self, arc_type: str = "log64") -> "pynini.Fst":
-        """A copy for pynini, with a table of the symbols that it uses, or with its bare integers."""
+        """Copy the lattice into pynini.
+
+        Parameters
+        ----------
+        arc_type : {"log64", "log", "standard"}, default="log64"
+            OpenFst's arc type. Only "log64" keeps the costs in double precision.
+
+        Returns
+        -------
+        pynini.Fst
+            An acceptor with a table of the symbols that it uses. A lattice that was read as bare integers gets those
+            integers as its labels, and no table.
+
+        Raises
+        ------
+        RationalKernelsError
+            If `arc_type` is none of these, or pynini is not installed.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> lattice = rk.corpus({"call": "lost card"})[0]
+        >>> fst = lattice.to_fst("standard")
+        >>> fst.string(fst.input_symbols())
+        'lost card'
+        """
+        require_pynini()
         import pywrapfst
 
         require_choice("arc_type", arc_type, WEIGHT_TYPES)
@@ -74,10 +145,34 @@ class Lattice:
             epsilon = f"<{epsilon}>"
         for label, name in {0: epsilon, **used}.items():
             table.add_symbol(name, label)
-        return from_arrays(acceptor(self.graph), arc_type).set_input_symbols(table).set_output_symbols(table)
+        fst = from_arrays(acceptor(self.graph), arc_type)
+        return fst.set_input_symbols(table).set_output_symbols(table)
 
     def draw(self, path: PathLike) -> None:
-        """Writes a picture through Graphviz: `.svg`, `.png`, `.pdf` or `.dot`."""
+        """Write a picture of the lattice, with each arc's symbol and probability.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A file that ends in .svg, .png, .pdf or .dot. All but .dot need Graphviz. "-" prints the DOT text.
+
+        Raises
+        ------
+        RationalKernelsError
+            If the ending is another, the file cannot be written, Graphviz is missing or fails, or the lattice has
+            more than 1,000 arcs.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> lattice = rk.corpus({"call": "lost card"})[0]
+        >>> lattice.draw("-")  # doctest: +ELLIPSIS
+        digraph automaton {
+        ...
+          0 -> 1 [label="lost"];
+          1 -> 2 [label="card"];
+        }
+        """
         drawing.save(drawing.lattice_dot(self), path)
 
     def _repr_svg_(self) -> str | None:

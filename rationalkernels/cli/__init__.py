@@ -1,5 +1,6 @@
 """The command `rk`. Each command has a module, which parses, calls the library and prints.
 
+`main` is the program's entry point, and `run` runs one command in the current process.
 A command's module imports the library inside its function, so that `--help` answers at once.
 """
 
@@ -30,6 +31,8 @@ COMMANDS = (
 
 
 class _Commands(click.Group):
+    """The commands of `COMMANDS`, each imported when it is asked for."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -46,7 +49,10 @@ def rk() -> None:
 
 
 def run(arguments: list[str] | None = None) -> int:
-    """Runs one command and returns its exit status. A fault of the input is one message, never a traceback."""
+    """Run one command and return its exit status. Bad input gives one message, never a traceback.
+
+    `arguments` are the words after `rk`. The default is those of this process.
+    """
     try:
         with console.reporting():
             status = rk.main(arguments, prog_name="rk", standalone_mode=False)
@@ -80,6 +86,7 @@ def _fail(message: str, status: int = 1) -> int:
 def main() -> None:
     # Importing Numba makes a great many lasting objects. Searching them for garbage, again and again and then
     # at exit, would take a third of a short command's time.
+    """Run the command that this process was given, and exit with its status."""
     gc.set_threshold(1_000_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # Results are UTF-8, in a pipe as in a file.
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)

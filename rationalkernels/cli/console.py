@@ -1,4 +1,7 @@
-"""Standard error: notices, warnings and progress. Results alone go to standard output."""
+"""What commands write to standard error: `say`, `reporting`, `progress` and the `verbose_option`.
+
+Only results go to standard output.
+"""
 
 import logging
 import sys
@@ -17,17 +20,18 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 def say(message: str) -> None:
+    """Print a message on standard error, after the name of the program."""
     print(f"rk: {message}", file=sys.stderr, flush=True)
 
 
-class _Notices(logging.Handler):
+class _NoticeHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
-    """Shows the library's warnings, each once, and its log from INFO up; `-v` adds DEBUG."""
+    """Within the block, print each of the library's warnings once, and its log from INFO up (DEBUG with `-v`)."""
     said: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
@@ -35,7 +39,8 @@ def reporting() -> Iterator[None]:
             said.add(str(message))
             say(f"warning: {message}")
 
-    handler, level = _Notices(), log.level
+    handler = _NoticeHandler()
+    level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
@@ -48,25 +53,30 @@ def reporting() -> Iterator[None]:
         log.setLevel(level)
 
 
+def _set_verbose(_context: click.Context, _option: click.Parameter, verbose: bool) -> None:
+    if verbose:
+        log.setLevel(logging.DEBUG)
+
+
 verbose_option = click.option(
     "-v",
     "--verbose",
     is_flag=True,
     expose_value=False,
-    callback=lambda _context, _option, on: log.setLevel(logging.DEBUG) if on else None,
+    callback=_set_verbose,
     help="Say what is being done, and why.",
 )
 
 
 @contextmanager
 def progress(label: str) -> Iterator[Progress]:
-    """A bar on a terminal; in a log file, a line every ten seconds."""
+    """Yield a callback that shows progress: as a bar on a terminal, and otherwise as a line every ten seconds."""
     if sys.stderr.isatty():
-        from rich import console, progress
+        import rich.console
+        import rich.progress
 
-        with progress.Progress(
-            console=console.Console(stderr=True), transient=True, redirect_stdout=False
-        ) as bar:
+        terminal = rich.console.Console(stderr=True)
+        with rich.progress.Progress(console=terminal, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(label, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return

@@ -1,5 +1,7 @@
 """The model container: a ZIP archive of one JSON header and NumPy arrays, with no pickle and no code.
 
+`save` writes one, and `opened` reads it.
+
 `header.json` holds `format`, `version`, `kind` (which model it is) and the model's own `content`.
 Every other member is `NAME.npy`. ZIP's checksums reveal damage.
 """
@@ -19,8 +21,8 @@ from rationalkernels.support.files import PathLike, atomic_bytes
 FORMAT = "rationalkernels model"
 VERSION = 1
 _HEADER = "header.json"
-_MAKERS = {"classifier": "rk train", "labeler": "rk label train"}
-_DAMAGE = (
+_COMMANDS = {"classifier": "rk train", "labeler": "rk label train"}
+_DAMAGE_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
@@ -29,11 +31,24 @@ _DAMAGE = (
     ValueError,
     RuntimeError,
     OSError,
+    MemoryError,
 )
 
 
 def save(path: PathLike, kind: str, content: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
-    """Writes a model atomically. The same model gives the same bytes."""
+    """Write a model atomically. The same model gives the same bytes.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to write.
+    kind : {"classifier", "labeler"}
+        Which model it is.
+    content : mapping
+        Everything but the arrays, as JSON values.
+    arrays : mapping of str to ndarray
+        The arrays, by name. None may hold Python objects.
+    """
     header = {"format": FORMAT, "version": VERSION, "kind": kind, "content": content}
     with atomic_bytes(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_member(_HEADER, compress=True), json.dumps(header))
@@ -52,28 +67,45 @@ def _member(name: str, compress: bool) -> zipfile.ZipInfo:
 
 @contextmanager
 def opened(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
-    """Yields a model's content and arrays. Build the model inside the block: a missing key or a
-    ValueError there is reported as damage to the file."""
-    maker = _MAKERS[kind]
-    foreign = InputError(f"{path}: is not a rationalkernels model. Give a file that `{maker}` wrote.")
+    """Read a model. Build it inside the block, where a missing key or a ValueError is reported as damage.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to read.
+    kind : {"classifier", "labeler"}
+        Which model it must be.
+
+    Yields
+    ------
+    content, arrays : dict
+        What was given to `save`.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, damaged, not a model of this kind, or from a later release.
+    """
+    command = _COMMANDS[kind]
+    not_a_model = InputError(f"{path}: is not a rationalkernels model. Give a file that `{command}` wrote.")
     try:
         with open(path, "rb") as stream:
             if stream.read(2) != b"PK":
-                raise foreign
+                raise not_a_model
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from error
     try:
         with zipfile.ZipFile(path) as archive:
             header = json.loads(archive.read(_HEADER)) if _HEADER in archive.namelist() else None
             if not isinstance(header, dict) or header.get("format") != FORMAT:
-                raise foreign
+                raise not_a_model
             if header["version"] > VERSION:
                 raise InputError(
                     f"{path}: has model format {header['version']}, and this release reads up to {VERSION}. "
                     "Upgrade rationalkernels."
                 )
             if header["kind"] != kind:
-                raise InputError(f"{path}: holds a {header['kind']}. Give a {kind}, as `{maker}` writes.")
+                raise InputError(f"{path}: holds a {header['kind']}. Give a {kind}, as `{command}` writes.")
             arrays = {
                 name.removesuffix(".npy"): _read_array(archive, name)
                 for name in archive.namelist()
@@ -82,9 +114,9 @@ def opened(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[str
         yield header["content"], arrays
     except RationalKernelsError:
         raise
-    except (*_DAMAGE, MemoryError) as error:
+    except _DAMAGE_ERRORS as error:
         raise InputError(
-            f"{path}: the model is damaged or cut short ({error}). Copy it again, or rerun `{maker}`."
+            f"{path}: the model is damaged or cut short ({error}). Copy it again, or rerun `{command}`."
         ) from error
 
 

@@ -1,4 +1,8 @@
-"""The exceptions and the warning that users see. A message names the file, the place, the cause and the cure."""
+"""The exceptions and the warning that users see, and helpers that word their messages.
+
+Every error is a `RationalKernelsError`, and `warn` issues a `RationalKernelsWarning`. A message names the file,
+the place, the cause and the cure.
+"""
 
 import difflib
 import unicodedata
@@ -7,7 +11,25 @@ from collections.abc import Iterable, Sequence
 
 
 class RationalKernelsError(ValueError):
-    """Something that the user can put right. `rk` prints the message alone, with no traceback."""
+    """An error that the user can put right, such as a damaged file or a wrong argument.
+
+    It is a `ValueError`, and the base class of the package's own errors. The command `rk` prints the message
+    alone, with no traceback.
+
+    Parameters
+    ----------
+    message : str
+        Where the fault is, what it is, and how to cure it.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> try:
+    ...     rk.corpus(["lost card"]).reweighted("posterio")
+    ... except rk.RationalKernelsError as error:
+    ...     print(error)
+    weights cannot be 'posterio'. Did you mean 'posterior'?
+    """
 
 
 class InputError(RationalKernelsError):
@@ -23,25 +45,44 @@ class DivergenceError(RationalKernelsError):
 
 
 class LimitError(RationalKernelsError):
-    """The work would pass a stated limit, or the memory or disk at hand."""
+    """The work would exceed a stated limit, or the available memory or disk space."""
 
 
 class RationalKernelsWarning(UserWarning):
-    """The result is computed as asked, but is probably not what was meant."""
+    """A warning that a result was computed as asked, but is probably not what was meant.
+
+    It is a `UserWarning`, so the `warnings` module can silence it or turn it into an error. The command `rk`
+    prints each message once.
+
+    Parameters
+    ----------
+    message : str
+        What is doubtful, and what to do about it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import rationalkernels as rk
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", rk.RationalKernelsWarning)  # Stop at any doubtful result.
+    ...     rk.ngram(n=2)(["lost card"]).tolist()
+    [[1.0]]
+    """
 
 
 def warn(message: str) -> None:
+    """Issue a `RationalKernelsWarning`, attributed to the caller of the function that calls `warn`."""
     warnings.warn(message, RationalKernelsWarning, stacklevel=3)
 
 
 def first_few(names: Sequence[object], shown: int = 5) -> str:
-    """Quotes the first names and counts the rest: `'a', 'b' and 7 more`."""
+    """Quote the first names and count the rest, as in `'a', 'b' and 7 more`."""
     quoted = ", ".join(repr(str(name)) for name in names[:shown])
     return quoted if len(names) <= shown else f"{quoted} and {len(names) - shown:,} more"
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """The cure for a misspelt name: the nearest known one, or else all of them."""
+    """Return a sentence that offers the known name nearest to a misspelt one, or else lists them all."""
     choices = sorted(known)
     if nearest := difflib.get_close_matches(name, choices, n=1):
         return f"Did you mean {nearest[0]!r}?"
@@ -49,13 +90,14 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    """Raise `RationalKernelsError` unless `value`, of the argument named `what`, is one of `choices`."""
     known = list(choices)
     if value not in known:
         raise RationalKernelsError(f"{what} cannot be {value!r}. {suggest(str(value), known)}")
 
 
 def size_text(size: float) -> str:
-    """A number of bytes as people say it: `12.8 GB`."""
+    """Return a number of bytes in a readable unit, such as `12.8 GB`."""
     for unit in ("bytes", "kB", "MB", "GB"):
         if size < 999.5:
             return f"{size:.3g} {unit}"
@@ -64,11 +106,15 @@ def size_text(size: float) -> str:
 
 
 def pointing(message: str, text: str, place: int) -> str:
-    """The message, and under it the part of `text` around `place` with a caret beneath that place."""
+    """Return the message, followed by the part of `text` around index `place` and a caret under that place."""
     begin = max(0, place - 70)
-    shown = "".join(sign if sign.isprintable() else " " for sign in text[begin : place + 30])
-    width = sum(
-        0 if unicodedata.combining(sign) else 1 + (unicodedata.east_asian_width(sign) in "WF")
-        for sign in shown[: place - begin]
-    )
+    shown = "".join(char if char.isprintable() else " " for char in text[begin : place + 30])
+    width = sum(map(_columns, shown[: place - begin]))
     return f"{message}\n    {shown}\n    {' ' * width}^"
+
+
+def _columns(char: str) -> int:
+    """Return how many columns a character takes on a terminal."""
+    if unicodedata.combining(char):
+        return 0
+    return 2 if unicodedata.east_asian_width(char) in ("W", "F") else 1

@@ -1,4 +1,7 @@
-"""Atomic output: a file appears whole or not at all, and an older one survives any failure."""
+"""Atomic output: a file appears whole or not at all, and an older one survives any failure.
+
+Write through `atomic_text`, `atomic_bytes` or `atomic_path`. `check_writable` tests a path beforehand.
+"""
 
 import os
 import secrets
@@ -15,7 +18,7 @@ PathLike = str | os.PathLike[str]
 
 
 def check_writable(path: PathLike) -> None:
-    """Refuses an output path that cannot work. Call it before long work, not after."""
+    """Raise `InputError` if no file can be written at this path. Call it before long work."""
     target = Path(path).resolve()
     if target.is_dir():
         raise InputError(f"{path}: is a folder. Name a file to write.")
@@ -26,13 +29,16 @@ def check_writable(path: PathLike) -> None:
 
 
 def is_stream(path: PathLike) -> bool:
-    """Whether the path is a pipe or a device, which is written in place and never replaced."""
+    """Return whether the path is a pipe or a device, which is written in place and never replaced."""
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Yields a scratch path, with the same ending, that replaces `path` when the block succeeds."""
+    """Yield a scratch path, with the same ending, whose file replaces `path` if the block succeeds.
+
+    A failure to write it is raised as an `InputError` that names `path`.
+    """
     if is_stream(path):
         yield Path(path)
         return
@@ -54,13 +60,14 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 @contextmanager
 def atomic_bytes(path: PathLike) -> Iterator[BinaryIO]:
+    """Yield a binary stream whose contents replace `path` if the block succeeds."""
     with atomic_path(path) as scratch, open(scratch, "wb") as stream:
         yield stream
 
 
 @contextmanager
 def atomic_text(path: PathLike | None) -> Iterator[TextIO]:
-    """UTF-8 text to `path`, or to standard output where it is None or `-`."""
+    """Yield a UTF-8 stream whose text replaces `path` if the block succeeds; for None or `-`, standard output."""
     if path is None or path == "-":
         yield sys.stdout
         return

@@ -1,4 +1,4 @@
-"""`free_memory`: what this process can still take."""
+"""`free_memory`: how much more memory this process can take."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -7,7 +7,7 @@ import psutil
 
 
 def free_memory() -> int:
-    """In bytes. A container's limit counts too."""
+    """Return the available memory in bytes, within the container's limit if there is one."""
     free = int(psutil.virtual_memory().available)
     with suppress(OSError, ValueError):  # No such file, or "max".
         limit = int(Path("/sys/fs/cgroup/memory.max").read_text())

@@ -16,8 +16,8 @@ from rationalkernels.support.files import PathLike
 MAX_BYTES = 2_000_000_000
 _GZIP = b"\x1f\x8b"
 _CHUNK = 1 << 24
-_BEST_PACKING = 1032
-_OTHER_PACKINGS = {
+_MAX_GZIP_RATIO = 1032  # Deflate cannot compress by more.
+_UNREADABLE_FORMATS = {
     b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save it as CSV",
     b"\xfd7zXZ\x00": "packed with xz. Unpack it, or pipe it in: xzcat FILE | rk ... -",
     b"BZh91AY&SY": "packed with bzip2. Unpack it, or pipe it in: bzcat FILE | rk ... -",
@@ -27,12 +27,28 @@ _OTHER_PACKINGS = {
 
 
 def name_of(path: PathLike) -> str:
-    """A path as messages name it."""
+    """Return how a message names a path: `-` is "standard input"."""
     return "standard input" if path == "-" else os.fspath(path)
 
 
 def expand(paths: PathLike | Iterable[PathLike]) -> list[str]:
-    """The files meant, in the order given. Those of a folder or a glob come in natural order: 2 before 10."""
+    """List the files that paths, folders and glob patterns stand for.
+
+    Parameters
+    ----------
+    paths : path or iterable of paths
+        A folder stands for all files under it, except hidden files, READMEs and licences.
+
+    Returns
+    -------
+    list of str
+        The files in the order given. Those of one folder or pattern are in natural order: 2 before 10.
+
+    Raises
+    ------
+    InputError
+        If nothing is given, something is not a path, or a folder or pattern has no files.
+    """
     given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
     files: list[str] = []
     for each in given:
@@ -42,10 +58,7 @@ def expand(paths: PathLike | Iterable[PathLike]) -> list[str]:
         if os.path.isdir(path):
             files += _files_under(path)
         elif not os.path.lexists(path) and re.search(r"[*?[]", path):
-            if not (matches := glob.glob(path, recursive=True)):
-                raise InputError(f"{path}: no file matches this pattern.")
-            found = (_files_under(match) if os.path.isdir(match) else [match] for match in matches)
-            files += sorted({file for group in found for file in group}, key=_natural)
+            files += _files_matching(path)
         else:
             files.append(path)
     if not files:
@@ -53,8 +66,19 @@ def expand(paths: PathLike | Iterable[PathLike]) -> list[str]:
     return files
 
 
-def _natural(path: str) -> tuple[list[str | int], str]:
-    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", path))], path
+def _natural_order(path: str) -> tuple[list[str | int], str]:
+    """Return a sort key that compares runs of digits as numbers."""
+    parts = re.split(r"([0-9]+)", path)  # The digits are at the odd positions.
+    return [int(part) if k % 2 else part for k, part in enumerate(parts)], path
+
+
+def _files_matching(pattern: str) -> list[str]:
+    files = set()
+    for match in glob.glob(pattern, recursive=True):
+        files.update(_files_under(match) if os.path.isdir(match) else [match])
+    if not files:
+        raise InputError(f"{pattern}: no file matches this pattern.")
+    return sorted(files, key=_natural_order)
 
 
 def _files_under(folder: str) -> list[str]:
@@ -68,15 +92,35 @@ def _files_under(folder: str) -> list[str]:
         ]
     if not files:
         raise InputError(f"{folder}: the folder holds no files to read.")
-    return sorted(files, key=_natural)
+    return sorted(files, key=_natural_order)
 
 
 def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
-    """All of a file, or of standard input for `-`, unpacked if it is gzip. It is never empty."""
+    """Read a whole file, and unpack it if it is gzip.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, or `-` for standard input.
+    limit : int, default=MAX_BYTES
+        The largest size to accept, in bytes after unpacking.
+
+    Returns
+    -------
+    bytes
+        The contents, which are never empty.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, unreadable, empty, damaged, or an archive of another kind.
+    LimitError
+        If it is larger than `limit`.
+    """
     name = name_of(path)
     try:
         if path == "-":
-            data = _at_most(sys.stdin.buffer, name, limit)
+            data = _read_at_most(sys.stdin.buffer, name, limit)
         elif os.path.isfile(path):
             if os.path.getsize(path) > limit:
                 raise _too_large(name, limit)
@@ -84,7 +128,7 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
                 data = stream.read()
         else:
             with open(path, "rb") as stream:
-                data = _at_most(stream, name, limit)
+                data = _read_at_most(stream, name, limit)
     except FileNotFoundError:
         raise InputError(f"{name}: no such file.") from None
     except OSError as error:
@@ -96,7 +140,7 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
             raise InputError(f"{name}: the gzip file is cut short or damaged ({error}).") from None
     if not data:
         raise InputError(f"{name}: is empty.")
-    for magic, what in _OTHER_PACKINGS.items():
+    for magic, what in _UNREADABLE_FORMATS.items():
         if data.startswith(magic):
             raise InputError(f"{name}: is {what}.")
     if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
@@ -105,18 +149,19 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
 
 
 def _unpacked(data: bytes, name: str, limit: int) -> bytes:
-    """A file whose beginning promises too much is measured before any of it is kept."""
-    if len(data) * _BEST_PACKING > limit:
+    """Unpack gzip. If its beginning suggests that it exceeds the limit, measure it before keeping any of it."""
+    if len(data) * _MAX_GZIP_RATIO > limit:
         packed = io.BytesIO(data)
         stream = gzip.GzipFile(fileobj=packed)
-        is_suspect = len(stream.read(_CHUNK)) * len(data) > limit * packed.tell()
+        sample = stream.read(_CHUNK)
+        is_suspect = len(sample) * len(data) > limit * packed.tell()
         claimed = int.from_bytes(data[-4:], "little")  # The unpacked size, modulo 2³².
         if is_suspect and (claimed > limit or stream.seek(limit + 1) > limit):
             raise _too_large(name, limit)
-    return _at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), name, limit)
+    return _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), name, limit)
 
 
-def _at_most(stream: IO[bytes] | gzip.GzipFile, name: str, limit: int) -> bytes:
+def _read_at_most(stream: IO[bytes] | gzip.GzipFile, name: str, limit: int) -> bytes:
     gathered = io.BytesIO()
     while chunk := stream.read(_CHUNK):
         if gathered.tell() + len(chunk) > limit:

@@ -1,7 +1,7 @@
 """Text as people save it: the one place where bytes become lines, and cells become safe to write.
 
-`decode` gives a string, and `utf8` the same text as bytes for the compiled scanners. `cell` prepares users'
-text for a tab-separated line, and `unguarded` undoes what a CSV reader leaves of that.
+`decode` gives a string, and `utf8` the same text as bytes for the compiled scanners. `cell` escapes users'
+text for a tab-separated line. A CSV reader undoes its quotes, and `unguarded` undoes the rest.
 """
 
 import codecs
@@ -27,28 +27,48 @@ _NEEDS_QUOTES = re.compile(r'[\t\n\r"]')
 
 
 def marked_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark declares, or that UTF-16 betrays by its zero bytes."""
+    """Return the encoding that a byte-order mark declares, or UTF-16 if zero bytes show it, or else None."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:2000]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """The text of the file `name`: composed accents, `\\n` line ends, and no byte-order mark.
+    """Decode the contents of a text file.
 
-    With no mark and no `encoding`, it is UTF-8, or else Windows-1252 (which covers Latin-1) if it looks
-    like a Western European language. Anything else is refused.
+    Parameters
+    ----------
+    data : bytes
+        The contents.
+    name : str
+        The file's name, for messages.
+    encoding : str, optional
+        The encoding, unless a byte-order mark declares another. With neither, the text is read as UTF-8, or else
+        as Windows-1252 (which covers Latin-1) if it looks like a Western European language.
+
+    Returns
+    -------
+    str
+        The text, with composed accents (NFC), `\\n` line ends and no byte-order mark.
+
+    Raises
+    ------
+    InputError
+        If the encoding is unknown or cannot be told, or the data is not valid text in it.
     """
     declared = marked_encoding(data) or encoding
     try:
         text = data.decode(declared or "utf-8")
     except LookupError:
-        raise InputError(f"{encoding!r} is no text encoding. Give one such as utf-8 or cp1251.") from None
+        raise InputError(
+            f"there is no text encoding called {encoding!r}. Give one such as utf-8 or cp1251."
+        ) from None
     except UnicodeError as error:
         before = data[: getattr(error, "start", 0)].decode(declared or "utf-8", "ignore")
         line = before.count("\n") + 1
@@ -58,7 +78,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         text = _western(data, f"{name}, line {line}")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{name}, line {line}: holds a zero byte, so it is no text. Is the file damaged?")
+        raise InputError(f"{name}, line {line}: holds a zero byte, so it is not text. Is the file damaged?")
     if "\r" in text:
         text = re.sub(r"\r\r\n|\r\n?", "\n", text)
     # Joining files leaves marks in the middle, and DOS ends a file with Ctrl-Z.
@@ -66,6 +86,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
 
 
 def _western(data: bytes, place: str) -> str:
+    """Decode data that is not UTF-8 as Windows-1252, unless it looks like something else."""
     if b"\0" in data:
         raise InputError(f"{place}: is neither text nor a binary format that can be read. Is it damaged?")
     as_utf8 = data.decode("utf-8", "replace")
@@ -85,14 +106,16 @@ def _western(data: bytes, place: str) -> str:
 
 
 def utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
-    """What `decode` gives, in UTF-8. Clean ASCII is not copied."""
-    if encoding is None and data.isascii() and not (b"\r" in data or b"\0" in data or data[-1:] == b"\x1a"):
-        return data
+    """Return what `decode` gives, encoded as UTF-8. ASCII that needs no change is not copied."""
+    if encoding is None and data.isascii():
+        needs_change = b"\r" in data or b"\0" in data or data.endswith(b"\x1a")
+        if not needs_change:
+            return data
     return decode(data, name, encoding).encode(errors="replace")
 
 
 def text_of(name: bytes) -> str:
-    """A key or a symbol. Binary formats declare no encoding, and older tables are Latin-1."""
+    """Decode a key or a symbol of a binary format, which declares no encoding: as UTF-8, or else Latin-1."""
     try:
         return name.decode()
     except UnicodeDecodeError:
@@ -100,16 +123,18 @@ def text_of(name: bytes) -> str:
 
 
 def cell(text: str) -> str:
-    """Users' text as one cell of a tab-separated line.
+    """Escape users' text as one cell of a tab-separated line.
 
-    What a spreadsheet would run as a formula gets an apostrophe before it. Tabs, line ends and quotes are
+    Text that a spreadsheet would run as a formula gets an apostrophe before it. Tabs, line ends and quotes are
     quoted as in CSV.
     """
     if _FORMULA.match(text):
         text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    if _NEEDS_QUOTES.search(text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def unguarded(text: str) -> str:
-    """A cell without the apostrophe that `cell` puts before a formula."""
+    """Remove the apostrophe that `cell` puts before a formula."""
     return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text

@@ -1,4 +1,7 @@
-"""Work on all cores. Compiled loops release the interpreter's lock, so plain threads are enough."""
+"""Work on several cores: `in_threads` and `thread_count`.
+
+Compiled loops release the interpreter's lock, so plain threads are enough.
+"""
 
 import os
 from collections import deque
@@ -13,11 +16,15 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 Progress = Callable[[int, int], None]
-"""Called now and then with the work done and the work in all."""
+"""A callback that is given the amount of work done so far and the total amount."""
 
 
 def thread_count(jobs: int | None) -> int:
-    """None means every core that this process may use; as in joblib, so does -1, and -2 all but one."""
+    """Return the number of threads that `jobs` asks for.
+
+    None means every core that this process may use. As in joblib, so does -1, and -2 means all but one. Raises
+    `RationalKernelsError` for 0, and for anything but an integer.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if jobs is None:
         return cores
@@ -27,7 +34,10 @@ def thread_count(jobs: int | None) -> int:
 
 
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int | None) -> Iterator[Result]:
-    """`map` on several threads, in order. Few tasks are queued at a time, so an interrupt ends it soon."""
+    """Yield `work(task)` for each task, in order, computing on `thread_count(jobs)` threads.
+
+    Only a few tasks are queued at a time, so an interrupt soon ends the work.
+    """
     tasks = list(tasks)
     threads = min(thread_count(jobs), len(tasks)) if len(tasks) > 1 else 1
     if threads <= 1:
