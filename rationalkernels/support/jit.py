@@ -26,7 +26,7 @@ def _if_supported(**options: Any) -> dict[str, Any]:
 
 _COMMON_OPTIONS = {"error_model": "numpy", **_if_supported(no_cfunc_wrapper=True)}
 _NO_REFERENCE_COUNTS = _if_supported(_nrt=False)
-INLINE_OPTIONS = {**_COMMON_OPTIONS, **_NO_REFERENCE_COUNTS, **_if_supported(forceinline=True)}
+INLINE_OPTIONS: Any = {**_COMMON_OPTIONS, **_NO_REFERENCE_COUNTS, **_if_supported(forceinline=True)}
 
 announce_compiling()
 

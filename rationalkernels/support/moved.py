@@ -11,7 +11,10 @@ from types import ModuleType
 
 MOVED = {
     "formats.labeled": "formats.treebanks.structure",
+    "kernels.algebra": "kernels.operations.algebra",
     "kernels.features": "kernels.feature_matrix",
+    "kernels.geometry": "kernels.operations.geometry",
+    "kernels.rational": "kernels.operations.rational",
     "labeling.crf": "labeling.priors.crf",
     "labeling.dual": "labeling.training.dual",
     "labeling.engine": "labeling.kernel.engine",
