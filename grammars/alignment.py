@@ -11,8 +11,7 @@ import math
 
 import pynini
 
-from rationalkernels.grammar import Alphabet, costing, pair_table, require
-from rationalkernels.grammar.tables import PairTable
+from rationalkernels.grammar import Alphabet, PairTable, costing, pair_table, require
 
 
 def transducer(

@@ -7,8 +7,7 @@ Cortes, Haffner and Mohri (2002), Rational Kernels, figure 2a.
 
 import pynini
 
-from rationalkernels.grammar import Alphabet, pair_table, require
-from rationalkernels.grammar.tables import PairTable
+from rationalkernels.grammar import Alphabet, PairTable, pair_table, require
 
 SEMIRING = "tropical"
 

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 
 import pynini
 
-from rationalkernels.grammar import Alphabet, anywhere, repeat, require
-from rationalkernels.grammar.simplify import check_size
+from rationalkernels.grammar import Alphabet, anywhere, check_size, repeat, require
 
 
 def counter(sigma: Alphabet, k: int, m: int, alphabet: Sequence[str]) -> pynini.Fst:

@@ -5,8 +5,7 @@ Trigrams are `. . .`, and gappy bigrams `. (_<0.5>)* .`
 
 import pynini
 
-from rationalkernels.grammar import Alphabet
-from rationalkernels.grammar.patterns import pattern_counter
+from rationalkernels.grammar import Alphabet, pattern_counter
 
 
 def counter(sigma: Alphabet, text: str) -> pynini.Fst:

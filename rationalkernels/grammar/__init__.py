@@ -1,18 +1,39 @@
-"""Grammars: the author's kit, the pattern language, the loader, checks and drawing.
+"""The kit from which grammars are written. docs/grammars.md is its manual.
 
-A grammar file imports its kit from here. docs/grammars.md is the manual.
+A grammar file imports the names in `__all__` from here, and needs no others. The rest of this package compiles
+grammars (`loading`), holds the result (`machine`), and combines, checks and draws it (`rational`, `checks`,
+`drawing`).
 """
+
+from typing import TYPE_CHECKING
 
 from rationalkernels.grammar.alphabet import Alphabet
 from rationalkernels.grammar.kit import anywhere, cdrewrite, costing, repeat, require, unweighted, weighted
-from rationalkernels.grammar.tables import pair_table
+from rationalkernels.grammar.simplify import check_size
+from rationalkernels.grammar.tables import PairTable, pair_table
+
+if TYPE_CHECKING:
+    from rationalkernels.grammar.patterns import pattern_counter
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import the pattern language on first use, since its parser is slow to import."""
+        if name != "pattern_counter":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from rationalkernels.grammar.patterns import pattern_counter
+
+        return pattern_counter
+
 
 __all__ = [
     "Alphabet",
+    "PairTable",
     "anywhere",
     "cdrewrite",
+    "check_size",
     "costing",
     "pair_table",
+    "pattern_counter",
     "repeat",
     "require",
     "unweighted",

@@ -6,7 +6,7 @@ import os
 import unicodedata
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pynini
@@ -54,6 +54,19 @@ def _entry(entry: Any) -> tuple[str, str, float]:
     raise GrammarError(
         f"{entry!r} is no entry of a string map. Write ('cards', 'card') or ('cards', 'card', 0.5)."
     )
+
+
+class Usage(NamedTuple):
+    """What a grammar has told its Alphabet."""
+
+    names: tuple[str, ...]
+    """The symbols and markers that it has named, in the order of their labels."""
+    declared: tuple[str, ...] | None
+    """The symbols given to `declare`, if it was called."""
+    expected: tuple[str, ...]
+    """The symbols given to `expect`."""
+    is_complete: bool
+    """False if a symbol was first named after `any` was used, so that `any` lacked it."""
 
 
 class Alphabet:
@@ -187,6 +200,22 @@ class Alphabet:
         """Asks for a warning about each of these symbols that no item holds."""
         self._expected.update(dict.fromkeys(map(normalized, symbols)))
 
+    def usage(self) -> Usage:
+        """Report what the grammar has named so far. The loader calls this; a grammar has no need to.
+
+        Returns
+        -------
+        Usage
+            The named, declared and expected symbols, and whether `any` has always included them all.
+
+        Examples
+        --------
+        >>> Alphabet(["card"]).usage().names
+        ('card',)
+        """
+        is_complete = bool(self._declared) or self._first_seen in (None, len(self._named()))
+        return Usage(tuple(self._labels), self._declared, tuple(self._expected), is_complete)
+
     def _find(self, symbols: Iterable[str]) -> np.ndarray:
         labels = []
         for name in symbols:
@@ -207,6 +236,3 @@ class Alphabet:
             if self._declared
             else np.array([OFFSET + OTHER, OFFSET + ANOTHER, *named])
         )
-
-    def _is_settled(self) -> bool:
-        return bool(self._declared) or self._first_seen in (None, len(self._named()))

@@ -1,4 +1,4 @@
-"""`located`: an exception inside a grammar file as a message with that file's line, and a cure where one is known."""
+"""`located` turns an exception inside a grammar file into a message with the line and, if known, the cure."""
 
 import os
 import traceback
@@ -9,15 +9,9 @@ from rationalkernels.support.errors import GrammarError, InputError, RationalKer
 
 
 def _cure(error: BaseException, takes_sigma: bool) -> str:
-    if isinstance(error, FileNotFoundError | pywrapfst.FstIOError) or isinstance(
-        error.__cause__, FileNotFoundError
-    ):
+    is_missing_file = isinstance(error, FileNotFoundError | pywrapfst.FstIOError)
+    if is_missing_file or isinstance(error.__cause__, FileNotFoundError):
         return "A path starts at the working folder. For one beside the grammar, write Path(__file__).with_name(...)."
-    if takes_sigma and "compilation failed" in str(error):
-        return (
-            'Beside sigma, a Python string is no FST. Write sigma("word"), sigma.one_of([...]), '
-            "sigma.string_map(...) or sigma.string_file(...). A grammar over bytes has no parameter sigma."
-        )
     if takes_sigma and isinstance(error, pywrapfst.FstOpError):
         return (
             'Build every operand from sigma, whose arcs are log64: sigma("word"), sigma.string_map(...), and '
@@ -27,7 +21,10 @@ def _cure(error: BaseException, takes_sigma: bool) -> str:
 
 
 def located(error: BaseException, path: str, takes_sigma: bool) -> RationalKernelsError:
-    """Where the fault lies in a file beside the grammar, that file's line follows the grammar's own."""
+    """Return the error to raise for an exception in the grammar at `path`.
+
+    If it arose in a file beside the grammar, that file's line follows the grammar's own.
+    """
     frames = traceback.extract_tb(error.__traceback__)
     places = [(frame.filename, frame.lineno, frame.line) for frame in frames]
     is_ours = isinstance(error, RationalKernelsError)
@@ -37,11 +34,13 @@ def located(error: BaseException, path: str, takes_sigma: bool) -> RationalKerne
         cause = f"SyntaxError: {error.msg}"
     if cure := _cure(error, takes_sigma):
         cause = f"{cause.rstrip('.')}. {cure}"
-    near = [place for place in places if os.path.dirname(place[0]) == os.path.dirname(path)]
-    if own := [place for place in near if place[0] == path]:
-        cause = f"line {own[-1][1]}: {cause}\n    {own[-1][2]}"
-        if near[-1][0] != path:
-            cause += f"\n  in {os.path.basename(near[-1][0])}, line {near[-1][1]}:\n    {near[-1][2]}"
+    nearby = [place for place in places if os.path.dirname(place[0]) == os.path.dirname(path)]
+    if own := [place for place in nearby if place[0] == path]:
+        _, number, line = own[-1]
+        cause = f"line {number}: {cause}\n    {line}"
+        innermost, number, line = nearby[-1]
+        if innermost != path:
+            cause += f"\n  in {os.path.basename(innermost)}, line {number}:\n    {line}"
     if isinstance(error, RationalKernelsError) and not isinstance(error, InputError):
         return type(error)(cause)
     return GrammarError(cause)

@@ -1,37 +1,35 @@
-"""`Script`: a grammar written in Python. It is code, and runs as such.
+"""Grammars written in Python. Such a grammar is code, and loading it runs it.
 
-The file defines `counter(sigma, ...)` or `transducer(sigma, ...)`, which returns a `pynini.Fst`, and may set
-SEMIRING and PSI. The built-in grammars are such files, and come through here like any other.
+`Script` reads a file and compiles it to a Machine. The file defines `counter(sigma, ...)` or
+`transducer(sigma, ...)`, which returns a `pynini.Fst`, and may set SEMIRING and PSI. `builtins` lists the
+built-in grammars, which are loaded like any other file.
 """
 
 import inspect
 import os
-import sys
 import threading
 import types
 import typing
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pynini
-import pywrapfst
 
 from rationalkernels.automata.fst import to_arrays
 from rationalkernels.grammar.alphabet import OFFSET, Alphabet
-from rationalkernels.grammar.kit import BOUNDARIES, require
+from rationalkernels.grammar.kit import require
 from rationalkernels.grammar.loading.compiled import from_fst
 from rationalkernels.grammar.loading.faults import located
-from rationalkernels.grammar.loading.repairs import BUILTINS, compile_grammar, repaired
-from rationalkernels.grammar.loading.siblings import importing_from
+from rationalkernels.grammar.loading.imports import Importer
 from rationalkernels.grammar.machine import KINDS, Machine
 from rationalkernels.grammar.semirings import Semiring
 from rationalkernels.support.errors import GrammarError, RationalKernelsError, suggest, warn
 
-_running = threading.RLock()
+_one_at_a_time = threading.RLock()  # A grammar's own code need not be thread-safe.
 _MAX_RUNS = 100
 _TYPES: dict[Any, tuple[Any, str]] = {
     int: (Integral, "a whole number"),
@@ -43,16 +41,52 @@ _TYPES: dict[Any, tuple[Any, str]] = {
 
 
 def builtin_folder() -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
+    """Return the folder of the built-in grammars: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parents[2]
     return package / "grammars" if (package / "grammars").is_dir() else package.parent / "grammars"
 
 
 def builtins() -> dict[str, Path]:
+    """Return the path of each built-in grammar, by name."""
     return {path.stem: path for path in sorted(builtin_folder().glob("*.py"))}
 
 
+def _check_type(name: str, value: object, hint: Any) -> None:
+    """Refuse a value that its annotation rules out. Only the types in `_TYPES` and their unions are checked."""
+    choices = typing.get_args(hint) if isinstance(hint, types.UnionType) else (hint,)
+    if not all(choice in _TYPES for choice in choices):
+        return
+    fits = any(isinstance(value, _TYPES[choice][0]) for choice in choices)
+    if not fits or (isinstance(value, bool) and bool not in choices):
+        wanted = " or ".join(_TYPES[choice][1] for choice in choices)
+        raise GrammarError(f"{name} must be {wanted}, not {value!r}.")
+
+
 class Script:
+    """A grammar file whose top level has been run.
+
+    Parameters
+    ----------
+    path : str or Path
+        The Python file.
+
+    Attributes
+    ----------
+    path : str
+        The absolute path.
+    kind : {"counter", "transducer"}
+        The name of the function that the file defines.
+    doc : str
+        The file's docstring.
+    signature : inspect.Signature
+        The function's parameters, without `sigma`.
+
+    Raises
+    ------
+    GrammarError
+        If the file cannot be read or run, or does not define exactly one of the two functions.
+    """
+
     _takes_sigma = False
 
     def __init__(self, path: str | Path) -> None:
@@ -61,11 +95,9 @@ class Script:
             source = Path(path).read_bytes()
         except OSError as error:
             raise GrammarError(f"cannot be read: {error.strerror}. Check the path.") from error
-        module = types.ModuleType(f"rationalkernels_grammar_{Path(path).stem}")
-        vars(module).update(__file__=self.path, __builtins__=BUILTINS)
-        sys.modules[module.__name__] = module  # Dataclasses and type hints look their module up.
+        self._importer = Importer(os.path.dirname(self.path))
         with self._running(None):
-            exec(compile_grammar(source, self.path), vars(module))
+            module = self._importer.run_file(self.path, source)
         kinds = [kind for kind in KINDS if callable(getattr(module, kind, None))]
         if len(kinds) != 1:
             raise GrammarError(
@@ -73,16 +105,17 @@ class Script:
             )
         self.kind = kinds[0]
         self.doc = inspect.getdoc(module) or ""
-        self._module, self._function = module, getattr(module, self.kind)
+        self._module = module
+        self._function = getattr(module, self.kind)
         parameters = list(inspect.signature(self._function).parameters.values())
         self._takes_sigma = bool(parameters) and parameters[0].name == "sigma"
-        self.signature = inspect.Signature(parameters[self._takes_sigma :])
+        self.signature = inspect.Signature(parameters[1:] if self._takes_sigma else parameters)
 
     @contextmanager
     def _running(self, semiring: Semiring | None) -> Iterator[None]:
-        """Reports a fault with the grammar's own line."""
+        """Run the grammar's code in a `with` block, and report an error with the grammar's own line."""
         folder = os.path.dirname(self.path)
-        with _running, repaired(semiring), importing_from(folder):
+        with _one_at_a_time, self._importer.running(semiring, refuses_strings=self._takes_sigma):
             try:
                 yield
             except (Exception, SystemExit) as error:
@@ -91,7 +124,7 @@ class Script:
                 raise located(error, self.path, self._takes_sigma) from error
 
     def check(self, parameters: Mapping[str, Any]) -> None:
-        """Refuses unknown and missing parameters, and values that a simple annotation rules out."""
+        """Raise GrammarError for an unknown or missing parameter, or a value of the wrong type."""
         known = self.signature.parameters
         if not any(each.kind is each.VAR_KEYWORD for each in known.values()):
             for name in parameters.keys() - known.keys():
@@ -101,17 +134,12 @@ class Script:
         except TypeError as error:
             raise GrammarError(f"{error}.") from None
         for name in parameters.keys() & known.keys():
-            value, hint = parameters[name], known[name].annotation
-            choices = typing.get_args(hint) if isinstance(hint, types.UnionType) else (hint,)
-            if all(choice in _TYPES for choice in choices):
-                fits = any(isinstance(value, _TYPES[choice][0]) for choice in choices)
-                if not fits or (isinstance(value, bool) and bool not in choices):
-                    wanted = " or ".join(_TYPES[choice][1] for choice in choices)
-                    raise GrammarError(f"{name} must be {wanted}, not {value!r}.")
+            _check_type(name, parameters[name], known[name].annotation)
 
     def compile(
         self, parameters: Mapping[str, Any], semiring: str | None = None, psi: str | None = None
     ) -> Machine:
+        """Return what `machine` returns, with a warning if it matches nothing."""
         machine = self.machine(parameters, semiring, psi)
         if not np.isfinite(machine.arcs.final).any():
             warn(
@@ -120,54 +148,56 @@ class Script:
         return machine
 
     def machine(self, parameters: Mapping[str, Any], semiring: str | None, psi: str | None) -> Machine:
+        """Call the grammar's function with `parameters`, and return the simplified result.
+
+        `semiring` and `psi` override the file's SEMIRING and PSI, unless they are None.
+        """
         self.check(parameters)
         own_psi = getattr(self._module, "PSI", None) if semiring is None else None
         chosen = Semiring.called(semiring or getattr(self._module, "SEMIRING", "probability"), psi or own_psi)
-        sigma, fst = self._settled(parameters, chosen)
+        sigma, fst = self._run_until_complete(parameters, chosen)
         arcs = to_arrays(fst)
         labels = np.concatenate([arcs.ilabel, arcs.olabel])
         if not self._takes_sigma or (labels.any() and labels.max() < OFFSET):
             return from_fst(fst, self.kind, chosen, generated=dict(pynini.generated_symbols()))
         if stray := [label for label in np.unique(labels).tolist() if 0 < label < OFFSET]:
             raise GrammarError(
-                f"holds the label {stray[0]}, which is no symbol of sigma. "
+                f"holds the label {stray[0]}, which is not a symbol of sigma. "
                 'Write sigma("word") for a symbol, and "[BOS]" or "[EOS]" only in the context of a rule.'
             )
         arcs = arcs._replace(
             ilabel=np.maximum(arcs.ilabel - OFFSET, 0), olabel=np.maximum(arcs.olabel - OFFSET, 0)
         )
-        names, expected = tuple(sigma._labels), tuple(sigma._expected)
+        usage = sigma.usage()
+        is_counter = self.kind == "counter"
         return Machine.compiled(
-            arcs, names, self.kind == "counter", chosen, alphabet=sigma._declared, expected=expected
+            arcs, usage.names, is_counter, chosen, alphabet=usage.declared, expected=usage.expected
         )
 
-    def _settled(self, parameters: Mapping[str, Any], semiring: Semiring) -> tuple[Alphabet, pynini.Fst]:
-        """Runs the grammar until `sigma.any` has held all of its names from the start. Before that, even a
-        fault may only be due to a missing name."""
+    def _run_until_complete(
+        self, parameters: Mapping[str, Any], semiring: Semiring
+    ) -> tuple[Alphabet, pynini.Fst]:
+        """Run the function until `sigma.any` includes every name that it uses.
+
+        An error in an earlier run is ignored, since a missing name may have caused it.
+        """
         sigma = Alphabet()
         for _ in range(_MAX_RUNS):
             try:
                 fst = self._run(sigma, parameters, semiring)
             except GrammarError:
-                if sigma._is_settled():
+                if sigma.usage().is_complete:
                     raise
             else:
-                if sigma._is_settled():
+                if sigma.usage().is_complete:
                     return sigma, fst
-            sigma = Alphabet(sigma._labels)
+            sigma = Alphabet(sigma.usage().names)
         raise GrammarError("names other symbols each time that it runs. Name the same ones.")
 
     def _run(self, sigma: Alphabet, parameters: Mapping[str, Any], semiring: Semiring) -> pynini.Fst:
-        # pynini would turn the string in `sigma.any - "um"` into bytes, which match nothing. With a table that
-        # has no word, it refuses instead.
-        no_words = pywrapfst.SymbolTable()
-        for name, label in {"<eps>": 0, **BOUNDARIES}.items():
-            no_words.add_symbol(name, label)
-        with (
-            self._running(semiring),
-            pynini.default_token_type(no_words) if self._takes_sigma else nullcontext(),
-        ):
-            fst = self._function(*[sigma][: self._takes_sigma], **parameters)
+        arguments = [sigma] if self._takes_sigma else []
+        with self._running(semiring):
+            fst = self._function(*arguments, **parameters)
         require(
             isinstance(fst, pynini.Fst), f"{self.kind}() returned {type(fst).__name__}. Return a pynini.Fst."
         )

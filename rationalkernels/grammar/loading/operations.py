@@ -1,0 +1,207 @@
+"""`Operations`: pynini as one grammar sees it. The real module is never changed.
+
+It differs from pynini in two ways.
+
+Operations that would change a grammar's counts are exact. On log arcs, pynini's `optimize` and `minimize` round
+weights, and push them even where the sum diverges, which gives factors of 10¹². Its `rmepsilon`, which `cross`
+also calls, drops small terms, and adds up paths of which a tropical grammar takes the cheapest.
+
+In a grammar that takes `sigma`, a Python string is refused where an FST belongs. pynini would compile the string
+in `sigma.any - "um"` to bytes, which match nothing.
+"""
+
+import inspect
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pynini
+
+from rationalkernels.automata.fst import from_arrays, to_arrays
+from rationalkernels.grammar.kit import BOUNDARIES, cdrewrite
+from rationalkernels.grammar.loading.syntax import (
+    COMBINING_METHODS,
+    INEXACT_METHODS,
+    METHOD_HOOK,
+    METHODS,
+    OPERATOR_HOOK,
+    OPERATORS,
+)
+from rationalkernels.grammar.semirings import Semiring
+from rationalkernels.grammar.simplify import simplified
+from rationalkernels.support.errors import DivergenceError, GrammarError, warn
+
+_OPERATORS = {
+    name: getattr(operator, f"__{name}__") for plain in OPERATORS.values() for name in (plain, "i" + plain)
+}
+_FST_ARGUMENTS: dict[str, int | None] = {
+    **dict.fromkeys(
+        ["compose", "concat", "cross", "difference", "intersect", "pdt_compose", "mpdt_compose"], 2
+    ),
+    **dict.fromkeys(["equal", "equivalent", "isomorphic", "randequivalent"], 2),
+    "escape": 0,
+    "leniently_compose": 3,
+    "union": None,
+}
+"""How many of a pynini function's first arguments are FSTs, where that is not one. None means all."""
+_FST_KEYWORDS = {"fst", "fst1", "fst2", "ifst", "ifst1", "ifst2", "mu", "nu", "sigma", "sigma_star"}
+_STRING_COMPILERS = {
+    "accep": (3, "token_type"),
+    "string_map": (2, "input_token_type"),
+    "string_file": (2, "input_token_type"),
+}
+"""The functions that can be told how to compile strings, with the position and name of that argument."""
+_PYNINI_FUNCTIONS = [name for name, value in vars(pynini).items() if inspect.isroutine(value)]
+
+
+class Operations:
+    """The replacements for one grammar, and the settings under which they work.
+
+    Attributes
+    ----------
+    semiring : Semiring or None
+        The semiring in which FSTs are simplified. While it is unknown, as at the top of a file, they are left
+        as they are.
+    refuses_strings : bool
+        Whether a Python string in place of an FST is an error.
+    """
+
+    def __init__(self) -> None:
+        self.semiring: Semiring | None = None
+        self.refuses_strings = False
+
+    @contextmanager
+    def using(self, semiring: Semiring | None, refuses_strings: bool) -> Iterator[None]:
+        """Apply these settings inside a `with` block."""
+        before = self.semiring, self.refuses_strings
+        self.semiring = semiring
+        self.refuses_strings = refuses_strings
+        try:
+            yield
+        finally:
+            self.semiring, self.refuses_strings = before
+
+    def for_builtins(self) -> dict[str, Any]:
+        """Return the builtins that code from `syntax.compile_grammar` needs."""
+        return {METHOD_HOOK: self._method, OPERATOR_HOOK: self._operate, "getattr": self._getattr}
+
+    def for_pynini(self) -> dict[str, Any]:
+        """Return the replacements for the functions of `pynini`, by name."""
+        functions = {name: getattr(pynini, name) for name in _PYNINI_FUNCTIONS}
+        functions |= {name: partial(self._on_copy, name) for name in INEXACT_METHODS}
+        functions["cross"] = self._cross
+        checked = {name: partial(self._call, name, function) for name, function in functions.items()}
+        return checked | {"cdrewrite": cdrewrite, "default_token_type": self._default_token_type}
+
+    def for_operator(self) -> dict[str, Any]:
+        """Return the replacements for the functions of Python's `operator` module, by name."""
+        functions = {name: partial(self._operate, name) for name in _OPERATORS}
+        functions["or_"] = functions.pop("or")
+        return functions
+
+    def _check(self, operands: Iterable[object]) -> None:
+        """Refuse the strings among these operands, except those that mean the same beside `sigma`."""
+        if not self.refuses_strings:
+            return
+        for operand in operands:
+            if isinstance(operand, str) and operand and operand not in BOUNDARIES:
+                raise _string_error(repr(operand))
+
+    def _operate(self, name: str, left: Any, right: Any) -> Any:
+        if type(left) is not type(right) and (isinstance(left, pynini.Fst) or isinstance(right, pynini.Fst)):
+            self._check((left, right))
+        return _OPERATORS[name](left, right)
+
+    def _call(self, name: str, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+        """Call a function or method of pynini after checking the arguments that must be FSTs."""
+        if name in _STRING_COMPILERS:
+            position, keyword = _STRING_COMPILERS[name]
+            token_type = arguments[position] if len(arguments) > position else options.get(keyword)
+            if token_type is None and name == "accep":
+                self._check(arguments[:1] or [options.get("astring")])
+            elif token_type is None and self.refuses_strings:
+                raise _string_error(f"an entry of pynini.{name}")
+        else:
+            self._check(arguments[: _FST_ARGUMENTS.get(name, 1)])
+            self._check(options[keyword] for keyword in options.keys() & _FST_KEYWORDS)
+        return function(*arguments, **options)
+
+    def _getattr(self, owner: Any, name: str, *default: Any) -> Any:
+        if name in METHODS and hasattr(owner, name):
+            return self._method(owner, name)
+        return getattr(owner, name, *default)
+
+    def _method(self, owner: Any, name: str) -> Any:
+        """Return what `owner.name` means in a grammar."""
+        if owner is pynini.Fst:
+            return lambda fst, *arguments, **options: self._method(fst, name)(*arguments, **options)
+        method = getattr(owner, name)
+        if not isinstance(owner, pynini.Fst):
+            return method
+        if name in COMBINING_METHODS:
+            return partial(self._call, name, method)
+        if _has_log_arcs(owner):
+            return partial(self._simplify, owner)
+        adds_paths = self.semiring is not None and not self.semiring.tropical
+        if name == "optimize" and adds_paths and _is_ambiguous(owner):
+            warn(
+                "optimize() on standard arcs merges paths with the same labels, which would each have counted. "
+                "Drop it to count them all, or write unweighted(fst) to count them once."
+            )
+        return method
+
+    def _on_copy(self, name: str, fst: Any, *arguments: Any, **options: Any) -> pynini.Fst:
+        if isinstance(fst, pynini.Fst):
+            return self._method(fst.copy(), name)(*arguments, **options)
+        return getattr(pynini, name)(fst, *arguments, **options)
+
+    def _simplify(self, fst: pynini.Fst, *_: Any, **__: Any) -> pynini.Fst:
+        """Simplify in place, as the methods that this replaces do. Their tolerances are ignored."""
+        if self.semiring is not None:
+            inputs, outputs = (
+                table and table.copy() for table in (fst.input_symbols(), fst.output_symbols())
+            )
+            small = from_arrays(simplified(to_arrays(fst), self.semiring.tropical), fst.arc_type())
+            fst.delete_states().set_input_symbols(None).set_output_symbols(None).union(small)
+            fst.set_input_symbols(inputs).set_output_symbols(outputs)
+        return fst
+
+    def _cross(self, fst1: Any, fst2: Any) -> pynini.Fst:
+        sides = [self._simplify(side.copy()) if _has_log_arcs(side) else side for side in (fst1, fst2)]
+        return pynini.cross(*sides)
+
+    @contextmanager
+    def _default_token_type(self, token_type: Any) -> Iterator[None]:
+        """A grammar that says how strings are to be compiled may use them."""
+        with pynini.default_token_type(token_type), self.using(self.semiring, refuses_strings=False):
+            yield
+
+
+def _string_error(what: str) -> GrammarError:
+    return GrammarError(
+        f'{what} is a Python string, which cannot be used as an FST together with sigma. Write sigma("word"), '
+        "sigma.one_of([...]), sigma.string_map(...) or sigma.string_file(...). "
+        "A grammar over bytes has no parameter sigma."
+    )
+
+
+def _has_log_arcs(value: object) -> bool:
+    return isinstance(value, pynini.Fst) and value.arc_type() != "standard"
+
+
+def _is_ambiguous(fst: pynini.Fst) -> bool:
+    """Whether two paths have the same labels. They then add up, or run side by side in the FST's square."""
+    arcs = to_arrays(fst)
+    arcs = arcs._replace(cost=np.zeros(len(arcs.cost)), final=np.where(arcs.final < np.inf, 0, np.inf))
+    try:
+        arcs = simplified(arcs, tropical=False)
+    except DivergenceError:
+        return True
+    if (arcs.cost < 0).any() or (arcs.final < 0).any():
+        return True
+    pair = 1 + np.unique(arcs.ilabel.astype(np.int64) << 32 | arcs.olabel, return_inverse=True)[1]
+    encoded = from_arrays(arcs._replace(ilabel=pair, olabel=pair)).arcsort()
+    return bool(pynini.compose(encoded, encoded).num_states() > len(arcs.final))
