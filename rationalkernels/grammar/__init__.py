@@ -5,7 +5,13 @@ grammars (`loading`), holds the result (`machine`), and combines, checks and dra
 `drawing`).
 """
 
+# ruff: noqa: E402
+
 from typing import TYPE_CHECKING
+
+from rationalkernels.support.packages import require_pynini
+
+require_pynini()
 
 from rationalkernels.grammar.alphabet import Alphabet
 from rationalkernels.grammar.kit import anywhere, cdrewrite, costing, repeat, require, unweighted, weighted
