@@ -31,6 +31,8 @@ class Document:
         """Set by a reader that found acoustic or language-model scores to scale."""
         self.lm_scale = 1.0
         """The weight that the file itself gives to its language model."""
+        self.notes: dict[str, str] = {}
+        """What the reader has to tell `rk info`, by title."""
         self.findings: dict[object, Any] = {}
         """Kept by `once`."""
 
@@ -44,6 +46,11 @@ class Document:
     def stem(self) -> str:
         """The key of a file's only item. A number stays, since `lat.1` and `lat.2` differ by it."""
         return re.sub(r"(?<=.)(\.fst)?\.[A-Za-z]\w*$", "", self.filename)
+
+    @cached_property
+    def ending(self) -> str:
+        """The file's ending in lower case, such as `.csv`, not counting `.gz`."""
+        return os.path.splitext(self.filename)[1].lower()
 
     def numbered_key(self, number: int) -> str:
         """The key of an item that has only its place in the file."""

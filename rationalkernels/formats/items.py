@@ -11,7 +11,9 @@ from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.automata.graphs import join
 from rationalkernels.automata.lattice import Lattice
 from rationalkernels.formats.document import Document, shown
-from rationalkernels.formats.naming import as_table, with_table
+from rationalkernels.formats.lattices.far import Shelf
+from rationalkernels.formats.lattices.symbol_table import as_table
+from rationalkernels.formats.naming import with_table
 from rationalkernels.formats.options import TOKENS, Options, limits_from
 from rationalkernels.formats.strings import from_strings, from_tokens, is_token
 from rationalkernels.support.errors import InputError, require_choice
@@ -129,8 +131,6 @@ def _from_lattices(lattices: list[Lattice]) -> Corpus:
 
 def _from_fsts(fsts: list[Any], keys: tuple[str, ...], table: Mapping[int, str] | None) -> Corpus:
     """Reads their bytes as an archive's, which is ten times faster than walking their arcs."""
-    from rationalkernels.formats.lattices.far import Shelf
-
     options = Options(symbols=table, limits=limits_from({"states": 2**31 - 2, "arcs": 2**31 - 2}))
     parts: list[Corpus] = []
     first: dict[int, str] | None = None

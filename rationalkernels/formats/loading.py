@@ -5,21 +5,23 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.formats import checks
-from rationalkernels.formats.detection import detect
+from rationalkernels.formats.detection import detect, detect_folder
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.naming import renamed, with_table, without_filler
-from rationalkernels.formats.options import FORMATS, Options
+from rationalkernels.formats.options import Options
+from rationalkernels.formats.registry import format_named
+from rationalkernels.formats.spelling import spelled
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, warn
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.source import expand, name_of, read_bytes
 
-_SMALL_FILE, _BATCH = 200_000, 200
+_SMALL_FILE_BYTES = 200_000
+_BATCH_FILES = 200
 
 
 @dataclass
@@ -32,6 +34,8 @@ class Account:
     """The key of each broken item, and its fault."""
     fillers: set[str] = field(default_factory=set)
     """Those that were dropped."""
+    notes: dict[str, Counter[str]] = field(default_factory=dict)
+    """Under each title, what the readers noted, and of how many files."""
     has_two_scores: bool = False
     lm_scale: float = 1.0
 
@@ -39,29 +43,30 @@ class Account:
 def load(paths: PathLike | Iterable[PathLike], options: Options) -> tuple[Corpus, Account]:
     """The items with their costs as stored, but for the scales."""
     given = [paths] if isinstance(paths, str | bytes) or not isinstance(paths, Iterable) else list(paths)
-    files, account = expand(given), Account()
+    files, whole_folders = _expand(given, options)
+    account = Account()
     folder = next((path for path in given if os.path.isdir(path)), None)
     parts, stems = [], []
     examples: dict[bool, str] = {}
-    for documents, part in _parts(files, options, account):
+    for documents, part in _parts(files, whole_folders, options, account):
         document = documents[0]
-        examples.setdefault(FORMATS[document.format].has_lattices, document.name)
+        kind = format_named(document.format)
+        examples.setdefault(kind.has_lattices, document.name)
         if folder and len(examples) == 2 and not options.format:
             raise InputError(
                 f"{folder}: holds both lattices ({examples[True]}) and text ({examples[False]}). "
                 "Name the files to read with a pattern, such as 'lat.*.gz'."
             )
         parts.append(part)
-        stems += [
-            each.stem if each.format == "slf" and len(part) == len(documents) else "" for each in documents
-        ]
+        may_rename = kind.file_names_as_keys and len(part) == len(documents)
+        stems += [each.stem if may_rename else "" for each in documents]
     corpus = concatenate(parts)
     if len(files) > 2:
         corpus = replace(corpus, source=f"{name_of(files[0])} and {len(files) - 1:,} more files")
     elif len(files) == 2:
         corpus = replace(corpus, source=" and ".join(map(name_of, files)))
     if len(stems) > 1 and all(stems) and len(set(corpus.keys)) < len(corpus):
-        corpus = replace(corpus, keys=tuple(stems))  # Some writers give every UTTERANCE one name.
+        corpus = replace(corpus, keys=tuple(stems))
     if not len(corpus):
         raise InputError(
             account.skipped[0][1] if account.skipped else f"{name_of(files[0])}: holds no items."
@@ -71,6 +76,22 @@ def load(paths: PathLike | Iterable[PathLike], options: Options) -> tuple[Corpus
         count = f"{len(keys):,} broken item{'s' * (len(keys) > 1)}"
         warn(f"skipped {count}: {first_few(keys, len(keys))}. The first: {account.skipped[0][1]}")
     return corpus, account
+
+
+def _expand(given: list[PathLike], options: Options) -> tuple[list[str], dict[str, str]]:
+    """The paths to read, and the format of each that is a folder to be read whole."""
+    paths = []
+    whole_folders = {}
+    for path in given:
+        is_folder = isinstance(path, str | os.PathLike) and os.path.isdir(path)
+        if is_folder and (kind := detect_folder(os.fspath(path), options.format)):
+            paths.append(os.path.normpath(path))
+            whole_folders[paths[-1]] = kind.name
+        else:
+            paths += expand([path])
+    if not paths:
+        raise InputError("No file is given. Name at least one.")
+    return paths, whole_folders
 
 
 @contextmanager
@@ -84,46 +105,60 @@ def _skipping(document: Document, account: Account) -> Iterator[None]:
         account.skipped.append((document.stem, str(error)))
 
 
-def _batches(files: list[str], options: Options, account: Account) -> Iterator[list[Document]]:
-    """Each file with its format found; alone, or with the small SLF files next to it."""
+def _documents(
+    files: list[str], whole_folders: dict[str, str], options: Options, account: Account
+) -> Iterator[Document]:
+    """Each input with its bytes and its format."""
     names = [os.path.basename(path) for path in files]
-    are_distinct = len(set(names)) == len(names)
-    batch: list[Document] = []
-    for path, name in zip(files, names, strict=True):
-        document = Document(path, b"", options, None if len(files) == 1 else name if are_distinct else path)
-        joins = None
+    titles = names if len(set(names)) == len(names) else files
+    for path, title in zip(files, titles, strict=True):
+        document = Document(path, b"", options, title if len(files) > 1 else None)
         with _skipping(document, account):
-            document.data = read_bytes(path, options.limits.bytes)
-            document.format = document.format or detect(document)
-            joins = document.format == "slf" and len(document.utf8) < _SMALL_FILE
-        if batch and (not joins or len(batch) == _BATCH):
+            if path in whole_folders:
+                document.format = whole_folders[path]
+            else:
+                document.data = read_bytes(path, options.limits.bytes)
+                document.format = document.format or detect(document).name
+            yield document
+
+
+def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
+    """Each document alone, or with the small ones next to it if their format can read them together."""
+    batch: list[Document] = []
+    for document in documents:
+        joins = format_named(document.format).read_together and len(document.data) < _SMALL_FILE_BYTES
+        if batch and not (joins and document.format == batch[0].format and len(batch) < _BATCH_FILES):
             yield batch
             batch = []
         if joins:
             batch.append(document)
-        elif joins is not None:
+        else:
             yield [document]
     if batch:
         yield batch
 
 
-def _parts(files: list[str], options: Options, account: Account) -> Iterator[tuple[list[Document], Corpus]]:
-    for batch in _batches(files, options, account):
-        reader = import_module(f"{__package__}.{FORMATS[batch[0].format].module}")
-        if len(batch) > 1 and (corpus := reader.read_together(batch)) is not None:
+def _parts(
+    files: list[str], whole_folders: dict[str, str], options: Options, account: Account
+) -> Iterator[tuple[list[Document], Corpus]]:
+    """The items of each file or batch, beside the documents that they come from."""
+    for batch in _batches(_documents(files, whole_folders, options, account)):
+        kind = format_named(batch[0].format)
+        corpus = kind.read_together(batch) if kind.read_together and len(batch) > 1 else None
+        if corpus is not None:
             yield batch, _finished(corpus, batch, account)
             continue
         for document in batch:
             with _skipping(document, account):
-                yield [document], _finished(reader.read(document), [document], account)
+                yield [document], _finished(kind.read(document), [document], account)
 
 
 def _finished(corpus: Corpus, documents: list[Document], account: Account) -> Corpus:
     """Names the symbols, applies the rule for fillers, and enters the files in the account."""
     document = documents[0]
-    options, kind = document.options, FORMATS[document.format]
+    options, kind = document.options, format_named(document.format)
     corpus = with_table(corpus, options.symbols)
-    rule = options.fillers or ("drop" if kind.from_recognizer else "keep")
+    rule = options.fillers or ("drop" if kind.drops_fillers else "keep")
     if rule != "keep" and not corpus.symbols.numbered:
         names = [without_filler(name, rule) for name in corpus.symbols.names[1:]]
         account.fillers.update(
@@ -131,11 +166,10 @@ def _finished(corpus: Corpus, documents: list[Document], account: Account) -> Co
         )
         corpus = renamed(corpus, names)
     if options.tokens == "chars" and kind.has_lattices:
-        from rationalkernels.formats.spelling import spelled
-
         corpus = spelled(corpus)
-    if document.format == "text" and options.text_column and not options.format:
-        warn(f"{document.name}: has no column {options.text_column!r}, so each whole line is an item.")
+    for each in documents:
+        for title, note in each.notes.items():
+            account.notes.setdefault(title, Counter())[note] += 1
     account.formats[document.format] += len(documents)
     account.skipped += document.skipped
     account.has_two_scores |= document.has_two_scores
@@ -145,7 +179,6 @@ def _finished(corpus: Corpus, documents: list[Document], account: Account) -> Co
 
 def shaped(corpus: Corpus, account: Account, options: Options) -> Corpus:
     """Scales, prunes, takes best paths and reweights, in that order."""
-    has_lattices = any(FORMATS[name].has_lattices for name in account.formats)
     checks.warn_of_weights(corpus, options, account.has_two_scores, account.lm_scale)
     if options.scale is not None:
         graphs = corpus.graphs
@@ -155,11 +188,13 @@ def shaped(corpus: Corpus, account: Account, options: Options) -> Corpus:
         corpus = corpus.pruned(options.prune)
     if options.best_path:
         corpus = corpus.best_paths()
-    from_recognizer = any(FORMATS[name].from_recognizer for name in account.formats)
+    kinds = [format_named(name) for name in account.formats]
+    usual_tokens = {kind.tokens for kind in kinds}
     resolved = replace(
         options,
-        tokens=options.tokens or ("chars" if set(account.formats) == {"fasta"} else "words"),
-        fillers=options.fillers or ("drop" if from_recognizer else None),
+        tokens=options.tokens or (usual_tokens.pop() if len(usual_tokens) == 1 else "words"),
+        fillers=options.fillers or ("drop" if any(kind.drops_fillers for kind in kinds) else None),
     )
     # A string weighs 1 whatever is asked.
-    return replace(corpus.reweighted(options.weights if has_lattices else "raw"), options=resolved.shaping())
+    weights = options.weights if any(kind.has_lattices for kind in kinds) else "raw"
+    return replace(corpus.reweighted(weights), options=resolved.shaping())

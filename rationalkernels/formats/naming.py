@@ -1,17 +1,14 @@
 """From a file's labels to `Symbols`: symbol tables, bare integers, and the rule for fillers."""
 
-import os
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.symbols import EPSILON, Symbols
-from rationalkernels.formats.document import shown
 from rationalkernels.support.errors import InputError, first_few, warn
 
 EPSILONS = frozenset(
@@ -82,23 +79,3 @@ def with_table(corpus: Corpus, table: Mapping[int, str] | None) -> Corpus:
     if table is None or not corpus.symbols.numbered:
         return corpus
     return renamed(corpus, looked_up(map(int, corpus.symbols.names[1:]), table, corpus.source or "The items"))
-
-
-def as_table(symbols: Any, encoding: str | None = None) -> Mapping[int, str] | None:
-    """The argument `symbols`: a path, a `pynini.SymbolTable`, or a dict in either direction."""
-    if symbols is None:
-        return None
-    if isinstance(symbols, str | os.PathLike):
-        from rationalkernels.formats.lattices.symbol_table import read_table
-
-        return read_table(symbols, encoding)
-    if hasattr(symbols, "num_symbols"):
-        return dict(iter(symbols))
-    if isinstance(symbols, Mapping):
-        pairs = [pair[::-1] if isinstance(pair[0], str) else pair for pair in symbols.items()]
-        if all(isinstance(label, int | np.integer) and isinstance(name, str) for label, name in pairs):
-            return {int(label): name for label, name in pairs}
-    raise InputError(
-        f"symbols cannot be {shown(repr(symbols))}. "
-        "Give a file of `name number` lines, a pynini.SymbolTable, or a dict of names and numbers."
-    )

@@ -3,41 +3,13 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, NamedTuple
 
 from rationalkernels.support.errors import LimitError, RationalKernelsError, require_choice
 from rationalkernels.support.source import MAX_BYTES
 
-
-class Format(NamedTuple):
-    module: str
-    title: str
-    has_lattices: bool = False
-    from_recognizer: bool = False
-    """Whether silence and fillers are dropped unless the user says otherwise."""
-
-
-FORMATS = {
-    "far": Format("lattices.far", "OpenFst archive", True),
-    "fst": Format("lattices.far", "OpenFst binary", True),
-    "att": Format("lattices.att", "OpenFst text", True),
-    "acceptor": Format("lattices.att", "OpenFst text of an acceptor", True),
-    "slf": Format("lattices.slf", "HTK SLF", True, True),
-    "kaldi": Format("lattices.kaldi", "Kaldi archive", True, True),
-    "scp": Format("lattices.scp", "Kaldi script", True, True),
-    "plf": Format("lattices.plf", "PLF", True, True),
-    "nbest": Format("recognizers.nbest", "n-best list", True, True),
-    "cn": Format("lattices.confusion", "confusion network", True, True),
-    "fasta": Format("text.fasta", "FASTA"),
-    "csv": Format("text.delimited", "CSV"),
-    "tsv": Format("text.delimited", "TSV"),
-    "jsonl": Format("text.delimited", "JSON Lines"),
-    "conllu": Format("treebanks.sentences", "CoNLL-U"),
-    "brackets": Format("treebanks.sentences", "bracketed trees"),
-    "text": Format("text.plain", "plain text"),
-}
 TOKENS = ("words", "chars")
 WEIGHTS = ("posterior", "raw", "ignore")
 
@@ -72,36 +44,86 @@ def limits_from(changes: Mapping[str, float] | None) -> Limits:
     return Limits(**{name: int(value) for name, value in (changes or {}).items()})
 
 
+class Declaration(NamedTuple):
+    """What the checks, the command line and stored models know of one reading option."""
+
+    help: str
+    kind: type = str
+    """`float` stands for a finite number, 0 or more, and `bool` for a flag."""
+    choices: tuple[str, ...] = ()
+    metavar: str | None = None
+    is_kept: bool = True
+    """Whether it shapes items whatever their file, so that a corpus and a model keep it."""
+
+
+def _option(help: str, default: object = None, **details: Any) -> Any:
+    return field(default=default, metadata={"declaration": Declaration(help, **details)})
+
+
 @dataclass(frozen=True)
 class Options:
-    """See `read`. None stands for what the format itself suggests."""
+    """The checked arguments of `read`. None leaves the choice to the format.
 
-    format: str | None = None
-    tokens: str | None = None
-    symbols: Mapping[int, str] | None = None
-    weights: str = "posterior"
-    acoustic_scale: float | None = None
-    lm_scale: float | None = None
-    scale: float | None = None
-    best_path: bool = False
-    prune: float | None = None
-    fillers: str | None = None
-    text_column: str | int | None = None
-    key_column: str | int | None = None
-    label_column: str | int | None = None
-    keep_empty: bool = False
-    encoding: str | None = None
-    skip_bad: bool = False
-    limits: Limits = field(default_factory=Limits)
+    A new option is a field here and an argument of `read`. Its flag and its checks follow from the field.
+    """
+
+    format: str | None = _option("[default: found from the content]", metavar="FORMAT", is_kept=False)
+    tokens: str | None = _option("What a symbol is.  [default: words; chars for FASTA]", choices=TOKENS)
+    symbols: Mapping[int, str] | None = _option(
+        "The symbol table for files that have bare integers.", metavar="FILE", is_kept=False
+    )
+    weights: str = _option(
+        "Make each item's paths sum to 1, keep the stored weights, or weigh each path 1.  [default: posterior]",
+        default="posterior",
+        choices=WEIGHTS,
+    )
+    acoustic_scale: float | None = _option(
+        "Multiplies acoustic scores.  [default: the file's, or 1]", kind=float
+    )
+    lm_scale: float | None = _option(
+        "Multiplies language-model scores.  [default: the file's, or 1]", kind=float
+    )
+    scale: float | None = _option(
+        "Multiplies whole costs, in any format; below 1 flattens posteriors.", kind=float
+    )
+    best_path: bool = _option("Keep only each item's cheapest path.", default=False, kind=bool)
+    prune: float | None = _option(
+        "Drop paths that cost this much more than the best.", kind=float, metavar="BEAM"
+    )
+    fillers: str | None = _option(
+        "What to do with <s>, <sil>, [noise] and word(2), or which words to drop.  "
+        "[default: drop in recognizers' formats]",
+        metavar="drop|keep|REGEX",
+    )
+    text_column: str | int | None = _option(
+        "The column of texts: a name, or a number from 1.", metavar="COLUMN"
+    )
+    key_column: str | int | None = _option("The column of keys.", metavar="COLUMN")
+    label_column: str | int | None = _option(
+        "The column of labels, or the field of a FASTA header.", metavar="COLUMN"
+    )
+    keep_empty: bool = _option("Take an empty line of plain text as an item.", default=False, kind=bool)
+    encoding: str | None = _option(
+        "The encoding of text that is not UTF-8, UTF-16 or Windows-1252.", metavar="NAME", is_kept=False
+    )
+    skip_bad: bool = _option(
+        "Go on past a broken item, and list its key.", default=False, kind=bool, is_kept=False
+    )
+    limits: Limits = _option(
+        f"Change a limit on the input: {', '.join(Limits._fields)}.",
+        default=Limits(),
+        metavar="NAME=N",
+        is_kept=False,
+    )
 
     def __post_init__(self) -> None:
-        require_choice("weights", self.weights, WEIGHTS)
-        for name, choices in (("format", FORMATS), ("tokens", TOKENS)):
-            if getattr(self, name) is not None:
-                require_choice(name, getattr(self, name), choices)
-        for name in ("acoustic_scale", "lm_scale", "scale", "prune"):
+        for name, declared in DECLARATIONS.items():
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+            if value is getattr(Options, name):  # The default.
+                continue
+            if declared.choices:
+                require_choice(name, value, declared.choices)
+            if declared.kind is float and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
                 raise RationalKernelsError(f"{name} cannot be {value!r}. Give a finite number, 0 or more.")
         try:
             re.compile(self.fillers or "")
@@ -111,11 +133,20 @@ class Options:
             ) from None
 
     def shaping(self) -> dict[str, Any]:
-        """What decides how items come out, whatever their file, as JSON values."""
-        numbers = ("acoustic_scale", "lm_scale", "scale", "prune")
-        others = ("tokens", "weights", "fillers", "text_column", "key_column", "label_column")
-        return {
-            **{name: getattr(self, name) for name in others if getattr(self, name) is not None},
-            **{name: float(getattr(self, name)) for name in numbers if getattr(self, name) is not None},
-            **{name: True for name in ("best_path", "keep_empty") if getattr(self, name)},
-        }
+        """The options that are set and that a corpus keeps, as JSON values."""
+        kept = {}
+        for name, declared in DECLARATIONS.items():
+            value = getattr(self, name)
+            is_set = bool(value) if declared.kind is bool else value is not None
+            if declared.is_kept and is_set:
+                kept[name] = value if declared.kind is str else declared.kind(value)
+        return kept
+
+    def score_scales(self) -> tuple[float, float]:
+        """The factors of the language-model score and the acoustic score, for files that state none."""
+        lm_scale = 1.0 if self.lm_scale is None else float(self.lm_scale)
+        acoustic_scale = 1.0 if self.acoustic_scale is None else float(self.acoustic_scale)
+        return lm_scale, acoustic_scale
+
+
+DECLARATIONS: dict[str, Declaration] = {each.name: each.metadata["declaration"] for each in fields(Options)}

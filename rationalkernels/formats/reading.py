@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats.lattices.symbol_table import as_table
 from rationalkernels.formats.loading import load, shaped
-from rationalkernels.formats.naming import as_table
 from rationalkernels.formats.options import Options, limits_from
+from rationalkernels.formats.registry import format_names
+from rationalkernels.support.errors import require_choice
 from rationalkernels.support.files import PathLike
 
 
@@ -57,4 +59,6 @@ def read(
 
 
 def options_from(symbols: Any = None, limits: Mapping[str, float] | None = None, **others: Any) -> Options:
+    if others.get("format") is not None:
+        require_choice("format", others["format"], format_names())
     return Options(symbols=as_table(symbols, others.get("encoding")), limits=limits_from(limits), **others)

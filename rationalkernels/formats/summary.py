@@ -11,7 +11,8 @@ from rationalkernels.automata.graphs import arc_counts, state_counts
 from rationalkernels.formats import checks
 from rationalkernels.formats.loading import Account, load, shaped
 from rationalkernels.formats.naming import without_filler
-from rationalkernels.formats.options import FORMATS, Options
+from rationalkernels.formats.options import Options
+from rationalkernels.formats.registry import format_named
 from rationalkernels.support.errors import DivergenceError, first_few, warn
 from rationalkernels.support.files import PathLike
 
@@ -27,7 +28,7 @@ def summary(paths: Iterable[PathLike], options: Options) -> tuple[dict[str, str]
     graphs, keys = corpus.graphs, np.array(corpus.keys, object)
     facts = {
         "format": ", ".join(
-            f"{FORMATS[name].title} ({name})" + f", {files:,} files" * (files > 1)
+            f"{format_named(name).title} ({name})" + f", {files:,} files" * (files > 1)
             for name, files in account.formats.items()
         ),
         "items": f"{len(corpus)}",
@@ -42,6 +43,8 @@ def summary(paths: Iterable[PathLike], options: Options) -> tuple[dict[str, str]
         "repeated keys": _some([key for key, count in Counter(corpus.keys).items() if count > 1]),
         "skipped": _some([key for key, _ in account.skipped]),
     }
+    for title, notes in account.notes.items():
+        facts[title] = "; ".join(list(notes)[:3]) + ("; ..." if len(notes) > 3 else "")
     return {title: fact for title, fact in facts.items() if fact}, corpus
 
 

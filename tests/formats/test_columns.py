@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rationalkernels as rk
-from rationalkernels.formats.text import columns, delimited
+from rationalkernels.formats.tables import columns
+from rationalkernels.formats.text import delimited
 
 CELLS = st.text(" ab\"',;\t\n\\=é\u0301{}[:", max_size=6)
 VALUES = CELLS | st.integers(-2, 2) | st.sampled_from([None, True, 0.5, ["a", "b"], {"a": [1, "}"]}])

@@ -7,16 +7,21 @@ import numpy as np
 from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets, owners
-from rationalkernels.formats.document import Document
+from rationalkernels.formats.document import Document, once
+from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble
 from rationalkernels.formats.scanning.scanners import ArcLines, Block, Dialect, scan_arcs
 from rationalkernels.formats.scanning.spans import Text, new_block, trimmed
+from rationalkernels.formats.sniffing import HEAD_LINES, LINE_WIDTH, REAL, first_lines
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
 
 _NUMBER = rb"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d+)?|(?i:inf|infinity|nan)|BadNumber"
 _PAIR = re.compile(rb"[ \t](?:%s),(?:%s)(?:,[\d_]*)?[ \t]*\n" % (_NUMBER, _NUMBER))
 _ARC = re.compile(rb"^[ \t]*\d+[ \t]+\d+[ \t]+(\S+)(?:[ \t]+(\S+))?(?:[ \t]+(\S+))?", re.MULTILINE)
 _HEAD = 20_000
+_WEIGHT = rf"{REAL}(?:,{REAL}(?:,[\d_]*)?)?"
+_ARC_LINE = re.compile(rf"(\d+)\s+(\d+)\s+\S+(?:\s+\S+)?(?:\s+{_WEIGHT})?")
+_FINAL_LINE = re.compile(rf"\d+(?:\s+{_WEIGHT})?")
 
 
 def read(document: Document) -> Corpus:
@@ -24,10 +29,10 @@ def read(document: Document) -> Corpus:
 
 
 def read_lines(document: Document, has_keys: bool) -> Corpus:
-    text, options = Text(document), document.options
+    text = Text(document)
     document.has_two_scores = bool(_PAIR.search(text.data, 0, 50 * _HEAD if has_keys else _HEAD))
-    scales = (1.0 if scale is None else float(scale) for scale in (options.lm_scale, options.acoustic_scale))
-    dialect = Dialect(has_keys, not document.has_two_scores and _is_acceptor(document, text), *scales)
+    is_acceptor = not document.has_two_scores and _is_acceptor(document, text)
+    dialect = Dialect(has_keys, is_acceptor, *document.options.score_scales())
     most = text.count("\n")
     block = new_block(most)
     lines = ArcLines(*(np.empty(most, kind) for kind in ("i4", "i4", "i8", "f8", "i4", "f8")))
@@ -133,3 +138,58 @@ def _arcs(block: Block, lines: ArcLines, label: np.ndarray, broken: list[int]) -
     final, is_kept = np.full(first_state[-1], np.inf), states[item_of] > 0
     final[(first_state[item_of] + final_state)[is_kept]] = lines.final_cost[is_kept]
     return Arcs(first_state, block.first_arc, start, source, target, label, lines.cost, final)
+
+
+@once
+def arc_line_form(document: Document) -> str | None:
+    """Whether the text is arcs that are "bare", or "keyed" as in Kaldi's archives. None if it is not arcs."""
+    lines = [re.sub(r",[\d_]{50,}", ",", line)[:LINE_WIDTH] for line in first_lines(document)]
+    arcs = [arc for line in lines if (arc := _ARC_LINE.fullmatch(line))]
+    if not arcs:
+        is_empty_path = len(lines) > 1 and re.fullmatch(rf"0\s+{REAL},{REAL},[\d_]*", lines[1])
+        return "keyed" if is_empty_path else None
+    has_pairs = any(re.search(rf"\s{REAL},{REAL}(,[\d_]*)?$", arc[0]) for arc in arcs)
+    has_key = not _ARC_LINE.fullmatch(lines[0]) and not (
+        _FINAL_LINE.fullmatch(lines[0]) and lines[0].split()[0] == arcs[0][1] and not has_pairs
+    )
+    finals = [line.split()[0] for line in lines[has_key:] if _FINAL_LINE.fullmatch(line)]
+    # Each lattice of an archive has a key, and at least as many final lines.
+    if 3 * (len(arcs) + 2 * len(finals) + has_key) < 2 * len(lines):
+        return None
+    if not (has_pairs or _look_like_arcs(document, arcs, finals, is_long=len(lines) == HEAD_LINES)):
+        return None
+    return "keyed" if has_key else "bare"
+
+
+def _look_like_arcs(document: Document, arcs: list[re.Match[str]], finals: list[str], is_long: bool) -> bool:
+    """Unlike other lines that begin with two numbers, arcs start at 0, or lead from one to the next."""
+    if any(re.fullmatch(r"\S+\t\S+( \S+)+", arc[0]) for arc in arcs):  # `key<TAB>best path`
+        return False
+    sources, targets = ({arc[k] for arc in arcs} for k in (1, 2))
+    has_words = any(re.search(r"[^\d\s]", arc[0]) for arc in arcs)
+    if arcs[0][1] == "0" and (has_words or all("\t" in arc[0] for arc in arcs)):
+        return True
+    if not is_long:
+        return 2 * len(targets & {*sources, *finals}) > len(targets) and bool(finals or has_words)
+    last_lines = rf"\n[ \t]*\d+(?:[ \t]+{REAL})?[ \t]*(\n|$)".encode()
+    is_connected = 2 * len(sources & targets) >= len(sources) or 2 * len(sources) <= len(arcs)
+    return is_connected and (has_words or bool(re.search(last_lines, document.utf8)))
+
+
+FORMATS = [
+    Format(
+        name="att",
+        title="OpenFst text",
+        read=read,
+        content=lambda document: arc_line_form(document) == "bare",
+        options=("symbols", "acoustic_scale", "lm_scale"),
+        has_lattices=True,
+    ),
+    Format(
+        name="acceptor",
+        title="OpenFst text of an acceptor",
+        read=read,
+        options=("symbols", "acoustic_scale", "lm_scale"),
+        has_lattices=True,
+    ),
+]

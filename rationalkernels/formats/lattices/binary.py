@@ -12,7 +12,6 @@ import numpy as np
 
 from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.graphs import offsets, owners, spans
-from rationalkernels.formats.detection import FST_MAGIC
 from rationalkernels.formats.document import shown
 from rationalkernels.formats.lattices.assembly import combined, sources
 from rationalkernels.formats.options import Limits
@@ -20,6 +19,9 @@ from rationalkernels.support.errors import LimitError
 from rationalkernels.support.jit import hot
 from rationalkernels.support.text import text_of
 
+FST_MAGIC = struct.pack("<i", 2125659606)
+TABLE_ARCHIVE = struct.pack("<i", 2125656924)
+LIST_ARCHIVE = struct.pack("<i", 5656924)
 TABLE_MAGIC = struct.pack("<i", 2125658996)
 HAS_INPUT_TABLE, HAS_OUTPUT_TABLE, _IS_ALIGNED = 1, 2, 4
 _INT32, _INT64, _COUNTS = struct.Struct("<i"), struct.Struct("<q"), struct.Struct("<iiQqqq")

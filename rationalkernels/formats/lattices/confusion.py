@@ -5,6 +5,7 @@ SRILM's word meshes have a line `align N word p word p ...` for each slot, Kaldi
 after each network.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,17 @@ import numpy as np
 from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets, owners, spans
-from rationalkernels.formats.detection import MESH, SAUSAGE
 from rationalkernels.formats.document import Document
+from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble, owner
 from rationalkernels.formats.scanning.spans import Fields, Text, offset, picked
+from rationalkernels.formats.sniffing import REAL, first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError
 
 Problems = dict[int, RationalKernelsError]
+_MESH = re.compile(r"^[ \t]*numaligns[ \t]+\d+[ \t]*$", re.MULTILINE)
+_SAUSAGE = re.compile(rf"^[ \t]*\S+[ \t]+\[ \S+ {REAL} ", re.MULTILINE)
+_SLOT = re.compile(r"(?:\S+\s+(?:[01](?:\.\d*)?|\d(?:\.\d+)?e-\d+)(?:\s+|$))+")
 _UNUSED_MESH_LINES = (b"posterior", b"reference", b"hyps", b"info", b"time")
 
 
@@ -34,7 +39,12 @@ class _Slots(NamedTuple):
 def read(document: Document) -> Corpus:
     text = Text(document)
     fields, head = text.fields(), text.data[:100_000].decode(errors="ignore")
-    layout = _mesh if MESH.search(head) else _sausages if SAUSAGE.search(head) else _columns
+    if _MESH.search(head):
+        layout = _mesh
+    elif _SAUSAGE.search(head):
+        layout = _sausages
+    else:
+        layout = _columns
     keys, first_slot, begin, end, problems = layout(document, text, fields)
     sizes = (end - begin) // 2
     first_pair = offsets(sizes)
@@ -134,3 +144,28 @@ def _columns(document: Document, text: Text, fields: Fields) -> _Slots:
     lines, begin, end = _lines(fields)
     first_slot = np.append(np.flatnonzero(np.diff(lines, prepend=-2) > 1), len(lines))
     return _Slots([document.numbered_key(k) for k in range(1, len(first_slot))], first_slot, begin, end, {})
+
+
+def _is_confusion_network(document: Document) -> bool:
+    lines = first_lines(document)
+    head = "\n".join(lines)
+    if _MESH.search(head):
+        return True
+    if _SAUSAGE.search(head) and mostly(lines, lambda line: "[ " in line or " " not in line):
+        return True
+    is_weighted = any(len(line.split()) > 2 and re.search(r"\s0\.\d", line) for line in lines)
+    return is_weighted and mostly(lines, _SLOT.fullmatch)
+
+
+FORMATS = [
+    Format(
+        name="cn",
+        title="confusion network",
+        read=read,
+        content=_is_confusion_network,
+        endings=(".cn", ".mesh", ".sau"),
+        options=("symbols",),
+        has_lattices=True,
+        drops_fillers=True,
+    )
+]

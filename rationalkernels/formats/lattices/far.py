@@ -8,10 +8,17 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.automata.graphs import chains
 from rationalkernels.automata.symbols import EPSILON, Symbols
-from rationalkernels.formats.detection import FST_MAGIC, LIST_ARCHIVE, TABLE_ARCHIVE
 from rationalkernels.formats.document import Document
+from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import built, sound
-from rationalkernels.formats.lattices.binary import Cursor, Damage, Stored
+from rationalkernels.formats.lattices.binary import (
+    FST_MAGIC,
+    LIST_ARCHIVE,
+    TABLE_ARCHIVE,
+    Cursor,
+    Damage,
+    Stored,
+)
 from rationalkernels.formats.naming import distinct, looked_up, symbols_of
 from rationalkernels.support.errors import InputError, LimitError
 from rationalkernels.support.text import text_of
@@ -22,10 +29,9 @@ class Shelf:
 
     def __init__(self, document: Document, shared: dict[int, str] | None = None, side: str = "") -> None:
         """`shared` is the table of the FSTs that have none; by default, the first FST's."""
-        options, self.shared = document.options, shared
-        scales = [1.0 if scale is None else scale for scale in (options.lm_scale, options.acoustic_scale)]
+        self.shared = shared
         self.document = document
-        self.cursor = Cursor(document.data, document.limits, (scales[0], scales[1]), side)
+        self.cursor = Cursor(document.data, document.limits, document.options.score_scales(), side)
         self.entries: list[tuple[str, Stored]] = []
 
     def take(self, key: str, end: int | None = None) -> bool:
@@ -156,3 +162,30 @@ def _read_list(shelf: Shelf) -> None:
             )
     if shelf.cursor.at != len(shelf.document.data):
         raise Damage("more bytes follow the end of the archive. Is it damaged, or two archives joined?")
+
+
+def _begins_with(document: Document, *magics: bytes) -> bool:
+    """A file that is cut short within its magic number counts too."""
+    return len(document.data) > 1 and any(magic.startswith(document.data[:4]) for magic in magics)
+
+
+FORMATS = [
+    Format(
+        name="far",
+        title="OpenFst archive",
+        read=read,
+        signature=lambda document: _begins_with(document, TABLE_ARCHIVE, LIST_ARCHIVE),
+        endings=(".far",),
+        options=("symbols", "acoustic_scale", "lm_scale"),
+        has_lattices=True,
+    ),
+    Format(
+        name="fst",
+        title="OpenFst binary",
+        read=read,
+        signature=lambda document: _begins_with(document, FST_MAGIC),
+        endings=(".fst",),
+        options=("symbols", "acoustic_scale", "lm_scale"),
+        has_lattices=True,
+    ),
+]

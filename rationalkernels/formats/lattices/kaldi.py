@@ -3,23 +3,22 @@
 import re
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.formats.detection import FST_MAGIC, is_kaldi_binary
 from rationalkernels.formats.document import Document
+from rationalkernels.formats.format import Format
+from rationalkernels.formats.lattices.att import arc_line_form, read_lines
+from rationalkernels.formats.lattices.binary import FST_MAGIC
+from rationalkernels.formats.lattices.far import Shelf, key_of
 
 _ENTRY = re.compile(rb"\s*([^\0- ]{1,1000}) (\0B)?")
 
 
 def read(document: Document) -> Corpus:
-    if is_kaldi_binary(document.data):
+    if _is_binary(document):
         return _read_binary(document)
-    from rationalkernels.formats.lattices.att import read_lines
-
     return read_lines(document, has_keys=True)
 
 
 def _read_binary(document: Document) -> Corpus:
-    from rationalkernels.formats.lattices.far import Shelf, key_of
-
     shelf, data, key = Shelf(document), document.data, ""
     cursor = shelf.cursor
     while cursor.at < len(data) and not (len(data) - cursor.at < 10 and data[cursor.at :].isspace()):
@@ -38,3 +37,25 @@ def _read_binary(document: Document) -> Corpus:
         before = re.search(rb"[^\0- ]* ?(\0B)?\Z", data[max(found - 200, begin + 1) : found])
         cursor.at = found - (len(before[0]) if before else 0)
     return shelf.corpus()
+
+
+def _is_binary(document: Document) -> bool:
+    data = document.data
+    entry = re.match(rb"[^\0- ]{1,1000} (\0B)?", data)
+    after = data[entry.end() : entry.end() + 4] if entry else b""
+    return bool(entry and (entry[1] or (after and FST_MAGIC.startswith(after))))
+
+
+FORMATS = [
+    Format(
+        name="kaldi",
+        title="Kaldi archive",
+        read=read,
+        signature=_is_binary,
+        content=lambda document: arc_line_form(document) == "keyed",
+        endings=(".ark",),
+        options=("symbols", "acoustic_scale", "lm_scale"),
+        has_lattices=True,
+        drops_fillers=True,
+    )
+]

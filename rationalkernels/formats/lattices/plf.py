@@ -13,12 +13,15 @@ from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets
 from rationalkernels.formats.document import Document, shown
+from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble
 from rationalkernels.formats.scanning.scanners import PlfArcs, scan_plf
 from rationalkernels.formats.scanning.spans import Text, new_block, trimmed
+from rationalkernels.formats.sniffing import first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
 from rationalkernels.support.text import text_of
 
+_OPENING = re.compile(r"\(\s*\(\s*\(\s*(u?['\"]|\(\s*\()")
 _ESCAPE = re.compile(r"((?:\\x[0-9a-fA-F]{2})+)|\\u([0-9a-fA-F]{4})|\\([\\'\"])")
 
 
@@ -64,3 +67,21 @@ def read(document: Document) -> Corpus:
     arcs = Arcs(first_state, block.first_arc, np.zeros_like(block.start), source, target, label, cost, final)
     keys = [document.numbered_key(line) for line in range(1, len(block.fault) + 1)]
     return assemble(document, keys, arcs, symbols, problems)
+
+
+def _is_plf(document: Document) -> bool:
+    lines = first_lines(document)
+    return any(map(_OPENING.match, lines[:20])) and mostly(lines, lambda line: line.startswith("("))
+
+
+FORMATS = [
+    Format(
+        name="plf",
+        title="PLF",
+        read=read,
+        content=_is_plf,
+        endings=(".plf",),
+        has_lattices=True,
+        drops_fillers=True,
+    )
+]

@@ -9,14 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, concatenate
-from rationalkernels.formats.detection import FST_MAGIC
 from rationalkernels.formats.document import Document, shown
+from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.att import read_lines
+from rationalkernels.formats.lattices.binary import FST_MAGIC
 from rationalkernels.formats.lattices.far import Shelf
 from rationalkernels.formats.naming import with_table
+from rationalkernels.formats.sniffing import first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.source import read_bytes
 
+_SCRIPT = re.compile(r"\S+\s+(?:(?=\S*[/.])(?=\S*[A-Za-z])\S+:\d+|(?=.*(?:[/.]\w|ark:)).*\|)")
 # The rest of the key's line, any lines of the lattice, and the empty line that ends it.
 _TEXT_LATTICE = re.compile(rb"[ \t\r]*\n(?:[ \t]*\d[^\n]*\n)*+(?:[ \t\r]*\n|\Z)")
 
@@ -102,3 +105,17 @@ def _matched(document: Document, corpus: Corpus, entries: Sequence[_Entry]) -> l
     if None in kept:
         raise InputError(f"{document.name}: does not agree with {corpus.source}. Is either damaged?")
     return [entry for entry in kept if entry]
+
+
+FORMATS = [
+    Format(
+        name="scp",
+        title="Kaldi script",
+        read=read,
+        content=lambda document: mostly(first_lines(document), _SCRIPT.fullmatch),
+        endings=(".scp",),
+        options=("symbols", "acoustic_scale", "lm_scale"),
+        has_lattices=True,
+        drops_fillers=True,
+    )
+]

@@ -18,9 +18,11 @@ from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets
 from rationalkernels.formats.document import Document, shown
+from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble
 from rationalkernels.formats.scanning.scanners import Block, SlfLines, scan_slf
 from rationalkernels.formats.scanning.spans import Text, new_block, trimmed
+from rationalkernels.formats.sniffing import HEAD_BYTES, first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
 from rationalkernels.support.jit import hot
 from rationalkernels.support.text import text_of
@@ -29,6 +31,10 @@ _FIELD = re.compile(
     r"""^[ \t]*#.*|(?<!\S)([^\s=]+)=("(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'|(?:[^\s\\]++|\\.)*+)(?!\S)""",
     re.MULTILINE,
 )
+_FIRST_FIELD = re.compile(
+    r"(?:VERSION|UTTERANCE|SUBLAT|NODES|LINKS|[NLIJVU]|base|lmscale|lmname|start|end)=\S"
+)
+_USUAL_START = re.compile(rb"(?:\xef\xbb\xbf)?(?:#.*\n)*+VERSION=\d\.\d *\r?\n(?:#.*\n)*+\w+=")
 _SHORT_NAMES = {"U": "UTTERANCE", "S": "SUBLAT", "NODES": "N", "LINKS": "L"}
 _AUDIO = re.compile(r"(?:.*/)?(.+)\.(?:plp|mfcc?|fbk|fea|htk|wav|flac|sph|raw|lat|slf)", re.IGNORECASE)
 
@@ -75,8 +81,8 @@ def read_together(files: Sequence[Document]) -> Corpus | None:
     None if there is anything to say about any of them: reading them one by one then names the file.
     """
     joined = Document(files[0].path, b"", replace(files[0].options, skip_bad=False))
-    joined.utf8 = b"".join(file.utf8 for file in files)
     try:
+        joined.utf8 = b"".join(file.utf8 for file in files)
         corpus = _read(joined, files) if all(file.utf8.endswith(b"\n") for file in files) else None
     except RationalKernelsError:
         return None
@@ -345,3 +351,30 @@ def _weigh(block: Block, lines: SlfLines, headers: np.ndarray, item: int, out: _
                     score * header["log_base"] if header["log_base"] else np.log(score)
                 )
         out.cost[link] = -total
+
+
+def _has_usual_start(document: Document) -> bool:
+    """A quick test, since these files come in folders of thousands."""
+    return bool(_USUAL_START.match(document.data, 0, HEAD_BYTES))
+
+
+def _is_slf(document: Document) -> bool:
+    lines = [line for line in first_lines(document) if line[0] != "#"][:12]
+    return any(map(_FIRST_FIELD.match, lines)) and mostly(lines, re.compile(r"\w+=").match)
+
+
+FORMATS = [
+    Format(
+        name="slf",
+        title="HTK SLF",
+        read=read,
+        signature=_has_usual_start,
+        content=_is_slf,
+        endings=(".slf", ".lat"),
+        options=("acoustic_scale", "lm_scale"),
+        has_lattices=True,
+        drops_fillers=True,
+        file_names_as_keys=True,
+        read_together=read_together,
+    )
+]

@@ -1,7 +1,12 @@
 """Symbol table files: `name number` lines, as OpenFst and Kaldi write them, or OpenFst's binary form."""
 
+import os
 import re
 from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 
 from rationalkernels.formats.document import shown
 from rationalkernels.formats.lattices.binary import TABLE_MAGIC, Cursor, Damage
@@ -69,3 +74,21 @@ def read_table(path: PathLike, encoding: str | None = None) -> dict[int, str]:
     if not table:
         raise InputError(f"{name}: holds no symbols. A symbol table has lines such as `card 17`.")
     return table
+
+
+def as_table(symbols: Any, encoding: str | None = None) -> Mapping[int, str] | None:
+    """The argument `symbols`: a path, a `pynini.SymbolTable`, or a dict in either direction."""
+    if symbols is None:
+        return None
+    if isinstance(symbols, str | os.PathLike):
+        return read_table(symbols, encoding)
+    if hasattr(symbols, "num_symbols"):
+        return dict(iter(symbols))
+    if isinstance(symbols, Mapping):
+        pairs = [pair[::-1] if isinstance(pair[0], str) else pair for pair in symbols.items()]
+        if all(isinstance(label, int | np.integer) and isinstance(name, str) for label, name in pairs):
+            return {int(label): name for label, name in pairs}
+    raise InputError(
+        f"symbols cannot be {shown(repr(symbols))}. "
+        "Give a file of `name number` lines, a pynini.SymbolTable, or a dict of names and numbers."
+    )

@@ -15,12 +15,13 @@ import numpy as np
 from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets
-from rationalkernels.formats.detection import nbest_form
 from rationalkernels.formats.document import Document
+from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble, combined
 from rationalkernels.formats.scanning.scanners import LENGTH_BITS, LONGEST_WORD
 from rationalkernels.formats.scanning.spans import Text, offset, picked
-from rationalkernels.formats.text import rows, table_kinds
+from rationalkernels.formats.sniffing import REAL, first_lines, mostly, starts_as_json
+from rationalkernels.formats.tables import kinds, rows
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
 from rationalkernels.support.jit import hot
 
@@ -46,7 +47,7 @@ class _Hypotheses(NamedTuple):
 
 
 def read(document: Document) -> Corpus:
-    form = nbest_form(document) or "table"
+    form = _headless_form(document) or "table"
     found = _table(document) if form == "table" else _lines(document, form)
     problems: dict[int, RationalKernelsError] = {}
     for wrong in np.flatnonzero(np.isnan(found.cost))[::-1].tolist():
@@ -102,7 +103,7 @@ def _lines(document: Document, form: str) -> _Hypotheses:
     data = document.utf8
     if form == "moses" and not re.search(rb" \|\|\| ", data[:10_000]):
         data = data.replace(b"|||", b" ||| ")
-    text, options = Text(document, data), document.options
+    text = Text(document, data)
     span, first = text.fields()
     lines = np.flatnonzero(np.diff(first))[1 if form == "decipher" else 0 :]
     begin, end = first[lines], first[lines + 1]
@@ -122,8 +123,7 @@ def _lines(document: Document, form: str) -> _Hypotheses:
         begin, end = begin + 2, np.minimum(bars[1], end)
     elif form == "srilm":
         acoustic, language, count = (text.reals(field(begin + k)) for k in range(3))
-        scales = (1.0 if scale is None else scale for scale in (options.lm_scale, options.acoustic_scale))
-        cost = combined(-language, -acoustic, *scales) * math.log(10)
+        cost = combined(-language, -acoustic, *document.options.score_scales()) * math.log(10)
         cost[(end - begin < 3) | ~(count >= 0)] = np.nan
         begin, document.has_two_scores = begin + 3, True
     elif form == "decipher":
@@ -203,7 +203,7 @@ def _table(document: Document) -> _Hypotheses:
     if named is None and found.width != 3:
         raise InputError(f"{document.name}: has no column of scores. Call one cost, logprob or probability.")
     kind, score_at = named or ("", min({0, 1, 2} - set(at.values())))
-    label_at = table_kinds.column_for("label", options.label_column, found)
+    label_at = kinds.column_for("label", options.label_column, found)
     numbers: dict[str, int] = {}
     labels: dict[str, str] = {}
     item, score, texts = [], [], []
@@ -235,3 +235,55 @@ def _table(document: Document) -> _Hypotheses:
     span, first = text.fields()
     first, line = first[: len(texts) + 1], np.array([row.line for row in found.rows])
     return _Hypotheses(list(numbers), items, cost, line, text, span, first[:-1], first[1:], labels)
+
+
+def _headless_form(document: Document) -> str | None:
+    """Which of the forms that have no header this n-best list has."""
+    lines = first_lines(document)
+    if lines[:1] == ["NBestList2.0"]:
+        raise InputError(f"{document.name}: is NBestList2.0. Convert it with SRILM's nbest2-to-nbest1.")
+    if lines[:1] == ["NBestList1.0"]:
+        return "decipher"
+    if mostly(lines, re.compile(r"\S+?\s*\|\|\|").match):
+        return "moses"
+    is_told = document.format == "nbest"
+    if mostly(lines, re.compile(rf"{REAL}\s+{REAL}\s+\d+(\s|$)").match) and (
+        is_told or mostly(lines, lambda line: re.match(r"-\S+\s+-", line))
+    ):
+        return "srilm"
+    scored = re.compile(rf"\S+\s+{REAL}(\s|$)" if is_told else rf"\S+ *\t *{REAL} *(\t[^\t]*)?$")
+    if scored.match(lines[0] if lines else "") and mostly(lines, scored.match):
+        has_fraction = any(re.match(r"\S+\s+\S*[-.]", line) for line in lines)
+        repeats = len({line.split()[0] for line in lines}) < len(lines)
+        is_named = document.options.text_column is not None
+        if is_told or (
+            (has_fraction or repeats) and not is_named and any(line.count("\t") == 2 for line in lines)
+        ):
+            return "tabbed"
+    return None
+
+
+def _is_nbest(document: Document) -> bool:
+    if _headless_form(document):
+        return True
+    return starts_as_json(document) and kinds.is_nbest(document, rows.sample(document, None), None)
+
+
+def _is_scored_table(document: Document) -> bool:
+    mark = kinds.table_separator(document)
+    return mark is not None and kinds.is_nbest(document, rows.sample(document, mark), mark)
+
+
+FORMATS = [
+    Format(
+        name="nbest",
+        title="n-best list",
+        read=read,
+        content=_is_nbest,
+        endings=(".nbest",),
+        guess=_is_scored_table,
+        options=("acoustic_scale", "lm_scale", *kinds.COLUMN_OPTIONS),
+        has_lattices=True,
+        drops_fillers=True,
+    )
+]

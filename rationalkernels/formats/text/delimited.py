@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats import items
 from rationalkernels.formats.document import Document
+from rationalkernels.formats.format import Format
 from rationalkernels.formats.recognizers import nbest
+from rationalkernels.formats.sniffing import first_lines, starts_as_json
 from rationalkernels.formats.strings import is_token
-from rationalkernels.formats.text import columns, rows, table_kinds
+from rationalkernels.formats.tables import columns, kinds, rows
+from rationalkernels.formats.tables.rows import Table
 from rationalkernels.formats.text.plain import from_lines
-from rationalkernels.formats.text.rows import Table
 from rationalkernels.support.errors import InputError, first_few, suggest, warn
 
 
@@ -23,14 +25,14 @@ class _Columns(NamedTuple):
 
 
 def read(document: Document) -> Corpus:
-    mark = None if document.format == "jsonl" else table_kinds.separator_of(document)
+    mark = None if document.format == "jsonl" else kinds.separator_of(document)
     corpus = _read_regular(document, mark) if mark or document.format == "jsonl" else None
     if corpus is None:
         corpus = _read_rows(document, _table(document, mark))
     if len(set(corpus.keys)) == len(corpus):
         return corpus
     # The format was found from the first rows, and the first key with several may come later.
-    if not document.options.format and table_kinds.is_nbest(document, _table(document, mark), mark):
+    if not document.options.format and kinds.is_nbest(document, _table(document, mark), mark):
         document.format, document.skipped = "nbest", []
         return nbest.read(document)
     repeated = [key for key, count in Counter(corpus.keys).items() if count > 1]
@@ -173,3 +175,28 @@ def _require_keys(document: Document, found: Table, column: int) -> None:
             "Give --text-column, and --key-column or --label-column, by name or by number from 1; "
             "or --format text to take each line whole."
         )
+
+
+def _is_tsv(document: Document) -> bool:
+    if mark := kinds.table_separator(document):
+        return mark == "\t"
+    return document.ending == ".tsv" and rows.is_header(first_lines(document)[:1], ())
+
+
+def _is_csv(document: Document) -> bool:
+    return kinds.table_separator(document) is not None or document.ending == ".csv"
+
+
+# The endings .csv and .tsv only count within a guess, since either file may hold any separator, or an n-best list.
+FORMATS = [
+    Format(
+        name="jsonl",
+        title="JSON Lines",
+        read=read,
+        content=starts_as_json,
+        endings=(".jsonl", ".ndjson", ".json"),
+        options=kinds.COLUMN_OPTIONS,
+    ),
+    Format(name="tsv", title="TSV", read=read, guess=_is_tsv, options=kinds.COLUMN_OPTIONS),
+    Format(name="csv", title="CSV", read=read, guess=_is_csv, options=kinds.COLUMN_OPTIONS),
+]

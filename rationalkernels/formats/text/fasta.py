@@ -5,9 +5,12 @@ from collections.abc import Sequence
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats.document import Document, shown
+from rationalkernels.formats.format import Format
+from rationalkernels.formats.sniffing import first_lines, mostly
 from rationalkernels.formats.strings import from_strings
 from rationalkernels.support.errors import InputError
 
+_SEQUENCE = re.compile(r"[A-Za-z*.-]+|(?:[A-Za-z*.-]{10} )+[A-Za-z*.-]+")
 _NAMED = re.compile(r"\b(\w++)=([^\s|;,\]]+)")
 
 
@@ -69,3 +72,24 @@ def _keys_and_labels(document: Document, headers: Sequence[str]) -> tuple[list[s
         if all(rests):
             return keys, rests if len(set(rests)) < len(rests) else None
     return keys, list(headers)
+
+
+def _is_fasta(document: Document) -> bool:
+    lines = [line for line in first_lines(document) if line[0] not in ";#"]
+    if not any(line[0] == ">" for line in lines[:3]):
+        return False
+    is_lone_header = len(lines) == 1 and " " not in lines[0]
+    return is_lone_header or mostly([line for line in lines if line[0] != ">"], _SEQUENCE.fullmatch)
+
+
+FORMATS = [
+    Format(
+        name="fasta",
+        title="FASTA",
+        read=read,
+        content=_is_fasta,
+        endings=(".fasta", ".fa", ".faa", ".fna"),
+        options=("label_column",),
+        tokens="chars",
+    )
+]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.options import Options
-from rationalkernels.formats.text import rows
-from rationalkernels.formats.text.rows import Row, Table
+from rationalkernels.formats.tables import rows
+from rationalkernels.formats.tables.rows import Row, Table
 from rationalkernels.support.errors import InputError, first_few, warn
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.source import name_of, read_bytes

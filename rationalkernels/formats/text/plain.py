@@ -8,6 +8,7 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import Graphs, arc_counts, chains, take
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.formats.document import Document
+from rationalkernels.formats.format import Format
 from rationalkernels.formats.scanning.spans import Text
 from rationalkernels.formats.strings import from_strings
 from rationalkernels.support.errors import warn
@@ -41,5 +42,10 @@ def read(document: Document) -> Corpus:
             f"In all, {skipped:,} {'is' if skipped == 1 else 'are'} skipped. Keys stay line numbers; "
             "--keep-empty makes items of empty lines."
         )
+    if (column := document.options.text_column) and not document.options.format:
+        warn(f"{document.name}: has no column {column!r}, so each whole line is an item.")
     graphs = graphs if len(kept) == len(sizes) else take(graphs, kept)
     return Corpus(document.numbered_keys((kept + 1).tolist()), graphs, symbols, document.name)
+
+
+FORMATS = [Format(name="text", title="plain text", read=read, guess=lambda _: True, options=("keep_empty",))]

@@ -16,8 +16,13 @@ from rationalkernels.automata.graphs import view
 from rationalkernels.automata.lattice import acceptor
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.formats import items
-from rationalkernels.formats.detection import LIST_ARCHIVE, TABLE_ARCHIVE
-from rationalkernels.formats.lattices.binary import HAS_INPUT_TABLE, HAS_OUTPUT_TABLE, TABLE_MAGIC
+from rationalkernels.formats.lattices.binary import (
+    HAS_INPUT_TABLE,
+    HAS_OUTPUT_TABLE,
+    LIST_ARCHIVE,
+    TABLE_ARCHIVE,
+    TABLE_MAGIC,
+)
 from rationalkernels.support.errors import InputError
 from rationalkernels.support.files import PathLike, atomic_bytes
 from rationalkernels.support.text import cell

@@ -4,8 +4,10 @@ import math
 import re
 
 from rationalkernels.formats.document import Document, once
-from rationalkernels.formats.text import rows
-from rationalkernels.formats.text.rows import Table, position, scalar, usual
+from rationalkernels.formats.tables import rows
+from rationalkernels.formats.tables.rows import Table, position, scalar, usual
+
+COLUMN_OPTIONS = ("text_column", "key_column", "label_column")
 
 
 @once
@@ -20,10 +22,17 @@ def separator_of(document: Document) -> str | None:
     return mark if rows.known_names(rows.sample(document, mark).header or []) > 1 else None
 
 
-def is_table(document: Document, mark: str, is_named_so: bool) -> bool:
+@once
+def table_separator(document: Document) -> str | None:
+    """The mark between the cells, or None if the file is not a table of several columns."""
+    mark = separator_of(document)
+    return mark if mark and _is_table(document, mark) else None
+
+
+def _is_table(document: Document, mark: str) -> bool:
     """Whether `mark` separates cells here, and is not just the punctuation of plain text."""
     found, wanted = rows.sample(document, mark), document.options.text_column
-    if mark == "\t" or is_named_so or position(wanted, found.header) is not None:
+    if mark == "\t" or document.ending in (".csv", ".tsv") or position(wanted, found.header) is not None:
         return True
     if found.header:
         return rows.known_names(found.header) > 1 or (

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationalkernels.formats.text import rows
+from rationalkernels.formats.tables import rows
 from rationalkernels.support.jit import hot, inline, jit
 from rationalkernels.support.text import unguarded
 
