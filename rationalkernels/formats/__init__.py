@@ -1,1 +1,21 @@
-"""One module a file format: bytes in, a Corpus or labeled structures out."""
+"""Reading and writing files. The entry points are `reading.read`, `items.corpus` and `writing.corpora.write`.
+
+Each line imports only from the lines below it.
+
+summary            what `rk info` shows
+reading            `read`
+loading            from paths to a Corpus, and then the options applied to it
+detection, checks  finding a file's format; warnings about useless input
+registry           the list of all formats, in order of precedence
+writing/           archives, matrices and feature vectors
+text/, treebanks/  formats of strings, and label files; labeled sentences and trees
+items              `corpus`, from Python objects
+recognizers/       formats of hypotheses
+lattices/          formats of lattices, and symbol tables
+scanning/, tables/ compiled tokenizers; rows and columns
+strings, spelling  strings as paths; words as characters
+naming, sniffing   from labels to symbols; looking at a file's first lines
+format             `Format`, which describes one format
+document           `Document`, one input file
+options            the reading options and limits
+"""

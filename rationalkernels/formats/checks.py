@@ -1,4 +1,4 @@
-"""Warnings for input that reads well, but would give a useless result."""
+"""Warnings for input that is valid, but would give a useless result: `warn_of_weights` and `warn_if_disjoint`."""
 
 from collections.abc import Container, Iterable
 
@@ -23,6 +23,7 @@ def has_choices(graphs: Graphs) -> np.ndarray:
 
 
 def has_weights(graphs: Graphs) -> np.ndarray:
+    """Which items have a cost other than 0."""
     on_arcs = np.diff(offsets(graphs.cost != 0)[graphs.first_arc[graphs.first_state]])
     at_ends = np.diff(offsets((graphs.final != 0) & (graphs.final < np.inf))[graphs.first_state])
     return on_arcs + at_ends > 0
@@ -35,7 +36,7 @@ def best_shares(graphs: Graphs) -> np.ndarray:
 
 
 def warn_of_weights(corpus: Corpus, options: Options, has_two_scores: bool, lm_scale: float) -> None:
-    """Judges the stored weights by the first items. `lm_scale` is the file's own."""
+    """Warns of weights that are missing or too steep, judged by the first items. `lm_scale` is the file's own."""
     graphs = view(corpus.graphs, 0, min(len(corpus), _SAMPLE))
     choices = has_choices(graphs)
     if not choices.any() or options.weights == "ignore":
@@ -80,7 +81,8 @@ def warn_if_disjoint(
     if isinstance(table, Symbols):
         if table.numbered != corpus.symbols.numbered and min(len(table), len(corpus.symbols)) > 1:
             raise bare_integers(*((other, source) if table.numbered else (source, other)))
-        known, names = table, list(table.names[1:])
+        known = table
+        names = list(table.names[1:])
     else:
         names = list(table)
         known = set(names)

@@ -1,4 +1,4 @@
-"""`Document`: one input file, as a format's `read(document) -> Corpus` receives it."""
+"""`Document`: one input file, as a format receives it. `per_document` caches what is found out about one."""
 
 import os
 import re
@@ -16,8 +16,21 @@ T = TypeVar("T")
 
 
 class Document:
+    """One input file, with the reading options. A reader also reports through it.
+
+    Parameters
+    ----------
+    path : str
+        Where it is, or `-` for standard input. Messages use `name`.
+    data : bytes
+        Its bytes, after gzip. `utf8` and `text` give them decoded and cleaned.
+    options : Options
+        The reading options.
+    title : str, optional
+        Tells the file from others that are read with it. None if it is read alone.
+    """
+
     def __init__(self, path: str, data: bytes, options: Options, title: str | None = None) -> None:
-        """`title` tells the file from others that are read with it."""
         self.path = path
         self.name = name_of(path)
         self.data = data
@@ -34,10 +47,11 @@ class Document:
         self.notes: dict[str, str] = {}
         """What the reader has to tell `rk info`, by title."""
         self.findings: dict[object, Any] = {}
-        """Kept by `once`."""
+        """The cache of `per_document`."""
 
     @property
     def filename(self) -> str:
+        """The file's name, without `.gz`."""
         return (
             "stdin" if self.path == "-" else (self.title or os.path.basename(self.path)).removesuffix(".gz")
         )
@@ -57,9 +71,10 @@ class Document:
         return str(number) if self.title is None else f"{self.filename}:{number}"
 
     def numbered_keys(self, numbers: Iterable[int]) -> tuple[str, ...]:
+        """`numbered_key` of each number."""
         return tuple(map(str if self.title is None else self.numbered_key, numbers))
 
-    def part(self, path: str, data: bytes) -> "Document":
+    def referenced_file(self, path: str, data: bytes) -> "Document":
         """A file that this one refers to. What is skipped there counts here."""
         other = Document(path, data, self.options)
         other.skipped = self.skipped
@@ -68,29 +83,32 @@ class Document:
     @cached_property
     def utf8(self) -> bytes:
         """The cleaned text. Its lines are within the limit, and the last one may lack its line end."""
-        data, longest = utf8(self.data, self.name, self.options.encoding), self.limits.line
+        data = utf8(self.data, self.name, self.options.encoding)
+        longest = self.limits.line
         begin = 0
         while len(data) - begin > longest:
             if (end := data.rfind(b"\n", begin, begin + longest + 1)) < 0:
-                end, line = data.find(b"\n", begin), data.count(b"\n", 0, begin) + 1
+                end = data.find(b"\n", begin)
+                line = data.count(b"\n", 0, begin) + 1
                 length = (len(data) if end < 0 else end) - begin
-                raise self.limits.passed("line", f"{self.name}, line {line}", length)
+                raise self.limits.exceeded("line", f"{self.name}, line {line}", length)
             begin = end + 1
         return data
 
     @cached_property
     def text(self) -> str:
+        """The cleaned text, as a string."""
         return self.utf8.decode()
 
-    def broken(self, key: str, problem: str | RationalKernelsError) -> None:
-        """Refuses the file for one item's sake or, under `skip_bad`, notes that the item is left out."""
+    def reject_item(self, key: str, problem: str | RationalKernelsError) -> None:
+        """Raises the problem of one item or, under `skip_bad`, records that the item is left out."""
         if not self.options.skip_bad:
             raise InputError(problem) if isinstance(problem, str) else problem
         self.skipped.append((key, str(problem)))
 
 
-def once(find: Callable[Concatenate[Document, P], T]) -> Callable[Concatenate[Document, P], T]:
-    """For what both detection and the reader ask of a document. They share the result, and must not change it."""
+def per_document(find: Callable[Concatenate[Document, P], T]) -> Callable[Concatenate[Document, P], T]:
+    """Caches a function's result on the document. Recognizers and readers share it, and must not change it."""
 
     @wraps(find)
     def remembered(document: Document, /, *args: P.args, **kwargs: P.kwargs) -> T:
@@ -101,7 +119,7 @@ def once(find: Callable[Concatenate[Document, P], T]) -> Callable[Concatenate[Do
     return remembered
 
 
-def shown(text: str | bytes, most: int = 40) -> str:
+def excerpt(text: str | bytes, most: int = 40) -> str:
     """A piece of a file, quoted and cut to fit in a message."""
     text = text if isinstance(text, str) else text[: 4 * most].decode(errors="replace")
     return repr(text if len(text) <= most else text[:most] + "…")

@@ -10,8 +10,8 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.automata.graphs import join
 from rationalkernels.automata.lattice import Lattice
-from rationalkernels.formats.document import Document, shown
-from rationalkernels.formats.lattices.far import Shelf
+from rationalkernels.formats.document import Document, excerpt
+from rationalkernels.formats.lattices.far import FstCollector
 from rationalkernels.formats.lattices.symbol_table import as_table
 from rationalkernels.formats.naming import with_table
 from rationalkernels.formats.options import TOKENS, Options, limits_from
@@ -24,14 +24,38 @@ _ITEMS = "strings, token lists, Lattices or pynini.Fst"
 def corpus(
     items: Any, *, tokens: str = "words", symbols: Any = None, keys: Iterable[object] | None = None
 ) -> Corpus:
-    """A Corpus from a list, array, Series or dict of strings, token lists, Lattices or `pynini.Fst`.
+    """Make a Corpus from Python objects.
 
-    tokens: how a string is split, into `words` or `chars`.
-    symbols: the table for FSTs that have none: a path, a `pynini.SymbolTable` or a dict. Where the first
-        FST has a table, that one serves.
-    keys: one for each item. The default is a dict's keys, a Lattice's own key, or the position from 0.
+    Parameters
+    ----------
+    items : list, array, Series, dict or Corpus
+        Strings, token lists, Lattices or ``pynini.Fst``, in any mix. An FST keeps its weights, and a
+        transducer gives its output side. A Corpus is returned as it is.
+    tokens : {"words", "chars"}, default "words"
+        How a string is split.
+    symbols : path, pynini.SymbolTable or dict, optional
+        The symbol table for FSTs that have none. If the first FST has a table, that one is used.
+    keys : iterable, optional
+        One key per item. The default is a dict's keys, a Lattice's own key, or the position from 0.
 
-    A Corpus is returned as it is. An FST keeps its weights; of a transducer, the output side is taken.
+    Returns
+    -------
+    Corpus
+        The items, in the order given.
+
+    Raises
+    ------
+    RationalKernelsError
+        If an item is missing or of another type, or if the numbers of keys and items differ.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> calls = rk.corpus({"c1": "my card broke", "c2": ["new york", "bank"]})
+    >>> calls.keys
+    ('c1', 'c2')
+    >>> calls[1].best_path()
+    ['new york', 'bank']
     """
     require_choice("tokens", tokens, TOKENS)
     table = as_table(symbols)
@@ -39,7 +63,8 @@ def corpus(
         result = with_table(items, table)
     else:
         if isinstance(items, Mapping):
-            keys, items = items.keys() if keys is None else keys, list(items.values())
+            keys = items.keys() if keys is None else keys
+            items = list(items.values())
         result = _converted(_listed(items), tokens, table)
     if keys is None:
         return result
@@ -50,9 +75,10 @@ def corpus(
 
 
 def _listed(items: Any) -> list[Any]:
+    """The items as a list. Refuses what is one item, or a table."""
     if isinstance(items, str | os.PathLike):
         raise InputError(
-            f"Expected a list of items, not the one string {shown(str(items))}. "
+            f"Expected a list of items, not the one string {excerpt(str(items))}. "
             "Put it in a list or, if it names a file, pass rk.read(path)."
         )
     if isinstance(items, Lattice) or hasattr(items, "num_arcs"):
@@ -66,6 +92,7 @@ def _listed(items: Any) -> list[Any]:
 
 
 def _described(value: object) -> str:
+    """A wrong value as a message names it."""
     if isinstance(value, bytes | bytearray):
         return "bytes, which must be decoded first"
     if (
@@ -74,7 +101,7 @@ def _described(value: object) -> str:
         or (isinstance(value, float) and value != value)
     ):
         return f"a missing value ({value})"
-    return f"the {type(value).__name__} {shown(str(value))}"
+    return f"the {type(value).__name__} {excerpt(str(value))}"
 
 
 def _kind(example: object, position: int) -> str:
@@ -99,7 +126,8 @@ def _converted(items: list[Any], tokens: str, table: Mapping[int, str] | None) -
         groups.setdefault(kinds[type(item)], []).append(position)
     parts = []
     for kind, positions in (groups or {"string": []}).items():
-        members, keys = [items[position] for position in positions], tuple(map(str, positions))
+        members = [items[position] for position in positions]
+        keys = tuple(map(str, positions))
         if kind == "string":
             parts.append(Corpus(keys, *from_strings(members, tokens), options={"tokens": tokens}))
         elif kind == "tokens":
@@ -141,10 +169,11 @@ def _from_fsts(fsts: list[Any], keys: tuple[str, ...], table: Mapping[int, str] 
         size += len(blobs[-1])
         # Each FST's bytes repeat its table, so many at once could fill the memory.
         if size > 1 << 26 or done == len(fsts):
-            shelf = Shelf(Document("The list of FSTs", b"".join(blobs), options), first)
+            collector = FstCollector(Document("The list of FSTs", b"".join(blobs), options), first)
             for key in keys[done - len(blobs) : done]:
-                shelf.take(key)
-            first = first if parts else shelf.entries[0][1].table
-            parts.append(replace(with_table(shelf.corpus(), table), source=""))
-            blobs, size = [], 0
+                collector.add(key)
+            first = first if parts else collector.entries[0][1].table
+            parts.append(replace(with_table(collector.corpus(), table), source=""))
+            blobs = []
+            size = 0
     return concatenate(parts)

@@ -1,4 +1,4 @@
-"""The two halves of `read`: `load` gets the items out of files, and `shaped` applies the options to them."""
+"""The two halves of `read`: `load` gets the items out of files, and `apply_options` scales and prunes them."""
 
 import os
 from collections import Counter
@@ -12,10 +12,10 @@ from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.formats import checks
 from rationalkernels.formats.detection import detect, detect_folder
 from rationalkernels.formats.document import Document
-from rationalkernels.formats.naming import renamed, with_table, without_filler
+from rationalkernels.formats.naming import rename_labels, with_table, without_filler
 from rationalkernels.formats.options import Options
 from rationalkernels.formats.registry import format_named
-from rationalkernels.formats.spelling import spelled
+from rationalkernels.formats.spelling import spell_out
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, warn
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.source import expand, name_of, read_bytes
@@ -25,30 +25,31 @@ _BATCH_FILES = 200
 
 
 @dataclass
-class Account:
-    """What was understood on the way."""
+class LoadReport:
+    """What was learned about the files while they were read."""
 
     formats: Counter[str] = field(default_factory=Counter)
-    """How many files had each."""
+    """The number of files in each format."""
     skipped: list[tuple[str, str]] = field(default_factory=list)
     """The key of each broken item, and its fault."""
     fillers: set[str] = field(default_factory=set)
-    """Those that were dropped."""
+    """The fillers that were dropped."""
     notes: dict[str, Counter[str]] = field(default_factory=dict)
     """Under each title, what the readers noted, and of how many files."""
     has_two_scores: bool = False
     lm_scale: float = 1.0
 
 
-def load(paths: PathLike | Iterable[PathLike], options: Options) -> tuple[Corpus, Account]:
-    """The items with their costs as stored, but for the scales."""
+def load(paths: PathLike | Iterable[PathLike], options: Options) -> tuple[Corpus, LoadReport]:
+    """The items of all files, with their costs as stored but for the acoustic and LM scales, and a report."""
     given = [paths] if isinstance(paths, str | bytes) or not isinstance(paths, Iterable) else list(paths)
     files, whole_folders = _expand(given, options)
-    account = Account()
+    report = LoadReport()
     folder = next((path for path in given if os.path.isdir(path)), None)
-    parts, stems = [], []
+    parts = []
+    stems = []
     examples: dict[bool, str] = {}
-    for documents, part in _parts(files, whole_folders, options, account):
+    for documents, part in _parts(files, whole_folders, options, report):
         document = documents[0]
         kind = format_named(document.format)
         examples.setdefault(kind.has_lattices, document.name)
@@ -68,14 +69,12 @@ def load(paths: PathLike | Iterable[PathLike], options: Options) -> tuple[Corpus
     if len(stems) > 1 and all(stems) and len(set(corpus.keys)) < len(corpus):
         corpus = replace(corpus, keys=tuple(stems))
     if not len(corpus):
-        raise InputError(
-            account.skipped[0][1] if account.skipped else f"{name_of(files[0])}: holds no items."
-        )
-    if account.skipped:
-        keys = [key for key, _ in account.skipped]
+        raise InputError(report.skipped[0][1] if report.skipped else f"{name_of(files[0])}: holds no items.")
+    if report.skipped:
+        keys = [key for key, _ in report.skipped]
         count = f"{len(keys):,} broken item{'s' * (len(keys) > 1)}"
-        warn(f"skipped {count}: {first_few(keys, len(keys))}. The first: {account.skipped[0][1]}")
-    return corpus, account
+        warn(f"skipped {count}: {first_few(keys, len(keys))}. The first: {report.skipped[0][1]}")
+    return corpus, report
 
 
 def _expand(given: list[PathLike], options: Options) -> tuple[list[str], dict[str, str]]:
@@ -95,25 +94,25 @@ def _expand(given: list[PathLike], options: Options) -> tuple[list[str], dict[st
 
 
 @contextmanager
-def _skipping(document: Document, account: Account) -> Iterator[None]:
+def _skipping(document: Document, report: LoadReport) -> Iterator[None]:
     """Under `skip_bad`, a broken file among several is left out. A missing one never is."""
     try:
         yield
     except RationalKernelsError as error:
         if document.title is None or not document.options.skip_bad or not os.path.exists(document.path):
             raise
-        account.skipped.append((document.stem, str(error)))
+        report.skipped.append((document.stem, str(error)))
 
 
 def _documents(
-    files: list[str], whole_folders: dict[str, str], options: Options, account: Account
+    files: list[str], whole_folders: dict[str, str], options: Options, report: LoadReport
 ) -> Iterator[Document]:
     """Each input with its bytes and its format."""
     names = [os.path.basename(path) for path in files]
     titles = names if len(set(names)) == len(names) else files
     for path, title in zip(files, titles, strict=True):
         document = Document(path, b"", options, title if len(files) > 1 else None)
-        with _skipping(document, account):
+        with _skipping(document, report):
             if path in whole_folders:
                 document.format = whole_folders[path]
             else:
@@ -139,47 +138,48 @@ def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
 
 
 def _parts(
-    files: list[str], whole_folders: dict[str, str], options: Options, account: Account
+    files: list[str], whole_folders: dict[str, str], options: Options, report: LoadReport
 ) -> Iterator[tuple[list[Document], Corpus]]:
     """The items of each file or batch, beside the documents that they come from."""
-    for batch in _batches(_documents(files, whole_folders, options, account)):
+    for batch in _batches(_documents(files, whole_folders, options, report)):
         kind = format_named(batch[0].format)
         corpus = kind.read_together(batch) if kind.read_together and len(batch) > 1 else None
         if corpus is not None:
-            yield batch, _finished(corpus, batch, account)
+            yield batch, _finish(corpus, batch, report)
             continue
         for document in batch:
-            with _skipping(document, account):
-                yield [document], _finished(kind.read(document), [document], account)
+            with _skipping(document, report):
+                yield [document], _finish(kind.read(document), [document], report)
 
 
-def _finished(corpus: Corpus, documents: list[Document], account: Account) -> Corpus:
-    """Names the symbols, applies the rule for fillers, and enters the files in the account."""
+def _finish(corpus: Corpus, documents: list[Document], report: LoadReport) -> Corpus:
+    """Names the symbols, applies the rule for fillers, and adds the files to the report."""
     document = documents[0]
-    options, kind = document.options, format_named(document.format)
+    options = document.options
+    kind = format_named(document.format)
     corpus = with_table(corpus, options.symbols)
     rule = options.fillers or ("drop" if kind.drops_fillers else "keep")
     if rule != "keep" and not corpus.symbols.numbered:
         names = [without_filler(name, rule) for name in corpus.symbols.names[1:]]
-        account.fillers.update(
+        report.fillers.update(
             old for old, new in zip(corpus.symbols.names[1:], names, strict=True) if not new
         )
-        corpus = renamed(corpus, names)
+        corpus = rename_labels(corpus, names)
     if options.tokens == "chars" and kind.has_lattices:
-        corpus = spelled(corpus)
+        corpus = spell_out(corpus)
     for each in documents:
         for title, note in each.notes.items():
-            account.notes.setdefault(title, Counter())[note] += 1
-    account.formats[document.format] += len(documents)
-    account.skipped += document.skipped
-    account.has_two_scores |= document.has_two_scores
-    account.lm_scale = document.lm_scale
+            report.notes.setdefault(title, Counter())[note] += 1
+    report.formats[document.format] += len(documents)
+    report.skipped += document.skipped
+    report.has_two_scores |= document.has_two_scores
+    report.lm_scale = document.lm_scale
     return corpus
 
 
-def shaped(corpus: Corpus, account: Account, options: Options) -> Corpus:
+def apply_options(corpus: Corpus, report: LoadReport, options: Options) -> Corpus:
     """Scales, prunes, takes best paths and reweights, in that order."""
-    checks.warn_of_weights(corpus, options, account.has_two_scores, account.lm_scale)
+    checks.warn_of_weights(corpus, options, report.has_two_scores, report.lm_scale)
     if options.scale is not None:
         graphs = corpus.graphs
         final = np.multiply(graphs.final, options.scale, out=graphs.final.copy(), where=graphs.final < np.inf)
@@ -188,7 +188,7 @@ def shaped(corpus: Corpus, account: Account, options: Options) -> Corpus:
         corpus = corpus.pruned(options.prune)
     if options.best_path:
         corpus = corpus.best_paths()
-    kinds = [format_named(name) for name in account.formats]
+    kinds = [format_named(name) for name in report.formats]
     usual_tokens = {kind.tokens for kind in kinds}
     resolved = replace(
         options,

@@ -1,4 +1,6 @@
-"""From a file's labels to `Symbols`: symbol tables, bare integers, and the rule for fillers."""
+"""From a file's labels to `Symbols`: `symbols_of` makes a table, `with_table` names bare integers, and
+`without_filler` is the rule for fillers.
+"""
 
 import re
 import unicodedata
@@ -40,7 +42,7 @@ def symbols_of(names: Iterable[str | None], numbered: bool = False) -> tuple[Sym
     return Symbols([EPSILON if name is None else name for name in labels], numbered), relabeling
 
 
-def renamed(corpus: Corpus, names: Sequence[str | None]) -> Corpus:
+def rename_labels(corpus: Corpus, names: Sequence[str | None]) -> Corpus:
     """The corpus with `names[i]` for its label i + 1."""
     if tuple(names) == corpus.symbols.names[1:] and not corpus.symbols.numbered:
         return corpus
@@ -58,7 +60,7 @@ def distinct(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(seen), (np.cumsum(seen, dtype=np.int32) - np.int32(1)).take(numbers)
 
 
-def looked_up(numbers: Iterable[int], table: Mapping[int, str], place: str) -> list[str | None]:
+def look_up_names(numbers: Iterable[int], table: Mapping[int, str], place: str) -> list[str | None]:
     """The name of each integer label. 0 is ε, whatever the table calls it."""
     numbers = list(numbers)
     if missing := [number for number in numbers if number and number not in table]:
@@ -78,4 +80,6 @@ def with_table(corpus: Corpus, table: Mapping[int, str] | None) -> Corpus:
     """Names bare integers. Items that came with their own symbols keep them."""
     if table is None or not corpus.symbols.numbered:
         return corpus
-    return renamed(corpus, looked_up(map(int, corpus.symbols.names[1:]), table, corpus.source or "The items"))
+    return rename_labels(
+        corpus, look_up_names(map(int, corpus.symbols.names[1:]), table, corpus.source or "The items")
+    )

@@ -1,4 +1,6 @@
-"""`Options` and `Limits`: the arguments of `read`, checked. Light to import, since `--help` needs it."""
+"""`Options` and `Limits`: the arguments of `read`, each declared once. No NumPy here, since `--help` imports
+it.
+"""
 
 import math
 import re
@@ -15,26 +17,30 @@ WEIGHTS = ("posterior", "raw", "ignore")
 
 
 class Limits(NamedTuple):
+    """The largest input that is read."""
+
     states: int = 10_000_000
-    """Of one item."""
+    """In one item."""
     arcs: int = 50_000_000
-    """Of one item."""
+    """In one item."""
     line: int = 10_000_000
     """Bytes in one line of text."""
     nesting: int = 50
-    """Of brackets in JSON, and of FSTs within FSTs."""
+    """Levels of brackets in JSON, and of FSTs within FSTs."""
     bytes: int = MAX_BYTES
-    """Of one file, unpacked."""
+    """In one file, unpacked."""
 
-    def passed(self, limit: str, place: str, amount: int) -> LimitError:
+    def exceeded(self, limit: str, place: str, amount: int) -> LimitError:
+        """The error for an `amount` over the limit of this name."""
         unit = {"line": "bytes in one line", "nesting": "levels of nesting"}.get(limit, limit)
         return LimitError(
             f"{place}: has {amount:,} {unit}, and the limit is {getattr(self, limit):,}. "
-            f"If the file is sound, raise it with --limit {limit}=N."
+            f"If the file is not damaged, raise it with --limit {limit}=N."
         )
 
 
 def limits_from(changes: Mapping[str, float] | None) -> Limits:
+    """The default limits, with the user's changes checked and applied."""
     for name, value in (changes or {}).items():
         require_choice("A limit", name, Limits._fields)
         # States and arcs are numbered with 32 bits within an item.
@@ -109,7 +115,7 @@ class Options:
     skip_bad: bool = _option(
         "Go on past a broken item, and list its key.", default=False, kind=bool, is_kept=False
     )
-    limits: Limits = _option(
+    limits: Limits = _option(  # noqa: RUF009 (a named tuple cannot change)
         f"Change a limit on the input: {', '.join(Limits._fields)}.",
         default=Limits(),
         metavar="NAME=N",

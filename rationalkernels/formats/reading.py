@@ -1,11 +1,11 @@
-"""`read`: a Corpus from files of any format."""
+"""`read`: a Corpus from files of any format. `options_from` checks its arguments."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats.lattices.symbol_table import as_table
-from rationalkernels.formats.loading import load, shaped
+from rationalkernels.formats.loading import apply_options, load
 from rationalkernels.formats.options import Options, limits_from
 from rationalkernels.formats.registry import format_names
 from rationalkernels.support.errors import require_choice
@@ -33,32 +33,71 @@ def read(
     skip_bad: bool = False,
     limits: Mapping[str, float] | None = None,
 ) -> Corpus:
-    """Reads a file, a folder, a glob, `-` for standard input, or a list of those. Any may be gzip.
+    """Read strings or lattices from files of any format.
 
-    format: found from the content unless given; docs/formats.md lists them.
-    tokens: `words` or `chars`. The default is `words`, and `chars` for FASTA.
-    symbols: the table for bare integers: a path, a `pynini.SymbolTable` or a dict.
-    acoustic_scale, lm_scale: multiply the two scores of Kaldi, SLF and SRILM, in place of a header's scales.
-    scale: multiplies whole costs, in any format.
-    prune: drops the paths that cost this much more than the best, after scaling.
-    best_path: keeps each item's cheapest path alone.
-    weights: last of all, `posterior` makes each item's paths sum to 1, `raw` keeps their weights, and
-        `ignore` weighs each 1.
-    fillers: `drop` removes silence, sentence marks, noises and the `(2)` of a pronunciation; `keep` does
-        not; a regular expression names the words to drop. The default is `drop` in recognizers' formats.
-    text_column, key_column, label_column: in a table, a name or a number from 1.
-    keep_empty: takes an empty line of plain text as an item.
-    encoding: of text that is not UTF-8, UTF-16 or Windows-1252.
-    skip_bad: leaves out a broken item, and warns with its key.
-    limits: changes any of `states`, `arcs`, `line`, `nesting` and `bytes`.
+    Parameters
+    ----------
+    paths : path or iterable of paths
+        Files, folders, globs, or ``-`` for standard input. Any file may be gzip.
+    format : str, optional
+        By default it is found from the content. docs/formats.md lists the names.
+    tokens : {"words", "chars"}, optional
+        What a symbol is. The default is "words", and "chars" for FASTA.
+    symbols : path, pynini.SymbolTable or dict, optional
+        The symbol table for files that have bare integers.
+    weights : {"posterior", "raw", "ignore"}, default "posterior"
+        Make each item's paths sum to 1, keep their weights, or weigh each path 1. This is applied last.
+    acoustic_scale, lm_scale : float, optional
+        Multiply the two scores of Kaldi, SLF and SRILM files, in place of a header's scales.
+    scale : float, optional
+        Multiplies whole costs, in any format.
+    best_path : bool, default False
+        Keep only each item's cheapest path.
+    prune : float, optional
+        Drop the paths that cost this much more than the best, after scaling.
+    fillers : str, optional
+        "drop" removes silence, sentence marks, noises and the ``(2)`` of a pronunciation, and "keep" does not.
+        A regular expression names the words to drop. The default is "drop" in recognizers' formats.
+    text_column, key_column, label_column : str or int, optional
+        Columns of a table, by name or by number from 1.
+    keep_empty : bool, default False
+        Take an empty line of plain text as an item.
+    encoding : str, optional
+        The encoding of text that is not UTF-8, UTF-16 or Windows-1252.
+    skip_bad : bool, default False
+        Leave out a broken item, and warn with its key.
+    limits : dict, optional
+        New values for any of the limits "states", "arcs", "line", "nesting" and "bytes".
 
-    `read(other, **corpus.options)` shapes other data in the same way.
+    Returns
+    -------
+    Corpus
+        The items in file order. ``read(other, **corpus.options)`` reads other data in the same way.
+
+    Raises
+    ------
+    RationalKernelsError
+        If a file is missing, damaged or over a limit, or if an option is not valid.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import rationalkernels as rk
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "calls.csv")
+    ...     _ = path.write_text("id,text,label\\nc1,my card broke,card\\nc2,reset my pin,pin\\n")
+    ...     calls = rk.read(path)
+    >>> calls.keys, calls.labels
+    (('c1', 'c2'), ('card', 'pin'))
+    >>> calls[0].best_path()
+    ['my', 'card', 'broke']
     """
     options = options_from(**{name: value for name, value in locals().items() if name != "paths"})
-    return shaped(*load(paths, options), options)
+    return apply_options(*load(paths, options), options)
 
 
 def options_from(symbols: Any = None, limits: Mapping[str, float] | None = None, **others: Any) -> Options:
+    """The keyword arguments of `read` as checked `Options`, with the symbol table loaded."""
     if others.get("format") is not None:
         require_choice("format", others["format"], format_names())
     return Options(symbols=as_table(symbols, others.get("encoding")), limits=limits_from(limits), **others)

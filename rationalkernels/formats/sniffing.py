@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from rationalkernels.formats.document import Document, once
+from rationalkernels.formats.document import Document, per_document
 
 REAL = r"[-+]?(?:(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d{1,4})?|(?i:inf|infinity|nan))"
 """A regular expression for a real number."""
@@ -12,7 +12,7 @@ HEAD_LINES = 60
 LINE_WIDTH = 400
 
 
-@once
+@per_document
 def first_lines(document: Document) -> list[str]:
     """The first lines that are not empty, trimmed. Only a very long first line is cut."""
     data = document.utf8

@@ -1,4 +1,4 @@
-"""Strings and token lists as items of one path each."""
+"""Strings and token lists as items of one path each: `from_strings` and `from_tokens`."""
 
 import itertools
 import unicodedata
@@ -14,6 +14,7 @@ from rationalkernels.formats.naming import distinct, symbols_of
 
 
 def from_strings(texts: Sequence[str], tokens: str) -> tuple[Graphs, Symbols]:
+    """One path per text, split into "words" or "chars", and the symbols on those paths."""
     if tokens == "words":
         return from_tokens([text.split() for text in texts])
     joined = "".join(texts)
@@ -36,4 +37,5 @@ def from_tokens(lists: Sequence[Sequence[Any]]) -> tuple[Graphs, Symbols]:
 
 
 def is_token(token: object) -> bool:
+    """Whether this is a string or an integer."""
     return isinstance(token, str | int | np.integer) and not isinstance(token, bool)

@@ -9,7 +9,7 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.distance import totals
 from rationalkernels.automata.graphs import arc_counts, state_counts
 from rationalkernels.formats import checks
-from rationalkernels.formats.loading import Account, load, shaped
+from rationalkernels.formats.loading import LoadReport, apply_options, load
 from rationalkernels.formats.naming import without_filler
 from rationalkernels.formats.options import Options
 from rationalkernels.formats.registry import format_named
@@ -19,31 +19,32 @@ from rationalkernels.support.files import PathLike
 
 def summary(paths: Iterable[PathLike], options: Options) -> tuple[dict[str, str], Corpus]:
     """Facts by their titles, and the items as `read` gives them."""
-    stored, account = load(paths, options)
+    stored, report = load(paths, options)
     try:
-        corpus = shaped(stored, account, options)
+        corpus = apply_options(stored, report, options)
     except DivergenceError as error:  # The rest is still worth showing.
         warn(str(error))
         corpus = stored
-    graphs, keys = corpus.graphs, np.array(corpus.keys, object)
+    graphs = corpus.graphs
+    keys = np.array(corpus.keys, object)
     facts = {
         "format": ", ".join(
             f"{format_named(name).title} ({name})" + f", {files:,} files" * (files > 1)
-            for name, files in account.formats.items()
+            for name, files in report.formats.items()
         ),
         "items": f"{len(corpus)}",
         "states": _sizes(state_counts(graphs)),
         "arcs": _sizes(arc_counts(graphs)),
         "vocabulary": _vocabulary(corpus),
-        "fillers": _fillers(corpus, account),
-        "weights": _weights(stored, corpus, account, options),
+        "fillers": _fillers(corpus, report),
+        "weights": _weights(stored, corpus, report, options),
         "labels": _labels(corpus),
         "cyclic": _some(keys[graphs.cyclic]),
         "no path": _some(keys[state_counts(graphs) == 0]),
         "repeated keys": _some([key for key, count in Counter(corpus.keys).items() if count > 1]),
-        "skipped": _some([key for key, _ in account.skipped]),
+        "skipped": _some([key for key, _ in report.skipped]),
     }
-    for title, notes in account.notes.items():
+    for title, notes in report.notes.items():
         facts[title] = "; ".join(list(notes)[:3]) + ("; ..." if len(notes) > 3 else "")
     return {title: fact for title, fact in facts.items() if fact}, corpus
 
@@ -63,20 +64,20 @@ def _vocabulary(corpus: Corpus) -> str:
     return f"{np.count_nonzero(counts)} {kind}" + f"; most arcs have {first_few(commonest)}" * bool(commonest)
 
 
-def _fillers(corpus: Corpus, account: Account) -> str:
+def _fillers(corpus: Corpus, report: LoadReport) -> str:
     kept = sorted(name for name in corpus.symbols.names[1:] if without_filler(name, "drop") is None)
     facts = (
-        f"dropped {first_few(sorted(account.fillers), 8)}" * bool(account.fillers),
+        f"dropped {first_few(sorted(report.fillers), 8)}" * bool(report.fillers),
         f"kept {first_few(kept, 8)} (--fillers drop removes them)" * bool(kept),
     )
     return "; ".join(filter(None, facts))
 
 
-def _weights(stored: Corpus, corpus: Corpus, account: Account, options: Options) -> str:
+def _weights(stored: Corpus, corpus: Corpus, report: LoadReport, options: Options) -> str:
     graphs = stored.graphs
     if not checks.has_weights(graphs).any():
         held = "none"
-    elif account.has_two_scores:
+    elif report.has_two_scores:
         held = "acoustic and language-model scores"
     else:
         total = totals(graphs)[state_counts(graphs) > 0]

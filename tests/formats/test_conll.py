@@ -96,7 +96,7 @@ def test_predictions_become_one_more_column():
     [
         (CLEAN + "a O\n", "x, line 7, sentence 2: has 2 columns, but most rows have 3"),
         ("A title of mine\n" + CLEAN, "x, line 1, sentence 1: has 4 columns.*title"),
-        ("Three word title\n\n" + CLEAN, "x, line 1, sentence 1: the label 'title' is no entity tag"),
+        ("Three word title\n\n" + CLEAN, "x, line 1, sentence 1: the label 'title' is not an entity tag"),
         (CLEAN + "a DT 0\n", "x, line 7, sentence 2: the label '0'"),
         (joined("\t") + "\tNP\tO\n", "line 7, sentence 2: column 1 is empty"),
         ("B-PER Ana\nO vive\n", "first column holds entity tags"),

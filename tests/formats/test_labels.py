@@ -46,7 +46,7 @@ def test_read_labels(saved):
     ("text", "message"),
     [
         ("u1\tx\nU2\tx\n", r"no label for 2 items \('u2', 'u3'\).* 1 unknown key \('U2'\)"),
-        (PLAIN + "u1\tother\n", r"1 doubled key \('u1'\)"),
+        (PLAIN + "u1\tother\n", r"1 repeated key \('u1'\)"),
         ("u1\tx\nu2\t\nu3\tx\n", "line 2: has no label for 'u2'"),
         ("u1,x\nu2,x,y\nu3,x\n", "line 2: has 3 cells"),
         ("u1\nu2\nu3\n", "keys and no labels"),

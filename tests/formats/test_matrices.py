@@ -20,8 +20,10 @@ def digits(text):
 
 
 def test_numbers_look_as_people_write_them():
-    written = "0 10 -3 0.52 2.25 0.30000000000000004 0.0001 1.5e-5 123456.789 1e15 1.25e100 inf -inf nan"
+    written = "0 10 -3 0.52 inf 2.25 0.30000000000000004 0.0001 1.5e-7 123456.789 1e+16 1.25e+100 -inf nan"
     assert texts(list(map(float, written.split()))) == written.split()
+    assert texts([3, -0.0, 120]) == ["3", "0", "120"]
+    assert texts([-0.0, 0.5]) == ["0", "0.5"]
 
 
 @given(st.lists(st.floats(allow_nan=False)))

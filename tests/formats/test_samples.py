@@ -8,11 +8,14 @@ import rationalkernels as rk
 from rationalkernels.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(collapsed|is empty)")
+FOLDERS = ("far-*", "fst-*", "kaldi-*", "plf", "ptb", "slf-*", "theanolm")
 
 
 def test_every_sample_reads_and_survives_a_far(data, tmp_path):
     kernel = rk.ngram(n=2, min_n=1)
-    for path in sorted((data / "formats").glob("*/*")):
+    paths = [path for pattern in FOLDERS for path in sorted((data / "formats").glob(f"{pattern}/*"))]
+    assert paths
+    for path in paths:
         if path.name == "1.lex.fst":
             with pytest.raises(InputError, match="tropical_LT_tropical"):
                 rk.read(path)

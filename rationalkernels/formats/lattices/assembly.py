@@ -1,4 +1,6 @@
-"""`assemble`: the last step of every lattice reader. It checks loose arcs, item by item, and builds them."""
+"""`assemble`: the last step of every lattice reader. It checks each item's arcs, and builds a Corpus from
+them.
+"""
 
 from collections.abc import Sequence
 
@@ -17,7 +19,7 @@ _LARGEST_COST = 1e100
 
 
 def owner(first: np.ndarray, elements: np.ndarray) -> np.ndarray:
-    """The run of `first` that holds each of a few elements."""
+    """For each element, the k such that `first[k] <= element < first[k + 1]`."""
     return np.searchsorted(first, elements, side="right") - 1
 
 
@@ -30,7 +32,7 @@ def per_item(reduce: np.ufunc, values: np.ndarray, first: np.ndarray, empty: flo
     return result
 
 
-def faults(arcs: Arcs) -> dict[int, str]:
+def find_faults(arcs: Arcs) -> dict[int, str]:
     """What is wrong with each item that `build` must not see."""
     found: dict[int, str] = {}
     states = np.diff(arcs.first_state)
@@ -52,26 +54,28 @@ def faults(arcs: Arcs) -> dict[int, str]:
     return found
 
 
-def selected(arcs: Arcs, items: np.ndarray) -> Arcs:
-    states, count = np.diff(arcs.first_state)[items], np.diff(arcs.first_arc)[items]
+def select_items(arcs: Arcs, items: np.ndarray) -> Arcs:
+    """The arcs of the items with these indices."""
+    states = np.diff(arcs.first_state)[items]
+    count = np.diff(arcs.first_arc)[items]
     kept = spans(arcs.first_arc[items], count)
     columns = (column[kept] for column in (arcs.source, arcs.target, arcs.label, arcs.cost))
     final = arcs.final[spans(arcs.first_state[items], states)]
     return Arcs._make([offsets(states), offsets(count), arcs.start[items], *columns, final])
 
 
-def sound(
+def sound_items(
     document: Document, keys: Sequence[str], arcs: Arcs, known: dict[int, RationalKernelsError] | None = None
 ) -> tuple[np.ndarray, Arcs]:
     """The indices and arcs of the items with no fault. `known` holds the faults that the reader found."""
     problems: dict[int, RationalKernelsError] = {
         item: InputError(f"{document.name}, item {keys[item]!r}: {fault}")
-        for item, fault in faults(arcs).items()
+        for item, fault in find_faults(arcs).items()
     }
     for limit, first in (("states", arcs.first_state), ("arcs", arcs.first_arc)):
         sizes = np.diff(first)
         for item in np.flatnonzero(sizes > getattr(document.limits, limit)).tolist():
-            problems[item] = document.limits.passed(
+            problems[item] = document.limits.exceeded(
                 limit, f"{document.name}, item {keys[item]!r}", sizes[item]
             )
     problems.update(known or {})
@@ -79,9 +83,9 @@ def sound(
     if not problems:
         return items, arcs
     for item in sorted(problems):
-        document.broken(keys[item], problems[item])
+        document.reject_item(keys[item], problems[item])
     items = np.delete(items, list(problems))
-    return items, selected(arcs, items)
+    return items, select_items(arcs, items)
 
 
 def assemble(
@@ -91,8 +95,28 @@ def assemble(
     symbols: Symbols,
     known: dict[int, RationalKernelsError] | None = None,
 ) -> Corpus:
-    items, arcs = sound(document, keys, arcs, known)
-    return Corpus(tuple(map(keys.__getitem__, items.tolist())), built(arcs), symbols, document.name)
+    """Checks what a reader found, and builds the Corpus.
+
+    Parameters
+    ----------
+    document : Document
+        The file. A faulty item is reported through its `reject_item`.
+    keys : sequence of str
+        One per item.
+    arcs : Arcs
+        The arcs of all items, item by item, in any order within one.
+    symbols : Symbols
+        The names of their labels.
+    known : dict, optional
+        The faults that the reader found itself, by the item's index.
+
+    Returns
+    -------
+    Corpus
+        The items that have no fault.
+    """
+    items, arcs = sound_items(document, keys, arcs, known)
+    return Corpus(tuple(map(keys.__getitem__, items.tolist())), to_graphs(arcs), symbols, document.name)
 
 
 def sources(degree: np.ndarray, first_state: np.ndarray) -> np.ndarray:
@@ -101,7 +125,9 @@ def sources(degree: np.ndarray, first_state: np.ndarray) -> np.ndarray:
     return np.repeat(within.astype(np.int32), degree)
 
 
-def combined(graph: np.ndarray, acoustic: np.ndarray, lm_scale: float, acoustic_scale: float) -> np.ndarray:
+def combine_scores(
+    graph: np.ndarray, acoustic: np.ndarray, lm_scale: float, acoustic_scale: float
+) -> np.ndarray:
     """Two costs as one. An infinite cost stays so at a scale of 0."""
     with np.errstate(invalid="ignore", over="ignore"):
         cost = lm_scale * graph + acoustic_scale * acoustic
@@ -110,26 +136,30 @@ def combined(graph: np.ndarray, acoustic: np.ndarray, lm_scale: float, acoustic_
     return cost
 
 
-def built(arcs: Arcs) -> Graphs:
-    """`build`, which most files can do without: decoders write their lattices trimmed and sorted."""
+def to_graphs(arcs: Arcs) -> Graphs:
+    """The same as `build`, but faster for lattices that are trim and sorted, as decoders write them."""
     kinds = (np.int64, np.int64, np.int64, np.int32, np.int32, np.int32, np.float64, np.float64)
     arcs = Arcs._make(
         np.require(column, kind, ["C", "A", "W"]) for column, kind in zip(arcs, kinds, strict=True)
     )
     first_arc = np.zeros(len(arcs.final) + 1, np.int64)
-    if not _is_tidy(arcs, first_arc, np.zeros(len(arcs.final), bool)):
+    if not _is_sorted_and_trim(arcs, first_arc, np.zeros(len(arcs.final), bool)):
         return build(arcs)
     cyclic = np.zeros(len(arcs.start), bool)
     return Graphs(arcs.first_state, first_arc, arcs.label, arcs.target, arcs.cost, arcs.final, cyclic)
 
 
 @hot
-def _is_tidy(arcs: Arcs, first_arc: np.ndarray, is_reached: np.ndarray) -> bool:
+def _is_sorted_and_trim(arcs: Arcs, first_arc: np.ndarray, is_reached: np.ndarray) -> bool:
     """Whether the arcs already meet the conditions of `Graphs`. If so, it fills in `first_arc`."""
     for item in range(len(arcs.start)):
-        base, top = arcs.first_state[item], arcs.first_state[item + 1]
-        final, reached, ends = arcs.final[base:top], is_reached[base:top], first_arc[base + 1 : top + 1]
-        arc, end = np.uint64(arcs.first_arc[item]), np.uint64(arcs.first_arc[item + 1])
+        base = arcs.first_state[item]
+        top = arcs.first_state[item + 1]
+        final = arcs.final[base:top]
+        reached = is_reached[base:top]
+        ends = first_arc[base + 1 : top + 1]
+        arc = np.uint64(arcs.first_arc[item])
+        end = np.uint64(arcs.first_arc[item + 1])
         for state in range(len(final)):
             first = arc
             while arc < end and arcs.source[arc] == state:

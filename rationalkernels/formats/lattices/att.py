@@ -1,4 +1,7 @@
-"""OpenFst's text form (AT&T), as `fstprint` writes it. Kaldi's text archives are the same with keys."""
+"""The formats `att` and `acceptor`: OpenFst's text form (AT&T), as `fstprint` writes it.
+
+Kaldi's text archives are the same with keys, and use `read_lines` and `arc_line_form`.
+"""
 
 import re
 
@@ -7,11 +10,11 @@ import numpy as np
 from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets, owners
-from rationalkernels.formats.document import Document, once
+from rationalkernels.formats.document import Document, per_document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble
-from rationalkernels.formats.scanning.scanners import ArcLines, Block, Dialect, scan_arcs
-from rationalkernels.formats.scanning.spans import Text, new_block, trimmed
+from rationalkernels.formats.scanning.scanners import ArcLines, Dialect, ItemBounds, scan_arcs
+from rationalkernels.formats.scanning.spans import Text, filled_rows, new_bounds
 from rationalkernels.formats.sniffing import HEAD_LINES, LINE_WIDTH, REAL, first_lines
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
 
@@ -25,26 +28,33 @@ _FINAL_LINE = re.compile(rf"\d+(?:\s+{_WEIGHT})?")
 
 
 def read(document: Document) -> Corpus:
+    """The file's one FST."""
     return read_lines(document, has_keys=False)
 
 
 def read_lines(document: Document, has_keys: bool) -> Corpus:
+    """One FST or, with `has_keys`, any number, each after a line with its key."""
     text = Text(document)
     document.has_two_scores = bool(_PAIR.search(text.data, 0, 50 * _HEAD if has_keys else _HEAD))
     is_acceptor = not document.has_two_scores and _is_acceptor(document, text)
     dialect = Dialect(has_keys, is_acceptor, *document.options.score_scales())
     most = text.count("\n")
-    block = new_block(most)
+    bounds = new_bounds(most)
     lines = ArcLines(*(np.empty(most, kind) for kind in ("i4", "i4", "i8", "f8", "i4", "f8")))
-    block = trimmed(block, scan_arcs(text.bytes, dialect, block, lines))
-    arcs, finals = block.first_arc[-1], block.first_node[-1]
+    bounds = filled_rows(bounds, scan_arcs(text.bytes, dialect, bounds, lines))
+    arcs = bounds.first_arc[-1]
+    finals = bounds.first_node[-1]
     lines = ArcLines(*(column[:arcs] for column in lines[:4]), *(column[:finals] for column in lines[4:]))
-    keys = [text.line_at(at) if has_keys else document.stem for at in block.at[:-1].tolist()]
-    problems = _problems(document, text, keys, block)
-    if keys and len(keys) - 1 not in problems and (cut := _cut_short(text, keys[-1], block, lines, has_keys)):
+    keys = [text.line_at(at) if has_keys else document.stem for at in bounds.at[:-1].tolist()]
+    problems = _problems(document, text, keys, bounds)
+    if (
+        keys
+        and len(keys) - 1 not in problems
+        and (cut := _cut_short(text, keys[-1], bounds, lines, has_keys))
+    ):
         problems[len(keys) - 1] = cut
     symbols, label = text.labels(lines.word, may_be_integers=True)
-    return assemble(document, keys, _arcs(block, lines, label, list(problems)), symbols, problems)
+    return assemble(document, keys, _arcs(bounds, lines, label, list(problems)), symbols, problems)
 
 
 def _is_acceptor(document: Document, text: Text) -> bool:
@@ -74,46 +84,52 @@ def _is_acceptor(document: Document, text: Text) -> bool:
 
 
 def _problems(
-    document: Document, text: Text, keys: list[str], block: Block
+    document: Document, text: Text, keys: list[str], bounds: ItemBounds
 ) -> dict[int, RationalKernelsError]:
+    """The error of each item that is too large or has a malformed line."""
     problems: dict[int, RationalKernelsError] = {}
-    for item in np.flatnonzero(block.states > document.limits.states).tolist():
-        problems[item] = document.limits.passed(
-            "states", f"{text.name}, item {keys[item]!r}", block.states[item]
+    for item in np.flatnonzero(bounds.states > document.limits.states).tolist():
+        problems[item] = document.limits.exceeded(
+            "states", f"{text.name}, item {keys[item]!r}", bounds.states[item]
         )
-    for item in np.flatnonzero(block.fault >= 0).tolist():
-        is_nan = re.search(r"[\s,]-?(nan|badnumber)\b", text.line_at(block.fault[item]), re.IGNORECASE)
+    for item in np.flatnonzero(bounds.fault >= 0).tolist():
+        is_nan = re.search(r"[\s,]-?(nan|badnumber)\b", text.line_at(bounds.fault[item]), re.IGNORECASE)
         cause = (
             "has a weight of NaN. Weights are costs, −ln p: a number, or Infinity."
             if is_nan
             else "is neither `source target word [weight]` nor `state [weight]`. Is it cut short or damaged?"
         )
-        problems[item] = InputError(f"{text.quote(block.fault[item])}, in {keys[item]!r}, {cause}")
+        problems[item] = InputError(f"{text.quote(bounds.fault[item])}, in {keys[item]!r}, {cause}")
     for item, key in enumerate(keys):
         if document.format != "att" and re.match(r"\d+\s+(\d+\s+\S|[-\d.e]+,)", key):
             problems[item] = InputError(
-                f"{text.quote(block.at[item])} stands where a key should. An empty line ends a lattice, "
+                f"{text.quote(bounds.at[item])} stands where a key should. An empty line ends a lattice, "
                 "so remove any within one."
             )
     return problems
 
 
-def _cut_short(text: Text, key: str, block: Block, lines: ArcLines, has_keys: bool) -> InputError | None:
-    """Kaldi ends each lattice with an empty line. Without one, the last lattice must show itself whole."""
+def _cut_short(
+    text: Text, key: str, bounds: ItemBounds, lines: ArcLines, has_keys: bool
+) -> InputError | None:
+    """The error if the last lattice is incomplete. In Kaldi's archives, an empty line after it proves it
+    whole.
+    """
     if has_keys and text.is_ended and re.search(rb"\n[ \t]*\n\s*\Z", text.data[-1000:]):
         return None
-    arcs, finals = slice(block.first_arc[-2], None), lines.final_state[block.first_node[-2] :]
+    arcs = slice(bounds.first_arc[-2], None)
+    finals = lines.final_state[bounds.first_node[-2] :]
     place = f"{text.name}, item {key!r}"
     if not len(finals):
         return InputError(f"{place}: has no final state. Is the file cut short?")
-    is_listed = np.zeros(block.states[-1], bool)
+    is_listed = np.zeros(bounds.states[-1], bool)
     is_listed[finals] = is_listed[lines.source[arcs]] = True
     is_whole = is_listed[lines.target[arcs]].all()
     if has_keys and not (is_whole and text.is_ended):
         return InputError(
             f"{place}: the file ends before the empty line that ends a lattice. Is it cut short?"
         )
-    if has_keys and len(block.fault) > 1:
+    if has_keys and len(bounds.fault) > 1:
         warn(
             f"{place}: lacks the empty line that ends a lattice. If the file is cut short, items are missing."
         )
@@ -122,25 +138,33 @@ def _cut_short(text: Text, key: str, block: Block, lines: ArcLines, has_keys: bo
     return None
 
 
-def _arcs(block: Block, lines: ArcLines, label: np.ndarray, broken: list[int]) -> Arcs:
-    states, start = block.states.copy(), block.start.copy()
-    states[broken], start[broken] = 0, -1
-    source, target, final_state = lines.source, lines.target, lines.final_state
+def _arcs(bounds: ItemBounds, lines: ArcLines, label: np.ndarray, broken: list[int]) -> Arcs:
+    """The scanned lines as `Arcs`. The `broken` items are left empty."""
+    states = bounds.states.copy()
+    start = bounds.start.copy()
+    states[broken] = 0
+    start[broken] = -1
+    source = lines.source
+    target = lines.target
+    final_state = lines.final_state
     # A few lines can name states in the millions. Numbering them afresh keeps memory in step with the file.
-    sizes = np.diff(block.first_arc) + np.diff(block.first_node)
+    sizes = np.diff(bounds.first_arc) + np.diff(bounds.first_node)
     for item in np.flatnonzero(states > 4 * sizes + 16):
-        arcs, finals = slice(*block.first_arc[item : item + 2]), slice(*block.first_node[item : item + 2])
+        arcs = slice(*bounds.first_arc[item : item + 2])
+        finals = slice(*bounds.first_node[item : item + 2])
         used = np.unique(np.concatenate([source[arcs], target[arcs], final_state[finals]]))
         for column in (source[arcs], target[arcs], final_state[finals], start[item : item + 1]):
             column[:] = np.searchsorted(used, column)
         states[item] = len(used)
-    first_state, item_of = offsets(states), owners(block.first_node)
-    final, is_kept = np.full(first_state[-1], np.inf), states[item_of] > 0
+    first_state = offsets(states)
+    item_of = owners(bounds.first_node)
+    final = np.full(first_state[-1], np.inf)
+    is_kept = states[item_of] > 0
     final[(first_state[item_of] + final_state)[is_kept]] = lines.final_cost[is_kept]
-    return Arcs(first_state, block.first_arc, start, source, target, label, lines.cost, final)
+    return Arcs(first_state, bounds.first_arc, start, source, target, label, lines.cost, final)
 
 
-@once
+@per_document
 def arc_line_form(document: Document) -> str | None:
     """Whether the text is arcs that are "bare", or "keyed" as in Kaldi's archives. None if it is not arcs."""
     lines = [re.sub(r",[\d_]{50,}", ",", line)[:LINE_WIDTH] for line in first_lines(document)]

@@ -1,7 +1,7 @@
-"""OpenFst's binary layout, read without OpenFst, which trusts the sizes that a file claims.
+"""OpenFst's binary layout. It is read without OpenFst, which trusts the sizes that a file claims.
 
-`Cursor.fst` steps over one FST and returns a `Stored`: where its parts lie. `decoded` then turns a run of
-FSTs of one type into arrays at once, so that an archive of many small ones costs little for each.
+`Cursor.fst` steps over one FST and returns a `StoredFst`, which says where its parts are. `Cursor.decoded` turns
+many FSTs of one type into arrays at once, so that an archive of small ones is fast to read.
 """
 
 import struct
@@ -12,8 +12,8 @@ import numpy as np
 
 from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.graphs import offsets, owners, spans
-from rationalkernels.formats.document import shown
-from rationalkernels.formats.lattices.assembly import combined, sources
+from rationalkernels.formats.document import excerpt
+from rationalkernels.formats.lattices.assembly import combine_scores, sources
 from rationalkernels.formats.options import Limits
 from rationalkernels.support.errors import LimitError
 from rationalkernels.support.jit import hot
@@ -23,18 +23,24 @@ FST_MAGIC = struct.pack("<i", 2125659606)
 TABLE_ARCHIVE = struct.pack("<i", 2125656924)
 LIST_ARCHIVE = struct.pack("<i", 5656924)
 TABLE_MAGIC = struct.pack("<i", 2125658996)
-HAS_INPUT_TABLE, HAS_OUTPUT_TABLE, _IS_ALIGNED = 1, 2, 4
-_INT32, _INT64, _COUNTS = struct.Struct("<i"), struct.Struct("<q"), struct.Struct("<iiQqqq")
+HAS_INPUT_TABLE = 1
+HAS_OUTPUT_TABLE = 2
+_IS_ALIGNED = 4
+_INT32 = struct.Struct("<i")
+_INT64 = struct.Struct("<q")
+_COUNTS = struct.Struct("<iiQqqq")
 _SIZES = struct.Struct("<8xqq8x")  # The end of `_COUNTS`: the start and the number of states.
 _CUT = "the file ends in the middle. Is it cut short?"
 _NEGATIVE = "a size is negative. Is the file damaged?"
 
 
-class Damage(Exception):
+class DamagedError(Exception):
     """The bytes are not what the format prescribes. The reader adds the file and the item."""
 
 
 class Weight(NamedTuple):
+    """How an arc type stores one weight."""
+
     size: int
     """Bytes in one score."""
     scores: int = 1
@@ -63,20 +69,22 @@ _COMPACT = {
 }
 
 
-class Stored(NamedTuple):
+class StoredFst(NamedTuple):
+    """One FST's header, and where its states and arcs are."""
+
     layout: tuple[bytes, Weight]
     start: int
     states: int
     states_at: int
     arcs: int
     arcs_at: int
-    """For a vector FST, this and `states_at` are indices into the cursor's `Trail`, not into the file."""
+    """For a vector FST, this and `states_at` are indices into the cursor's `VectorOffsets`, not into the file."""
     table: dict[int, str] | None
     arc_type: str
     edited: Arcs | None = None
 
 
-class Trail(NamedTuple):
+class VectorOffsets(NamedTuple):
     """Where the states and arcs of all vector FSTs so far lie in the file."""
 
     state_at: np.ndarray
@@ -85,33 +93,41 @@ class Trail(NamedTuple):
 
 
 class Cursor:
+    """A position `at` in the bytes of a file. Each method reads there and moves on, or raises DamagedError."""
+
     def __init__(
         self, data: bytes, limits: Limits | None = None, scales: tuple[float, float] = (1, 1), side: str = ""
     ) -> None:
         """`scales` are for Kaldi's graph and acoustic costs. `side` is `input` or `output`; by default it is
         the output side, which borrows the input's table if it has none."""
         self.side = side
-        self.data, self.at, self.limits, self.scales = data, 0, limits or Limits(), scales
+        self.data = data
+        self.at = 0
+        self.limits = limits or Limits()
+        self.scales = scales
         self._bytes = np.frombuffer(data, np.uint8)
         # No state or arc is smaller than this, and pages that are never written cost nothing.
-        self._trail = Trail(*(np.empty(len(data) // least + 1, np.int64) for least in (12, 12, 16)))
-        self._states = self._arcs = 0
-        self._usual: tuple[bytes, Stored | None] = b"", None
+        self._offsets = VectorOffsets(*(np.empty(len(data) // least + 1, np.int64) for least in (12, 12, 16)))
+        self._states = 0
+        self._arcs = 0
+        self._last_header: tuple[bytes, StoredFst | None] = b"", None
         self._last_tables: list[tuple[bytes, dict[int, str]]] = []
 
     def skip(self, size: int) -> int:
         """Steps over `size` bytes, and returns where they begin."""
         if size < 0:
-            raise Damage(_NEGATIVE)
+            raise DamagedError(_NEGATIVE)
         if self.at + size > len(self.data):
-            raise Damage(_CUT)
+            raise DamagedError(_CUT)
         self.at += size
         return self.at - size
 
     def number(self, form: struct.Struct = _INT32) -> int:
+        """One number, by default a 32-bit integer."""
         return form.unpack_from(self.data, self.skip(form.size))[0]
 
     def string(self) -> bytes:
+        """A length, and then that many bytes."""
         size = _INT32.unpack_from(self.data, self.skip(4))[0]
         return self.data[self.skip(size) : self.at]
 
@@ -123,51 +139,55 @@ class Cursor:
                 return table
         begin = self.skip(4)
         if not self.data.startswith(TABLE_MAGIC, begin):
-            raise Damage("its symbol table is damaged.")
+            raise DamagedError("its symbol table is damaged.")
         self.string()
         self.skip(8)
-        size, table = self.number(_INT64), {}
+        size = self.number(_INT64)
+        table = {}
         if not 0 <= 12 * size <= len(self.data) - self.at:
-            raise Damage(
+            raise DamagedError(
                 f"its symbol table claims {size:,} symbols, which the file cannot hold. Is it cut short?"
             )
-        data, at = self.data, self.at
+        data = self.data
+        at = self.at
         try:
             for _ in range(size):
                 if (end := at + 4 + _INT32.unpack_from(data, at)[0]) < at + 4:
-                    raise Damage(_NEGATIVE)
+                    raise DamagedError(_NEGATIVE)
                 table[_INT64.unpack_from(data, end)[0]] = text_of(data[at + 4 : end])
                 at = end + 8
         except struct.error:
-            raise Damage(_CUT) from None
+            raise DamagedError(_CUT) from None
         self.at = at
         self._last_tables = [(self.data[begin : self.at], table), *self._last_tables[:1]]
         return table
 
-    def fst(self, depth: int = 0) -> Stored:
+    def fst(self, depth: int = 0) -> StoredFst:
         # In an archive most headers begin as the one before did, and need not be parsed again.
-        known, like = self._usual
+        """One FST. `depth` counts the FSTs that enclose it."""
+        known, like = self._last_header
         counts_at = self.at + len(known)
         if like and self.data.startswith(known, self.at) and counts_at + _SIZES.size <= len(self.data):
             start, states = _SIZES.unpack_from(self.data, counts_at)
             self.at = counts_at + _SIZES.size
             self._within_limit("states", states)
-            return Stored(like.layout, start, *self._vector(like.layout[1], states), None, like.arc_type)
+            return StoredFst(like.layout, start, *self._vector(like.layout[1], states), None, like.arc_type)
         begin = self.at
         fst = self._parsed(depth)
         flags_end = begin + 20 + len(fst.layout[0]) + len(fst.arc_type)
         if fst.layout[0] == b"vector" and not self.data[flags_end - 4]:
-            self._usual = self.data[begin:flags_end], fst
+            self._last_header = self.data[begin:flags_end], fst
         return fst
 
-    def _parsed(self, depth: int) -> Stored:
+    def _parsed(self, depth: int) -> StoredFst:
         if not self.data.startswith(FST_MAGIC, self.skip(4)):
-            raise Damage("no FST begins where one should. Is the file damaged?")
-        kind, arc_type = self.string(), self.string()
+            raise DamagedError("no FST begins where one should. Is the file damaged?")
+        kind = self.string()
+        arc_type = self.string()
         version, flags, _, start, states, arcs = _COUNTS.unpack_from(self.data, self.skip(_COUNTS.size))
         if arc_type not in WEIGHTS:
-            raise Damage(
-                f"the arc type {shown(arc_type)} cannot be read. "
+            raise DamagedError(
+                f"the arc type {excerpt(arc_type)} cannot be read. "
                 "Convert it to standard, log or log64 arcs with the toolkit that wrote it."
             )
         self._within_limit("states", states)
@@ -177,28 +197,33 @@ class Cursor:
         table = input_table if self.side == "input" or borrows else output_table
         layout = kind, WEIGHTS[arc_type]
         if kind == b"vector":
-            return Stored(layout, start, *self._vector(layout[1], states), table, arc_type.decode())
+            return StoredFst(layout, start, *self._vector(layout[1], states), table, arc_type.decode())
         if layout[1].scores > 1 or kind not in (b"const", b"edit", *_COMPACT):
-            raise Damage(f"the FST type {shown(kind)} cannot be read. Run: fstconvert --fst_type=vector")
+            raise DamagedError(
+                f"the FST type {excerpt(kind)} cannot be read. Run: fstconvert --fst_type=vector"
+            )
         if kind == b"edit":
             return self._edit(layout, depth)
         self._within_limit("arcs", arcs)
         padding = 16 if flags & _IS_ALIGNED or version == 1 else 1
-        return Stored(layout, start, *self._packed(layout, states, arcs, padding), table, arc_type.decode())
+        return StoredFst(
+            layout, start, *self._packed(layout, states, arcs, padding), table, arc_type.decode()
+        )
 
     def _within_limit(self, limit: str, amount: int) -> None:
         if amount > getattr(self.limits, limit):
-            raise self.limits.passed(limit, "", amount)
+            raise self.limits.exceeded(limit, "", amount)
 
     def _vector(self, weight: Weight, states: int) -> tuple[int, int, int, int]:
         if states < -1:
-            raise Damage("its number of states is negative. Is the file damaged?")
+            raise DamagedError("its number of states is negative. Is the file damaged?")
         before = self._states, self._arcs
         size = weight.size * weight.scores
-        end, *after = _walk(self._bytes, self.at, states, size, weight.aligned, *self._trail, *before)
+        end, *after = _walk(self._bytes, self.at, states, size, weight.aligned, *self._offsets, *before)
         if end < 0:
-            raise Damage("the file ends before its states and arcs do. Is it cut short, or damaged?")
-        self.at, (self._states, self._arcs) = int(end), after
+            raise DamagedError("the file ends before its states and arcs do. Is it cut short, or damaged?")
+        self.at = int(end)
+        (self._states, self._arcs) = after
         return after[0] - before[0], before[0], after[1] - before[1], before[1]
 
     def _packed(
@@ -218,13 +243,17 @@ class Cursor:
         self.skip(-self.at % padding)
         return states, states_at, arcs, self.skip(arcs * _record(layout).itemsize)
 
-    def _edit(self, layout: tuple[bytes, Weight], depth: int) -> Stored:
-        """An FST within, a second that holds its changed and new states, and which replaces which."""
+    def _edit(self, layout: tuple[bytes, Weight], depth: int) -> StoredFst:
+        """An edit FST: an inner FST, a second one with the changed and new states, and a map between their
+        states.
+        """
         self._within_limit("nesting", depth + 1)
         if depth > 200:
             raise LimitError(": its FSTs are nested too deeply. Run: fstconvert --fst_type=vector")
-        inner, changes = self.fst(depth + 1), self.fst(depth + 1)
-        old, new = self.decoded([inner]), self.decoded([changes])
+        inner = self.fst(depth + 1)
+        changes = self.fst(depth + 1)
+        old = self.decoded([inner])
+        new = self.decoded([changes])
         moved = self._records(np.dtype([("state", "<i4"), ("change", "<i4")]))
         finals = self._records(np.dtype([("state", "<i4"), ("cost", f"<f{layout[1].size}")]))
         added = self.number()
@@ -232,7 +261,7 @@ class Cursor:
         numbers = np.concatenate([moved["state"], finals["state"]])
         is_sound = 0 <= added <= changes.states and ((numbers >= 0) & (numbers < states)).all()
         if not (is_sound and np.array_equal(np.sort(moved["change"]), np.arange(changes.states))):
-            raise Damage("its list of edits is damaged.")
+            raise DamagedError("its list of edits is damaged.")
         state_of = moved["state"][np.argsort(moved["change"])]
         final = np.append(old.final, np.full(added, np.inf))
         final[state_of] = new.final
@@ -242,7 +271,7 @@ class Cursor:
         columns = [np.append(was[kept], now) for was, now in zip(old[3:7], new[3:7], strict=True)]
         start = inner.start if changes.start == -1 else changes.start
         arcs = Arcs._make([offsets([states]), offsets([len(columns[0])]), np.array([start]), *columns, final])
-        return Stored(layout, start, states, 0, len(arcs.cost), 0, inner.table, inner.arc_type, arcs)
+        return StoredFst(layout, start, states, 0, len(arcs.cost), 0, inner.table, inner.arc_type, arcs)
 
     def _records(self, record: np.dtype) -> np.ndarray:
         count = self.number(_INT64)
@@ -259,27 +288,28 @@ class Cursor:
                 self._gathered(f"<f{weight.size}", at, shift + k * weight.size).astype(float)
                 for k in range(weight.scores)
             )
-        return combined(first, second[0], *self.scales) if second else first
+        return combine_scores(first, second[0], *self.scales) if second else first
 
-    def decoded(self, run: Sequence[Stored]) -> Arcs:
+    def decoded(self, run: Sequence[StoredFst]) -> Arcs:
         """FSTs of one layout, with the file's own integers as labels."""
         kind, weight = layout = run[0].layout
         start, states, states_at, arcs, arcs_at = np.array([fst[1:6] for fst in run], np.int64).T
-        first_state, first_arc = offsets(states), offsets(arcs)
+        first_state = offsets(states)
+        first_arc = offsets(arcs)
         if kind == b"edit":
             parts = zip(*(fst.edited[3:] for fst in run if fst.edited), strict=True)
             return Arcs(first_state, first_arc, start, *map(np.concatenate, parts))
         if kind == b"vector":
-            state_at, degree = (_runs(column, states_at, states) for column in self._trail[:2])
-            at, size = _runs(self._trail.arc_at, arcs_at, arcs), weight.size * weight.scores
+            state_at, degree = (_runs(column, states_at, states) for column in self._offsets[:2])
+            at = _runs(self._offsets.arc_at, arcs_at, arcs)
+            size = weight.size * weight.scores
             weight_end = (
                 at + 4 + 4 * self._gathered("<i4", at, 8 + size).astype(np.int64) if weight.aligned else at
             )
-            target, label = (
-                self._gathered("<i4", weight_end, 8 + size),
-                self._gathered("<i4", at, 0 if self.side == "input" else 4),
-            )
-            cost, final = self._costs(weight, at, 8), self._costs(weight, state_at)
+            target = self._gathered("<i4", weight_end, 8 + size)
+            label = self._gathered("<i4", at, 0 if self.side == "input" else 4)
+            cost = self._costs(weight, at, 8)
+            final = self._costs(weight, state_at)
             return Arcs(
                 first_state, first_arc, start, sources(degree, first_state), target, label, cost, final
             )
@@ -301,12 +331,14 @@ class Cursor:
             )
             degree = end - begin
         else:
-            begin, degree = within, np.ones_like(within)
+            begin = within
+            degree = np.ones_like(within)
         first = offsets(degree)
         in_order = (degree >= 0).all() and np.array_equal(first[:-1], first_arc[item] + begin)
         if not (in_order and np.array_equal(first[first_state], first_arc)):
-            raise Damage("its states do not agree with its arcs. Is the file damaged?")
-        source, fields = sources(degree, first_state), record.names or ()
+            raise DamagedError("its states do not agree with its arcs. Is the file damaged?")
+        source = sources(degree, first_state)
+        fields = record.names or ()
         with np.errstate(invalid="ignore"):
             cost = records["cost"].astype(float) if "cost" in fields else np.zeros(len(records))
         target = records["target"] if "target" in fields else source + 1
@@ -339,7 +371,9 @@ def _runs(column: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> np.ndarr
 
 @hot
 def _count(data: np.ndarray, at: int, size: int) -> int:
-    """The little-endian count at `at`; the length of the data if it lies outside, or is absurd."""
+    """The little-endian count at `at`. The length of the data stands for one that is out of bounds or too
+    large.
+    """
     if at + size > len(data):
         return len(data)
     value = 0
@@ -361,10 +395,10 @@ def _walk(
     state: int,
     arc: int,
 ) -> tuple[int, int, int]:
-    """Extends a `Trail` over one vector FST: for each state a weight, a count and that many arcs.
+    """Extends a `VectorOffsets` over one vector FST: for each state a weight, a count and that many arcs.
 
-    Returns where it ends, −1 if that is past the data, and the trail's new lengths. An FST that was written
-    to a pipe has −1 for `states`, and runs to the end. The trail comes apart since a tuple slows each call.
+    Returns where it ends, −1 if that is past the data, and the new numbers of states and arcs. An FST that was written
+    to a pipe has −1 for `states`, and runs to the end. The arrays come singly, since a tuple slows each call.
     """
     last = state + states
     while state < last or (states < 0 and at < len(data)):

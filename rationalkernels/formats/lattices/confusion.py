@@ -1,4 +1,4 @@
-"""Confusion networks: slots in a row, each a choice among words with their probabilities.
+"""The format `cn`, confusion networks: slots in a row, each a choice among words with their probabilities.
 
 SRILM's word meshes have a line `align N word p word p ...` for each slot, Kaldi's sausages a line
 `key [ word p word p ] [ ... ]` for each network, and Moses a line of pairs for each slot with an empty line
@@ -16,7 +16,7 @@ from rationalkernels.automata.graphs import offsets, owners, spans
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble, owner
-from rationalkernels.formats.scanning.spans import Fields, Text, offset, picked
+from rationalkernels.formats.scanning.spans import Fields, Text, offset, pick_spans
 from rationalkernels.formats.sniffing import REAL, first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError
 
@@ -37,8 +37,10 @@ class _Slots(NamedTuple):
 
 
 def read(document: Document) -> Corpus:
+    """Each network as a lattice with one state between two slots."""
     text = Text(document)
-    fields, head = text.fields(), text.data[:100_000].decode(errors="ignore")
+    fields = text.fields()
+    head = text.data[:100_000].decode(errors="ignore")
     if _MESH.search(head):
         layout = _mesh
     elif _SAUSAGE.search(head):
@@ -48,7 +50,7 @@ def read(document: Document) -> Corpus:
     keys, first_slot, begin, end, problems = layout(document, text, fields)
     sizes = (end - begin) // 2
     first_pair = offsets(sizes)
-    probability = text.reals(picked(fields.span, begin + 1, sizes, 2))
+    probability = text.reals(pick_spans(fields.span, begin + 1, sizes, 2))
     is_wrong = (end - begin != 2 * sizes) | (sizes == 0)
     is_wrong[owner(first_pair, np.flatnonzero(~((probability >= 0) & (probability < np.inf))))] = True
     slots = np.flatnonzero(is_wrong)
@@ -62,7 +64,9 @@ def read(document: Document) -> Corpus:
     final = np.full(first_state[-1], np.inf)
     final[first_state[1:] - 1] = 0
     source = np.repeat((np.arange(len(sizes)) - first_slot[owners(first_slot)]).astype(np.int32), sizes)
-    symbols, label = text.labels(picked(fields.span, begin, sizes, 2), may_be_integers=layout is _sausages)
+    symbols, label = text.labels(
+        pick_spans(fields.span, begin, sizes, 2), may_be_integers=layout is _sausages
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         cost = -np.log(probability)
     start = np.zeros(len(keys), np.int64)
@@ -77,9 +81,10 @@ def _lines(fields: Fields) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _mesh(document: Document, text: Text, fields: Fields) -> _Slots:
+    """The slots of SRILM's word meshes."""
     _, begin, end = _lines(fields)
     heads = fields.span[begin]
-    is_name, is_count, is_slot = (text.are(heads, word) for word in (b"name", b"numaligns", b"align"))
+    is_name, is_count, is_slot = (text.equals(heads, word) for word in (b"name", b"numaligns", b"align"))
     opens = is_name | (is_count & ~np.append(False, is_name[:-1]))
     opens[0] = True
     first_line = np.append(np.flatnonzero(opens), len(heads))
@@ -94,7 +99,7 @@ def _mesh(document: Document, text: Text, fields: Fields) -> _Slots:
     declared[owner(first_line, np.flatnonzero(is_count))] = text.reals(values[is_count])
     is_wrong = ~(is_name | is_count | is_slot)
     others = heads[is_wrong]
-    is_wrong[is_wrong] = ~np.logical_or.reduce([text.are(others, word) for word in _UNUSED_MESH_LINES])
+    is_wrong[is_wrong] = ~np.logical_or.reduce([text.equals(others, word) for word in _UNUSED_MESH_LINES])
     is_wrong[is_slot] = text.reals(values[is_slot]) != spans(np.zeros(len(keys), int), np.diff(first_slot))
     if not text.is_ended:  # A last slot that is cut short lacks some of its probability.
         is_wrong[-1] |= not (
@@ -116,13 +121,16 @@ def _mesh(document: Document, text: Text, fields: Fields) -> _Slots:
 
 
 def _sausages(document: Document, text: Text, fields: Fields) -> _Slots:
+    """The slots of Kaldi's sausages."""
     _, begin, end = _lines(fields)
-    keys, first = list(map(text.word, fields.span[begin].tolist())), np.append(begin, len(fields.span))
-    opening, closing = (np.flatnonzero(text.are(fields.span, mark)) for mark in (b"[", b"]"))
+    keys = list(map(text.word, fields.span[begin].tolist()))
+    first = np.append(begin, len(fields.span))
+    opening, closing = (np.flatnonzero(text.equals(fields.span, mark)) for mark in (b"[", b"]"))
     # A slot opens just after the key or the last slot, and closes just before the next or the line's end.
     is_wrong = np.diff(np.searchsorted(opening, first)) != np.diff(np.searchsorted(closing, first))
     opening, closing = (marks[~is_wrong[owner(first, marks)]] for marks in (opening, closing))
-    first_slot, line = np.searchsorted(opening, first), owner(first, opening)
+    first_slot = np.searchsorted(opening, first)
+    line = owner(first, opening)
     is_first = np.arange(len(opening)) == first_slot[line]
     is_wrong[
         line[(opening != np.where(is_first, begin[line], np.roll(closing, 1)) + 1) | (closing < opening)]
@@ -141,6 +149,7 @@ def _sausages(document: Document, text: Text, fields: Fields) -> _Slots:
 
 
 def _columns(document: Document, text: Text, fields: Fields) -> _Slots:
+    """The slots of Moses's networks."""
     lines, begin, end = _lines(fields)
     first_slot = np.append(np.flatnonzero(np.diff(lines, prepend=-2) > 1), len(lines))
     return _Slots([document.numbered_key(k) for k in range(1, len(first_slot))], first_slot, begin, end, {})

@@ -1,4 +1,4 @@
-"""Kaldi script files: `key archive:offset` or `key file` lines. A command in a line is never run."""
+"""The format `scp`: Kaldi's lists of `key archive:offset` or `key file`. A command in a line is never run."""
 
 import os
 import re
@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, concatenate
-from rationalkernels.formats.document import Document, shown
+from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.att import read_lines
 from rationalkernels.formats.lattices.binary import FST_MAGIC
-from rationalkernels.formats.lattices.far import Shelf
+from rationalkernels.formats.lattices.far import FstCollector
 from rationalkernels.formats.naming import with_table
 from rationalkernels.formats.sniffing import first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError
@@ -31,6 +31,7 @@ class _Entry(NamedTuple):
 
 
 def read(document: Document) -> Corpus:
+    """The lattices that the list points to, in its order. Each archive is loaded once."""
     archives: dict[str, list[_Entry]] = {}
     for number, line in enumerate(document.text.split("\n"), 1):
         if not line.strip():
@@ -42,13 +43,16 @@ def read(document: Document) -> Corpus:
         )
         if location.endswith("|") or location.startswith("|"):
             cure = "Run it yourself, and read its output: lattice-copy scp:FILE ark:- | rk ... -"
-            document.broken(key, f"{place}: {shown(location)} is a command, which is never run. {cure}")
+            document.reject_item(
+                key, f"{place}: {excerpt(location)} is a command, which is never run. {cure}"
+            )
         elif found := _found(path, document):
             archives.setdefault(found, []).append(_Entry(number, key, int(offset)))
         else:
             cure = "Paths count from the current folder, or else from that of the list."
-            document.broken(key, f"{place}: there is no file {shown(path, 200)} for {key!r}. {cure}")
-    parts, lines = [], []
+            document.reject_item(key, f"{place}: there is no file {excerpt(path, 200)} for {key!r}. {cure}")
+    parts = []
+    lines = []
     for path, entries in archives.items():
         for corpus, kept in _read_archive(document, path, entries):
             parts.append(with_table(corpus, document.options.symbols))
@@ -57,7 +61,7 @@ def read(document: Document) -> Corpus:
 
 
 def _found(path: str, document: Document) -> str | None:
-    """Only regular files: a pipe or a device could block for ever."""
+    """Where the listed file is. Only a regular file counts, since a pipe or a device could block for ever."""
     places = (path, os.path.join(os.path.dirname(document.path), path))
     return next((os.path.join(".", place) for place in places if os.path.isfile(place)), None)
 
@@ -70,29 +74,31 @@ def _read_archive(
         data = read_bytes(path, document.limits.bytes)
     except RationalKernelsError as error:
         for entry in entries:
-            document.broken(entry.key, error)
+            document.reject_item(entry.key, error)
         return []
-    archive = document.part(os.path.normpath(path), data)
-    shelf, binary, texts = Shelf(archive), [], []
+    archive = document.referenced_file(os.path.normpath(path), data)
+    collector = FstCollector(archive)
+    binary = []
+    texts = []
     for entry in entries:
         at = entry.offset + 2 * data.startswith(b"\0B", entry.offset)
         if data.startswith(FST_MAGIC, at):
-            shelf.cursor.at = at
-            shelf.take(entry.key)
+            collector.cursor.at = at
+            collector.add(entry.key)
             binary.append(entry)
         elif lattice := _TEXT_LATTICE.match(data, at):
             texts.append((entry, entry.key.encode() + lattice[0]))
         else:
-            document.broken(
+            document.reject_item(
                 entry.key,
                 f"{document.name}, line {entry.line}: no lattice begins at byte {entry.offset:,} of "
                 f"{archive.name}. Is the archive cut short, or newer than the list?",
             )
-    results = [(shelf.corpus(), binary)]
+    results = [(collector.corpus(), binary)]
     document.has_two_scores |= archive.has_two_scores
     if texts:
         joined = b"\n".join(text for _, text in texts)
-        archive = document.part(f"{archive.name} (the entries that {document.name} lists)", joined)
+        archive = document.referenced_file(f"{archive.name} (the entries that {document.name} lists)", joined)
         results.append((read_lines(archive, has_keys=True), [entry for entry, _ in texts]))
         document.has_two_scores |= archive.has_two_scores
     return [(corpus, _matched(document, corpus, asked)) for corpus, asked in results]

@@ -1,4 +1,4 @@
-"""HTK's Standard Lattice Format (SLF).
+"""The format `slf`: HTK's Standard Lattice Format.
 
 A link's score is acscale·a + lmscale·l + prscale·r, plus wdpenalty unless its word is !NULL, as in HTK.
 Scores are logarithms to the header's `base`, or probabilities if that is 0. A lattice with posteriors (`p=`)
@@ -17,11 +17,11 @@ import numpy as np
 from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets
-from rationalkernels.formats.document import Document, shown
+from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble
-from rationalkernels.formats.scanning.scanners import Block, SlfLines, scan_slf
-from rationalkernels.formats.scanning.spans import Text, new_block, trimmed
+from rationalkernels.formats.scanning.scanners import ItemBounds, SlfLines, scan_slf
+from rationalkernels.formats.scanning.spans import Text, filled_rows, new_bounds
 from rationalkernels.formats.sniffing import HEAD_BYTES, first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
 from rationalkernels.support.jit import hot
@@ -50,12 +50,12 @@ _SCORED, _POSTERIORS, _BAD_NODES, _BAD_LINK, _BAD_POSTERIOR, _BAD_START, _NO_END
 class _Linked(NamedTuple):
     """What `_link` makes. Each lattice has one spare state, after its nodes."""
 
-    outcome: np.ndarray  # one a lattice
-    detail: np.ndarray  # one a lattice: the link at fault, or the number of starts, or of ends
+    outcome: np.ndarray  # one per lattice
+    detail: np.ndarray  # one per lattice: the link at fault, or the number of starts, or of ends
     start: np.ndarray
     first_state: np.ndarray
     node_label: np.ndarray
-    leaving: np.ndarray  # one a state: its links out, or their posteriors' sum
+    leaving: np.ndarray  # one per state: its links out, or their posteriors' sum
     is_entered: np.ndarray
     final: np.ndarray
     cost: np.ndarray
@@ -72,13 +72,14 @@ def spelling(word: str) -> str:
 
 
 def read(document: Document) -> Corpus:
+    """The file's lattices: one, or several in a row."""
     return _read(document, ())
 
 
 def read_together(files: Sequence[Document]) -> Corpus | None:
-    """Files of one lattice each in one scan, which spares a folder of small ones most of its time.
+    """Reads files of one lattice each in one scan, which is much faster for a folder of small ones.
 
-    None if there is anything to say about any of them: reading them one by one then names the file.
+    Returns None if any needs an error or a warning. Reading them one by one then names the file.
     """
     joined = Document(files[0].path, b"", replace(files[0].options, skip_bad=False))
     try:
@@ -86,7 +87,8 @@ def read_together(files: Sequence[Document]) -> Corpus | None:
         corpus = _read(joined, files) if all(file.utf8.endswith(b"\n") for file in files) else None
     except RationalKernelsError:
         return None
-    files[0].has_two_scores, files[0].lm_scale = joined.has_two_scores, joined.lm_scale
+    files[0].has_two_scores = joined.has_two_scores
+    files[0].lm_scale = joined.lm_scale
     return corpus
 
 
@@ -94,20 +96,22 @@ def _read(document: Document, files: Sequence[Document]) -> Corpus:
     """`files` are those that were joined to make the document, if any."""
     text = Text(document)
     most = text.count("\n") + 1
-    block = new_block(most)
+    bounds = new_bounds(most)
     columns = [np.empty(most, kind) for kind in ("i8", "i8", "i8", "i4", "i4", "i8")]
     lines = SlfLines._make([*columns, np.empty((most, 4))])
-    block = trimmed(block, scan_slf(text.bytes, block, lines))
-    nodes, links = block.first_node[-1], block.first_arc[-1]
+    bounds = filled_rows(bounds, scan_slf(text.bytes, bounds, lines))
+    nodes = bounds.first_node[-1]
+    links = bounds.first_arc[-1]
     symbols, labels = text.labels(np.append(lines.node_word[:nodes], lines.word[:links]), spelling)
     labels[nodes:][lines.word[:links] == 0] = -1
     lines = lines._replace(node_word=labels[:nodes], word=labels[nodes:])
 
-    if files and not _are_apart(block, offsets([len(file.utf8) for file in files])):
+    if files and not _are_apart(bounds, offsets([len(file.utf8) for file in files])):
         raise InputError("The files do not hold one lattice each.")
-    keys, headers, problems = _headers(document, text, block, [file.stem for file in files])
+    keys, headers, problems = _headers(document, text, bounds, [file.stem for file in files])
     first_state = offsets(headers["size"] + 1)
-    items, states = len(keys), first_state[-1]
+    items = len(keys)
+    states = first_state[-1]
     per_item = (np.zeros(items, np.int64), np.zeros(items, np.int64), np.full(items, -1))
     per_state = (
         np.zeros(states, np.int32),
@@ -116,14 +120,14 @@ def _read(document: Document, files: Sequence[Document]) -> Corpus:
         np.full(states, np.inf),
     )
     linked = _Linked(*per_item, first_state, *per_state, np.zeros(links))
-    _link(block, lines, headers, linked)
+    _link(bounds, lines, headers, linked)
     for item in np.flatnonzero(linked.outcome > _POSTERIORS).tolist():
-        problems[item] = _fault(text, block, lines, linked, item)
+        problems[item] = _fault(text, bounds, lines, linked, item)
     if (ends := linked.detail[linked.outcome <= _POSTERIORS].max(initial=0)) > 1:
         if files:
             raise InputError("Some file needs a warning.")
         warn(f"{text.name}: {ends:,} nodes have no link out, so each is an end. Name one with end=.")
-    if not text.is_ended and items - 1 not in problems and block.first_arc[-2] < links:
+    if not text.is_ended and items - 1 not in problems and bounds.first_arc[-2] < links:
         last, before = (text.line_at(lines.at[max(link, 0)]) for link in (links - 1, links - 2))
         if text.line_at(len(text.data) - 1) == last and last.count("=") < before.count("="):
             problems[items - 1] = InputError(
@@ -132,35 +136,41 @@ def _read(document: Document, files: Sequence[Document]) -> Corpus:
         elif text.line_at(len(text.data) - 1) == last:
             warn(f"{text.name}: its last link has no line end. If the file is cut short, that link is wrong.")
     document.has_two_scores = bool((linked.outcome == _SCORED).any())
-    return assemble(document, keys, _arcs(block, lines, linked), symbols, problems)
+    return assemble(document, keys, _arcs(bounds, lines, linked), symbols, problems)
 
 
-def _are_apart(block: Block, bounds: np.ndarray) -> bool:
-    """Whether lattice i, header and all, is in the bytes `bounds[i]:bounds[i+1]`."""
-    if len(block.start) != len(bounds) - 1:
+def _are_apart(bounds: ItemBounds, file_starts: np.ndarray) -> bool:
+    """Whether lattice i, header and all, is in the bytes `file_starts[i]:file_starts[i+1]`."""
+    if len(bounds.start) != len(file_starts) - 1:
         return False
     return bool(
-        ((bounds[:-1] <= block.at[:-1]) & (block.at[:-1] <= block.start) & (block.start < bounds[1:])).all()
+        (
+            (file_starts[:-1] <= bounds.at[:-1])
+            & (bounds.at[:-1] <= bounds.start)
+            & (bounds.start < file_starts[1:])
+        ).all()
     )
 
 
-def _place(text: Text, block: Block, item: int) -> str:
-    return text.place(block.at[item]) if item else text.name
+def _place(text: Text, bounds: ItemBounds, item: int) -> str:
+    return text.place(bounds.at[item]) if item else text.name
 
 
 def _headers(
-    document: Document, text: Text, block: Block, stems: Sequence[str]
+    document: Document, text: Text, bounds: ItemBounds, stems: Sequence[str]
 ) -> tuple[list[str], np.ndarray, dict[int, RationalKernelsError]]:
-    keys, headers = [], np.zeros(len(block.fault), _HEADER)
+    """Each lattice's key and `_HEADER` record, and the errors of those that are broken."""
+    keys = []
+    headers = np.zeros(len(bounds.fault), _HEADER)
     problems: dict[int, RationalKernelsError] = {}
-    ends = np.where(block.start >= 0, block.start, block.at[1:])
+    ends = np.where(bounds.start >= 0, bounds.start, bounds.at[1:])
     columns = (
-        block.at[:-1],
+        bounds.at[:-1],
         ends,
-        block.fault,
-        np.diff(block.first_node),
-        np.diff(block.first_arc),
-        block.states,
+        bounds.fault,
+        np.diff(bounds.first_node),
+        np.diff(bounds.first_arc),
+        bounds.states,
     )
     for item, (begin, end, fault, *found) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
         pairs = _FIELD.findall(text.data[begin:end].decode())
@@ -178,7 +188,7 @@ def _headers(
         try:
             headers[item] = (*_sizes(document, fields, *found), *_scales(document, fields))
         except RationalKernelsError as error:  # Its message lacks only the place, which takes time to find.
-            problems[item] = type(error)(f"{_place(text, block, item)}{error}")
+            problems[item] = type(error)(f"{_place(text, bounds, item)}{error}")
     return keys, headers, problems
 
 
@@ -190,7 +200,7 @@ def _number(fields: dict[str, str], name: str, default: float) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value) or (name in ("N", "L", "start", "end") and value != abs(int(value))):
-        raise InputError(f": {name}= cannot be {shown(fields[name])}. Give a number.")
+        raise InputError(f": {name}= cannot be {excerpt(fields[name])}. Give a number.")
     return value
 
 
@@ -200,10 +210,11 @@ def _sizes(
     """The number of nodes, the start and the end. The lines must be all that the header declares."""
     if "SUBLAT" in fields:
         raise InputError(": has sub-lattices (SUBLAT), which cannot be read. Expand them first.")
-    size, declared = int(_number(fields, "N", nodes or used)), int(_number(fields, "L", links))
+    size = int(_number(fields, "N", nodes or used))
+    declared = int(_number(fields, "L", links))
     for limit, amount in (("states", size), ("arcs", declared)):
         if amount > getattr(document.limits, limit):
-            raise document.limits.passed(limit, "", amount)
+            raise document.limits.exceeded(limit, "", amount)
     if not (nodes or links):
         raise InputError(": has no nodes (I=) or links (J=). Is the file cut short or damaged?")
     # Where the links carry the words, some writers leave the nodes out.
@@ -213,20 +224,24 @@ def _sizes(
         raise InputError(
             f": the header declares {declared:,} links, but there are {links:,}. Is it cut short?"
         )
-    start, end = int(_number(fields, "start", -1)), int(_number(fields, "end", -1))
+    start = int(_number(fields, "start", -1))
+    end = int(_number(fields, "end", -1))
     if max(start, end) >= size:
         raise InputError(f": start= or end= is node {max(start, end)}, but there are {size:,} nodes.")
     return size, start, end
 
 
 def _scales(document: Document, fields: dict[str, str]) -> tuple[float, ...]:
-    base, penalty = _number(fields, "base", math.e), _number(fields, "wdpenalty", 0)
+    base = _number(fields, "base", math.e)
+    penalty = _number(fields, "wdpenalty", 0)
     if base < 0 or base == 1:
-        raise InputError(f": base={base:g} is no base of logarithms. Give 0 for probabilities.")
+        raise InputError(f": base={base:g} is not a base of logarithms. Give 0 for probabilities.")
     if not base and penalty < 0:
-        raise InputError(f": wdpenalty={penalty:g} is no probability, as base=0 demands.")
-    acscale, lmscale = _number(fields, "acscale", 1), _number(fields, "lmscale", 1)
-    document.lm_scale, options = lmscale / (acscale or 1), document.options
+        raise InputError(f": wdpenalty={penalty:g} is not a probability, as base=0 demands.")
+    acscale = _number(fields, "acscale", 1)
+    lmscale = _number(fields, "lmscale", 1)
+    document.lm_scale = lmscale / (acscale or 1)
+    options = document.options
     return (
         math.log(base) if base else 0,
         acscale if options.acoustic_scale is None else options.acoustic_scale,
@@ -236,8 +251,9 @@ def _scales(document: Document, fields: dict[str, str]) -> tuple[float, ...]:
     )
 
 
-def _fault(text: Text, block: Block, lines: SlfLines, linked: _Linked, item: int) -> InputError:
-    outcome, detail = linked.outcome[item], linked.detail[item]
+def _fault(text: Text, bounds: ItemBounds, lines: SlfLines, linked: _Linked, item: int) -> InputError:
+    outcome = linked.outcome[item]
+    detail = linked.detail[item]
     size = linked.first_state[item + 1] - linked.first_state[item] - 1
     if outcome == _BAD_LINK:
         return InputError(
@@ -251,41 +267,46 @@ def _fault(text: Text, block: Block, lines: SlfLines, linked: _Linked, item: int
         _BAD_START: f"{detail:,} nodes have no link into them, so the start is unclear. Name it with start=.",
         _NO_END: "every node has a link out, so the end is unclear. Name it with end=.",
     }
-    return InputError(f"{_place(text, block, item)}: {cause[outcome]}")
+    return InputError(f"{_place(text, bounds, item)}: {cause[outcome]}")
 
 
-def _arcs(block: Block, lines: SlfLines, linked: _Linked) -> Arcs:
+def _arcs(bounds: ItemBounds, lines: SlfLines, linked: _Linked) -> Arcs:
     """No link ends at the start node, so a word there gets an arc of its own, from the spare state."""
-    links, start, first_state = len(linked.cost), linked.start, linked.first_state
+    links = len(linked.cost)
+    start = linked.start
+    first_state = linked.first_state
     columns = [lines.source[:links], lines.target[:links], lines.word, linked.cost]
     first_word = np.where(start >= 0, linked.node_label[first_state[:-1] + start], 0)
-    needs, first_arc = first_word > 0, block.first_arc
+    needs = first_word > 0
+    first_arc = bounds.first_arc
     if needs.any():
         spare = np.diff(first_state) - 1
         extra = (spare[needs], start[needs], first_word[needs], np.zeros(needs.sum()))
         columns = [
             np.insert(old, first_arc[:-1][needs], new) for old, new in zip(columns, extra, strict=True)
         ]
-        start, first_arc = np.where(needs, spare, start), first_arc + offsets(needs)
+        start = np.where(needs, spare, start)
+        first_arc = first_arc + offsets(needs)
     return Arcs._make([first_state, first_arc, start, *columns, linked.final])
 
 
 @hot
-def _link(block: Block, lines: SlfLines, headers: np.ndarray, out: _Linked) -> None:
+def _link(bounds: ItemBounds, lines: SlfLines, headers: np.ndarray, out: _Linked) -> None:
+    """Finds the words, start, ends and costs of each lattice."""
     for item in range(len(headers)):
         if headers[item]["size"]:
-            out.outcome[item] = _label(block, lines, headers[item]["size"], item, out)
+            out.outcome[item] = _label(bounds, lines, headers[item]["size"], item, out)
         if headers[item]["size"] and out.outcome[item] <= _POSTERIORS:
             out.outcome[item] = max(out.outcome[item], _terminals(headers, item, out))
         if headers[item]["size"] and out.outcome[item] <= _POSTERIORS:
-            _weigh(block, lines, headers, item, out)
+            _weigh(bounds, lines, headers, item, out)
 
 
 @hot
-def _label(block: Block, lines: SlfLines, size: int, item: int, out: _Linked) -> int:
+def _label(bounds: ItemBounds, lines: SlfLines, size: int, item: int, out: _Linked) -> int:
     """Gives a link with no word that of the node where it ends, and says which weights the lattice has."""
     base = out.first_state[item]
-    for row in range(block.first_node[item], block.first_node[item + 1]):
+    for row in range(bounds.first_node[item], bounds.first_node[item + 1]):
         if lines.node[row] >= size or out.is_entered[base + lines.node[row]]:
             return _BAD_NODES
         out.is_entered[base + lines.node[row]] = True  # Borrowed, to find a repeated number.
@@ -294,7 +315,7 @@ def _label(block: Block, lines: SlfLines, size: int, item: int, out: _Linked) ->
         out.is_entered[state] = False
     has_posteriors = has_language = False
     lacking = -1
-    for link in range(block.first_arc[item], block.first_arc[item + 1]):
+    for link in range(bounds.first_arc[item], bounds.first_arc[item + 1]):
         if max(lines.source[link], lines.target[link]) >= size:
             out.detail[item] = link
             return _BAD_LINK
@@ -315,30 +336,41 @@ def _label(block: Block, lines: SlfLines, size: int, item: int, out: _Linked) ->
 @hot
 def _terminals(headers: np.ndarray, item: int, out: _Linked) -> int:
     """Unless the header names them, the start has links out and none in, and an end the reverse."""
-    base, size = out.first_state[item], headers[item]["size"]
-    start, end = headers[item]["start"], headers[item]["end"]
+    base = out.first_state[item]
+    size = headers[item]["size"]
+    start = headers[item]["start"]
+    end = headers[item]["end"]
     starts = ends = 0
     for node in range(size):
-        is_left, is_entered = out.leaving[base + node] > 0, out.is_entered[base + node]
+        is_left = out.leaving[base + node] > 0
+        is_entered = out.is_entered[base + node]
         if node == start or (start < 0 and not is_entered and (is_left or size == 1)):
-            out.start[item], starts = node, starts + 1
+            out.start[item] = node
+            starts = starts + 1
         if node == end or (end < 0 and not is_left and (is_entered or size == 1)):
-            out.final[base + node], ends = 0, ends + 1
+            out.final[base + node] = 0
+            ends = ends + 1
         out.leaving[base + node] = 0
     out.detail[item] = ends if starts == 1 else starts
-    return _BAD_START if starts != 1 else _SCORED if ends else _NO_END
+    if starts != 1:
+        return _BAD_START
+    return _SCORED if ends else _NO_END
 
 
 @hot
-def _weigh(block: Block, lines: SlfLines, headers: np.ndarray, item: int, out: _Linked) -> None:
-    header, base = headers[item], out.first_state[item]
-    begin, end = block.first_arc[item], block.first_arc[item + 1]
+def _weigh(bounds: ItemBounds, lines: SlfLines, headers: np.ndarray, item: int, out: _Linked) -> None:
+    """Fills in the cost of each link of one lattice."""
+    header = headers[item]
+    base = out.first_state[item]
+    begin = bounds.first_arc[item]
+    end = bounds.first_arc[item + 1]
     if out.outcome[item] == _POSTERIORS:
         # A link's share of what leaves its node is the probability of taking it from there.
         for link in range(begin, end):
             out.leaving[base + lines.source[link]] += lines.scores[link, 3]
         for link in range(begin, end):
-            posterior, leaving = lines.scores[link, 3], out.leaving[base + lines.source[link]]
+            posterior = lines.scores[link, 3]
+            leaving = out.leaving[base + lines.source[link]]
             out.cost[link] = -np.log(posterior / leaving) if posterior > 0 else np.inf
         return
     scales = (header["acscale"], header["lmscale"], header["prscale"])

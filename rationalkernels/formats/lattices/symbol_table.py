@@ -1,4 +1,4 @@
-"""Symbol table files: `name number` lines, as OpenFst and Kaldi write them, or OpenFst's binary form."""
+"""Symbol tables: `read_table` reads a file, and `as_table` takes whatever the user gave as `symbols`."""
 
 import os
 import re
@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rationalkernels.formats.document import shown
-from rationalkernels.formats.lattices.binary import TABLE_MAGIC, Cursor, Damage
+from rationalkernels.formats.document import excerpt
+from rationalkernels.formats.lattices.binary import TABLE_MAGIC, Cursor, DamagedError
 from rationalkernels.support.errors import InputError
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.source import name_of, read_bytes
@@ -27,11 +27,13 @@ _MOST_TITLE_LINES = 4
 
 
 def read_table(path: PathLike, encoding: str | None = None) -> dict[int, str]:
-    name, data = name_of(path), read_bytes(path)
+    """The name of each label, from `name number` lines or from OpenFst's binary form."""
+    name = name_of(path)
+    data = read_bytes(path)
     if data.startswith(TABLE_MAGIC):
         try:
             return Cursor(data).table()
-        except Damage as damage:
+        except DamagedError as damage:
             raise InputError(f"{name}: {damage}") from None
     lines = [
         (number, line)
@@ -60,10 +62,11 @@ def read_table(path: PathLike, encoding: str | None = None) -> dict[int, str]:
     for number, line, entry in entries[begin:]:
         if not entry:
             raise InputError(
-                f"{name}, line {number}: {shown(line)} is not a symbol and its number. "
+                f"{name}, line {number}: {excerpt(line)} is not a symbol and its number. "
                 "A symbol table has lines such as `card 17`."
             )
-        symbol, label = entry[1], int(entry[2])
+        symbol = entry[1]
+        label = int(entry[2])
         if (separator != " " or all_quoted) and re.fullmatch(r'"([^"]|"")+"', symbol):
             symbol = symbol[1:-1].replace('""', '"')
         if table.setdefault(label, symbol) != symbol:
@@ -89,6 +92,6 @@ def as_table(symbols: Any, encoding: str | None = None) -> Mapping[int, str] | N
         if all(isinstance(label, int | np.integer) and isinstance(name, str) for label, name in pairs):
             return {int(label): name for label, name in pairs}
     raise InputError(
-        f"symbols cannot be {shown(repr(symbols))}. "
+        f"symbols cannot be {excerpt(repr(symbols))}. "
         "Give a file of `name number` lines, a pynini.SymbolTable, or a dict of names and numbers."
     )

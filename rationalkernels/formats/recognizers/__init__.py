@@ -1,1 +1,4 @@
-"""What recognizers write in place of a lattice, such as n-best lists."""
+"""Formats in which recognizers write hypotheses in place of a lattice.
+
+nbest  weighted n-best lists
+"""

@@ -1,6 +1,6 @@
-"""The compiled loops that tell words apart: `number_distinct` and `mark_equal`. Words are spans, as in `scanning`.
+"""The compiled loops that tell words apart: `number_distinct` and `mark_equal`. Words are spans, as in `scanners`.
 
-They take eight bytes at a time. Most words fit in those, and so need no loop, whose end the processor would misguess.
+They take eight bytes at a time. Most words fit in those, and so need no loop, whose end is hard to predict.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ def _piece(eights: np.ndarray, at: int, left: int) -> int:
 
 
 @inline
-def _end_alike(eights: np.ndarray, begin: int, others: np.ndarray, other: int, length: int) -> bool:
+def _same_tail(eights: np.ndarray, begin: int, others: np.ndarray, other: int, length: int) -> bool:
     """Whether two words are the same after their first eight bytes."""
     for at in range(8, length, 8):
         if _piece(eights, begin + at, length - at) != _piece(others, other + at, length - at):
@@ -43,9 +43,11 @@ def number_distinct(
     `seen[:, 1]` holds their first bytes, and `slots` is an open hash table of 1 + their numbers. The result is −1
     if `seen` fills up.
     """
-    count, mask = 0, len(slots) - 1
+    count = 0
+    mask = len(slots) - 1
     for k in range(len(word)):
-        begin, length = int(word[k]) >> LENGTH_BITS, int(word[k]) & LONGEST_WORD
+        begin = int(word[k]) >> LENGTH_BITS
+        length = int(word[k]) & LONGEST_WORD
         head = _piece(eights, begin, length)
         code = (head ^ head >> 32) * _MIXER >> 32 & 0xFFFFFFFF
         for at in range(8, length, 8):
@@ -56,13 +58,14 @@ def number_distinct(
             number = np.uint64(slots[np.uint64(slot)] - 1)
             other = int(seen[number, 0])
             is_like = seen[number, 1] == head and other & LONGEST_WORD == length
-            if is_like and _end_alike(eights, begin, eights, other >> LENGTH_BITS, length):
+            if is_like and _same_tail(eights, begin, eights, other >> LENGTH_BITS, length):
                 break
             slot = (slot + 1) & mask
         if not slots[np.uint64(slot)]:
             if count == len(seen):
                 return -1
-            seen[count, 0], seen[count, 1] = word[k], head
+            seen[count, 0] = word[k]
+            seen[count, 1] = head
             count += 1
             slots[slot] = count
         index[k] = slots[np.uint64(slot)] - 1
@@ -79,4 +82,4 @@ def mark_equal(
         begin = int(word[k]) >> LENGTH_BITS
         marks[k] = (_piece(eights, begin, length) == head) & (word[k] & LONGEST_WORD == length)
         if length > 8 and marks[k]:
-            marks[k] = _end_alike(eights, begin, wanted, 0, length)
+            marks[k] = _same_tail(eights, begin, wanted, 0, length)

@@ -3,7 +3,7 @@
 They share one file because they share their inner helpers (see `support.jit`). They only find things;
 what a thing means, and what to say when it is wrong, is in each format's module. The text is UTF-8 and
 ends with a line end, which stops every inner loop. A word is a span: its offset × 2²⁴ + its length.
-The caller sizes each output for the worst case, which is free until it is written.
+The caller sizes each output for the worst case, since memory costs nothing until it is written.
 """
 
 from typing import NamedTuple
@@ -25,7 +25,7 @@ _PIECE = 2048
 
 @hot
 def _blank(text: np.ndarray, at: int) -> int:
-    """Here and below, an unsigned index spares the test for a negative one."""
+    """Here and below, an unsigned index avoids the test for a negative one."""
     while text[np.uint64(at)] <= _SPACE and text[np.uint64(at)] != _LINE_END:
         at += 1
     return at
@@ -53,7 +53,8 @@ def _span(begin: int, end: int) -> int:
 @hot
 def _natural(text: np.ndarray, at: int) -> tuple[int, int]:
     """The number that begins at `at`, or −1, and where it ends."""
-    begin, value = at, 0
+    begin = at
+    value = 0
     while _ZERO <= text[at] <= _NINE:
         value = min(value * 10 + int(text[at]) - _ZERO, _HUGE)
         at += 1
@@ -66,7 +67,10 @@ def _real(text: np.ndarray, at: int) -> tuple[float, int]:
     sign = -1.0 if text[at] == _MINUS else 1.0
     if text[at] == _MINUS or text[at] == _PLUS:
         at += 1
-    begin, point, digits, exponent = at, -1, 0, 0
+    begin = at
+    point = -1
+    digits = 0
+    exponent = 0
     while True:
         if _ZERO <= text[at] <= _NINE:
             if digits < _HUGE:
@@ -116,7 +120,7 @@ def scan_fields(text: np.ndarray, field: np.ndarray, first: np.ndarray) -> None:
     begin = lines = count = first[0] = 0
     gaps = np.empty(_PIECE, np.int64)
     for piece in range(0, len(text), _PIECE):
-        # Listing the gaps first takes no branch, where the processor would misguess the end of each word.
+        # Listing the gaps first takes no branch, whereas the end of each word is hard to predict.
         found = 0
         for at in range(piece, min(piece + _PIECE, len(text))):
             gaps[np.uint64(found)] = at
@@ -141,7 +145,7 @@ def scan_reals(text: np.ndarray, field: np.ndarray, value: np.ndarray) -> None:
         value[k] = number if end - begin == field[k] & LONGEST_WORD else np.nan
 
 
-class Block(NamedTuple):
+class ItemBounds(NamedTuple):
     """Columns with a row for each lattice, and one more for where the last one ends."""
 
     at: np.ndarray
@@ -155,9 +159,13 @@ class Block(NamedTuple):
 
 
 @hot
-def _open(block: Block, item: int, at: int, arcs: int, nodes: int) -> None:
-    block.at[item], block.first_arc[item], block.first_node[item] = at, arcs, nodes
-    block.fault[item], block.start[item], block.states[item] = -1, -1, 0
+def _open(bounds: ItemBounds, item: int, at: int, arcs: int, nodes: int) -> None:
+    bounds.at[item] = at
+    bounds.first_arc[item] = arcs
+    bounds.first_node[item] = nodes
+    bounds.fault[item] = -1
+    bounds.start[item] = -1
+    bounds.states[item] = 0
 
 
 class ArcLines(NamedTuple):
@@ -196,34 +204,40 @@ def _weight(text: np.ndarray, at: int, dialect: Dialect) -> tuple[float, bool, i
 
 
 @hot
-def scan_arcs(text: np.ndarray, dialect: Dialect, block: Block, out: ArcLines) -> int:
+def scan_arcs(text: np.ndarray, dialect: Dialect, bounds: ItemBounds, out: ArcLines) -> int:
     """`source target [input] word [weight]` and `state [weight]`. Returns the number of lattices.
 
     With keys, a lattice is a line with its key, its own lines, and an empty line.
     """
     at = arcs = finals = 0
-    item, is_open = -1, False
+    item = -1
+    is_open = False
     while at < len(text):
         begin = at = _blank(text, at)
         if text[at] == _LINE_END:
-            at, is_open = at + 1, is_open and not dialect.has_keys
+            at = at + 1
+            is_open = is_open and not dialect.has_keys
             continue
         if not is_open:
-            item, is_open = item + 1, True
-            _open(block, item, at, arcs, finals)
+            item = item + 1
+            is_open = True
+            _open(bounds, item, at, arcs, finals)
             if dialect.has_keys:
                 at = _line(text, at) + 1
                 continue
         source, at = _natural(text, at)
-        is_sound, cost = source >= 0 and text[at] <= _SPACE, 0.0
+        is_sound = source >= 0 and text[at] <= _SPACE
+        cost = 0.0
         second = _blank(text, at)
         target, at = _natural(text, second)
         third = _blank(text, _field(text, at))
         if text[third] == _LINE_END:
             if third > second:
                 cost, _, at = _weight(text, second, dialect)
-            out.final_state[finals], out.final_cost[finals] = min(source, 2**31 - 1), cost
-            finals, target = finals + 1, source
+            out.final_state[finals] = min(source, 2**31 - 1)
+            out.final_cost[finals] = cost
+            finals = finals + 1
+            target = source
         else:
             is_sound = is_sound and target >= 0 and text[at] <= _SPACE
             at = _field(text, third)
@@ -233,20 +247,22 @@ def scan_arcs(text: np.ndarray, dialect: Dialect, block: Block, out: ArcLines) -
                 cost, is_pair, at = _weight(text, fourth, dialect)
                 fifth = _blank(text, at)
                 if not (dialect.is_acceptor or (is_pair and text[fifth] == _LINE_END)):
-                    out.word[arcs], cost = _span(fourth, at), 0.0
+                    out.word[arcs] = _span(fourth, at)
+                    cost = 0.0
                     if text[fifth] != _LINE_END:
                         cost, _, at = _weight(text, fifth, dialect)
-            out.source[arcs], out.target[arcs] = min(source, 2**31 - 1), min(target, 2**31 - 1)
+            out.source[arcs] = min(source, 2**31 - 1)
+            out.target[arcs] = min(target, 2**31 - 1)
             out.cost[arcs] = cost
             arcs += 1
         at = _blank(text, at)
-        if (not is_sound or np.isnan(cost) or text[at] != _LINE_END) and block.fault[item] < 0:
-            block.fault[item] = begin
-        if block.start[item] < 0:
-            block.start[item] = source
-        block.states[item] = max(block.states[item], source + 1, target + 1)
+        if (not is_sound or np.isnan(cost) or text[at] != _LINE_END) and bounds.fault[item] < 0:
+            bounds.fault[item] = begin
+        if bounds.start[item] < 0:
+            bounds.start[item] = source
+        bounds.states[item] = max(bounds.states[item], source + 1, target + 1)
         at = _line(text, at) + 1
-    _open(block, item + 1, at, arcs, finals)
+    _open(bounds, item + 1, at, arcs, finals)
     return item + 1
 
 
@@ -278,26 +294,38 @@ def _slf_value(text: np.ndarray, at: int) -> int:
 @inline
 def _slf_fields(text: np.ndarray, at: int, out: SlfLines, link: int) -> tuple[bool, int]:
     """Reads `name=value` fields into the row `link`. A long name is told by its first letter and length."""
-    out.source[link], out.target[link], out.word[link] = -1, -1, 0
+    out.source[link] = -1
+    out.target[link] = -1
+    out.word[link] = 0
     for column in range(4):
         out.scores[link, column] = np.nan
     while text[at] != _LINE_END and text[at] != _HASH:
-        name, begin = text[at], at
+        name = text[at]
+        begin = at
         while text[at] > _SPACE and text[at] != _EQUALS:
             at += 1
         if text[at] != _EQUALS:
             return False, at
-        size, at = at - begin, at + 1
+        size = at - begin
+        at = at + 1
         if (name == _S and (size == 1 or size == 5)) or (name == _E and (size == 1 or size == 3)):
             node, at = _natural(text, at)
             (out.source if name == _S else out.target)[link] = min(node, 2**31 - 1)
         elif ((name in (_a, _l)) and size in (1, 8)) or (name in (_r, _p) and size in (1, 9)):
             score, at = _real(text, at)
-            out.scores[link, 0 if name == _a else 1 if name == _l else 2 if name == _r else 3] = score
+            if name == _a:
+                out.scores[link, 0] = score
+            elif name == _l:
+                out.scores[link, 1] = score
+            elif name == _r:
+                out.scores[link, 2] = score
+            else:
+                out.scores[link, 3] = score
             if np.isnan(score):
                 return False, at
         else:
-            begin, at = at, _slf_value(text, at)
+            begin = at
+            at = _slf_value(text, at)
             if name == _W and (size == 1 or size == 4):
                 out.word[link] = _span(begin, at)
             if at == begin or (name == _L and size == 1):  # L= puts a sub-lattice in a node's place.
@@ -309,37 +337,39 @@ def _slf_fields(text: np.ndarray, at: int, out: SlfLines, link: int) -> tuple[bo
 
 
 @hot
-def scan_slf(text: np.ndarray, block: Block, out: SlfLines) -> int:
+def scan_slf(text: np.ndarray, bounds: ItemBounds, out: SlfLines) -> int:
     """Nodes (`I=`) and links (`J=`). Any other line after them begins the header of the next lattice.
 
-    `block.start` gets the offset at which each header ends. Returns the number of lattices.
+    `bounds.start` gets the offset at which each header ends. Returns the number of lattices.
     """
     at = links = nodes = item = 0
-    _open(block, 0, 0, 0, 0)
+    _open(bounds, 0, 0, 0, 0)
     while at < len(text):
         begin = at = _blank(text, at)
         kind = text[at]
         if kind in (_I, _J) and text[at + 1] == _EQUALS:
-            if block.start[item] < 0:
-                block.start[item] = begin
+            if bounds.start[item] < 0:
+                bounds.start[item] = begin
             number, at = _natural(text, at + 2)
             is_sound, at = _slf_fields(text, _blank(text, at), out, links)
             if kind == _I:
-                out.node[nodes], out.node_word[nodes] = number, out.word[links]
+                out.node[nodes] = number
+                out.node_word[nodes] = out.word[links]
                 nodes += 1
             else:
-                out.at[links], is_sound = begin, is_sound and min(out.source[links], out.target[links]) >= 0
-                block.states[item] = max(
-                    block.states[item], int(max(out.source[links], out.target[links])) + 1
+                out.at[links] = begin
+                is_sound = is_sound and min(out.source[links], out.target[links]) >= 0
+                bounds.states[item] = max(
+                    bounds.states[item], int(max(out.source[links], out.target[links])) + 1
                 )
                 links += 1
-            if (number < 0 or not is_sound) and block.fault[item] < 0:
-                block.fault[item] = begin
-        elif kind != _LINE_END and kind != _HASH and kind != _POINT and block.start[item] >= 0:
+            if (number < 0 or not is_sound) and bounds.fault[item] < 0:
+                bounds.fault[item] = begin
+        elif kind != _LINE_END and kind != _HASH and kind != _POINT and bounds.start[item] >= 0:
             item += 1
-            _open(block, item, begin, links, nodes)
+            _open(bounds, item, begin, links, nodes)
         at = _line(text, at) + 1
-    _open(block, item + 1, at, links, nodes)
+    _open(bounds, item + 1, at, links, nodes)
     return item + 1
 
 
@@ -361,30 +391,38 @@ def _plf_arc(text: np.ndarray, at: int, node: int, out: PlfArcs, arc: int) -> tu
     at = _closing(text, begin)
     if text[at] == _LINE_END:
         return False, at
-    out.word[arc], at = _span(begin + 1, at), _blank(text, at + 1)
-    count, total, product, last = 0, 0.0, 1.0, 0.0
+    out.word[arc] = _span(begin + 1, at)
+    at = _blank(text, at + 1)
+    count = 0
+    total = 0.0
+    product = 1.0
+    last = 0.0
     while text[at] == _COMMA:
         at = _blank(text, at + 1)
         if text[at] != _CLOSE:
             if count:
-                total, product = total + last, product * last
+                total = total + last
+                product = product * last
             last, end = _real(text, at)
             if np.isnan(last):
                 return False, at
-            count, at = count + 1, _blank(text, end)
+            count = count + 1
+            at = _blank(text, end)
     if text[at] != _CLOSE or count < 2 or not 1 <= last < 2**30 or last != int(last):
         return False, at
-    out.source[arc], out.target[arc] = node, node + int(last)
-    out.total[arc], out.product[arc] = total, product
+    out.source[arc] = node
+    out.target[arc] = node + int(last)
+    out.total[arc] = total
+    out.product[arc] = product
     return True, at + 1
 
 
 @hot
-def scan_plf(text: np.ndarray, block: Block, out: PlfArcs) -> int:
-    """On each line, a tuple of nodes, each a tuple of arcs. A fault is the offset of the very byte."""
+def scan_plf(text: np.ndarray, bounds: ItemBounds, out: PlfArcs) -> int:
+    """On each line, a tuple of nodes, each a tuple of arcs. A fault is the offset of the wrong byte."""
     at = arcs = item = 0
     while at < len(text):
-        _open(block, item, at, arcs, 0)
+        _open(bounds, item, at, arcs, 0)
         at = _blank(text, at)
         depth = node = 0
         is_sound = True
@@ -393,17 +431,21 @@ def scan_plf(text: np.ndarray, block: Block, out: PlfArcs) -> int:
                 is_sound, at = _plf_arc(text, _blank(text, at + 1), node, out, arcs)
                 arcs += is_sound
             elif text[at] == _OPEN and depth >= 0:
-                at, depth = at + 1, depth + 1
+                at = at + 1
+                depth = depth + 1
             elif text[at] == _CLOSE and depth > 0:
-                at, node, depth = at + 1, node + (depth == 2), 1 if depth == 2 else -1
+                at = at + 1
+                node = node + (depth == 2)
+                depth = 1 if depth == 2 else -1
             elif text[at] == _COMMA and depth > 0:
                 at += 1
             else:
                 is_sound = False
             at = _blank(text, at)
         if not is_sound or depth > 0:
-            block.fault[item] = at
-        block.states[item] = node + 1
-        at, item = _line(text, at) + 1, item + 1
-    _open(block, item, at, arcs, 0)
+            bounds.fault[item] = at
+        bounds.states[item] = node + 1
+        at = _line(text, at) + 1
+        item = item + 1
+    _open(bounds, item, at, arcs, 0)
     return item

@@ -1,4 +1,4 @@
-"""`Text`: a document as the scanners see it, and the way from their spans to names and numbers."""
+"""`Text`: a document prepared for the scanners. It turns their spans into words, numbers and line numbers."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.automata.symbols import Symbols
-from rationalkernels.formats.document import Document, shown
+from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.naming import EPSILONS, symbols_of
 from rationalkernels.formats.scanning import matching
 from rationalkernels.formats.scanning import scanners as scanning
-from rationalkernels.formats.scanning.scanners import LENGTH_BITS, LONGEST_WORD, Block
+from rationalkernels.formats.scanning.scanners import LENGTH_BITS, LONGEST_WORD, ItemBounds
 from rationalkernels.support.jit import hot
 
 _PIECE = 1 << 18
@@ -24,6 +24,8 @@ class Fields(NamedTuple):
 
 
 class Text:
+    """A document's UTF-8, ending in a line end. `is_ended` says whether the file itself had one."""
+
     def __init__(self, document: Document, data: bytes | None = None) -> None:
         """`data` stands in for the document's text, and has the same lines."""
         data = document.utf8 if data is None else data
@@ -31,7 +33,8 @@ class Text:
         self.is_ended = data.rstrip(b" \t").endswith(b"\n") if data[-1:] in b" \t" else data.endswith(b"\n")
         self.data = data if data.endswith(b"\n") else data + b"\n"
         self.bytes = np.frombuffer(self.data, np.uint8)
-        self._eights, self._counted = matching.eights_of(self.data), (0, 1)
+        self._eights = matching.eights_of(self.data)
+        self._counted = (0, 1)
 
     def count(self, mark: str) -> int:
         """How often an ASCII character occurs; several times faster than `bytes.count`."""
@@ -39,6 +42,7 @@ class Text:
         return sum(int(np.count_nonzero(piece == ord(mark))) for piece in pieces)
 
     def line_at(self, offset: int) -> str:
+        """The line that holds this byte, trimmed."""
         begin = self.data.rfind(b"\n", 0, offset) + 1
         return self.data[begin : self.data.find(b"\n", offset)].decode().strip()
 
@@ -49,38 +53,47 @@ class Text:
         return f"{self.name}, line {self._counted[1]}"
 
     def quote(self, offset: int) -> str:
-        return f"{self.place(offset)}: {shown(self.line_at(offset), 60)}"
+        """The place and the text of the line that holds this byte, for a message."""
+        return f"{self.place(offset)}: {excerpt(self.line_at(offset), 60)}"
 
     def word(self, span: int) -> str:
+        """The text of one span."""
         begin = span >> LENGTH_BITS
         return self.data[begin : begin + (span & LONGEST_WORD)].decode(errors="replace")
 
     def fields(self) -> Fields:
-        span, first = np.empty(len(self.data) // 2, np.int64), np.empty(self.count("\n") + 1, np.int64)
+        """All lines, split at white space."""
+        span = np.empty(len(self.data) // 2, np.int64)
+        first = np.empty(self.count("\n") + 1, np.int64)
         scanning.scan_fields(self.bytes, span, first)
         return Fields(span[: first[-1]], first)
 
     def reals(self, spans: np.ndarray) -> np.ndarray:
-        """NaN where a span is no number."""
+        """NaN where a span is not a number."""
         values = np.empty(len(spans))
         scanning.scan_reals(self.bytes, np.ascontiguousarray(spans), values)
         return values
 
-    def are(self, spans: np.ndarray, word: bytes) -> np.ndarray:
+    def equals(self, spans: np.ndarray, word: bytes) -> np.ndarray:
         """Which spans spell `word`."""
-        marks, wanted = np.empty(len(spans), bool), matching.eights_of(word)
+        marks = np.empty(len(spans), bool)
+        wanted = matching.eights_of(word)
         matching.mark_equal(self._eights, np.ascontiguousarray(spans), wanted, len(word), marks)
         return marks
 
     def distinct(self, spans: np.ndarray) -> tuple[list[str], np.ndarray]:
         """The distinct words in order of appearance, and the index of each span among them."""
-        index, spans = np.empty(len(spans), np.int32), np.ascontiguousarray(spans)
-        room, count = 1 << min(len(spans).bit_length(), 15), -1
+        index = np.empty(len(spans), np.int32)
+        spans = np.ascontiguousarray(spans)
+        room = 1 << min(len(spans).bit_length(), 15)
+        count = -1
         while count < 0:
-            seen, slots = np.empty((room, 2), np.int64), np.zeros(4 * room, np.int32)
+            seen = np.empty((room, 2), np.int64)
+            slots = np.zeros(4 * room, np.int32)
             count = matching.number_distinct(self._eights, spans, slots, seen, index)
             room *= 8
-        begins, lengths = seen[:count, 0] >> LENGTH_BITS, seen[:count, 0] & LONGEST_WORD
+        begins = seen[:count, 0] >> LENGTH_BITS
+        lengths = seen[:count, 0] & LONGEST_WORD
         places = zip(begins.tolist(), (begins + lengths).tolist(), strict=True)
         return [self.data[begin:end].decode(errors="replace") for begin, end in places], index
 
@@ -106,7 +119,7 @@ def _relabel(label: np.ndarray, relabeling: np.ndarray) -> None:
         label[k] = relabeling[np.uint32(label[k])]
 
 
-def picked(span: np.ndarray, begin: np.ndarray, sizes: np.ndarray, step: int = 1) -> np.ndarray:
+def pick_spans(span: np.ndarray, begin: np.ndarray, sizes: np.ndarray, step: int = 1) -> np.ndarray:
     """`sizes[k]` spans from `begin[k]` on, for each k in turn."""
     out = np.empty(sizes.sum(), np.int64)
     _pick(span, begin, sizes, step, out)
@@ -123,14 +136,16 @@ def _pick(span: np.ndarray, begin: np.ndarray, sizes: np.ndarray, step: int, out
 
 
 def offset(span: int) -> int:
+    """The byte at which a span begins."""
     return int(span) >> LENGTH_BITS
 
 
-def new_block(most: int) -> Block:
-    return Block(*(np.empty(most + 2, np.int64) for _ in Block._fields))
+def new_bounds(most: int) -> ItemBounds:
+    """Room for a scanner to record up to `most` lattices."""
+    return ItemBounds(*(np.empty(most + 2, np.int64) for _ in ItemBounds._fields))
 
 
-def trimmed(block: Block, items: int) -> Block:
+def filled_rows(bounds: ItemBounds, items: int) -> ItemBounds:
     """The rows that a scanner filled. The offsets keep their extra row."""
-    at, fault, first_arc, first_node, start, states = (column[: items + 1] for column in block)
-    return Block(at, fault[:-1], first_arc, first_node, start[:-1], states[:-1])
+    at, fault, first_arc, first_node, start, states = (column[: items + 1] for column in bounds)
+    return ItemBounds(at, fault[:-1], first_arc, first_node, start[:-1], states[:-1])

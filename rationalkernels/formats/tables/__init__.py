@@ -1,1 +1,6 @@
-"""Tables."""
+"""The rows and columns of CSV, TSV and JSON Lines, for the formats that are tables.
+
+rows     any table, row by row
+columns  a regular table, column by column, which is faster
+kinds    whether a file is a table, and of what
+"""

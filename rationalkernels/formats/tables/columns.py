@@ -1,6 +1,7 @@
 """Whole columns of a regular table at once, which is several times faster than row by row.
 
-`of_delimited` and `of_json_lines` give None at anything unusual or wrong. `rows` then reads the file, and says what.
+`of_delimited` and `of_json_lines` return None for anything unusual or wrong. The caller then uses `rows`, which
+reads the file or names the fault.
 """
 
 import json
@@ -26,6 +27,7 @@ class Column(NamedTuple):
     """Cells that need no cleaning stay as lines of UTF-8, since making strings of them takes longer than the scan."""
 
     def cells(self) -> list[str]:
+        """The cells as strings."""
         return self.content.decode().split("\n") if isinstance(self.content, bytes) else self.content
 
     def lines(self, joins: bool) -> bytes | None:
@@ -44,7 +46,8 @@ def _cut(scan: Callable[..., bool], data: bytes, setting: int, slot: np.ndarray)
     """The bytes of each slot, with a separator after each cell. Column k goes to `slot[k]`."""
     if data.endswith(b"\n\n") or not data.endswith(b"\n"):
         data = data.rstrip(b"\n") + b"\n"
-    out, used = np.empty((slot.max() + 1, len(data)), np.uint8), np.zeros(slot.max() + 1, np.int64)
+    out = np.empty((slot.max() + 1, len(data)), np.uint8)
+    used = np.zeros(slot.max() + 1, np.int64)
     if not scan(np.frombuffer(data, np.uint8), setting, slot, out, used):
         return None
     return [row[:size] for row, size in zip(out, used.tolist(), strict=True)]
@@ -74,7 +77,8 @@ def of_delimited(
 def _column(row: np.ndarray, has_header: bool) -> Column:
     ends = np.flatnonzero(row == _END)
     if has_header:
-        row, ends = row[ends[0] + 1 :], ends[1:] - ends[0] - 1
+        row = row[ends[0] + 1 :]
+        ends = ends[1:] - ends[0] - 1
     if not len(ends):
         return Column([])
     edges = row[np.concatenate([[0], ends[:-1] + 1, ends - 1])]
@@ -95,7 +99,7 @@ def of_json_lines(data: bytes, nesting: int, width: int, wanted: Sequence[int]) 
 
 
 def of_values(values: list[Any]) -> Column:
-    """JSON's values as text, with no call in Python for a usual one."""
+    """A column of JSON values as text. Strings and integers take a fast path."""
     kinds = set(map(type, values))
     if kinds != {str}:
         return Column(
@@ -103,7 +107,7 @@ def of_values(values: list[Any]) -> Column:
         )
     cells = list(map(str.strip, values))
     joined = "\n".join(cells)
-    return Column(cells if rows.composed(joined) == joined else list(map(rows.composed, cells)))
+    return Column(cells if rows.normalized(joined) == joined else list(map(rows.normalized, cells)))
 
 
 @inline
@@ -123,24 +127,29 @@ def _scan_delimited(text: np.ndarray, mark: int, slot: np.ndarray, out: np.ndarr
     at = 0
     while at < len(text):
         for column in range(len(slot)):
-            into, size = out[slot[column]], used[slot[column]]
+            into = out[slot[column]]
+            size = used[slot[column]]
             if _byte(text, at) == _QUOTE:
                 at += 1
                 while _byte(text, at) != _QUOTE or _byte(text, at + 1) == _QUOTE:
                     if _byte(text, at) == _LINE_END and (mark == _TAB or at + 1 == len(text)):
                         return False
                     into[np.uint64(size)] = _byte(text, at)
-                    at, size = at + 1 + (_byte(text, at) == _QUOTE), size + 1
+                    at = at + 1 + (_byte(text, at) == _QUOTE)
+                    size = size + 1
                 at += 1
             elif _byte(text, _blank(text, at)) == _QUOTE:
                 return False
             else:
                 while _byte(text, at) != mark and _byte(text, at) != _LINE_END:
                     into[np.uint64(size)] = _byte(text, at)
-                    at, size = at + 1, size + 1
+                    at = at + 1
+                    size = size + 1
             if _byte(text, at) != (mark if column + 1 < len(slot) else _LINE_END):
                 return False
-            into[size], used[slot[column]], at = _END, size + 1, at + 1
+            into[size] = _END
+            used[slot[column]] = size + 1
+            at = at + 1
     return True
 
 
@@ -172,7 +181,8 @@ def _scan_json_lines(
     text: np.ndarray, nesting: int, slot: np.ndarray, out: np.ndarray, used: np.ndarray
 ) -> bool:
     """What stands before each value, from the brace or comma to the colon, must be as in the first line."""
-    at, names = 0, np.empty((len(slot), 2), np.int64)
+    at = 0
+    names = np.empty((len(slot), 2), np.int64)
     while at < len(text):
         is_first = at == 0
         for column in range(len(slot)):
@@ -186,7 +196,8 @@ def _scan_json_lines(
                 colon = _blank(text, closing + 1) if _byte(text, closing) == _QUOTE else closing
                 if _byte(text, colon) != _COLON:
                     return False
-                names[column, 0], names[column, 1] = at, colon + 1
+                names[column, 0] = at
+                names[column, 1] = colon + 1
             for k in range(names[column, 0], names[column, 1]):
                 if _byte(text, at) != _byte(text, k):
                     return False
@@ -195,7 +206,8 @@ def _scan_json_lines(
             at = _value_end(text, begin, nesting)
             if at == begin:
                 return False
-            into, value = out[slot[column], used[slot[column]] :], text[begin:at]
+            into = out[slot[column], used[slot[column]] :]
+            value = text[begin:at]
             for k in range(len(value)):
                 into[k] = value[k]
             into[len(value)] = _COMMA

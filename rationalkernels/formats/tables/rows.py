@@ -17,7 +17,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from rationalkernels.formats.document import Document, once, shown
+from rationalkernels.formats.document import Document, excerpt, per_document
 from rationalkernels.support.errors import InputError, suggest
 from rationalkernels.support.text import unguarded
 
@@ -47,11 +47,15 @@ _JSON_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?')
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the line on which it begins, from 1."""
+
     line: int
     cells: list[Any]
 
 
 class Table(NamedTuple):
+    """The header if there is one, the rows below it, and the number of columns."""
+
     header: list[str] | None
     rows: list[Row]
     width: int
@@ -72,13 +76,14 @@ def position(wanted: str | int | None, header: Sequence[str] | None) -> int | No
     return int(wanted) - 1 if re.fullmatch(r"[1-9][0-9]{0,5}", str(wanted)) else None
 
 
-def usual(role: str, header: Sequence[str] | None, taken: Sequence[int | None] = ()) -> int | None:
+def usual_column(role: str, header: Sequence[str] | None, taken: Sequence[int | None] = ()) -> int | None:
     """The index of the column that has one of the usual names for `role`."""
     names = ["" if index in taken else _plain(name) for index, name in enumerate(header or ())]
     return next((names.index(name) for name in NAMES[role].split() if name in names), None)
 
 
-def no_column(document: Document, role: str, wanted: str | int | None, found: Table) -> InputError:
+def missing_column_error(document: Document, role: str, wanted: str | int | None, found: Table) -> InputError:
+    """The error for a text, key or label column that cannot be found."""
     if found.header and isinstance(wanted, str) and not wanted.isdecimal():
         return InputError(f"{document.name}: has no column {wanted!r}. {suggest(wanted, found.header)}")
     first = found.header or (found.rows[0].cells if found.rows else [])
@@ -86,7 +91,7 @@ def no_column(document: Document, role: str, wanted: str | int | None, found: Ta
         f"it is not clear which column holds the {role}" if wanted is None else f"has no column {wanted!r}"
     )
     return InputError(
-        f"{document.name}: {problem}. The first row has {', '.join(shown(str(c), 20) for c in first[:8])}. "
+        f"{document.name}: {problem}. The first row has {', '.join(excerpt(str(c), 20) for c in first[:8])}. "
         f"Give --{role}-column a name from the header or, if there is no header, a number from 1."
     )
 
@@ -108,7 +113,9 @@ def separator(text: str) -> str | None:
             fitting = counts.total() if mark == "\t" else max(counts.values())
             shares[mark] = max(shares[mark], fitting / len(some) + named)
     best = max(shares, key=shares.__getitem__)
-    return "\t" if shares["\t"] > 0.5 and shares[best] <= 1 else best if shares[best] >= 0.5 else None
+    if shares["\t"] > 0.5 and shares[best] <= 1:
+        return "\t"
+    return best if shares[best] >= 0.5 else None
 
 
 def split(document: Document, text: str, mark: str) -> Iterator[Row]:
@@ -129,9 +136,11 @@ def _tabbed(text: str) -> Iterator[tuple[int, list[str]]]:
     if '"' not in text:
         yield from enumerate((line.split("\t") for line in text.split("\n")), 1)
         return
-    at, line = 0, 1
+    at = 0
+    line = 1
     while at < len(text):
-        begin, cells = at, []
+        begin = at
+        cells = []
         while at == begin or text[at - 1 : at] == "\t":
             match = _TAB_CELL.match(text, at)
             assert match
@@ -164,16 +173,17 @@ def _quoted(document: Document, text: str, mark: str) -> Iterator[tuple[int, lis
 
 
 def known_names(cells: Sequence[str]) -> int:
+    """How many of the cells are usual names of columns."""
     return sum(_plain(cell) in _KNOWN for cell in cells)
 
 
-def is_slight(header: Sequence[str], wanted: Sequence[str | int | None]) -> bool:
+def is_doubtful_header(header: Sequence[str], wanted: Sequence[str | int | None]) -> bool:
     """Whether only one known name among several cells says that they are a header."""
     return len(header) > 1 and known_names(header) == 1 and not any(wanted)
 
 
 def _is_data(row: Row, below: list[Row]) -> bool:
-    """A row's one known name, such as the label `y`, is no header if other rows have it in that place too."""
+    """A row's one known name, such as the label `y`, is not a header if other rows have it in that place too."""
     known = [index for index, cell in enumerate(row.cells) if _plain(cell) in _KNOWN]
     return len(known) == 1 and any(
         other.cells != row.cells and other.cells[known[0] :][:1] == [row.cells[known[0]]] for other in below
@@ -181,6 +191,7 @@ def _is_data(row: Row, below: list[Row]) -> bool:
 
 
 def is_header(cells: Sequence[str], wanted: Sequence[str | int | None]) -> bool:
+    """Whether the cells are names of columns. `wanted` are the columns that the user named."""
     names = {name.strip().casefold() for name in wanted if isinstance(name, str) and not name.isdecimal()}
     if any(cell.casefold() in names for cell in cells):
         return True
@@ -191,7 +202,7 @@ def is_header(cells: Sequence[str], wanted: Sequence[str | int | None]) -> bool:
 
 
 def table(document: Document, mark: str | None, wanted: Sequence[str | int | None]) -> Table:
-    """`mark` is the separator, or None for one column. `wanted` are the columns that the user named."""
+    """The rows of a file. `mark` is the separator, or None for one column; `wanted` are the user's columns."""
     rows = list(split(document, document.text, mark or "\t"))
     widths = Counter(_filled(row.cells) for row in rows)
     width = max(widths, key=lambda size: (size > 1, widths[size]), default=1)
@@ -201,7 +212,7 @@ def table(document: Document, mark: str | None, wanted: Sequence[str | int | Non
         is_sure = all(_filled(above.cells) < width for above in rows[:index]) or known_names(row.cells) > 1
         if _filled(row.cells) >= width and is_titled and is_sure and is_header(row.cells, wanted):
             header = row.cells[: _filled(row.cells)]
-            if is_slight(header, wanted):
+            if is_doubtful_header(header, wanted):
                 if _is_data(row, rows[index + 1 :]):
                     break
                 note_header(document, row)
@@ -218,15 +229,16 @@ def table(document: Document, mark: str | None, wanted: Sequence[str | int | Non
 
 
 def note_header(document: Document, row: Row) -> None:
+    """Logs that this row is taken for the header."""
     if document.path:
-        cells = ", ".join(shown(cell, 20) for cell in row.cells[:4])
+        cells = ", ".join(excerpt(cell, 20) for cell in row.cells[:4])
         log.info("%s, line %d: %s is taken for a header", document.name, row.line, cells)
 
 
 def _note_title(document: Document, title: list[Row]) -> None:
     if title and document.path:
         log.info(
-            "%s, line %d: %s is taken for a title", document.name, title[0].line, shown(title[0].cells[0])
+            "%s, line %d: %s is taken for a title", document.name, title[0].line, excerpt(title[0].cells[0])
         )
 
 
@@ -243,7 +255,7 @@ def _is_title(cells: list[str]) -> bool:
     return _filled(cells) == 1 and (" " in cells[0] or (len(cells) == 1 and not re.search(r"\d", cells[0])))
 
 
-def misfit(document: Document, row: Row, width: int, needed: int) -> str | None:
+def width_problem(document: Document, row: Row, width: int, needed: int) -> str | None:
     """The message for a row with too many cells, or too few to reach column `needed`."""
     if len(row.cells) > needed and not any(row.cells[width:]):
         return None
@@ -255,7 +267,7 @@ def misfit(document: Document, row: Row, width: int, needed: int) -> str | None:
 
 
 def json_table(document: Document) -> Table:
-    """One object a line, or one array of objects. A missing field is None."""
+    """One object per line, or one array of objects. A missing field is None."""
     text = document.text
     is_array = text.lstrip().startswith("[")
     records = []
@@ -264,27 +276,28 @@ def json_table(document: Document) -> Table:
             try:
                 value = _parsed(document, piece, line)
             except InputError as error:
-                document.broken(f"line {line}", error)
+                document.reject_item(f"line {line}", error)
                 continue
             for record in value if is_array else [value]:
                 if isinstance(record, dict):
                     records.append((line, record))
                 else:
                     cure = 'Each item is an object such as {"text": "my card"}.'
-                    document.broken(
-                        f"line {line}", f"{document.name}, line {line}: is no JSON object. {cure}"
+                    document.reject_item(
+                        f"line {line}", f"{document.name}, line {line}: is not a JSON object. {cure}"
                     )
     header = list(dict.fromkeys(name for _, record in records for name in record))[:1000]
     return Table(header, [Row(line, list(map(record.get, header))) for line, record in records], len(header))
 
 
 def _parsed(document: Document, piece: str, line: int) -> Any:
-    place, limits = f"{document.name}, line {line}", document.limits
+    place = f"{document.name}, line {line}"
+    limits = document.limits
     if piece.count("[") + piece.count("{") > limits.nesting:
         brackets = re.findall(r"[][{}]", _JSON_STRING.sub("", piece))
         depth = max(itertools.accumulate(1 if mark in "[{" else -1 for mark in brackets), default=0)
         if depth > limits.nesting:
-            document.broken(f"line {line}", limits.passed("nesting", place, depth))
+            document.reject_item(f"line {line}", limits.exceeded("nesting", place, depth))
             return []
     try:
         return json.loads(piece)
@@ -303,11 +316,11 @@ def scalar(value: Any) -> str | None:
         return None if math.isnan(value) else json.dumps(int(value) if value.is_integer() else value)
     if isinstance(value, int):
         return json.dumps(value)
-    return (composed(value.strip()) or None) if isinstance(value, str) else None
+    return (normalized(value.strip()) or None) if isinstance(value, str) else None
 
 
-def composed(text: str) -> str:
-    """JSON's escapes can spell decomposed accents and halves of surrogate pairs."""
+def normalized(text: str) -> str:
+    """The text in NFC. JSON's escapes can spell decomposed accents and halves of surrogate pairs."""
     return text if text.isascii() else unicodedata.normalize("NFC", text.encode(errors="replace").decode())
 
 
@@ -326,10 +339,11 @@ def score_column(header: Sequence[str] | None) -> tuple[str, int] | None:
     return next(found, None)
 
 
-@once
+@per_document
 def sample(document: Document, mark: str | None) -> Table:
     """The start of a table, or of JSON Lines if `mark` is None. Faults are left for the reader to find."""
-    data, options = document.utf8, document.options
+    data = document.utf8
+    options = document.options
     head = data if len(data) < _HEAD else data[: data.rfind(b"\n", 0, _HEAD) + 1]
     wanted = (options.text_column, options.key_column, options.label_column)
     for piece in (head, head.replace(b'"', b"")):

@@ -1,4 +1,4 @@
-"""Items in the rows of a CSV, TSV or JSON Lines file, with columns for text, key and label."""
+"""The formats `csv`, `tsv` and `jsonl`: one item per row, with columns for text, key and label."""
 
 from collections import Counter
 from dataclasses import replace
@@ -25,6 +25,7 @@ class _Columns(NamedTuple):
 
 
 def read(document: Document) -> Corpus:
+    """One item per row. A table that turns out to be an n-best list is read as one."""
     mark = None if document.format == "jsonl" else kinds.separator_of(document)
     corpus = _read_regular(document, mark) if mark or document.format == "jsonl" else None
     if corpus is None:
@@ -33,12 +34,13 @@ def read(document: Document) -> Corpus:
         return corpus
     # The format was found from the first rows, and the first key with several may come later.
     if not document.options.format and kinds.is_nbest(document, _table(document, mark), mark):
-        document.format, document.skipped = "nbest", []
+        document.format = "nbest"
+        document.skipped = []
         return nbest.read(document)
     repeated = [key for key, count in Counter(corpus.keys).items() if count > 1]
     warn(
         f"{document.name}: several rows have the key {first_few(repeated, 3)}; each is an item of its own. "
-        "If that column is no key, name another with --key-column."
+        "If that column is not the key, name another with --key-column."
     )
     return corpus
 
@@ -53,22 +55,25 @@ def _named(document: Document) -> tuple[str | int | None, ...]:
     return document.options.text_column, document.options.key_column, document.options.label_column
 
 
-def _read_rows(document: Document, found: Table) -> Corpus:
-    at = _columns(document, found) if found.rows else _Columns(0, None, None)
-    if found.rows:
-        _warn_of_absent(document, at, found)
+def _read_rows(document: Document, table: Table) -> Corpus:
+    """Row by row, for any table."""
+    at = _columns(document, table) if table.rows else _Columns(0, None, None)
+    if table.rows:
+        _warn_of_absent(document, at, table)
     needed = max(column or 0 for column in at)
-    keys, texts, labels = [], [], []
-    for number, row in enumerate(found.rows, 1):
+    keys = []
+    texts = []
+    labels = []
+    for number, row in enumerate(table.rows, 1):
         has_key = at.key is not None and at.key < len(row.cells)
         key = rows.scalar(row.cells[at.key or 0]) if has_key else document.numbered_key(number)
         place = f"{document.name}, line {row.line}"
-        if problem := rows.misfit(document, row, found.width, needed):
-            document.broken(key or f"line {row.line}", problem)
+        if problem := rows.width_problem(document, row, table.width, needed):
+            document.reject_item(key or f"line {row.line}", problem)
         elif key is None:
-            document.broken(f"line {row.line}", f"{place}: has no key. Fill it in, or drop the row.")
+            document.reject_item(f"line {row.line}", f"{place}: has no key. Fill it in, or drop the row.")
         elif (text := _item(row.cells[at.text])) is None:
-            document.broken(key, f"{place}: has no text. Give a string or a list of tokens.")
+            document.reject_item(key, f"{place}: has no text. Give a string or a list of tokens.")
         else:
             keys.append(key)
             texts.append(text)
@@ -91,18 +96,18 @@ def _read_regular(document: Document, mark: str | None) -> Corpus | None:
     if wanted[-1] >= start.width:
         return None
     if mark:
-        found = columns.of_delimited(document.utf8, mark, start.width, wanted, has_header)
+        chosen = columns.of_delimited(document.utf8, mark, start.width, wanted, has_header)
     else:
         values = columns.of_json_lines(document.utf8, document.limits.nesting, start.width, wanted)
         are_texts = values and set(map(type, values[wanted.index(at.text)])) == {str}
-        found = list(map(columns.of_values, values)) if values and are_texts else None
-    if found is None:
+        chosen = list(map(columns.of_values, values)) if values and are_texts else None
+    if chosen is None:
         return None
     keys, labels = (
-        None if column is None else tuple(found[wanted.index(column)].cells())
+        None if column is None else tuple(chosen[wanted.index(column)].cells())
         for column in (at.key, at.label)
     )
-    lines = found[wanted.index(at.text)].lines(joins=document.options.tokens != "chars")
+    lines = chosen[wanted.index(at.text)].lines(joins=document.options.tokens != "chars")
     if not lines or (keys and not all(keys)):
         return None
     if keys and not start.header and len(set(keys)) < len(keys):
@@ -110,7 +115,7 @@ def _read_regular(document: Document, mark: str | None) -> Corpus | None:
     if mark and start.header:
         if b"\n%b\n" % start.header[at.text].encode() in b"\n%b\n" % lines:  # The header may be repeated.
             return None
-        if rows.is_slight(start.header, _named(document)):
+        if rows.is_doubtful_header(start.header, _named(document)):
             rows.note_header(document, rows.Row(1, start.header))
     _warn_of_absent(document, at, start)
     graphs, symbols = from_lines(document, lines)
@@ -120,54 +125,57 @@ def _read_regular(document: Document, mark: str | None) -> Corpus | None:
 
 def _item(value: Any) -> str | list[str] | None:
     if isinstance(value, str):
-        return rows.composed(value.strip())
+        return rows.normalized(value.strip())
     if isinstance(value, list) and all(map(is_token, value)):
-        return [rows.composed(str(token)) for token in value]
+        return [rows.normalized(str(token)) for token in value]
     return None
 
 
-def _columns(document: Document, found: Table) -> _Columns:
-    options, header = document.options, found.header
+def _columns(document: Document, table: Table) -> _Columns:
+    """Which columns hold the text, the key and the label."""
+    options = document.options
+    header = table.header
     wanted = {"text": options.text_column, "key": options.key_column, "label": options.label_column}
     at = {role: rows.position(name, header) for role, name in wanted.items()}
     for role in wanted:
-        if (at[role] or 0) >= found.width:
+        if (at[role] or 0) >= table.width:
             at[role] = None
         if wanted[role] is None:
-            at[role] = rows.usual(role, header, list(at.values()))
-    if at["text"] is None and (wanted["text"] is None or (header is None and found.width <= 2)):
+            at[role] = rows.usual_column(role, header, list(at.values()))
+    if at["text"] is None and (wanted["text"] is None or (header is None and table.width <= 2)):
         free = [
             index
-            for index in range(max(found.width, min(len(found.rows[0].cells), 2)))
+            for index in range(max(table.width, min(len(table.rows[0].cells), 2)))
             if index not in at.values()
         ]
         if header is None and len(free) == 2 and at["key"] is None:
             at["key"], at["text"] = free
-            _require_keys(document, found, free[0])
+            _require_keys(document, table, free[0])
         elif len(free) == 1:
             at["text"] = free[0]
-        elif header is None and found.width == 1:
+        elif header is None and table.width == 1:
             at["text"] = 0
     if at["text"] is None:
-        raise rows.no_column(document, "text", wanted["text"], found)
+        raise rows.missing_column_error(document, "text", wanted["text"], table)
     return _Columns(at["text"], at["key"], at["label"])
 
 
-def _warn_of_absent(document: Document, at: _Columns, found: Table) -> None:
-    key, label = document.options.key_column, document.options.label_column
+def _warn_of_absent(document: Document, at: _Columns, table: Table) -> None:
+    key = document.options.key_column
+    label = document.options.label_column
     if at.key is None and key is not None:
         warn(f"{document.name}: has no column {key!r}, so its keys are the numbers of its rows.")
     # A model's label column is normally absent from new data, so only a near miss is worth a word.
-    if at.label is None and isinstance(label, str) and get_close_matches(label, found.header or []):
-        warn(f"{document.name}: has no column {label!r}, so no labels. {suggest(label, found.header or [])}")
+    if at.label is None and isinstance(label, str) and get_close_matches(label, table.header or []):
+        warn(f"{document.name}: has no column {label!r}, so no labels. {suggest(label, table.header or [])}")
 
 
-def _require_keys(document: Document, found: Table, column: int) -> None:
+def _require_keys(document: Document, table: Table, column: int) -> None:
     """Two columns with no header are a key and a text, unless the first cannot be keys."""
-    firsts = [row.cells[column] for row in found.rows if column < len(row.cells)]
+    firsts = [row.cells[column] for row in table.rows if column < len(row.cells)]
     repeated = [first for first, count in Counter(firsts).items() if count > 1]
     spaced = sum(" " in first for first in firsts)
-    is_swapped = 2 * spaced > len(firsts) and not any(" " in row.cells[-1] for row in found.rows)
+    is_swapped = 2 * spaced > len(firsts) and not any(" " in row.cells[-1] for row in table.rows)
     if repeated or (spaced and (document.format == "csv" or (is_swapped and len(firsts) > 2))):
         cause = f"repeats {first_few(repeated, 3)}" if repeated else "holds spaces"
         raise InputError(

@@ -1,10 +1,10 @@
-"""FASTA: a `>` header, then a sequence on any number of lines. Letters are read as capitals."""
+"""The format `fasta`: a `>` header, then a sequence on any number of lines. Letters are read as capitals."""
 
 import re
 from collections.abc import Sequence
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.formats.document import Document, shown
+from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.sniffing import first_lines, mostly
 from rationalkernels.formats.strings import from_strings
@@ -15,6 +15,7 @@ _NAMED = re.compile(r"\b(\w++)=([^\s|;,\]]+)")
 
 
 def read(document: Document) -> Corpus:
+    """One item per record, with a label if the headers have one."""
     text = "\n" + document.text
     if ";" in text or "#" in text:
         text = re.sub(r"\n[;#].*", "\n", text)
@@ -29,14 +30,14 @@ def read(document: Document) -> Corpus:
     sequences = [body.upper() if as_words else "".join(body.split()).upper() for body in bodies]
     kept = []
     for index, sequence in enumerate(sequences):
-        place = f"{document.name}, record {index + 1} ({shown('>' + headers[index])})"
+        place = f"{document.name}, record {index + 1} ({excerpt('>' + headers[index])})"
         if not sequence.strip():
             cure = (
                 "Is the file cut short?" if index == len(sequences) - 1 else "Remove it, or give --skip-bad."
             )
-            document.broken(keys[index], f"{place}: has no sequence. {cure}")
+            document.reject_item(keys[index], f"{place}: has no sequence. {cure}")
         elif ">" in sequence:
-            document.broken(
+            document.reject_item(
                 keys[index], f"{place}: has a `>` in its sequence. Begin each header on a new line."
             )
         else:

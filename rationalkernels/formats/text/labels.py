@@ -28,7 +28,37 @@ class _Labels(NamedTuple):
 def read_labels(
     path: PathLike, *, key_column: Column = None, label_column: Column = None, encoding: str | None = None
 ) -> dict[str, str]:
-    """Each key's label, in file order. In a file of labels alone, the keys are the line numbers."""
+    """Read a file of keys and labels.
+
+    Parameters
+    ----------
+    path : path
+        A CSV, TSV or JSON Lines table, Kaldi's ``key label`` lines, or one label per line.
+    key_column, label_column : str or int, optional
+        Columns by name, or by number from 1. By default they are found from the header.
+    encoding : str, optional
+        The encoding of text that is not UTF-8, UTF-16 or Windows-1252.
+
+    Returns
+    -------
+    dict of str to str
+        Each key's label, in file order. In a file of labels alone, the keys are the line numbers.
+
+    Raises
+    ------
+    RationalKernelsError
+        If a row lacks its key or its label, or if a key has two different labels.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import rationalkernels as rk
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "labels.csv")
+    ...     _ = path.write_text("id,intent\\nc1,card\\nc2,pin\\n")
+    ...     rk.read_labels(path)
+    {'c1': 'card', 'c2': 'pin'}
+    """
     return _read(path, key_column, label_column, encoding, keys=()).by_key
 
 
@@ -58,24 +88,25 @@ def _matched(corpus: Corpus, path: PathLike | None, encoding: str | None) -> lis
             )
         if missing := [key for key, label in zip(corpus.keys, corpus.labels, strict=True) if not label]:
             raise InputError(
-                f"{source}: no label for {_counted(missing, 'item')}. Give each one string or number."
+                f"{source}: no label for {_count_and_examples(missing, 'item')}. Give each one string or number."
             )
         return list(corpus.labels)
-    name, keys = name_of(path), set(corpus.keys)
+    name = name_of(path)
+    keys = set(corpus.keys)
     labels = _read(path, corpus.options.get("key_column"), corpus.options.get("label_column"), encoding, keys)
     if not labels.has_keys:
         return _in_order(corpus, labels, name)
     if len(keys) < len(corpus):
         doubled = [key for key, count in Counter(corpus.keys).items() if count > 1]
         raise InputError(
-            f"{source}: several items share {_counted(doubled, 'key')}, so labels cannot be matched. "
+            f"{source}: several items share {_count_and_examples(doubled, 'key')}, so labels cannot be matched. "
             "Give each item its own key."
         )
     unknown = [key for key in labels.by_key if key not in keys]
     if missing := [key for key in corpus.keys if key not in labels.by_key]:
-        others = f" It has {_counted(unknown, 'unknown key')}." if unknown else ""
+        others = f" It has {_count_and_examples(unknown, 'unknown key')}." if unknown else ""
         raise InputError(
-            f"{name}: has no label for {_counted(missing, 'item')} of {source}.{others} "
+            f"{name}: has no label for {_count_and_examples(missing, 'item')} of {source}.{others} "
             "Each item needs a `key<TAB>label` line; `rk info` shows the keys."
         )
     first, label = next(iter(labels.by_key.items()), ("", ""))
@@ -83,16 +114,18 @@ def _matched(corpus: Corpus, path: PathLike | None, encoding: str | None) -> lis
         # A header in other words than the usual ones, unless a number shows it to be a key.
         unknown = unknown if re.search(r"\d", first) else unknown[1:]
     if unknown:
-        warn(f"{name}: has {_counted(unknown, 'unknown key')}, with no item in {source}; they are not used.")
+        warn(
+            f"{name}: has {_count_and_examples(unknown, 'unknown key')}, with no item in {source}; they are not used."
+        )
     return [labels.by_key[key] for key in corpus.keys]
 
 
-def _counted(names: Sequence[str], noun: str) -> str:
+def _count_and_examples(names: Sequence[str], noun: str) -> str:
     return f"{len(names):,} {noun}{'s' * (len(names) != 1)} ({first_few(names)})"
 
 
 def _in_order(corpus: Corpus, labels: _Labels, name: str) -> list[str]:
-    """Labels without keys go by position, so their number must be just right."""
+    """Labels without keys are matched by position, so there must be exactly one per item."""
     if tuple(labels.by_key.values()) == corpus.keys and not all(map(str.isdecimal, corpus.keys)):
         problem = "has the items' keys and no labels"
     elif len(labels.by_key) == len(corpus):
@@ -110,18 +143,18 @@ def _in_order(corpus: Corpus, labels: _Labels, name: str) -> list[str]:
         problem = f"has {len(labels.by_key):,} labels and no keys, for {len(corpus):,} items"
     raise InputError(
         f"{name}: {problem}, so they cannot be matched. Write `key<TAB>label` lines. "
-        "In plain text a title is an item, and an empty line is none unless you give --keep-empty."
+        "In plain text a title is an item, and an empty line is skipped unless you give --keep-empty."
     )
 
 
 def _read(path: PathLike, key: Column, label: Column, encoding: str | None, keys: Collection[str]) -> _Labels:
     document = Document(str(path), read_bytes(path), Options(encoding=encoding))
-    found = _table(document, (key, label), keys)
-    key_at, label_at = _columns(document, found, key, label)
+    table = _table(document, (key, label), keys)
+    key_at, label_at = _columns(document, table, key, label)
     by_key: dict[str, str] = {}
     repeated: dict[bool, list[str]] = {True: [], False: []}
-    for row in found.rows:
-        if problem := rows.misfit(document, row, found.width, max(label_at, key_at or 0)):
+    for row in table.rows:
+        if problem := rows.width_problem(document, row, table.width, max(label_at, key_at or 0)):
             raise InputError(problem)
         name = str(row.line) if key_at is None else rows.scalar(row.cells[key_at])
         value = rows.scalar(row.cells[label_at])
@@ -137,12 +170,12 @@ def _read(path: PathLike, key: Column, label: Column, encoding: str | None, keys
         raise InputError(f"{document.name}: holds no labels. Write a `key<TAB>label` line for each item.")
     if conflicts := list(dict.fromkeys(repeated[False])):
         raise InputError(
-            f"{document.name}: has {_counted(conflicts, 'doubled key')} with different labels. "
+            f"{document.name}: has {_count_and_examples(conflicts, 'repeated key')} with different labels. "
             "Keep one line for each key, and put the key before the label."
         )
     if harmless := list(dict.fromkeys(repeated[True])):
-        warn(f"{document.name}: has {_counted(harmless, 'doubled key')}, each with one label.")
-    return _Labels(by_key, key_at is not None, found.header is not None)
+        warn(f"{document.name}: has {_count_and_examples(harmless, 'repeated key')}, each with one label.")
+    return _Labels(by_key, key_at is not None, table.header is not None)
 
 
 def _table(document: Document, wanted: Sequence[Column], keys: Collection[str]) -> Table:
@@ -155,7 +188,7 @@ def _table(document: Document, wanted: Sequence[Column], keys: Collection[str]) 
         Row(number, line.split(None, 1)) for number, line in enumerate(text.split("\n"), 1) if line.strip()
     ]
     firsts = [row.cells[0] for row in lines if len(row.cells) == 2]
-    # Kaldi's `key label`, unless the spaces are within labels: these repeat, and are no keys.
+    # Kaldi's `key label`, unless the spaces are within labels: these repeat, and are not keys.
     if 2 * sum(first in keys for first in firsts) > min(len(lines), len(keys)) > 0 or (
         not keys and 2 * len(set(firsts)) > len(lines) + 1
     ):
@@ -164,23 +197,24 @@ def _table(document: Document, wanted: Sequence[Column], keys: Collection[str]) 
     return rows.table(document, None, wanted)
 
 
-def _columns(document: Document, found: Table, key: Column, label: Column) -> tuple[int | None, int]:
+def _columns(document: Document, table: Table, key: Column, label: Column) -> tuple[int | None, int]:
     """The columns of keys and labels. Those named for the items' file count only if this one has them too."""
-    if found.width == 1:
+    if table.width == 1:
         return None, 0
-    if found.width == 2 and found.header is None:
+    if table.width == 2 and table.header is None:
         return 0, 1
-    key_at, label_at = rows.position(key, found.header), rows.position(label, found.header)
-    if label_at is None and not (label and found.width > 2):
-        label_at = rows.usual("label", found.header, [key_at])
+    key_at = rows.position(key, table.header)
+    label_at = rows.position(label, table.header)
+    if label_at is None and not (label and table.width > 2):
+        label_at = rows.usual_column("label", table.header, [key_at])
     if key_at is None:
-        key_at = rows.usual("key", found.header, [label_at])
-    if found.width == 2 and label_at is None:
+        key_at = rows.usual_column("key", table.header, [label_at])
+    if table.width == 2 and label_at is None:
         label_at = 0 if key_at == 1 else 1
-    if label_at is None or label_at >= found.width:
-        raise rows.no_column(document, "label", label, found)
-    if key_at is None and found.width == 2 and rows.usual("text", found.header) is None:
+    if label_at is None or label_at >= table.width:
+        raise rows.missing_column_error(document, "label", label, table)
+    if key_at is None and table.width == 2 and rows.usual_column("text", table.header) is None:
         key_at = 1 - label_at
-    if (key_at is None and rows.usual("text", found.header) is None) or (key_at or 0) >= found.width:
-        raise rows.no_column(document, "key", key, found)
+    if (key_at is None and rows.usual_column("text", table.header) is None) or (key_at or 0) >= table.width:
+        raise rows.missing_column_error(document, "key", key, table)
     return key_at, label_at

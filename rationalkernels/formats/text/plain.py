@@ -1,4 +1,4 @@
-"""Plain text: one item a line, whose key is its line number. `from_lines` serves the texts of tables too."""
+"""The format `text`: one item per line, whose key is its line number. Tables use `from_lines` too."""
 
 import re
 
@@ -31,6 +31,7 @@ def from_lines(document: Document, data: bytes) -> tuple[Graphs, Symbols]:
 
 
 def read(document: Document) -> Corpus:
+    """One item per line. Empty lines are skipped unless `keep_empty` is set."""
     graphs, symbols = from_lines(document, document.utf8)
     sizes = arc_counts(graphs)
     kept = np.flatnonzero(sizes + document.options.keep_empty)
@@ -38,7 +39,7 @@ def read(document: Document) -> Corpus:
         warn(f"{document.name}, line 1: is read as an item. If it is a header, give --format tsv.")
     if len(kept) and (skipped := kept[-1] + 1 - len(kept)):
         warn(
-            f"{document.name}, line {np.argmin(sizes) + 1}: is empty, so it is no item. "
+            f"{document.name}, line {np.argmin(sizes) + 1}: is empty, so it is not an item. "
             f"In all, {skipped:,} {'is' if skipped == 1 else 'are'} skipped. Keys stay line numbers; "
             "--keep-empty makes items of empty lines."
         )

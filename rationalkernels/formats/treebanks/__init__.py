@@ -1,1 +1,6 @@
-"""Labeled sentences and trees: CoNLL, CoNLL-U and brackets."""
+"""Labeled sentences and trees. Nothing here needs pynini.
+
+structure                `Structure`, which the parsers return
+conll, conllu, brackets  one parser each
+sentences                treebanks as input to `rk.read`
+"""

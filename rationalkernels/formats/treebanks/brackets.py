@@ -42,7 +42,9 @@ def parse(text: str, name: str, *, labeled: bool = True) -> LabeledFile:
     trees: list[list[_Node]] = []
     nodes: list[_Node] = []
     words: list[str] = []
-    current, line, counted = -1, 1, 0
+    current = -1
+    line = 1
+    counted = 0
 
     def place(offset: int) -> str:
         number = line + text.count("\n", counted, offset)
@@ -52,8 +54,10 @@ def parse(text: str, name: str, *, labeled: bool = True) -> LabeledFile:
         token = match[0].strip()
         if token == "(":
             if current < 0:
-                line, counted = line + text.count("\n", counted, match.start()), match.start()
-                nodes, words = [], []
+                line = line + text.count("\n", counted, match.start())
+                counted = match.start()
+                nodes = []
+                words = []
             else:
                 nodes[current].children += 1
             nodes.append(_Node(current, match.end(), len(words)))
@@ -68,13 +72,15 @@ def parse(text: str, name: str, *, labeled: bool = True) -> LabeledFile:
             node = nodes[current]
             if fault := _fault(node):
                 raise InputError(f"{place(node.begins)}: {fault} Write (LABEL word) or (LABEL (…) (…)).")
-            node.last_word, current = len(words) - 1, node.parent
+            node.last_word = len(words) - 1
+            current = node.parent
             if current < 0:
                 structure, kept = _structure(nodes, words, labeled, place(counted))
                 structures.append(structure)
                 trees.append(kept)
         elif not nodes[current].label and not nodes[current].children:
-            nodes[current].label, nodes[current].begins = token, match.end() - len(match[0].lstrip())
+            nodes[current].label = token
+            nodes[current].begins = match.end() - len(match[0].lstrip())
         else:
             nodes[current].words.append(token)
             words.append(token)

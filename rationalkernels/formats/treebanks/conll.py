@@ -1,4 +1,4 @@
-"""CoNLL columns: a token a line, an empty line after each sentence. The entry point is `parse`.
+"""CoNLL columns: one token per line, an empty line after each sentence. The entry point is `parse`.
 
 Cells are separated by tabs where the file's rows have them, else by spaces, else by the commas or
 semicolons of a spreadsheet. The widths of the rows and the labels in them are checked, since no header
@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from rationalkernels.formats.treebanks.structure import LabeledFile, Structure, ranked, stripped
+from rationalkernels.formats.treebanks.structure import LabeledFile, Structure, features_by_rank, strip_cell
 from rationalkernels.support.errors import InputError, warn
 
 log = logging.getLogger("rationalkernels")
@@ -52,17 +52,21 @@ def parse(
     label_column: int | None = -1,
     feature_columns: Sequence[int] = (),
 ) -> LabeledFile:
-    """Columns count from 1, or from −1 at the end. The word is in the first by default; no labels are read for None."""
+    """Reads the sentences of `text`. `name` is the file's name in messages.
+
+    Columns count from 1, or from −1 at the end. The word is in the first by default, and `label_column=None`
+    reads no labels.
+    """
     lines = text.split("\n")
     separator = _separator(lines)
     sentences = _sentences(lines, _splitter(separator))
     widths = Counter(len(row.cells) for rows in sentences for row in rows)
     if not widths:
         raise InputError(
-            f"{name}: has no tokens. Give a token a line, and an empty line after each sentence."
+            f"{name}: has no tokens. Give one token per line, and an empty line after each sentence."
         )
     width = max(widths, key=lambda cells: (widths[cells], cells))
-    _check_token_a_line(sentences, lines, separator, name, labeled=label_column is not None)
+    _check_one_token_per_line(sentences, lines, separator, name, labeled=label_column is not None)
     word, *features = (
         _index(column, width, name)
         for column in (1 if word_column is None else word_column, *feature_columns)
@@ -83,7 +87,9 @@ def parse(
             Structure(
                 [row.cells[word] for row in rows],
                 labels=None if label is None else [row.cells[label] for row in rows],
-                attributes=[ranked(row.cells[f] for f in features) for row in rows] if features else None,
+                attributes=[features_by_rank(row.cells[f] for f in features) for row in rows]
+                if features
+                else None,
                 source=f"{name}, line {rows[0].at + 1}, sentence {number}",
             )
         )
@@ -147,9 +153,9 @@ def _splitter(separator: str) -> Callable[[str], list[str]]:
         # A row typed with spaces may stand among rows with tabs.
         bare = line.rstrip().lstrip(" \t")
         if separator == " " or (separator == "\t" and "\t" not in bare):
-            return list(map(stripped, _SPACES.split(bare)))
+            return list(map(strip_cell, _SPACES.split(bare)))
         if separator == "\t":
-            cells = [_unquoted(stripped(cell)) for cell in line.split("\t")]
+            cells = [_unquoted(strip_cell(cell)) for cell in line.split("\t")]
         else:
             try:
                 cells = [
@@ -225,17 +231,15 @@ def _index(column: int, width: int, name: str) -> int:
     return column - 1 if column > 0 else width + column
 
 
-def _check_token_a_line(
+def _check_one_token_per_line(
     sentences: Sequence[Sequence[_Row]], lines: Sequence[str], separator: str, name: str, labeled: bool
 ) -> None:
     """Running text and JSON also split into columns, and only each line's first word would be labeled."""
     rows = [row for rows in sentences[:200] for row in rows if not lines[row.at].lstrip().startswith("#")]
     if not rows:
         return
-    place, cure = (
-        f"{name}, line {rows[0].at + 1}",
-        "Give a token a line, and an empty line after each sentence.",
-    )
+    place = f"{name}, line {rows[0].at + 1}"
+    cure = "Give one token per line, and an empty line after each sentence."
     if all(_JSON_OBJECT.match(lines[row.at]) for row in rows):
         raise InputError(f"{place}: holds JSON, not columns. {cure}")
     if separator != " ":
@@ -264,7 +268,7 @@ def _check(rows: Sequence[_Row], width: int, needed: Sequence[int], name: str, s
 
 
 def _check_default_columns(sentences: Sequence[Sequence[_Row]], name: str) -> None:
-    """Refuses files whose first column is plainly no word, and points to entity tags that would go unused."""
+    """Refuses files whose first column is plainly not words, and points to entity tags that would go unused."""
     columns = list(zip(*(row.cells for rows in sentences[:200] for row in rows), strict=True))
     tagged = [
         number
@@ -289,14 +293,15 @@ def _check_default_columns(sentences: Sequence[Sequence[_Row]], name: str) -> No
 def _note_split_entities(sentences: Sequence[Sequence[_Row]], label: int, name: str) -> None:
     """A stray empty line reads as a sentence's end. It shows only where it cuts an entity in two."""
     for before, after in pairwise(sentences):
-        last, first = before[-1].cells[label], after[0].cells[label]
+        last = before[-1].cells[label]
+        first = after[0].cells[label]
         if first.startswith("I-") and last == f"B-{first[2:]}":
             log.info("%s, line %d: an empty line ends the sentence inside an entity", name, after[0].at)
             return
 
 
 def _check_labels(sentences: Sequence[Sequence[_Row]], label: int, name: str) -> None:
-    """Among entity tags, a few other labels are a header, a title or slips of the hand, never classes."""
+    """Refuses a few other labels among entity tags: they are a header, a title or typing errors."""
     counts = Counter(row.cells[label] for rows in sentences for row in rows)
     odd = {tag for tag in counts if not _ENTITY_TAG.fullmatch(tag)}
     typed = any(tag[:2] in ("B-", "I-") for tag in counts)
@@ -304,6 +309,6 @@ def _check_labels(sentences: Sequence[Sequence[_Row]], label: int, name: str) ->
         return
     number, row = next((n, r) for n, rows in enumerate(sentences, 1) for r in rows if r.cells[label] in odd)
     raise InputError(
-        f"{name}, line {row.at + 1}, sentence {number}: the label {row.cells[label]!r} is no entity tag, "
+        f"{name}, line {row.at + 1}, sentence {number}: the label {row.cells[label]!r} is not an entity tag, "
         "unlike the others (O, B-TYPE, I-TYPE). Correct it, or delete the line if it is a header or a title."
     )

@@ -15,8 +15,8 @@ from rationalkernels.formats.treebanks.structure import (
     LabeledFile,
     Structure,
     closing_edges,
-    ranked,
-    stripped,
+    features_by_rank,
+    strip_cell,
 )
 from rationalkernels.support.errors import InputError, first_few, suggest, warn
 
@@ -51,7 +51,7 @@ class _Sentence(NamedTuple):
 
 def _cells(line: str) -> list[str]:
     line = line.strip()
-    return [stripped(cell) for cell in line.split("\t")] if "\t" in line else line.split()
+    return [strip_cell(cell) for cell in line.split("\t")] if "\t" in line else line.split()
 
 
 def recognizes(text: str) -> bool:
@@ -80,7 +80,7 @@ def parse(
     lines = text.split("\n")
     sentences = list(_sentences(lines, name))
     if not sentences:
-        raise InputError(f"{name}: has no sentences. Give CoNLL-U, with ten columns a word.")
+        raise InputError(f"{name}: has no sentences. Give CoNLL-U, with ten columns per word.")
     word, *features = (_field(field, name) for field in (word, *features))
     if label is not None:
         label = _field(label, name)
@@ -89,7 +89,8 @@ def parse(
     for field in (word, *features, *([label] if label else [])):
         if field not in COLUMNS or field == label:
             _require_field(sentences, field, name)
-    structures, broken = [], []
+    structures = []
+    broken = []
     for sentence in sentences:
         edges = None
         if links == "dag":
@@ -102,7 +103,7 @@ def parse(
                 parents=_parents(sentence) if links == "tree" else None,
                 edges=edges,
                 labels=[_value(row, label) for row in words] if label else None,
-                attributes=[ranked(_value(row, field) for field in features) for row in words]
+                attributes=[features_by_rank(_value(row, field) for field in features) for row in words]
                 if features
                 else None,
                 source=sentence.place(words[0].at),
@@ -155,7 +156,7 @@ def _sentences(lines: Sequence[str], name: str) -> Iterator[_Sentence]:
         elif not _ID.fullmatch(cells[0]) or cells[0].isdigit():
             raise sentence.fault(
                 at,
-                f"the ID is {cells[0]!r} where {len(sentence.words) + 1} is due. Number the words of a "
+                f"the ID is {cells[0]!r} where {len(sentence.words) + 1} is expected. Number the words of a "
                 "sentence from 1, and put an empty line after each sentence and none within.",
             )
         elif "." in cells[0]:
@@ -218,7 +219,8 @@ def _parents(sentence: _Sentence) -> list[int]:
 
 def _graph(sentence: _Sentence, break_cycles: bool) -> tuple[list[Edge], int]:
     """The edges of DEPS, and how many were dropped to break cycles."""
-    words, rows = sentence.words, [*sentence.words, *sentence.empty_nodes]
+    words = sentence.words
+    rows = [*sentence.words, *sentence.empty_nodes]
     numbers = {"0": -1} | {row.cells[0]: number for number, row in enumerate(rows)}
     heads = []
     for row in rows:
@@ -230,7 +232,8 @@ def _graph(sentence: _Sentence, break_cycles: bool) -> tuple[list[Edge], int]:
         if unknown := [head for head in own if head not in numbers]:
             raise sentence.fault(row.at, f"the head {unknown[0]!r} in DEPS points nowhere. Correct DEPS.")
         heads.append([numbers[head] for head in own])
-    edges, roots = [], []
+    edges = []
+    roots = []
     for node in range(len(words)):
         reached = list(dict.fromkeys(heads[node]))
         for head in reached:

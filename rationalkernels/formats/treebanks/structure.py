@@ -12,17 +12,34 @@ Edge = tuple[int, int]
 
 @dataclass(frozen=True)
 class Structure:
-    """Tokens to label, and how they are linked. Nodes are numbered from 0, in the order of `tokens`.
+    """Tokens to label, and how they are linked: a sequence, a tree or a directed acyclic graph.
 
-    Attributes:
-        tokens: Words, or feature dictionaries as sklearn-crfsuite takes them.
-        parents: For a tree, each node's parent; -1 or None for a root. Siblings are ordered by number.
-        edges: For a directed acyclic graph, (parent, child) pairs.
-        labels: Each node's label, where known.
-        attributes: For each node, features to add to those of its token, such as a part of speech.
-        prior: For `prior="given"`, each node's probabilities: a row in the order of the sorted labels,
-            or a dictionary from label to probability.
-        source: What messages call this structure.
+    Nodes are numbered from 0, in the order of `tokens`. With neither `parents` nor `edges`, they form a sequence.
+
+    Parameters
+    ----------
+    tokens : sequence of str or dict
+        Words, or feature dictionaries as sklearn-crfsuite takes them.
+    parents : sequence of int or None, optional
+        For a tree, each node's parent; -1 or None for a root. Siblings are ordered by number.
+    edges : sequence of (int, int), optional
+        For a directed acyclic graph, its (parent, child) pairs.
+    labels : sequence, optional
+        Each node's label, where known.
+    attributes : sequence of dict, optional
+        For each node, features to add to those of its token, such as a part of speech.
+    prior : array or sequence of dict, optional
+        For ``prior="given"``, each node's probabilities: a row in the order of the sorted labels, or a
+        dictionary from label to probability.
+    source : str, optional
+        What messages call this structure.
+
+    Examples
+    --------
+    >>> from rationalkernels.labeling import Structure
+    >>> tree = Structure(["cats", "chase", "mice"], parents=[1, -1, 1], labels=["NOUN", "VERB", "NOUN"])
+    >>> len(tree)
+    3
     """
 
     tokens: Sequence[Any]
@@ -44,9 +61,11 @@ class Structure:
 
 
 class LabeledFile(NamedTuple):
+    """The structures of one file, and a way to write predictions back into its text."""
+
     structures: list[Structure]
     with_predictions: Callable[[Sequence[Sequence[str]]], str]
-    """The file's text with one more label a node."""
+    """The file's text with one more label per node."""
     columns: int | None = None
     """How many columns a CoNLL file has."""
 
@@ -57,7 +76,8 @@ def closing_edges(size: int, edges: Iterable[Edge], roots: Iterable[int] = ()) -
     for parent, child in edges:
         children[parent].append(child)
     unseen, open_, done = range(3)
-    state, closing = [unseen] * size, []
+    state = [unseen] * size
+    closing = []
     for root in (*roots, *range(size)):
         if state[root] != unseen:
             continue
@@ -77,11 +97,11 @@ def closing_edges(size: int, edges: Iterable[Edge], roots: Iterable[int] = ()) -
     return closing
 
 
-def stripped(cell: str) -> str:
+def strip_cell(cell: str) -> str:
     """The cell without its padding. A no-break or ideographic space on its own is a token, and stays."""
     return cell.strip() or cell.strip(" ")
 
 
-def ranked(values: Iterable[str]) -> dict[str, str]:
+def features_by_rank(values: Iterable[str]) -> dict[str, str]:
     """Feature columns are named by their rank among those chosen, which holds in any file."""
     return {str(rank): value for rank, value in enumerate(values, start=1)}

@@ -1,1 +1,7 @@
-"""Writers of corpora, matrices and feature vectors."""
+"""Writers.
+
+corpora   `write`: a FAR, or best paths
+matrices  Gram matrices
+vectors   sparse feature vectors
+decimals  many numbers as text
+"""

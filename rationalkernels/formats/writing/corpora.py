@@ -1,4 +1,4 @@
-"""`write`: a Corpus as an OpenFst archive, or as its best paths."""
+"""`write` stores a Corpus as an OpenFst archive or as its best paths, which `best_path_lines` gives as text."""
 
 import gzip
 import itertools
@@ -32,22 +32,48 @@ _HEADER_SIZE = _FLAGS_AT + 4 + 4 * 8
 
 
 def write(corpus: Any, path: PathLike) -> None:
-    """Writes a FAR or, if `path` ends in `.txt` or `.tsv`, a `key<TAB>best path` line an item.
+    """Write items as an OpenFst archive (FAR), or as their best paths.
 
-    A further `.gz` packs either. The FAR has log64 arcs, so that no digit is lost, and the symbol table on
-    its first FST. It is an sttable if the keys are in string order, and otherwise an stlist.
+    The FAR has log64 arcs, so that no digit is lost, and the symbol table is on its first FST. It is an
+    sttable if the keys are in string order, and otherwise an stlist.
+
+    Parameters
+    ----------
+    corpus : Corpus, or anything that `rk.corpus` takes
+        The items.
+    path : path
+        If it ends in ``.txt`` or ``.tsv``, it gets one ``key<TAB>best path`` line per item, and otherwise a
+        FAR. A further ``.gz`` compresses either.
+
+    Raises
+    ------
+    RationalKernelsError
+        If the file cannot be written, or if an item of a FAR has an empty key.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import rationalkernels as rk
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "calls.far")
+    ...     rk.write({"c1": "my card broke"}, path)
+    ...     rk.read(path)[0].best_path()
+    ['my', 'card', 'broke']
     """
-    corpus, name = items.corpus(corpus), os.fspath(path).lower()
+    corpus = items.corpus(corpus)
+    name = os.fspath(path).lower()
     is_text = name.removesuffix(".gz").endswith((".txt", ".tsv"))
     pieces = (line.encode(errors="replace") for line in best_path_lines(corpus)) if is_text else _far(corpus)
+    is_packed = name.endswith(".gz")
     with (
         atomic_bytes(path) as file,
-        gzip.GzipFile("", "wb", 6, file, mtime=0) if name.endswith(".gz") else nullcontext(file) as stream,
+        gzip.GzipFile("", "wb", 6, file, mtime=0) if is_packed else nullcontext(file) as stream,
     ):
         stream.writelines(pieces)
 
 
 def best_path_lines(corpus: Corpus) -> Iterator[str]:
+    """A `key<TAB>best path` line for each item."""
     names = corpus.symbols.names
     # Characters among which is a space would not be told apart if spaces joined them.
     joiner = "" if " " in corpus.symbols and all(len(name) == 1 for name in names[1:]) else " "
@@ -63,7 +89,8 @@ def _far(corpus: Corpus) -> Iterator[bytes]:
     keys = [key.encode(errors="replace") for key in corpus.keys]
     if not all(keys):
         raise InputError(f"Item {keys.index(b'')} has an empty key, which a FAR cannot hold. Give it one.")
-    graphs, symbols = corpus.graphs, corpus.symbols
+    graphs = corpus.graphs
+    symbols = corpus.symbols
     if symbols.numbered:
         graphs = graphs._replace(label=np.array([0, *map(int, symbols.names[1:])], np.int32)[graphs.label])
     is_sorted = all(before < after for before, after in itertools.pairwise(keys))

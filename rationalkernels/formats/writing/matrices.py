@@ -35,11 +35,12 @@ def format_of(path: PathLike, formats: Sequence[str]) -> str:
 
 
 def output_stream(path: PathLike) -> AbstractContextManager[BinaryIO]:
+    """Standard output for `-`, and otherwise a file that is written atomically."""
     return nullcontext(sys.stdout.buffer) if path == "-" else atomic_bytes(path)
 
 
 def write_beside(files: ExitStack, path: PathLike, ending: str, text: str) -> None:
-    """The file PATH + `ending`, which appears when `files` closes. Nothing stands beside a pipe."""
+    """The file PATH + `ending`, which appears when `files` closes. A pipe gets no such file."""
     if not is_stream(path):
         stream = files.enter_context(atomic_bytes(f"{os.fspath(path)}{ending}"))
         stream.write(text.encode(errors="replace"))
@@ -47,6 +48,7 @@ def write_beside(files: ExitStack, path: PathLike, ending: str, text: str) -> No
 
 
 def npy_header(shape: tuple[int, int]) -> bytes:
+    """The bytes before the numbers in a .npy file of floats."""
     stream = io.BytesIO()
     np.lib.format.write_array_header_1_0(
         stream, {"descr": np.dtype(float).str, "fortran_order": False, "shape": shape}
@@ -65,6 +67,7 @@ class Classes(NamedTuple):
 
     @staticmethod
     def of(labels: Sequence[object]) -> "Classes":
+        """Numbers the labels. Raises InputError if two get the same number."""
         names = [str(label) for label in labels]
         number = {name: name if _NUMBER.fullmatch(name) else _number_of(name) for name in sorted(set(names))}
         owners: dict[float, str] = {}
@@ -82,12 +85,14 @@ def _number_of(name: str) -> str:
 
 
 def for_libsvm(values: np.ndarray) -> np.ndarray:
-    """LIBSVM refuses a file with a subnormal number in it."""
+    """The values with 0 for each subnormal number, since LIBSVM refuses those."""
     return np.where(np.abs(values) < np.finfo(float).tiny, 0.0, values)
 
 
 class MatrixText:
-    """Tab-separated numbers or, with each row's label, LIBSVM's precomputed kernel, in which zeros stand too."""
+    """A matrix as tab-separated numbers or, given each row's label, as LIBSVM's precomputed kernel, zeros
+    included.
+    """
 
     def __init__(self, columns: int, labels: Sequence[str] | None = None) -> None:
         self._labels = labels
@@ -96,14 +101,16 @@ class MatrixText:
         )
 
     def size(self, rows: int, sample: np.ndarray | None) -> int:
-        """About the file's bytes, if its numbers are like the sample; with None, if all are of the longest."""
+        """The file's approximate size in bytes, if its numbers are like the sample. With None, its largest
+        size.
+        """
         width: float = LONGEST_NUMBER
         if sample is not None:
             width = float(np.mean([len(repr(value).removesuffix(".0")) for value in sample.tolist()]))
         return int(rows * (len(self._columns.data) + width * (len(self._columns.first) - 1) + 1))
 
     def lines(self, values: np.ndarray, top: int) -> memoryview:
-        """Of the rows from `top` on."""
+        """The text of `values`, which are the matrix's rows from `top` on."""
         if self._labels is None:
             return dense_lines(values, Texts.of([""] * len(values)), self._columns)
         heads = Texts.of(f"{self._labels[row]} 0:{row + 1}" for row in range(top, top + len(values)))

@@ -27,6 +27,8 @@ _CELLS_AT_ONCE = 1 << 17
 
 
 class Vectors(NamedTuple):
+    """A sparse matrix, with a key per row and a name per column."""
+
     matrix: "sparse.csr_matrix"
     keys: Sequence[str]
     names: Sequence[str]
@@ -36,10 +38,13 @@ class Vectors(NamedTuple):
 
 
 def write_vectors(vectors: Vectors, path: PathLike, jobs: int | None = None) -> None:
-    """Beside a sparse file, PATH.keys names the rows and PATH.names the columns, one a line."""
+    """Writes the form that `path` ends in. Beside .npz and .libsvm, PATH.keys names the rows and PATH.names
+    the columns.
+    """
     from scipy import sparse
 
-    kind, keys = format_of(path, VECTOR_FORMATS), [cell(key) for key in vectors.keys]
+    kind = format_of(path, VECTOR_FORMATS)
+    keys = [cell(key) for key in vectors.keys]
     with ExitStack() as files:  # No file replaces an older one until all are written.
         stream = files.enter_context(output_stream(path))
         if kind == ".npz":
@@ -55,18 +60,21 @@ def write_vectors(vectors: Vectors, path: PathLike, jobs: int | None = None) -> 
 
 
 def _lines(vectors: Vectors, keys: list[str], jobs: int | None) -> Iterator[memoryview]:
-    matrix, classes = vectors.matrix, vectors.classes
+    matrix = vectors.matrix
+    classes = vectors.classes
     if classes:
-        heads, columns = classes.numbers, Texts.of(f" {column + 1}:" for column in range(matrix.shape[1]))
+        heads = classes.numbers
+        columns = Texts.of(f" {column + 1}:" for column in range(matrix.shape[1]))
     else:
-        heads, columns = keys, Texts.of(f"\t{name}\t" for name in vectors.names)
+        heads = keys
+        columns = Texts.of(f"\t{name}\t" for name in vectors.names)
 
     def lines(rows: tuple[int, int]) -> memoryview:
         first = matrix.indptr[rows[0] : rows[1] + 1]
         cells = slice(first[0], first[-1])
         values = for_libsvm(matrix.data[cells]) if classes else matrix.data[cells]
         part = first - first[0], matrix.indices[cells], values
-        return sparse_lines(part, Texts.of(heads[slice(*rows)]), columns, line_a_cell=not classes)
+        return sparse_lines(part, Texts.of(heads[slice(*rows)]), columns, line_per_cell=not classes)
 
     cuts = np.searchsorted(matrix.indptr, np.arange(0, matrix.nnz, _CELLS_AT_ONCE))
     return in_threads(lines, itertools.pairwise(np.unique([0, *cuts, len(keys)])), jobs)
