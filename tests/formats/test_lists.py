@@ -92,7 +92,7 @@ def test_words_of_any_length_are_told_apart(endings):
         names, index = text.distinct(spans)
         assert (names, [names[k] for k in index]) == (list(dict.fromkeys(some)), some)
         for word in (words[0], words[-2]):
-            assert text.are(spans, word.encode()).tolist() == [each == word for each in some]
+            assert text.equals(spans, word.encode()).tolist() == [each == word for each in some]
 
 
 def test_many_distinct_words():
