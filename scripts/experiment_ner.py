@@ -59,7 +59,8 @@ class CRFsuite(BaseEstimator):
     """L-BFGS with c1 = c2 = 0.1 and 100 iterations, on `features` of each word of a window."""
 
     def __init__(self, features: Callable[..., dict[str, float]] = our_features, window: int = 2) -> None:
-        self.features, self.window = features, window
+        self.features = features
+        self.window = window
 
     def _items(self, sentence: Structure) -> list[dict[str, Any]]:
         edge = [{"edge": 1.0}] * self.window
@@ -130,9 +131,11 @@ def paper(train: list[Structure], _test: list[Structure]) -> None:
 
 def measure(labeler: Any, train: Sequence[Structure], test: Sequence[Structure]) -> tuple[float, ...]:
     """Entity F1 in percent, and seconds of training, of processor time in training, and of labeling."""
-    started, processor = time.perf_counter(), time.process_time()
+    started = time.perf_counter()
+    processor = time.process_time()
     labeler.fit(train, [sentence.labels for sentence in train])
-    trained, processor = time.perf_counter(), time.process_time() - processor
+    trained = time.perf_counter()
+    processor = time.process_time() - processor
     print(f"trained in {trained - started:.0f} s", file=sys.stderr)
     entities = evaluate([sentence.labels or () for sentence in test], labeler.predict(test)).entities
     return 100 * entities.f1 if entities else 0, trained - started, processor, time.perf_counter() - trained

@@ -1,22 +1,21 @@
-"""`rk label`: train, apply and score labelers of sequences, trees and DAGs."""
+"""`rk label` trains, applies and scores labelers of sequences, trees and DAGs. `command` is its entry point."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rationalkernels.cli import console
-from rationalkernels.support.errors import InputError, first_few, warn
+from rationalkernels.support.errors import InputError, first_few
 from rationalkernels.support.files import atomic_text, check_writable
 from rationalkernels.support.source import name_of
 from rationalkernels.support.text import cell
 
 if TYPE_CHECKING:
-    from rationalkernels.formats.treebanks.structure import LabeledFile, Structure
+    from rationalkernels.formats.treebanks.structure import Structure
     from rationalkernels.labeling.metrics import Scores
-
-_COLUMNS = ("word", "label", "features")
+    from rationalkernels.labeling.workflow import FileOptions
 
 
 def _column(text: str) -> int | str:
@@ -32,6 +31,8 @@ def _window(text: str) -> int | list[float]:
 
 
 def _options(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Combine several option decorators into one."""
+
     def decorate(function: Any) -> Any:
         for option in reversed(options):
             function = option(function)
@@ -117,6 +118,28 @@ def _check_output(output: str, *inputs: str) -> None:
         raise InputError(f"{output}: is also an input, and would be overwritten. Give -o another name.")
 
 
+def _take_file_options(options: dict[str, Any]) -> "FileOptions":
+    """Remove the options that say how to read X from `options`, and return them."""
+    from rationalkernels.labeling.workflow import FileOptions
+
+    return FileOptions(**{name: options.pop(name) for name in FileOptions._fields})
+
+
+def _labeler_parameters(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, as the labeler's parameters."""
+    from rationalkernels.labeling.workflow import inapplicable
+
+    parameters = {name: value for name, value in options.items() if value is not None}
+    if "normalize" in parameters:
+        parameters["normalize"] = {"all": True, "tokens": "tokens", "none": False}[parameters["normalize"]]
+    if names := inapplicable(parameters):
+        flags = [
+            option.opts[0] for option in click.get_current_context().command.params if option.name in names
+        ]
+        raise click.UsageError(f"{', '.join(flags)} does not apply to --algorithm {parameters['algorithm']}.")
+    return parameters
+
+
 @click.group()
 def command() -> None:
     """Label sequences, trees and DAGs.
@@ -142,81 +165,21 @@ def train(x: str, output: str | None, folds: int | None, jobs: int | None, **opt
         raise click.UsageError("A model cannot go to standard output. Give -o a file's name.")
     if output is not None:
         _check_output(output, x)
-    from rationalkernels.labeling.reading import read_file
+    from rationalkernels.labeling import workflow
 
-    given = {name: value for name, value in options.items() if value is not None}
-    reading = {name: given.pop(name) for name in (*_COLUMNS, "break_cycles") if name in given}
-    source = x, given.pop("format", None), given.pop("encoding", None)
-    format, file = read_file(*source, structure=given.get("structure", "sequence"), labeled=True, **reading)
-    if format == "brackets" and given.get("algorithm") != "hm":
-        given.setdefault("structure", "tree")
-    labeler = _labeler(given).set_params(n_jobs=jobs)
-    structures = file.structures
-    labels = sorted({label for structure in structures for label in structure.labels or ()})
+    file_options = _take_file_options(options)
+    parameters = _labeler_parameters(options | {"n_jobs": jobs})
+    file = workflow.read_training_file(x, file_options, parameters.get("structure", "sequence"))
+    labeler = workflow.make_labeler(parameters, file.format)
     console.say(
-        f"{name_of(x)}: {len(structures):,} structures, {sum(map(len, structures)):,} nodes, "
-        f"{len(labels):,} labels: {first_few(labels, 12)}"
+        f"{name_of(x)}: {len(file.structures):,} structures, {sum(map(len, file.structures)):,} nodes, "
+        f"{len(file.labels):,} labels: {first_few(file.labels, 12)}"
     )
-    if len(labels) == 1:
-        raise InputError(f"{name_of(x)}: every label is {labels[0]!r}. Name the labels' column with --label.")
     if folds is not None:
-        _cross_validate(labeler, structures, folds)
+        _print_cross_validation(labeler, file.structures, folds)
     if output is not None:
         with console.progress("training") as progress:
-            labeler.fit(structures, progress=progress)
-        labeler.n_jobs = None
-        labeler._save(output, _remembered(reading, file))
-
-
-def _labeler(given: dict[str, Any]) -> Any:
-    from rationalkernels.labeling import HMPerceptron, MarginalizedPerceptron
-
-    if "normalize" in given:
-        given["normalize"] = {"all": True, "tokens": "tokens", "none": False}[given["normalize"]]
-    if given.get("algorithm") != "hm":
-        return MarginalizedPerceptron(**given)
-    del given["algorithm"]
-    parameters = click.get_current_context().command.params
-    if unfit := [p.opts[0] for p in parameters if p.name in given.keys() - HMPerceptron().get_params()]:
-        raise click.UsageError(f"{', '.join(unfit)} does not apply to --algorithm hm.")
-    return HMPerceptron(**given)
-
-
-def _remembered(reading: dict[str, Any], file: "LabeledFile") -> dict[str, Any]:
-    """Input columns are counted from the left, where they stay when a file lacks the labels' column."""
-    if (width := file.columns) is None:
-        return reading
-    word, *features = (
-        c if c > 0 else width + 1 + c for c in (reading.get("word", 1), *reading.get("features", ()))
-    )
-    return reading | ({"word": word} if "word" in reading else {}) | {"features": features, "columns": width}
-
-
-def _load(model: str, x: str, labeled: bool, options: dict[str, Any]) -> tuple[Any, "LabeledFile"]:
-    """The labeler, and X read as its training file was, but for the options given."""
-    from rationalkernels.labeling.reading import read_file
-    from rationalkernels.labeling.storage import load_with_reading
-
-    labeler, reading = load_with_reading(model)
-    labeler.n_jobs = options["jobs"]
-    chosen = {n: reading.get(n) if options[n] is None else options[n] for n in (*_COLUMNS, "break_cycles")}
-    chosen["features"] = chosen["features"] or ()
-    if "features" in reading and len(chosen["features"] or ()) != len(reading["features"]):
-        raise InputError(
-            f"{model}: was trained with {len(reading['features'])} column(s) in --features. Name as many."
-        )
-    structure = getattr(labeler, "structure", "sequence")
-    _, file = read_file(
-        x, options["format"], options["encoding"], structure=structure, labeled=labeled, **chosen
-    )
-    wider = (file.columns or 0) > reading.get("columns", float("inf"))
-    # A column that is counted from the end moves when `predict` adds one.
-    if labeled and wider and options["label"] is None and reading.get("label", -1) < 0:
-        raise InputError(
-            f"{name_of(x)}: has {file.columns} columns and the training file had {reading['columns']}, so the "
-            "last may hold predictions. Name the column of true labels with --label."
-        )
-    return labeler, file
+            workflow.train_and_save(labeler, file, output, progress)
 
 
 @command.command()
@@ -224,19 +187,20 @@ def _load(model: str, x: str, labeled: bool, options: dict[str, Any]) -> tuple[A
 @click.argument("x")
 @click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
 @_shared_options
-def predict(model: str, x: str, output: str | None, **options: Any) -> None:
+def predict(model: str, x: str, output: str | None, jobs: int | None, **options: Any) -> None:
     """Write X back with the predicted labels.
 
     CoNLL gets one more column, CoNLL-U gets Predicted= in MISC, and bracketed trees get new labels.
     """
     if output is not None and output != "-":
         _check_output(output, model, x)
-    labeler, file = _load(model, x, False, options)
+    from rationalkernels.labeling import workflow
+
+    labeler, file = workflow.load_with_file(model, x, _take_file_options(options), labeled=False, jobs=jobs)
     with console.progress("labeling") as progress:
-        predicted = labeler.predict(file.structures, progress=progress)
-    text = file.with_predictions([list(map(str, labels)) for labels in predicted])
+        text = workflow.text_with_predictions(labeler, file, progress)
     with atomic_text(output) as stream:
-        stream.write(text if text.endswith("\n") else text + "\n")
+        stream.write(text)
 
 
 @command.command()
@@ -244,59 +208,42 @@ def predict(model: str, x: str, output: str | None, **options: Any) -> None:
 @click.argument("x")
 @_folds_option
 @_shared_options
-def evaluate(model: str, x: str, folds: int | None, **options: Any) -> None:
+def evaluate(model: str, x: str, folds: int | None, jobs: int | None, **options: Any) -> None:
     """Score a labeler on X: token accuracy, and entity precision, recall and F1.
 
     With --folds, train anew on parts of X with the model's settings.
     """
-    from rationalkernels import labeling
+    from rationalkernels.labeling import workflow
 
-    labeler, file = _load(model, x, True, options)
+    labeler, file = workflow.load_with_file(model, x, _take_file_options(options), labeled=True, jobs=jobs)
     if folds is not None:
-        _cross_validate(labeler, file.structures, folds)
+        _print_cross_validation(labeler, file.structures, folds)
         return
-    reference = [structure.labels or () for structure in file.structures]
-    known = set(map(str, labeler.classes_))
-    if unknown := [label for labels in reference for label in labels if label not in known]:
-        message = f"{name_of(x)}: {len(unknown):,} label(s) are new to the model: {first_few(sorted(set(unknown)))}."
-        if 2 * len(unknown) > sum(map(len, reference)):
-            raise InputError(f"{message} Name the column of true labels with --label.")
-        warn(message)
     with console.progress("labeling") as progress:
-        predicted = labeler.predict(file.structures, progress=progress)
-    for line in _report(labeling.evaluate(reference, [list(map(str, labels)) for labels in predicted])):
-        print(line)
+        scores = workflow.score_file(labeler, file, x, progress)
+    _print_scores(scores)
 
 
-def _figures(scores: "Scores") -> dict[str, float]:
-    figures = {"accuracy": scores.accuracy}
-    if entities := scores.entities:
-        figures |= {"precision": entities.precision, "recall": entities.recall, "F1": entities.f1}
-    return figures
+def _print_row(name: str, values: Iterable[float], *counts: int) -> None:
+    print(cell(name), *(f"{value:.4f}" for value in values), *counts, sep="\t")
 
 
-def _row(name: str, values: Sequence[float], *counts: int) -> str:
-    return "\t".join([cell(name), *(f"{value:.4f}" for value in values), *map(str, counts)])
+def _print_scores(scores: "Scores") -> None:
+    from rationalkernels.labeling.metrics import overall_figures
+
+    print(f"tokens\t{scores.tokens}")
+    for name, value in overall_figures(scores).items():
+        _print_row(name, [value])
+    print(f"\n{'type' if scores.entities else 'label'}\tprecision\trecall\tF1\tcount")
+    for name, counts in scores.by_type.items():
+        _print_row(name, [counts.precision, counts.recall, counts.f1], counts.reference)
 
 
-def _report(scores: "Scores") -> Iterator[str]:
-    yield f"tokens\t{scores.tokens}"
-    yield from (_row(name, [value]) for name, value in _figures(scores).items())
-    yield f"\n{'type' if scores.entities else 'label'}\tprecision\trecall\tF1\tcount"
-    for kind, counts in scores.by_type.items():
-        yield _row(kind, [counts.precision, counts.recall, counts.f1], counts.reference)
-
-
-def _cross_validate(labeler: Any, structures: Sequence["Structure"], folds: int) -> None:
-    from statistics import mean, stdev
-
-    from rationalkernels.labeling import cross_validate
+def _print_cross_validation(labeler: Any, structures: Sequence["Structure"], folds: int) -> None:
+    from rationalkernels.labeling.validation import cross_validate, summarize_folds
 
     with console.progress("cross-validating") as progress:
-        rows = list(map(_figures, cross_validate(labeler, structures, folds=folds, progress=progress)))
-    names = [name for name in rows[0] if all(name in figures for figures in rows)]
-    print("\t".join(["fold", *names]))
-    for number, figures in enumerate(rows, start=1):
-        print(_row(str(number), [figures[name] for name in names]))
-    for title, summary in (("mean", mean), ("deviation", stdev)):
-        print(_row(title, [summary(figures[name] for figures in rows) for name in names]))
+        rows = summarize_folds(cross_validate(labeler, structures, folds=folds, progress=progress))
+    print("fold", *rows["mean"], sep="\t")
+    for name, figures in rows.items():
+        _print_row(name, figures.values())

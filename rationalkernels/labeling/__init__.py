@@ -1,4 +1,21 @@
-"""Labels the nodes of sequences, trees and DAGs, after Kashima and Tsuboi (2004). See docs/labeling.md."""
+"""Labels the nodes of sequences, trees and DAGs, after Kashima and Tsuboi (2004). See docs/labeling.md.
+
+`read` a file, fit a `MarginalizedPerceptron`, and `evaluate` its predictions. The package imports no pynini.
+
+Each of its layers imports only from those below:
+
+    workflow                       the steps of `rk label`
+    storage, validation            `load`; `cross_validate`
+    estimators                     the two labelers
+    labeler                        their base class: fit, predict, save
+    model_file                     a model as JSON and arrays
+    model                          what training leaves
+    training/                      the perceptrons and the SVM
+    kernel/, priors/               the marginalized kernel; P(y | x)
+    nodes, metrics, reading        structures as arrays; `evaluate`; `read`
+    structures, tokens, tags,      checks of the input; features of tokens; tag schemes;
+    decoding, progress             from scores to labels; progress reports
+"""
 
 from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling.estimators import HMPerceptron, MarginalizedPerceptron

@@ -1,16 +1,26 @@
-"""`evaluate`: token accuracy, and entity precision, recall and F1 by the rules of conlleval and seqeval."""
+"""`evaluate` scores predicted labels: token accuracy, and entity precision, recall and F1 as conlleval has them.
+
+It returns `Scores`, whose headline numbers `overall_figures` lists.
+"""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from rationalkernels.formats.treebanks.structure import Structure
-from rationalkernels.labeling.decoding import is_entity_tag
+from rationalkernels.labeling.structures import check_aligned
+from rationalkernels.labeling.tags import Entity, entities, is_entity_tag
 from rationalkernels.support.errors import InputError
 
 
 class Counts(NamedTuple):
-    """How many things are in the reference, were predicted, and both. A ratio of 0 to 0 is 0."""
+    """Numbers of entities or tokens, and the scores that follow from them. A ratio of 0 to 0 is 0.
+
+    Attributes
+    ----------
+    reference, predicted, correct : int
+        How many are in the reference, in the prediction, and in both.
+    """
 
     reference: int
     predicted: int
@@ -18,19 +28,34 @@ class Counts(NamedTuple):
 
     @property
     def precision(self) -> float:
+        """The share of the predicted that are correct."""
         return self.correct / max(self.predicted, 1)
 
     @property
     def recall(self) -> float:
+        """The share of the reference that was predicted."""
         return self.correct / max(self.reference, 1)
 
     @property
     def f1(self) -> float:
+        """The harmonic mean of precision and recall."""
         return 2 * self.correct / max(self.reference + self.predicted, 1)
 
 
 class Scores(NamedTuple):
-    """`entities` sums `by_type`. For other labels than entity tags it is None, and `by_type` counts tokens."""
+    """The result of `evaluate`.
+
+    Attributes
+    ----------
+    tokens : int
+        The number of tokens.
+    accuracy : float
+        The share of tokens that are labelled correctly.
+    entities : Counts or None
+        The sum of `by_type`, or None if the labels are not entity tags.
+    by_type : dict of str to Counts
+        The entities of each type. If the labels are not entity tags, the tokens of each label.
+    """
 
     tokens: int
     accuracy: float
@@ -38,54 +63,73 @@ class Scores(NamedTuple):
     by_type: dict[str, Counts]
 
 
-def _entities(tags: Sequence[str]) -> Iterator[tuple[str, int, int]]:
-    """Type, first and last position. As in conlleval, an I- or E- that continues nothing begins an entity."""
-    open_type, first = None, 0
-    for position, tag in enumerate((*tags, "O")):
-        mark, kind = tag[0], tag[2:] or "_"
-        if open_type is not None and not (mark in "IE" and kind == open_type):
-            yield open_type, first, position - 1
-            open_type = None
-        if mark != "O" and open_type is None:
-            open_type, first = kind, position
-        if mark in "ES":
-            yield kind, first, position
-            open_type = None
-
-
-def check_aligned(structures: Sequence[Any], labels: Sequence[Any]) -> None:
-    """Refuses label lists that do not match the structures one for one and node for node."""
-    if len(structures) != len(labels):
-        raise InputError(
-            f"there are {len(structures):,} structures but {len(labels):,} lists of labels. Give one each."
-        )
-    for number, (structure, own) in enumerate(zip(structures, labels, strict=True)):
-        name = getattr(structure, "source", "") or f"structure {number}"
-        if isinstance(own, str) or not hasattr(own, "__len__"):
-            raise InputError(f"{name}: its labels are {own!r}. Give a list with a label for each token.")
-        if len(own) != len(structure):
-            raise InputError(
-                f"{name}: has {len(structure)} tokens, but {len(own)} labels. Give one for each."
-            )
-
-
 def evaluate(reference: Sequence[Sequence[Any]], predicted: Sequence[Sequence[Any]]) -> Scores:
-    """Scores predicted label lists against the reference."""
+    """Score predicted labels against the true ones.
+
+    If all labels are entity tags (O, or B-, I-, E- or S- and a type), whole entities are scored too, by the
+    rules of conlleval and of seqeval's default mode.
+
+    Parameters
+    ----------
+    reference, predicted : sequence of sequence
+        The true and the predicted labels, with one list per structure.
+
+    Returns
+    -------
+    Scores
+        With the attributes `tokens`, `accuracy`, `entities` and `by_type`. `entities` and each value of
+        `by_type` have a `precision`, a `recall` and an `f1`.
+
+    Raises
+    ------
+    RationalKernelsError
+        If the two differ in the number or the lengths of their lists, or hold structures in place of labels.
+
+    Examples
+    --------
+    >>> from rationalkernels.labeling import evaluate
+    >>> scores = evaluate([["B-PER", "I-PER", "O", "B-LOC"]], [["B-PER", "I-PER", "O", "O"]])
+    >>> scores.accuracy, scores.entities.precision, scores.entities.recall
+    (0.75, 1.0, 0.5)
+    """
     if any(isinstance(labels, Structure) for side in (reference, predicted) for labels in side):
         raise InputError("evaluate takes lists of labels. Give [s.labels for s in structures].")
     check_aligned(reference, predicted)
-    sides = [[list(labels) for labels in side] for side in (reference, predicted)]
-    tokens = [
-        {(str(label), number, at) for number, labels in enumerate(side) for at, label in enumerate(labels)}
-        for side in sides
+    true_tokens = [str(label) for labels in reference for label in labels]
+    predicted_tokens = [str(label) for labels in predicted for label in labels]
+    correct_tokens = [
+        true for true, guess in zip(true_tokens, predicted_tokens, strict=True) if true == guess
     ]
-    tagged = all(map(is_entity_tag, {label for side in tokens for label, _, _ in side}))
-    things: list[set[Any]] = tokens
-    if tagged:
-        things = [
-            {(*e, number) for number, tags in enumerate(side) for e in _entities(tags)} for side in sides
-        ]
-    counts = [Counter(thing[0] for thing in side) for side in (*things, things[0] & things[1])]
-    by_type = {kind: Counts(*(count[kind] for count in counts)) for kind in sorted(counts[0] | counts[1])}
-    entities = Counts(*(count.total() for count in counts)) if tagged else None
-    return Scores(len(tokens[0]), len(tokens[0] & tokens[1]) / max(len(tokens[0]), 1), entities, by_type)
+    accuracy = len(correct_tokens) / max(len(true_tokens), 1)
+    if not all(map(is_entity_tag, {*true_tokens, *predicted_tokens})):
+        return Scores(len(true_tokens), accuracy, None, _count(true_tokens, predicted_tokens, correct_tokens))
+
+    true_entities = _entity_set(reference)
+    predicted_entities = _entity_set(predicted)
+    groups = (true_entities, predicted_entities, true_entities & predicted_entities)
+    by_type = _count(*([entity.type for _, entity in group] for group in groups))
+    return Scores(len(true_tokens), accuracy, Counts(*map(len, groups)), by_type)
+
+
+def overall_figures(scores: Scores) -> dict[str, float]:
+    """The accuracy and, for entities, the precision, recall and F1, by name."""
+    figures = {"accuracy": scores.accuracy}
+    if scores.entities:
+        figures["precision"] = scores.entities.precision
+        figures["recall"] = scores.entities.recall
+        figures["F1"] = scores.entities.f1
+    return figures
+
+
+def _entity_set(tag_lists: Sequence[Sequence[str]]) -> set[tuple[int, Entity]]:
+    """Each entity, with the index of its sentence."""
+    return {(number, entity) for number, tags in enumerate(tag_lists) for entity in entities(tags)}
+
+
+def _count(reference: Iterable[str], predicted: Iterable[str], correct: Iterable[str]) -> dict[str, Counts]:
+    """How often each name occurs in each of the three, sorted by name."""
+    in_reference = Counter(reference)
+    in_predicted = Counter(predicted)
+    in_both = Counter(correct)
+    names = sorted(in_reference | in_predicted)
+    return {name: Counts(in_reference[name], in_predicted[name], in_both[name]) for name in names}

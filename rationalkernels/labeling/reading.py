@@ -1,4 +1,7 @@
-"""`read`: the structures of a CoNLL, CoNLL-U or bracketed file, whose format is found from its content."""
+"""Reads CoNLL, CoNLL-U and bracketed files, and finds the format from the content.
+
+`read` returns a file's structures. `read_file` also returns what is needed to write predictions back into it.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -6,7 +9,7 @@ from typing import Any
 
 from rationalkernels.formats.treebanks import brackets, conll, conllu
 from rationalkernels.formats.treebanks.structure import LabeledFile, Structure
-from rationalkernels.labeling.nodes import STRUCTURES
+from rationalkernels.labeling.structures import STRUCTURES
 from rationalkernels.support.errors import InputError, require_choice
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.source import name_of, read_bytes
@@ -14,6 +17,7 @@ from rationalkernels.support.text import decode
 
 log = logging.getLogger("rationalkernels")
 FORMATS = ("conll", "conllu", "brackets")
+_DEFAULT_LABEL = {"conll": -1, "conllu": "UPOS"}
 
 
 def read(
@@ -28,19 +32,51 @@ def read(
     labeled: bool = True,
     break_cycles: bool = False,
 ) -> list[Structure]:
-    """Reads a file, gzipped or not, or standard input for `-`.
+    """Read the sentences, trees or graphs of a file.
 
-    Args:
-        format: "conll", "conllu" or "brackets", where the content misleads.
-        structure: Which links of CoNLL-U to read: HEAD for "tree", DEPS for "dag", none otherwise.
-        word, label: A column, counted from 1, or from −1 at the end; in CoNLL-U also a column's name or
-            a key of MISC. The defaults are the first and last column, and in CoNLL-U FORM and UPOS.
-        features: More columns to describe each token by.
-        labeled: False to read no labels.
-        break_cycles: Whether to drop the edges that close a cycle in DEPS. Their number is logged.
+    Parameters
+    ----------
+    path : str or path-like
+        A file, gzipped or not, or "-" for standard input.
+    format : {"conll", "conllu", "brackets"}, optional
+        By default it is found from the content.
+    encoding : str, optional
+        By default UTF-8, UTF-16 or Windows-1252, whichever the file has.
+    structure : {"sequence", "gappy", "tree", "dag"}, default="tree"
+        Which links of CoNLL-U to read: HEAD for "tree", DEPS for "dag", and otherwise none.
+    word, label : int or str, optional
+        A column, counted from 1, or from -1 at the end; in CoNLL-U also a column's name or a key of MISC.
+        By default the first and the last column, and in CoNLL-U FORM and UPOS.
+    features : sequence of int or str, default=()
+        More columns that describe each token.
+    labeled : bool, default=True
+        False to read a file that has no labels.
+    break_cycles : bool, default=False
+        Whether to drop the edges that close a cycle in DEPS. Their number is logged.
+
+    Returns
+    -------
+    list of Structure
+
+    Raises
+    ------
+    RationalKernelsError
+        If the file cannot be read, is malformed, or lacks a column that is asked for.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from rationalkernels.labeling import read
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "train.conll")
+    ...     _ = path.write_text("Ana B-PER\\nvive O\\n\\nen O\\nLugo B-LOC\\n")
+    ...     sentences = read(path)
+    >>> list(sentences[1].tokens), list(sentences[1].labels)
+    (['en', 'Lugo'], ['O', 'B-LOC'])
     """
     options = {"word": word, "label": label, "features": features, "break_cycles": break_cycles}
-    return read_file(path, format, encoding, structure=structure, labeled=labeled, **options)[1].structures
+    _, file = read_file(path, format, encoding, structure=structure, labeled=labeled, **options)
+    return file.structures
 
 
 def read_file(
@@ -55,17 +91,21 @@ def read_file(
     features: Any = (),
     break_cycles: Any = False,
 ) -> tuple[str, LabeledFile]:
-    """The format and the file."""
+    """The name of the file's format, and its contents. The arguments are those of `read`."""
     require_choice("structure", structure, STRUCTURES)
     name = name_of(path)
     text = decode(read_bytes(path), name, encoding)
     if format is None:
-        format = "conllu" if conllu.recognizes(text) else "brackets" if brackets.recognizes(text) else "conll"
+        format = _format_of(text)
     require_choice("format", format, FORMATS)
     log.debug("%s: read as %s", name, format)
     features = [features] if isinstance(features, str | int) else list(features)
-    named = [field for field in (word, label if labeled else None, *features) if field is not None]
+    if not labeled:
+        label = None
+    elif label is None:
+        label = _DEFAULT_LABEL.get(format)
     if format == "brackets":
+        named = [column for column in (word, label, *features) if column is not None]
         if named:
             raise InputError(f"{name}: holds bracketed trees, which have no column {named[0]}. Name none.")
         return format, brackets.parse(text, name, labeled=labeled)
@@ -74,7 +114,7 @@ def read_file(
             text,
             name,
             word="FORM" if word is None else word,
-            label=("UPOS" if label is None else label) if labeled else None,
+            label=label,
             features=features,
             links=structure if structure in ("tree", "dag") else None,
             break_cycles=break_cycles,
@@ -83,6 +123,14 @@ def read_file(
         text,
         name,
         word_column=word,
-        label_column=(-1 if label is None else label) if labeled else None,
+        label_column=label,
         feature_columns=features,
     )
+
+
+def _format_of(text: str) -> str:
+    if conllu.recognizes(text):
+        return "conllu"
+    if brackets.recognizes(text):
+        return "brackets"
+    return "conll"

@@ -1,29 +1,43 @@
-"""`load`: a labeler from the file that its `save` wrote."""
-
-from typing import Any
-
-import numpy as np
+"""`load` returns the labeler in a model file, and `load_with_reading` also how its training file was read."""
 
 from rationalkernels.labeling.estimators import HMPerceptron, MarginalizedPerceptron
-from rationalkernels.labeling.labeler import LAYOUT
-from rationalkernels.labeling.model import Model
-from rationalkernels.support import container
-from rationalkernels.support.errors import InputError
+from rationalkernels.labeling.model_file import SavedLabeler, read_labeler
 from rationalkernels.support.files import PathLike
 
-_LABELERS = {kind._NAME: kind for kind in (MarginalizedPerceptron, HMPerceptron)}
+_LABELERS = {kind.NAME_IN_FILES: kind for kind in (MarginalizedPerceptron, HMPerceptron)}
 
 
-def load_with_reading(path: PathLike) -> tuple[MarginalizedPerceptron | HMPerceptron, dict[str, Any]]:
-    with container.opened(path, "labeler") as (content, arrays):
-        if content["layout"] > LAYOUT:
-            raise InputError(f"{path}: is a labeler of a later release. Upgrade rationalkernels.")
-        labeler: Any = _LABELERS[content["labeler"]](**content["parameters"])
-        labeler._model = Model.restored(content["model"], arrays)
-        labeler.classes_, labeler.n_iter_ = np.array(labeler._model.labels), content["epochs"]
-        return labeler, dict(content["reading"])
+def load_with_reading(path: PathLike) -> SavedLabeler:
+    """The labeler in a model file, and the options with which `rk label` read its training file."""
+    return read_labeler(path, _LABELERS)
 
 
 def load(path: PathLike) -> MarginalizedPerceptron | HMPerceptron:
-    """The labeler that `save` or `rk label train` wrote."""
-    return load_with_reading(path)[0]
+    """Load a labeler. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file that a labeler's `save` or `rk label train` wrote.
+
+    Returns
+    -------
+    MarginalizedPerceptron or HMPerceptron
+        Fitted, but without `dual_coef_`.
+
+    Raises
+    ------
+    RationalKernelsError
+        If the file is missing or damaged, is not a labeler, or comes from a later release.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from rationalkernels.labeling import MarginalizedPerceptron, load
+    >>> tagger = MarginalizedPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     tagger.save(f"{folder}/tagger.rkm")
+    ...     load(f"{folder}/tagger.rkm").predict([["cats", "bark"]])
+    [['N', 'V']]
+    """
+    return load_with_reading(path).labeler

@@ -1,4 +1,7 @@
-"""From tokens to sparse vectors: `word_features` for a word, `TokenTable` for a whole data set."""
+"""Describes tokens by sparse vectors of features.
+
+`word_features` describes one word. `TokenTable` numbers the tokens and features of a whole data set.
+"""
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -14,15 +17,34 @@ from rationalkernels.support.errors import InputError
 
 EDGE = 0
 """The token type, and its one feature, that a window sees beyond the ends of a structure."""
-_EDGE_NAME, _LOWERCASE = "\0edge", "\0lowercase="
+_EDGE_NAME = "\x00edge"
+_LOWERCASE = "\x00lowercase="
 
 
 def word_features(word: str) -> dict[str, float]:
-    """The default description of a word: itself, its capitals and shape, its affixes and trigrams."""
+    """Describe a word as the labelers do by default: itself, its capitals and shape, its affixes and trigrams.
+
+    Parameters
+    ----------
+    word : str
+        The word as it is written.
+
+    Returns
+    -------
+    dict of str to float
+        The weight of each feature. Add to it, and give it to a labeler in place of the word.
+
+    Examples
+    --------
+    >>> from rationalkernels.labeling import word_features
+    >>> features = word_features("Lugo")
+    >>> features["word=lugo"], features["shape=Xx"], features["suffix2=go"]
+    (1.0, 1.0, 1.0)
+    """
     if not word:
         return {"word=": 1.0}
     lower = word.lower()
-    shape = "".join("X" if c.isupper() else "x" if c.isalpha() else "9" if c.isdigit() else c for c in word)
+    shape = "".join(map(_character_shape, word))
     names = [
         f"word={lower}",
         f"initial={shape[0] if word[0].isalnum() else '.'}",
@@ -33,11 +55,22 @@ def word_features(word: str) -> dict[str, float]:
     ]
     # Together the trigrams weigh as much as three other features, however long the word.
     trigrams = dict.fromkeys(f"trigram={lower[at : at + 3]}" for at in range(len(lower) - 2))
-    return dict.fromkeys(names, 1.0) | dict.fromkeys(trigrams, math.sqrt(3 / max(len(trigrams), 1)))
+    trigram_weight = math.sqrt(3 / max(len(trigrams), 1))
+    return dict.fromkeys(names, 1.0) | dict.fromkeys(trigrams, trigram_weight)
+
+
+def _character_shape(character: str) -> str:
+    if character.isupper():
+        return "X"
+    if character.isalpha():
+        return "x"
+    if character.isdigit():
+        return "9"
+    return character
 
 
 def _flattened(features: Any, prefix: str = "") -> Iterator[tuple[str, float]]:
-    """sklearn-crfsuite's conventions: a string is a category, a number a weight, and both may nest."""
+    """Names and weights, as in sklearn-crfsuite: a string is a category, a number a weight, and both may nest."""
     if isinstance(features, list | tuple | set | frozenset):
         yield from ((f"{prefix}{name}", 1.0) for name in sorted(map(str, features)))
         return
@@ -68,14 +101,17 @@ class TokenTable:
         self._opaque = opaque
         self._numbers = {name: number for number, name in enumerate(names)}
         self._types: dict[Hashable, int] = {}
-        self._starts, self._features, self._values = [0, 1], [EDGE], [1.0]
+        self._starts = [0, 1]
+        self._features = [EDGE]
+        self._values = [1.0]
 
     @property
     def names(self) -> list[str]:
+        """The name of each feature, in the order of their numbers."""
         return list(self._numbers)
 
     def note_lowercase(self, structures: Iterable[Structure]) -> None:
-        """Remembers, among `names`, the words that the training text writes in lowercase.
+        """Remember, among `names`, the words that the training text writes in lowercase.
 
         Capitalized, such a word begins a sentence or an institution's name; it is seldom a person or a place.
         """
@@ -85,11 +121,13 @@ class TokenTable:
                     self._numbers.setdefault(_LOWERCASE + token, len(self._numbers))
 
     def _word_features(self, word: str) -> list[tuple[str, float]]:
-        common = word[:1].isupper() and _LOWERCASE + word.lower() in self._numbers
-        return [*word_features(word).items(), ("also lowercase", 1.5 * common)]
+        features = list(word_features(word).items())
+        if word[:1].isupper() and _LOWERCASE + word.lower() in self._numbers:
+            features.append(("also lowercase", 1.5))
+        return features
 
     def add(self, structure: Structure) -> np.ndarray:
-        """The type of each token."""
+        """Enter the structure's tokens, and return the type of each."""
         attributes = [{}] * len(structure) if structure.attributes is None else structure.attributes
         try:
             return np.array(list(map(self._type, structure.tokens, attributes)), dtype=np.int32)
@@ -97,11 +135,14 @@ class TokenTable:
             raise InputError(f"{structure.source}: {error}") from None
 
     def _type(self, token: Any, attributes: Mapping[str, Any]) -> int:
-        word, given = None, tuple(_flattened(attributes, "+")) if attributes else ()
+        """The number of the token's type, which is entered if it is new."""
+        word = None
+        given = tuple(_flattened(attributes, "+")) if attributes else ()
         if isinstance(token, str):
             word = token
         elif self._opaque:
-            given = ((repr(token) if isinstance(token, Real) else f"object {id(token)}", 1.0),)
+            identity = repr(token) if isinstance(token, Real) else f"object {id(token)}"
+            given = ((identity, 1.0),)
         elif isinstance(token, Mapping | list | tuple | set | frozenset):
             given += tuple(_flattened(token))
         else:
@@ -109,7 +150,8 @@ class TokenTable:
         number = self._types.setdefault((word, given), len(self.tokens))
         if number == len(self.tokens):
             self.tokens.append(token)
-            for name, value in given if word is None else (*self._word_features(word), *given):
+            features = given if word is None else (*self._word_features(word), *given)
+            for name, value in features:
                 if value:
                     self._features.append(self._numbers.setdefault(name, len(self._numbers)))
                     self._values.append(value)
@@ -117,8 +159,10 @@ class TokenTable:
         return number
 
     def vectors(self) -> sparse.csr_array:
-        """A row for each type, a column for each feature."""
-        parts = np.array(self._values), np.array(self._features, np.int32), np.array(self._starts, np.int32)
-        matrix = sparse.csr_array(parts, shape=(len(self.tokens), len(self._numbers)))
+        """A matrix with a row for each type and a column for each feature."""
+        values = np.array(self._values)
+        features = np.array(self._features, np.int32)
+        starts = np.array(self._starts, np.int32)
+        matrix = sparse.csr_array((values, features, starts), shape=(len(self.tokens), len(self._numbers)))
         matrix.sum_duplicates()
         return matrix

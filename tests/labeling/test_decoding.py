@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rationalkernels.labeling.decoding import bio_transitions, credited, viterbi, whole_entity_credits
+from rationalkernels.labeling.decoding import credited, viterbi
+from rationalkernels.labeling.tags import bio_transitions, whole_entity_credits
 
 
 @pytest.mark.parametrize(

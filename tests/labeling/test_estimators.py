@@ -18,13 +18,13 @@ from rationalkernels.labeling import (
     MarginalizedPerceptron,
     Structure,
     cross_validate,
-    dual,
-    engine,
     evaluate,
     read,
     word_features,
 )
-from rationalkernels.labeling.nodes import STRUCTURES
+from rationalkernels.labeling.kernel import engine
+from rationalkernels.labeling.structures import STRUCTURES
+from rationalkernels.labeling.training import dual
 from rationalkernels.support.errors import RationalKernelsError, RationalKernelsWarning
 from tests.labeling.enumeration import random_structure
 
@@ -37,7 +37,7 @@ TAGS = [["B-PER", "O", "O", "B-LOC"], ["B-PER", "I-PER", "O", "O", "B-LOC"], ["O
 def small_blocks(monkeypatch):
     """Several blocks and threads even for a few nodes."""
     monkeypatch.setattr(engine, "BLOCK_SIZE", 12)
-    monkeypatch.setattr(dual, "_BLOCKS_A_TASK", 2)
+    monkeypatch.setattr(dual, "_BLOCKS_PER_TASK", 2)
 
 
 def sample(seed, count, as_dictionaries=False):
@@ -315,10 +315,10 @@ def test_tokens_described_otherwise_than_in_training_are_noticed():
         ({"label_kernel": -np.eye(4)}, WORDS, TAGS, "positive semidefinite"),
         ({"bio": True}, [["a"]], [["NOUN"]], "not 'NOUN'"),
         ({"prior": "given"}, WORDS, TAGS, "has no prior"),
-        ({"prior": "given"}, [Structure(["a"], prior=[[0.5]])], [["A"]], "no distribution"),
-        ({"prior": "given"}, [Structure(["a"], prior=[["high"]])], [["A"]], "no distribution"),
+        ({"prior": "given"}, [Structure(["a"], prior=[[0.5]])], [["A"]], "not a distribution"),
+        ({"prior": "given"}, [Structure(["a"], prior=[["high"]])], [["A"]], "not a distribution"),
         ({}, [Structure(["a"], attributes=["NN"])], [["A"]], "structure 0: the attributes 'NN'"),
-        ({"label_kernel": {"A": 1}}, [["a"]], [["A"]], "no matrix of numbers"),
+        ({"label_kernel": {"A": 1}}, [["a"]], [["A"]], "not give a matrix of numbers"),
         ({"structure": "tree"}, [(["a", "b"], [1.0, -1.0])], [["A", "B"]], "with integers"),
     ],
 )

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from rationalkernels.labeling import MarginalizedKernel, Structure, word_features
 from rationalkernels.labeling.kernel import recurrences
-from rationalkernels.labeling.nodes import STRUCTURES, Graph, Nodes
+from rationalkernels.labeling.nodes import Graph, Nodes
+from rationalkernels.labeling.structures import STRUCTURES
 from rationalkernels.labeling.tokens import TokenTable
 from rationalkernels.support.errors import LimitError, RationalKernelsError
 from tests.labeling import enumeration

@@ -7,8 +7,8 @@ from rationalkernels.labeling import MarginalizedPerceptron, Structure, word_fea
 from rationalkernels.labeling.nodes import Nodes
 from rationalkernels.labeling.priors import crf
 from rationalkernels.labeling.priors import fitting as priors
+from rationalkernels.labeling.progress import quiet
 from rationalkernels.labeling.tokens import TokenTable
-from rationalkernels.labeling.training.schedule import quiet
 from tests.labeling.enumeration import random_structure
 
 

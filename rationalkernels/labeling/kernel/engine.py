@@ -1,10 +1,11 @@
-"""`Engine`: the marginalized kernel between two `Block`s of structures.
+"""`Engine` cuts structures into `Block`s, and computes the marginalized kernel between two blocks.
 
 The kernel of equation 10 factors into a matrix over nodes and a part that depends on the labels:
 
     K(τ, t, y, y′) = M(τ, t) · a(τ, y) · k_y(y, y′) · a(t, y′),    M = c² k_x · U · D.
 
-So M is computed once for all labels. The anchor's factor a(t, y) is the prior P(y | x_t). Dividing
+The anchor is the node to be labelled; U and D sum over the parts of a feature before and after it. M is
+computed once for all labels, one tile (a pair of blocks) at a time. The factor a(t, y) is P(y | x_t). Dividing
 K by √(K(τ, τ, y, y) K(t, t, y′, y′)) cancels that prior: M becomes a cosine, and a(t, y) = 1 / √k_y(y, y).
 """
 
@@ -18,7 +19,7 @@ import numpy as np
 import psutil
 from scipy import sparse
 
-from rationalkernels.labeling.kernel import recurrences
+from rationalkernels.labeling.kernel.recurrences import dag, gappy, sequence, tree
 from rationalkernels.labeling.kernel.settings import Settings
 from rationalkernels.labeling.kernel.token_kernel import CustomTokens, PolynomialTokens
 from rationalkernels.labeling.nodes import Graph, Nodes
@@ -28,7 +29,8 @@ BLOCK_SIZE = 256
 """Nodes in a block: enough to hide Python's overhead, few enough for a tile to stay in the cache."""
 CEILING = 1e250
 """Where unnormalized values are cut off in learning, with room left to add them up."""
-_BYTES_A_PAIR = 48
+_BYTES_PER_PAIR = 48
+_RECURRENCES = {"sequence": sequence, "tree": tree, "dag": dag}
 
 
 @dataclass
@@ -40,8 +42,10 @@ class Block:
     """Their nodes' place in the whole data set."""
     prior: np.ndarray
     tokens: Any
+    """What the token kernel's `prepare` returned."""
     graph: Graph
     decay: float | None
+    """None unless the kernel is gappy."""
     log_scale: np.ndarray
     """ln of the factor that normalizes each node."""
 
@@ -53,29 +57,34 @@ class Block:
         pieces = []
         for size in np.diff(self.nodes.starts):
             gaps = np.arange(size) - np.arange(size)[:, None] - 1
-            pieces.append(sparse.csr_array(np.where(gaps >= 0, self.decay ** np.maximum(gaps, 0), 0.0)))
+            weights = np.where(gaps >= 0, self.decay ** np.maximum(gaps, 0), 0.0)
+            pieces.append(sparse.csr_array(weights))
         return sparse.csr_array(sparse.block_diag(pieces))
 
 
 class Engine:
+    """Computes M for the given settings and label kernel, a matrix over the labels."""
+
     def __init__(self, settings: Settings, label_kernel: np.ndarray) -> None:
-        self.settings, self.label_kernel = settings, label_kernel
-        self.tokens: Any = (
-            CustomTokens(settings.token_kernel, bool(settings.normalize))
-            if settings.token_kernel
-            else PolynomialTokens(settings.degree, settings.window, bool(settings.normalize))
-        )
+        self.settings = settings
+        self.label_kernel = label_kernel
+        self.tokens: Any
+        if settings.token_kernel:
+            self.tokens = CustomTokens(settings.token_kernel, bool(settings.normalize))
+        else:
+            self.tokens = PolynomialTokens(settings.degree, settings.window, bool(settings.normalize))
 
     def anchors(self, prior: np.ndarray) -> np.ndarray:
-        """a(t, y)."""
-        return (
-            np.tile(self.label_kernel.diagonal() ** -0.5, (len(prior), 1)) if self.settings.cosine else prior
-        )
+        """The factors a(t, y) of nodes with this prior, with a row for each node and a column for each label."""
+        if self.settings.cosine:
+            return np.tile(self.label_kernel.diagonal() ** -0.5, (len(prior), 1))
+        return prior
 
     def blocks(self, nodes: Nodes, prior: np.ndarray) -> list[Block]:
-        """Cuts structures, none of them empty, into consecutive blocks."""
+        """Cut the structures, none of them empty, into consecutive blocks. `prior` has a row for each node."""
         _check_memory(int(np.diff(nodes.starts).max(initial=0)))
-        blocks, first = [], 0
+        blocks = []
+        first = 0
         while first < len(nodes.starts) - 1:
             fitting = np.searchsorted(nodes.starts, nodes.starts[first] + BLOCK_SIZE, side="right") - 1
             last = max(first + 1, int(fitting))
@@ -113,40 +122,45 @@ class Engine:
             elif self.settings.cosine:
                 values *= np.exp(block.log_scale[rows, None])
                 values *= np.exp(query.log_scale)
-        if self.settings.cosine or values.max() <= (np.finfo(float).max if exact else CEILING):
+        limit = np.finfo(float).max if exact else CEILING
+        if self.settings.cosine or values.max() <= limit:
             return values
         cure = "Normalize the kernel, or lower c."
         if exact:
-            raise LimitError(f"the kernel's values pass the range of a float. {cure}")
-        warn(f"some of the kernel's values pass {CEILING:g}, and are cut off there. {cure}")
+            raise LimitError(f"the kernel's values exceed the range of a float. {cure}")
+        warn(f"some of the kernel's values exceed {CEILING:g}, and are cut off there. {cure}")
         return np.minimum(values, CEILING)
 
     def _unscaled(self, block: Block, query: Block, columns: Any, rows: Any) -> tuple[np.ndarray, bool]:
         """M before normalization, or ln M where M overflows; and whether it is ln M."""
-        c2 = self.settings.c**2
+        c_squared = self.settings.c**2
         k_x = self.tokens.tile(block.tokens, columns)
         if self.settings.max_length == 1:
-            k = values = k_x[rows] * c2
+            k = k_x[rows] * c_squared
+            values = k
         else:
-            k = (block.prior @ (c2 * self.label_kernel)) @ query.prior.T
+            k = (block.prior @ (c_squared * self.label_kernel)) @ query.prior.T
             k *= k_x
             values = self._contexts(k, block, query, log=False)[rows]
             values *= k_x[rows]
-            values *= c2
+            values *= c_squared
         if math.isfinite(values.sum()):
             return values, False
         if self.settings.max_length or not np.isfinite(k).all() or min(k.min(), k_x.min()) < 0:
-            raise LimitError("the kernel's values pass the range of a float. Lower c, or scale the features.")
+            raise LimitError(
+                "the kernel's values exceed the range of a float. Lower c, or scale the features."
+            )
         values = self._contexts(np.log(k, out=k), block, query, log=True)[rows]
-        values += np.log(c2 * k_x[rows])
+        values += np.log(c_squared * k_x[rows])
         return values, True
 
     def _contexts(self, k: np.ndarray, block: Block, query: Block, log: bool) -> np.ndarray:
+        """U·D for each pair of nodes, or its logarithm, by the recurrence that fits the settings."""
         if self.settings.max_length:
             return _bounded_paths(k, block.steps, query.steps, self.settings.max_length)
         if block.decay is not None:
-            return recurrences.gappy(k, block.graph, query.graph, log, block.decay)
-        recurrence = getattr(recurrences, self.settings.structure)
+            return gappy(k, block.graph, query.graph, log, block.decay)
+        recurrence = _RECURRENCES[self.settings.structure]
         return recurrence(k, block.graph, query.graph, log)
 
 
@@ -161,7 +175,8 @@ def _bounded_paths(k: np.ndarray, rows: sparse.csr_array, columns: sparse.csr_ar
     for _ in range(1, most):
         down = rows @ (k * down) @ columns.T
         down_sums.append(down_sums[-1] + down)
-    up, total = np.ones_like(k), down_sums.pop()
+    up = np.ones_like(k)
+    total = down_sums.pop()
     while down_sums:
         up = rows.T @ (k * up) @ columns
         total += up * down_sums.pop()
@@ -169,7 +184,8 @@ def _bounded_paths(k: np.ndarray, rows: sparse.csr_array, columns: sparse.csr_ar
 
 
 def _check_memory(longest: int) -> None:
-    needed = _BYTES_A_PAIR * longest**2
+    """Refuse a structure of `longest` nodes if its tile would not fit in the free memory."""
+    needed = _BYTES_PER_PAIR * longest**2
     if longest > 4 * BLOCK_SIZE and needed > psutil.virtual_memory().available:
         raise LimitError(
             f"a structure of {longest:,} nodes needs {size_text(needed)} of memory, more than is free. "

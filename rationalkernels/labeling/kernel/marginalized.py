@@ -1,4 +1,4 @@
-"""`MarginalizedKernel`: the kernel of equation 10 on its own, between two structures."""
+"""`MarginalizedKernel` gives the values of the kernel between two structures, without training a labeler."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -6,31 +6,50 @@ from typing import Any
 
 import numpy as np
 
+from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling.kernel.engine import Engine
 from rationalkernels.labeling.kernel.settings import Settings, label_matrix
-from rationalkernels.labeling.nodes import Nodes, as_structure
-from rationalkernels.labeling.priors import fitting as priors
+from rationalkernels.labeling.nodes import Nodes
+from rationalkernels.labeling.structures import as_structure, given_prior, uniform_prior
 from rationalkernels.labeling.tokens import TokenTable
 from rationalkernels.support.errors import RationalKernelsError
 
 
 @dataclass(frozen=True)
 class MarginalizedKernel:
-    """K(x, x′, τ, t, y, y′) of Kashima and Tsuboi (2004), equation 10.
+    """The kernel K(x, x′, τ, t, y, y′) of Kashima and Tsuboi (2004), equation 10.
 
-    Args:
-        structure: The features: runs of nodes ("sequence"), the same with gaps ("gappy"), ordered
-            subtrees ("tree") or directed paths ("dag").
-        c: A feature of d nodes counts c^d.
-        decay: λ: in a gappy feature, each skipped node multiplies the count by it.
-        max_length: The most nodes in a feature, or None for no bound. For trees, 1 or 2.
-        degree: k_x is (1 + the inner product of two tokens' windows) to this power.
-        window: How many neighbours on each side describe a token, or the weight of each offset from left
-            to right. "auto" is a tapering window of ±4 for words, and 0 for feature dictionaries.
-        normalize: True to make both k_x and K cosines, "tokens" for k_x alone, False for the paper's values.
-        token_kernel: A function of two tokens to use as k_x, in place of `degree` and `window`.
-        label_kernel: k_y: "identity", a function of two labels, or a matrix over the sorted labels.
-            "auto" relates entity tags that share a type or a prefix, and is otherwise the identity.
+    It compares node τ of x, labelled y, with node t of x′, labelled y′. It sums over all features that hold both
+    nodes at the same place, and averages over the labels of the other nodes.
+
+    Parameters
+    ----------
+    structure : {"sequence", "gappy", "tree", "dag"}, default="sequence"
+        The features: runs of nodes, runs with gaps, ordered subtrees, or directed paths.
+    c : float, default=0.7
+        A feature of d nodes counts c^d.
+    decay : float, default=0.5
+        The paper's λ: in a gappy feature, each skipped node multiplies the count by it.
+    max_length : int, optional
+        The most nodes in a feature; for trees, 1 or 2. By default there is no bound.
+    degree : int, default=2
+        The token kernel k_x is (1 + the inner product of two tokens' windows) to this power.
+    window : int, sequence of float or "auto", default="auto"
+        How many neighbours on each side describe a token, or the weight of each offset from left to right.
+        "auto" is a tapering window of ±4 for words, and 0 for feature dictionaries.
+    normalize : bool or "tokens", default=True
+        True makes both k_x and the whole kernel cosines, "tokens" only k_x, and False neither, as in the paper.
+    token_kernel : callable, optional
+        A function of two tokens to use as k_x, in place of `degree` and `window`.
+    label_kernel : {"auto", "identity"}, callable or array-like, default="auto"
+        The label kernel k_y: a name, a function of two labels, or a matrix over the labels.
+        "auto" relates entity tags that share a type or a prefix, and is otherwise the identity.
+
+    Examples
+    --------
+    >>> from rationalkernels.labeling import MarginalizedKernel
+    >>> MarginalizedKernel("gappy")(["the", "cat"], ["the", "old", "cat"], labels=["D", "A", "N"]).shape
+    (2, 3, 3, 3)
     """
 
     structure: str = "sequence"
@@ -45,21 +64,51 @@ class MarginalizedKernel:
     label_kernel: Any = "auto"
 
     def __call__(self, first: Any, second: Any, labels: Sequence[Any]) -> np.ndarray:
-        """The values, indexed [node of first, node of second, label of the one, label of the other].
+        """Compute the kernel between all nodes and labels of two structures.
 
-        Labels are in the order given. A `Structure` with a `prior` has that one; others have the uniform.
+        Parameters
+        ----------
+        first, second : list of tokens, (tokens, parents), (tokens, edges) or Structure
+            A `Structure` with a `prior` uses that one. Otherwise all labels are equally likely.
+        labels : sequence
+            All possible labels, in the order that the result has them.
+
+        Returns
+        -------
+        ndarray of shape (len(first), len(second), len(labels), len(labels))
+            Indexed [node of `first`, node of `second`, label of the former, label of the latter].
+
+        Raises
+        ------
+        RationalKernelsError
+            If a parameter or a structure is invalid, or a value is too large for a float.
+
+        Examples
+        --------
+        >>> from rationalkernels.labeling import MarginalizedKernel
+        >>> kernel = MarginalizedKernel(c=2, normalize=False, token_kernel=lambda a, b: a == b)
+        >>> kernel(["a", "b"], ["x", "a", "b"], labels=["N", "V"])[1, 2].tolist()
+        [[3.0, 0.0], [0.0, 3.0]]
         """
         if not len(labels):
             raise RationalKernelsError("there are no labels. Give the list of all possible labels.")
-        pair = [as_structure(first, self.structure, "first"), as_structure(second, self.structure, "second")]
-        engine = Engine(Settings.of(self, pair), label_matrix(self.label_kernel, labels))
-        if not all(map(len, pair)):
-            return np.zeros((*map(len, pair), len(labels), len(labels)))
+        first = as_structure(first, self.structure, "first")
+        second = as_structure(second, self.structure, "second")
+        engine = Engine(Settings.of(self, [first, second]), label_matrix(self.label_kernel, labels))
+        if not len(first) or not len(second):
+            return np.zeros((len(first), len(second), len(labels), len(labels)))
         table = TokenTable(opaque=self.token_kernel is not None)
-        tables = [priors.probabilities([one], labels, given=one.prior is not None) for one in pair]
-        (rows,), (columns,) = (
-            engine.blocks(Nodes.of([one], self.structure, table), prior)
-            for one, prior in zip(pair, tables, strict=True)
-        )
+        first_prior = _prior_of(first, labels)
+        second_prior = _prior_of(second, labels)
+        (rows,) = engine.blocks(Nodes.of([first], self.structure, table), first_prior)
+        (columns,) = engine.blocks(Nodes.of([second], self.structure, table), second_prior)
         values = engine.against(columns, exact=True)(rows)
-        return np.einsum("st,sy,tz,yz->styz", values, *map(engine.anchors, tables), engine.label_kernel)
+        first_anchors = engine.anchors(first_prior)
+        second_anchors = engine.anchors(second_prior)
+        return np.einsum("st,sy,tz,yz->styz", values, first_anchors, second_anchors, engine.label_kernel)
+
+
+def _prior_of(structure: Structure, labels: Sequence[Any]) -> np.ndarray:
+    if structure.prior is None:
+        return uniform_prior(len(structure), len(labels))
+    return given_prior([structure], labels)

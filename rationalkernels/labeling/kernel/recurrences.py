@@ -5,7 +5,8 @@ U·D sums, over all anchored features at τ and t, the product of k over the nod
 Leaving the anchor out spares equation 16 its division by k², which is 0 for most pairs.
 
 No recurrence subtracts or recurses. So nothing cancels, depth is no limit, and with `log` the same code
-runs on logarithms, for values beyond the range of a float.
+runs on logarithms, for values beyond the range of a float. `rows` is the graph of the nodes τ, and `columns`
+that of the nodes t.
 """
 
 import math
@@ -23,7 +24,8 @@ def _plus(a: float, b: float, log: bool) -> float:
 
 @jit
 def _log_sum(a: float, b: float) -> float:
-    high, low = max(a, b), min(a, b)
+    high = max(a, b)
+    low = min(a, b)
     return high if low == -math.inf else high + math.log1p(math.exp(low - high))
 
 
@@ -34,13 +36,13 @@ def _times(a: float, b: float, log: bool) -> float:
 
 @inline
 def _units(log: bool) -> tuple[float, float]:
-    """Zero and one."""
+    """Zero and one, or their logarithms."""
     return (-math.inf, 0.0) if log else (0.0, 1.0)
 
 
 @jit
 def _continues(graph: Graph, zero: float, one: float) -> np.ndarray:
-    """One for each node of a sequence that has a next, zero for a last."""
+    """`one` for each node that its sequence continues after, and `zero` for the last node of a sequence."""
     out = np.empty(len(graph.order))
     for node in range(len(out)):
         out[node] = one if graph.starts[node + 1] > graph.starts[node] else zero
@@ -68,19 +70,21 @@ def _multiply(out: np.ndarray, factor: np.ndarray, log: bool) -> None:
 def sequence(k: np.ndarray, rows: Graph, columns: Graph, log: bool) -> np.ndarray:
     """U(τ, t) = 1 + k(τ−1, t−1) U(τ−1, t−1), and D likewise from τ+1, t+1. Time O(T T′)."""
     zero, one = _units(log)
-    row_goes_on, mask = _continues(rows, zero, one), _continues(columns, zero, one)
+    row_continues = _continues(rows, zero, one)
+    mask = _continues(columns, zero, one)
     height, width = k.shape
     out = np.empty((height, width))
     for tau in range(height):
-        if tau and row_goes_on[tau - 1] == one:
+        if tau and row_continues[tau - 1] == one:
             out[tau, 0] = one
             _extend(k[tau - 1], out[tau - 1], mask, out[tau, 1:], log)
         else:
             out[tau] = one
-    down, below = np.full(width, one), np.full(width, one)
+    down = np.full(width, one)
+    below = np.full(width, one)
     for tau in range(height - 1, -1, -1):
         down, below = below, down
-        if row_goes_on[tau] == one:
+        if row_continues[tau] == one:
             _extend(k[tau + 1, 1:], below[1:], mask, down[:-1], log)
             _multiply(out[tau], down, log)
         else:
@@ -98,9 +102,11 @@ def _gappy_pass(
     term must be −λ² S_U(τ−1, t−1).
     """
     zero, one = _units(log)
-    out, sums = np.empty(k.shape), np.full(k.shape[1], zero)
+    out = np.empty(k.shape)
+    sums = np.full(k.shape[1], zero)
     for tau in range(len(k)):
-        run, diagonal = zero, zero
+        run = zero
+        diagonal = zero
         for t in range(len(sums)):
             out[tau, t] = _plus(one, diagonal, log)
             run = _plus(_times(k[tau, t], out[tau, t], log), _times(decay, run, log), log)
@@ -108,7 +114,8 @@ def _gappy_pass(
             sums[t] = _plus(run, _times(decay, above, log), log)
             diagonal = above
             if t < len(linked) and linked[t] != one:
-                run, diagonal = zero, zero
+                run = zero
+                diagonal = zero
         if tau < len(row_linked) and row_linked[tau] != one:
             sums[:] = zero
     return out
@@ -119,10 +126,13 @@ def gappy(k: np.ndarray, rows: Graph, columns: Graph, log: bool, decay: float) -
     zero, one = (-math.inf, 0.0) if log else (0.0, 1.0)
     if log:
         decay = math.log(decay) if decay else zero
-    linked = [_continues(graph, zero, one)[:-1] for graph in (rows, columns)]
-    up = _gappy_pass(k, linked[0], linked[1], decay, log)
-    backwards = k[::-1, ::-1].copy(), linked[0][::-1].copy(), linked[1][::-1].copy()
-    down = _gappy_pass(*backwards, decay, log)[::-1, ::-1]
+    row_linked = _continues(rows, zero, one)[:-1]
+    column_linked = _continues(columns, zero, one)[:-1]
+    up = _gappy_pass(k, row_linked, column_linked, decay, log)
+    backwards = _gappy_pass(
+        k[::-1, ::-1].copy(), row_linked[::-1].copy(), column_linked[::-1].copy(), decay, log
+    )
+    down = backwards[::-1, ::-1]
     return np.add(up, down, out=up) if log else np.multiply(up, down, out=up)
 
 
@@ -133,8 +143,10 @@ def dag(k: np.ndarray, rows: Graph, columns: Graph, log: bool) -> np.ndarray:
     Time O(E E′) for E edges, within the paper's bound.
     """
     one = _units(log)[1]
-    up, down = np.full(k.shape, one), np.full(k.shape, one)
-    heads, tails = np.empty(len(columns.children), np.uint32), columns.children.astype(np.uint32)
+    up = np.full(k.shape, one)
+    down = np.full(k.shape, one)
+    heads = np.empty(len(columns.children), np.uint32)
+    tails = columns.children.astype(np.uint32)
     for t in range(len(columns.order)):
         heads[columns.starts[t] : columns.starts[t + 1]] = t
     for tau in rows.order:
@@ -153,7 +165,8 @@ def _follow(
 ) -> None:
     """out[target] += k[source] · context[source] for each edge."""
     for edge in range(len(sources)):
-        source, target = sources[edge], targets[edge]
+        source = sources[edge]
+        target = targets[edge]
         out[target] = _plus(out[target], _times(k[source], context[source], log), log)
 
 
@@ -168,25 +181,32 @@ def tree(k: np.ndarray, rows: Graph, columns: Graph, log: bool) -> np.ndarray:
     One row of the table is kept for all t at once, in `sums`, by the position of child u in the graph.
     """
     zero, one = _units(log)
-    up, down = np.full(k.shape, one), np.full(k.shape, one)
-    starts, children = columns.starts, columns.children
+    up = np.full(k.shape, one)
+    down = np.full(k.shape, one)
+    starts = columns.starts
+    children = columns.children
     sums = np.empty(len(children))
     for tau in rows.order[::-1]:
         sums[:] = one
         for v in rows.children[rows.starts[tau] : rows.starts[tau + 1]]:
             for t in range(len(starts) - 1):
-                run, before = zero, one
+                run = zero
+                before = one
                 for at in range(starts[t], starts[t + 1]):
                     u = children[at]
                     up[v, u] = before  # S_F(v−1, u−1) waits here for the outside pass.
                     run = _plus(run, _times(_times(k[v, u], down[v, u], log), before, log), log)
                     before = sums[at]
-                    down[tau, t] = sums[at] = _plus(before, run, log)
+                    total = _plus(before, run, log)
+                    sums[at] = total
+                    down[tau, t] = total
     for tau in rows.order:
         sums[:] = one
         for v in rows.children[rows.starts[tau] : rows.starts[tau + 1]][::-1]:
             for t in range(len(starts) - 1):
-                run, after, outside = zero, one, _times(k[tau, t], up[tau, t], log)
+                run = zero
+                after = one
+                outside = _times(k[tau, t], up[tau, t], log)
                 for at in range(starts[t + 1] - 1, starts[t] - 1, -1):
                     u = children[at]
                     up[v, u] = _plus(one, _times(_times(outside, up[v, u], log), after, log), log)

@@ -1,4 +1,7 @@
-"""What defines a kernel, checked: `Settings`, with `window_weights` for k_x and `label_matrix` for k_y."""
+"""Checks the arguments that define a kernel.
+
+`Settings` holds them. `window_weights` resolves the window of k_x, and `label_matrix` resolves k_y.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -9,20 +12,21 @@ from typing import Any
 import numpy as np
 
 from rationalkernels.formats.treebanks.structure import Structure
-from rationalkernels.labeling.decoding import is_entity_tag
-from rationalkernels.labeling.nodes import STRUCTURES, only_words
+from rationalkernels.labeling.structures import STRUCTURES, only_words
+from rationalkernels.labeling.tags import is_entity_tag, tag_similarity
 from rationalkernels.support.errors import RationalKernelsError, require_choice
 
 WORD_WINDOW = (0.15, 0.25, 0.4, 0.7, 1.0, 0.45, 0.22, 0.12, 0.08)
-"""Chosen on esp.testa. The words before a name say more about it than those after."""
+"""The default weights, chosen on esp.testa. The words before a name say more about it than those after."""
 
 
 def require_number(name: str, value: Any, least: float, most: float = math.inf, whole: bool = False) -> None:
-    """Refuses all but a finite number from `least` to `most`."""
+    """Raise an error about the argument `name` unless `value` is a finite number from `least` to `most`."""
     is_number: bool = isinstance(value, Integral if whole else Real)
     if not (is_number and least <= value <= most and value < math.inf):
         bounds = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
-        raise RationalKernelsError(f"{name} cannot be {value!r}. Give a {'whole ' * whole}number {bounds}.")
+        noun = "whole number" if whole else "number"
+        raise RationalKernelsError(f"{name} cannot be {value!r}. Give a {noun} {bounds}.")
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Settings:
 
     @classmethod
     def of(cls, owner: Any, structures: Sequence[Structure], **others: Any) -> "Settings":
-        """From the attributes of the same names, with the window chosen for these structures."""
+        """The settings in `owner`'s attributes or in `others`, with the window chosen for these structures."""
         values: dict[str, Any] = {field.name: getattr(owner, field.name) for field in fields(cls)}
         values.update(others, window=window_weights(owner.window, structures))
         return cls(**values)
@@ -91,19 +95,20 @@ def window_weights(window: Any, structures: Sequence[Structure]) -> tuple[float,
 
 
 def label_matrix(label_kernel: Any, labels: Sequence[Any]) -> np.ndarray:
-    """k_y as a matrix, from "identity", "auto", a function of two labels, or a matrix."""
+    """k_y as a checked matrix over `labels`, from "identity", "auto", a function of two labels, or a matrix."""
     if isinstance(label_kernel, str):
         require_choice("label_kernel", label_kernel, ["auto", "identity"])
         if label_kernel == "identity" or not all(map(is_entity_tag, labels)):
             return np.eye(len(labels))
-        label_kernel = _between_entity_tags
+        label_kernel = tag_similarity
     if callable(label_kernel):
         label_kernel = [[label_kernel(a, b) for b in labels] for a in labels]
     try:
         matrix = np.array(label_kernel, dtype=float)
     except (TypeError, ValueError):
         raise RationalKernelsError(
-            "label_kernel gives no matrix of numbers. Give 'identity', a function of two labels, or a matrix."
+            "label_kernel does not give a matrix of numbers. "
+            "Give 'identity', a function of two labels, or a matrix."
         ) from None
     if matrix.shape != (len(labels), len(labels)):
         raise RationalKernelsError(
@@ -116,10 +121,3 @@ def label_matrix(label_kernel: Any, labels: Sequence[Any]) -> np.ndarray:
             "label_kernel must be symmetric and positive semidefinite, with a positive diagonal."
         )
     return matrix
-
-
-def _between_entity_tags(a: str, b: str) -> float:
-    """B-LOC shares what it learns of places with I-LOC, and what it learns of beginnings with B-ORG."""
-    if a == b or "O" in (a, b):
-        return float(a == b)
-    return 0.4 if a[0] == b[0] else 0.3 * (a[1:] == b[1:])

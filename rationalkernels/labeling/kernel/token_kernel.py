@@ -1,6 +1,7 @@
-"""k_x, the kernel between tokens: `PolynomialTokens` by default, `CustomTokens` around a user's function.
+"""The kernel k_x between tokens: `PolynomialTokens` by default, `CustomTokens` around a user's function.
 
-Each prepares a run of nodes once (`prepare`), and then compares two prepared runs (`tile`).
+A token kernel has three methods. `prepare(nodes)` readies a block's nodes as the rows of a tile, `transposed(rows)`
+readies the same nodes as its columns, and `tile(rows, columns)` returns the matrix of k_x between the two.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ from rationalkernels.support.errors import RationalKernelsError
 from rationalkernels.support.jit import jit_with
 
 _DENSE_SHARE = 1 / 12
-"""A feature of this share of the columns is added as a whole row, which SIMD does faster than a scatter."""
+"""A feature that this share of the columns have is added as a whole row, which SIMD does faster than a scatter."""
 
 
 class _Rows(NamedTuple):
@@ -25,10 +26,11 @@ class _Rows(NamedTuple):
     begins: np.ndarray
     """Where each node's window begins among the padded tokens."""
     scale: np.ndarray
+    """The factor that normalizes each node."""
 
 
 class _Columns(NamedTuple):
-    """The same by feature. Slot s is a row of `dense` if there is one, else a list of tokens and values."""
+    """The same vectors, by feature. Slot s is a row of `dense` if there is one, else a list of tokens and values."""
 
     slots: np.ndarray
     """Each feature's slot, or -1; the last entry stands for all further features."""
@@ -44,20 +46,25 @@ class PolynomialTokens:
     """k_x(τ, t) = (1 + Σ_o weights[o] ⟨x[τ+o], x[t+o]⟩)^degree over the offsets o of a window."""
 
     def __init__(self, degree: int, weights: Sequence[float], normalize: bool) -> None:
-        self.degree, self.normalize = int(degree), normalize
-        self.weights, self.window = np.array(weights, dtype=float), len(weights) // 2
+        self.degree = int(degree)
+        self.normalize = normalize
+        self.weights = np.array(weights, dtype=float)
+        self.window = len(weights) // 2
 
     def prepare(self, nodes: Nodes) -> _Rows:
+        """The nodes' feature vectors, padded for the window."""
         types, begins = nodes.padded(self.window)
         vectors = nodes.vectors[types]
         scale = np.ones(len(nodes))
         if self.normalize:
             squares = np.correlate(vectors.power(2).sum(axis=1), self.weights)[begins]
             scale = (1 + squares) ** (-self.degree / 2)
-        starts, features = vectors.indptr.astype(np.uint32), vectors.indices.astype(np.uint32)
+        starts = vectors.indptr.astype(np.uint32)
+        features = vectors.indices.astype(np.uint32)
         return _Rows(starts, features, vectors.data, begins.astype(np.uint32), scale)
 
     def transposed(self, rows: _Rows) -> _Columns:
+        """An inverted index of the rows, with the most frequent features first."""
         width = len(rows.starts) - 1
         features, inverse, counts = np.unique(rows.features, return_inverse=True, return_counts=True)
         by_count = np.argsort(-counts, kind="stable")
@@ -73,6 +80,7 @@ class PolynomialTokens:
         return _Columns(slots, dense, starts, tokens[order], rows.values[order], rows.begins, rows.scale)
 
     def tile(self, rows: _Rows, columns: _Columns) -> np.ndarray:
+        """k_x between each node of the rows and each node of the columns."""
         return _polynomial(_products(rows, columns), rows, columns, self.weights, self.degree)
 
 
@@ -102,14 +110,17 @@ def _polynomial(
 
     The result overwrites `products`, whose rows are used up faster than its own are written.
     """
-    begins, scale = columns.begins, columns.scale
+    begins = columns.begins
+    scale = columns.scale
     out = products.reshape(-1)[: len(rows.begins) * len(begins)].reshape(len(rows.begins), len(begins))
-    total, base = np.empty(products.shape[1] - len(weights) + 1), np.empty(len(begins))
+    total = np.empty(products.shape[1] - len(weights) + 1)
+    base = np.empty(len(begins))
     for tau in range(len(out)):
         for t in range(len(total)):
             total[t] = 1.0
         for offset in range(len(weights)):
-            diagonal, weight = products[rows.begins[tau] + offset, offset:], weights[offset]
+            diagonal = products[rows.begins[tau] + offset, offset:]
+            weight = weights[offset]
             for t in range(len(total)):
                 total[t] += weight * diagonal[t]
         factor = rows.scale[tau]
@@ -124,6 +135,8 @@ def _polynomial(
 
 
 class _Distinct(NamedTuple):
+    """A block's distinct tokens, the index of each node's token, and each token's normalizing factor."""
+
     tokens: list[Any]
     inverse: np.ndarray
     scale: np.ndarray
@@ -133,9 +146,11 @@ class CustomTokens:
     """k_x(τ, t) = function(token τ, token t), called once for each pair of distinct tokens in a tile."""
 
     def __init__(self, function: Callable[[Any, Any], float], normalize: bool) -> None:
-        self.function, self.normalize = function, normalize
+        self.function = function
+        self.normalize = normalize
 
     def prepare(self, nodes: Nodes) -> _Distinct:
+        """The distinct tokens of the nodes."""
         types, inverse = np.unique(nodes.types, return_inverse=True)
         tokens = [nodes.tokens[number] for number in types]
         scale = np.ones(len(tokens))
@@ -145,9 +160,11 @@ class CustomTokens:
         return _Distinct(tokens, inverse, scale)
 
     def transposed(self, rows: _Distinct) -> _Distinct:
+        """The rows, which serve as columns unchanged."""
         return rows
 
     def tile(self, rows: _Distinct, columns: _Distinct) -> np.ndarray:
+        """k_x between each node of the rows and each node of the columns."""
         values = np.array([[self.function(a, b) for b in columns.tokens] for a in rows.tokens], dtype=float)
         if not np.isfinite(values).all():
             raise RationalKernelsError("token_kernel gave NaN or infinity. It must return finite numbers.")

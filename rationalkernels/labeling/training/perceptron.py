@@ -15,14 +15,17 @@ class _Averaged:
     """Weights, and their mean over all steps: w − Σ (steps before an update)·(the update) / steps."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.latest, self._late = np.zeros(shape), np.zeros(shape)
+        self.latest = np.zeros(shape)
+        self._corrections = np.zeros(shape)
 
     def add(self, where: tuple, amount: float, steps_before: int) -> None:
+        """Add `amount` at the indices `where`, in an update that follows `steps_before` steps."""
         np.add.at(self.latest, where, amount)
-        np.add.at(self._late, where, amount * steps_before)
+        np.add.at(self._corrections, where, amount * steps_before)
 
     def result(self, average: bool, steps: int) -> np.ndarray:
-        return self.latest - self._late / steps if average else self.latest
+        """The mean over `steps` steps if `average`, else the latest weights."""
+        return self.latest - self._corrections / steps if average else self.latest
 
 
 def train_marginalized(
@@ -34,41 +37,61 @@ def train_marginalized(
     label_kernel: np.ndarray,
     average: bool,
 ) -> np.ndarray:
-    """α[node, label]. A wrong guess ŷ at a node adds 1 to α[node, y] and takes 1 from α[node, ŷ]."""
-    alpha, steps = _Averaged(anchors.shape), 0
+    """Return α[node, label]. A wrong guess ŷ at a node adds 1 to α[node, y] and takes 1 from α[node, ŷ].
+
+    `gold` has each node's true label y. `anchors` multiply the form's scores and `offsets` are added to them; both
+    have a row for each node. With `average`, α is the mean over all steps.
+    """
+    alpha = _Averaged(anchors.shape)
+    steps = 0
     for block, _ in schedule:
-        scores, gram = form.scores(block), form.gram(block)
-        right, anchor, offset = gold[block.span], anchors[block.span], offsets[block.span]
-        change, t = np.zeros(scores.shape), 0
+        scores = form.scores(block)
+        gram = form.gram(block)
+        truth = gold[block.span]
+        anchor = anchors[block.span]
+        offset = offsets[block.span]
+        change = np.zeros(scores.shape)
+        t = 0
         while True:
             guesses = best_label(anchor[t:] * scores[t:] + offset[t:])
-            if not len(mistakes := np.flatnonzero(guesses != right[t:])):
+            mistakes = np.flatnonzero(guesses != truth[t:])
+            if not len(mistakes):
                 break
-            t, guess = t + int(mistakes[0]), guesses[mistakes[0]]
-            for label, sign in ((right[t], 1), (guess, -1)):
+            guess = guesses[mistakes[0]]
+            t += int(mistakes[0])
+            for label, sign in ((truth[t], 1), (guess, -1)):
                 alpha.add((block.span.start + t, label), sign, steps + t)
                 change[t] += sign * anchor[t, label] * label_kernel[label]
             scores += np.outer(gram[t], change[t])
-            schedule.unsettled, t = True, t + 1
+            schedule.unsettled = True
+            t += 1
         form.add(block, change)
-        steps += len(right)
+        steps += len(truth)
     return alpha.result(average, steps)
 
 
 def train_hidden_markov(
     form: Form, schedule: Schedule, gold: np.ndarray, forbidden: np.ndarray, average: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """α[node, label] and the transitions' weights, by equation 2. `forbidden` is added to the transitions."""
+    """Return α[node, label] and the weights of the transitions, by equation 2.
+
+    `gold` has each node's true label. `forbidden` is added to the transitions in decoding, and has the layout of
+    `viterbi`. With `average`, both results are means over all steps.
+    """
     labels = len(forbidden) - 1
-    alpha, transitions, steps = _Averaged((len(gold), labels)), _Averaged(forbidden.shape), 0
+    alpha = _Averaged((len(gold), labels))
+    transitions = _Averaged(forbidden.shape)
+    steps = 0
     for block, _ in schedule:
-        scores, gram = form.scores(block), form.gram(block)
+        scores = form.scores(block)
+        gram = form.gram(block)
         change = np.zeros(scores.shape)
         for span in block.nodes.spans():
-            right, guess = gold[block.span][span], viterbi(scores[span], transitions.latest + forbidden)
-            if (guess != right).any():
+            truth = gold[block.span][span]
+            guess = viterbi(scores[span], transitions.latest + forbidden)
+            if (guess != truth).any():
                 nodes = np.arange(span.start, span.stop)
-                for path, sign in ((right, 1), (guess, -1)):
+                for path, sign in ((truth, 1), (guess, -1)):
                     chain = np.concatenate([[labels], path, [labels]])
                     transitions.add((chain[:-1], chain[1:]), sign, steps)
                     alpha.add((block.span.start + nodes, path), sign, steps)

@@ -1,4 +1,4 @@
-"""`Primal`: the weight vector itself (equation 6), for features of bounded length.
+"""`Primal` keeps the weight vector itself (equation 6). `check_bounded` refuses kernels that have too many features.
 
 A node's vector ψ(t) lists the anchored path features through it, so that ⟨ψ(τ), ψ(t)⟩ = M(τ, t). Features
 are named by 64-bit hashes of their parts, and only those that an update touches take memory. Among 100
@@ -17,7 +17,7 @@ from rationalkernels.labeling.kernel.settings import Settings
 from rationalkernels.support.errors import LimitError, RationalKernelsError
 from rationalkernels.support.jit import jit
 
-_MOST_IN_A_BLOCK = 30_000_000
+_MAX_FEATURES_PER_BLOCK = 30_000_000
 _CURE = "Use the dual form, or lower max_length, degree or window."
 
 
@@ -30,17 +30,21 @@ class _Vectors(NamedTuple):
 
     @property
     def starts(self) -> np.ndarray:
+        """Each node's first entry."""
         return np.cumsum(self.sizes) - self.sizes
 
     @property
     def owners(self) -> np.ndarray:
+        """Each entry's node."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
 
 def _ranges(starts: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ranges laid end to end: which range each element is of, and the element."""
-    if sizes.sum() > _MOST_IN_A_BLOCK:
-        raise LimitError(f"the primal form would list over {_MOST_IN_A_BLOCK:,} features at once. {_CURE}")
+    """Lay ranges end to end. Returns the index of each element's range, and the elements."""
+    if sizes.sum() > _MAX_FEATURES_PER_BLOCK:
+        raise LimitError(
+            f"the primal form would list over {_MAX_FEATURES_PER_BLOCK:,} features at once. {_CURE}"
+        )
     which = np.repeat(np.arange(len(sizes)), sizes)
     return which, np.arange(len(which)) + (starts - np.cumsum(sizes) + sizes)[which]
 
@@ -55,6 +59,7 @@ def _joined(first: np.ndarray, second: np.ndarray | int) -> np.ndarray:
 
 
 def _grouped(owners: np.ndarray, names: np.ndarray, values: np.ndarray, nodes: int) -> _Vectors:
+    """The vectors of `nodes` nodes, from entries that are sorted by their node."""
     return _Vectors(np.bincount(owners, minlength=nodes), names, values)
 
 
@@ -75,20 +80,26 @@ def _gathered(steps: sparse.csr_array, a: _Vectors) -> _Vectors:
 
 def _power(a: _Vectors, degree: int) -> _Vectors:
     """The monomials of ⟨a, a′⟩^degree, each once, weighted by the root of its multinomial coefficient."""
-    owners, ends = a.owners, np.cumsum(a.sizes)
-    last, repeats, names, values = np.arange(len(owners)), np.ones(len(owners)), a.names, a.values
+    owners = a.owners
+    ends = np.cumsum(a.sizes)
+    last = np.arange(len(owners))
+    repeats = np.ones(len(owners))
+    names = a.names
+    values = a.values
     for factors in range(2, degree + 1):
         old, new = _ranges(last, ends[owners[last]] - last)
         repeats = np.where(new == last[old], repeats[old] + 1, 1)
         names = _joined(names[old], a.names[new])
-        values, last = values[old] * a.values[new] * np.sqrt(factors / repeats), new
+        values = values[old] * a.values[new] * np.sqrt(factors / repeats)
+        last = new
     return _grouped(owners[last], names, values, len(a.sizes))
 
 
 @jit
 def _find(table: np.ndarray, names: np.ndarray, insert: bool) -> np.ndarray:
     """Each name's slot in an open-addressing table, or the empty slot where it would be. 0 means empty."""
-    slots, mask = np.empty(len(names), dtype=np.int64), len(table) - 1
+    slots = np.empty(len(names), dtype=np.int64)
+    mask = len(table) - 1
     for at in range(len(names)):
         slot = np.int64(names[at] & np.uint64(mask))
         while table[slot] != 0 and table[slot] != names[at]:
@@ -101,12 +112,14 @@ def _find(table: np.ndarray, names: np.ndarray, insert: bool) -> np.ndarray:
 
 @jit
 def _add_rows(weights: np.ndarray, slots: np.ndarray, values: np.ndarray, change: np.ndarray) -> None:
+    """weights[slot] += value · change, for each slot and its value."""
     for at in range(len(slots)):
         for y in range(len(change)):
             weights[slots[at], y] += values[at] * change[y]
 
 
 def check_bounded(settings: Settings) -> None:
+    """Raise an error unless the primal form can list the features of a kernel with these settings."""
     if settings.max_length is None:
         raise RationalKernelsError(
             "the primal form needs bounded features. Give max_length, or use the dual form."
@@ -118,6 +131,8 @@ def check_bounded(settings: Settings) -> None:
 
 
 class Primal:
+    """The `Form` that keeps each feature's weights in a hash table. `uniform` is true under the uniform prior."""
+
     def __init__(self, engine: Engine, uniform: bool) -> None:
         self.engine = engine
         k_y = engine.label_kernel
@@ -126,29 +141,40 @@ class Primal:
         else:
             values, vectors = np.linalg.eigh(k_y)
             self._root = vectors * np.sqrt(np.maximum(values, 0))
-        self._table, self._weights = np.zeros(1024, np.uint64), np.zeros((1024, len(k_y)))
+        self._table = np.zeros(1024, np.uint64)
+        self._weights = np.zeros((1024, len(k_y)))
         self._most_used = 0
         self._latest: tuple[Block, _Vectors] | None = None
 
     def scores(self, query: Block) -> np.ndarray:
+        """⟨w, ψ(t)⟩ for each node t of the query and each label."""
         psi = self._features(query)
-        entries = psi.values, _find(self._table, psi.names, False), np.cumsum([0, *psi.sizes])
-        return sparse.csr_array(entries, shape=(len(psi.sizes), len(self._table))) @ self._weights
+        slots = _find(self._table, psi.names, False)
+        starts = np.cumsum([0, *psi.sizes])
+        features = sparse.csr_array((psi.values, slots, starts), shape=(len(psi.sizes), len(self._table)))
+        return features @ self._weights
 
     def gram(self, block: Block) -> np.ndarray:
+        """The matrix M between the nodes of the block."""
         return self.engine.against(block)(block)
 
     def add(self, block: Block, change: np.ndarray) -> None:
-        if not len(changed := np.flatnonzero(change.any(axis=1))):
+        """Add ψ(t) ⊗ change[t] to the weights, for each node t of the block."""
+        changed = np.flatnonzero(change.any(axis=1))
+        if not len(changed):
             return
         psi = self._features(block)
         self._reserve(int(psi.sizes[changed].sum()))
         for node, start in zip(changed, psi.starts[changed], strict=True):
-            at = slice(start, start + psi.sizes[node])
-            _add_rows(self._weights, _find(self._table, psi.names[at], True), psi.values[at], change[node])
+            entries = slice(start, start + psi.sizes[node])
+            slots = _find(self._table, psi.names[entries], True)
+            _add_rows(self._weights, slots, psi.values[entries], change[node])
 
     def _reserve(self, more: int) -> None:
-        """Keeps the table at most 70% full. It is counted only when it might be."""
+        """Make room for `more` features, keeping the table at most 70% full.
+
+        `_most_used` bounds the slots in use, so that they are counted only when the table might be that full.
+        """
         self._most_used += more
         if self._most_used <= 0.7 * len(self._table):
             return
@@ -158,35 +184,46 @@ class Primal:
             return
         size = 1 << (2 * self._most_used).bit_length()
         if 8 * size * (1 + self._weights.shape[1]) > psutil.virtual_memory().available:
-            raise LimitError(f"the primal form's {len(used):,} features outgrow the memory. {_CURE}")
-        table, weights = np.zeros(size, np.uint64), np.zeros((size, self._weights.shape[1]))
+            raise LimitError(
+                f"the primal form's {len(used):,} features need more memory than is free. {_CURE}"
+            )
+        table = np.zeros(size, np.uint64)
+        weights = np.zeros((size, self._weights.shape[1]))
         weights[_find(table, self._table[used], True)] = self._weights[used]
-        self._table, self._weights = table, weights
+        self._table = table
+        self._weights = weights
 
     def _features(self, block: Block) -> _Vectors:
+        """ψ for the block's nodes. The latest is kept, since a trainer scores a block and then updates it."""
         latest = self._latest  # Another thread may replace it meanwhile.
         if latest is None or latest[0] is not block:
-            latest = self._latest = block, self._expand(block)
+            latest = (block, self._expand(block))
+            self._latest = latest
         return latest[1]
 
     def _token_features(self, block: Block) -> _Vectors:
         """φ(x) with ⟨φ(x), φ(x′)⟩ = c² k_x(x, x′)."""
-        tokens, nodes = self.engine.tokens, block.nodes
-        offsets = zip(nodes.windows(tokens.window).T, tokens.weights, strict=True)
-        parts = [nodes.vectors[types].tocoo() * math.sqrt(weight) for types, weight in offsets]
-        constant = np.arange(len(nodes)), np.zeros(len(nodes), np.uint64), np.ones(len(nodes))
-        entries = [constant, *((part.row, _joined(part.col, o), part.data) for o, part in enumerate(parts))]
+        tokens = self.engine.tokens
+        nodes = block.nodes
+        constant = (np.arange(len(nodes)), np.zeros(len(nodes), np.uint64), np.ones(len(nodes)))
+        entries = [constant]
+        for offset, types in enumerate(nodes.windows(tokens.window).T):
+            part = nodes.vectors[types].tocoo() * math.sqrt(tokens.weights[offset])
+            entries.append((part.row, _joined(part.col, offset), part.data))
         owners, names, values = map(np.concatenate, zip(*entries, strict=True))
         order = np.lexsort((names, owners))  # A monomial's name depends on the order of its factors.
         phi = _power(_grouped(owners, names[order], values[order], len(nodes)), tokens.degree)
-        return phi._replace(values=phi.values * (self.engine.settings.c * block.tokens.scale)[phi.owners])
+        scale = self.engine.settings.c * block.tokens.scale
+        return _Vectors(phi.sizes, phi.names, phi.values * scale[phi.owners])
 
     def _expand(self, block: Block) -> _Vectors:
-        """ψ = ⊕ U_a ⊗ φ ⊗ D_b over a + b < max_length, as in the engine's `_bounded_paths`."""
-        most, size = self.engine.settings.max_length or 1, len(block.nodes)
+        """ψ = ⊕ U_a ⊗ φ ⊗ D_b over a + b < max_length, where U_a has a nodes before the anchor and D_b has b after."""
+        most = self.engine.settings.max_length or 1
+        size = len(block.nodes)
         phi = self._token_features(block)
         unit = _Vectors(np.ones(size, np.int64), np.ones(size, np.uint64), np.ones(size))
-        ups, downs = [unit], [unit]
+        ups = [unit]
+        downs = [unit]
         if most > 1:
             rooted = block.prior @ self._root
             width = rooted.shape[1]

@@ -1,0 +1,163 @@
+"""The contents of a labeler's model file: JSON values and arrays, never code.
+
+`write_labeler` saves a fitted labeler, and `read_labeler` returns it, checked, as a `SavedLabeler`.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from rationalkernels.labeling.kernel.engine import Engine
+from rationalkernels.labeling.kernel.settings import Settings
+from rationalkernels.labeling.model import Model
+from rationalkernels.labeling.nodes import Graph, Nodes, link_matrix
+from rationalkernels.labeling.priors.crf import CRF
+from rationalkernels.labeling.priors.fitting import LEARNED
+from rationalkernels.support import container
+from rationalkernels.support.errors import InputError, RationalKernelsError
+from rationalkernels.support.files import PathLike
+
+LAYOUT = 1
+"""The version of what a labeler keeps in the container. It covers the output of `word_features` too."""
+_JSON_FIELDS = ("form", "labels", "feature_names", "prior", "prior_weight")
+
+
+class SavedLabeler(NamedTuple):
+    """A fitted labeler, and the options with which `rk label` read its training file."""
+
+    labeler: Any
+    reading: dict[str, Any]
+
+
+def write_labeler(path: PathLike, labeler: Any, reading: Mapping[str, Any]) -> None:
+    """Save a fitted labeler and the options with which its training file was read."""
+    check_is_fitted(labeler)
+    model = labeler.model_
+    if model.engine.settings.token_kernel is not None:
+        raise RationalKernelsError(
+            "a model file holds no code, so it cannot hold token_kernel. Describe the tokens by "
+            "feature dictionaries instead, or pickle the estimator."
+        )
+    parameters = labeler.get_params()
+    if callable(parameters.get("label_kernel")):
+        parameters["label_kernel"] = model.engine.label_kernel
+    if isinstance(labeler.random_state, np.random.RandomState):
+        parameters["random_state"] = None
+    fields = {name: getattr(model, name) for name in _JSON_FIELDS}
+    fields["settings"] = asdict(model.engine.settings)
+    header = {
+        "layout": LAYOUT,
+        "labeler": labeler.NAME_IN_FILES,
+        "parameters": parameters,
+        "epochs": labeler.n_iter_,
+        "model": fields,
+        "reading": reading,
+    }
+    without_numpy = json.loads(json.dumps(header, default=lambda value: np.asarray(value).tolist()))
+    container.save(path, "labeler", without_numpy, _arrays_of(model))
+
+
+def read_labeler(path: PathLike, classes: Mapping[str, type]) -> SavedLabeler:
+    """Load what `write_labeler` saved. `classes` gives the estimator for each `NAME_IN_FILES`."""
+    with container.opened(path, "labeler") as (header, arrays):
+        if header["layout"] > LAYOUT:
+            raise InputError(f"{path}: is a labeler of a later release. Upgrade rationalkernels.")
+        labeler = classes[header["labeler"]](**header["parameters"])
+        labeler.model_ = _model_from(header["model"], arrays)
+        labeler.classes_ = np.array(labeler.model_.labels)
+        labeler.n_iter_ = header["epochs"]
+        return SavedLabeler(labeler, dict(header["reading"]))
+
+
+def _arrays_of(model: Model) -> dict[str, np.ndarray]:
+    support = model.support
+    weighted = np.flatnonzero(model.beta.any(axis=1))
+    arrays = {
+        "label_kernel": model.engine.label_kernel,
+        "starts": support.starts,
+        "types": support.types,
+        "edges": np.column_stack(support.links.nonzero()),
+        "vector_starts": support.vectors.indptr,
+        "vector_features": support.vectors.indices,
+        "vector_values": support.vectors.data,
+        "weighted": weighted,
+        "beta": model.beta[weighted],
+    }
+    if model.prior != "uniform":
+        arrays["support_prior"] = model.support_prior
+    if model.learned_prior:
+        arrays |= {f"prior_{name}": array for name, array in model.learned_prior._asdict().items()}
+    if model.transitions is not None:
+        arrays["transitions"] = model.transitions
+    if model.credits is not None:
+        arrays["credits"] = model.credits
+    return arrays
+
+
+def _model_from(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
+    """Raises ValueError, LookupError or TypeError where the parts do not fit together."""
+    settings = Settings(**fields["settings"] | {"window": tuple(fields["settings"]["window"])})
+    node_count = len(arrays["types"])
+    label_count = len(fields["labels"])
+    vectors = sparse.csr_array(
+        (arrays["vector_values"], arrays["vector_features"], arrays["vector_starts"]),
+        shape=(len(arrays["vector_starts"]) - 1, len(fields["feature_names"])),
+    )
+    vectors.check_format()
+    links = link_matrix(arrays["edges"], node_count)
+    beta = np.zeros((node_count, label_count))
+    beta[arrays["weighted"]] = arrays["beta"]
+    learned_prior = None
+    if prior_class := LEARNED.get(fields["prior"]):
+        learned_prior = prior_class(*(arrays[f"prior_{name}"] for name in prior_class._fields))
+    if fields["prior"] == "uniform":
+        support_prior = np.full(beta.shape, 1 / max(label_count, 1))
+    else:
+        support_prior = arrays["support_prior"]
+    model = Model(
+        engine=Engine(settings, arrays["label_kernel"]),
+        support=Nodes(arrays["starts"], arrays["types"], links, vectors, tokens=()),
+        support_prior=support_prior,
+        beta=beta,
+        learned_prior=learned_prior,
+        transitions=arrays.get("transitions"),
+        credits=arrays.get("credits"),
+        **{name: fields[name] for name in _JSON_FIELDS},
+    )
+    # The compiled loops check no index, so whatever they rely on is checked here.
+    if not (_shapes_agree(model) and _is_valid_support(model.support, arrays["edges"], settings.structure)):
+        raise ValueError("its arrays do not fit together")
+    return model
+
+
+def _shapes_agree(model: Model) -> bool:
+    labels = len(model.labels)
+    prior = model.learned_prior
+    if isinstance(prior, CRF) and (
+        prior.bias.shape != (labels,) or prior.transitions.shape != (labels, labels)
+    ):
+        return False
+    return (
+        labels > 0
+        and len(model.engine.settings.window) % 2 == 1
+        and model.support_prior.shape == model.beta.shape
+        and model.engine.label_kernel.shape == (labels, labels)
+        and (model.transitions is None or model.transitions.shape == (labels + 1, labels + 1))
+        and (model.credits is None or model.credits.shape == (labels,))
+    )
+
+
+def _is_valid_support(support: Nodes, edges: np.ndarray, structure: str) -> bool:
+    starts = support.starts
+    if not (starts[0] == 0 and starts[-1] == len(support) and (np.diff(starts) > 0).all()):
+        return False
+    if not ((support.types >= 0) & (support.types < support.vectors.shape[0])).all():
+        return False
+    if structure in ("sequence", "gappy"):
+        return bool((np.diff(edges) == 1).all())
+    return len(Graph.of(support.links).order) == len(support)
