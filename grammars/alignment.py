@@ -1,10 +1,35 @@
 """Local alignment: the sum of exp(beta × score) over all local alignments, the empty one included.
 
-A pair of symbols scores as `matrix` says, or else `match` or `mismatch`. A gap of n symbols loses
-gap_open + (n − 1) × gap_extend. The sum is huge on long strings: psi="log" gives its logarithm, and
-semiring="tropical", psi="negate" gives beta times the Smith-Waterman score.
+The sum is huge on long strings: psi="log" gives its logarithm, and semiring="tropical", psi="negate" gives
+beta times the Smith-Waterman score.
 Haussler (1999), Convolution Kernels on Discrete Structures; Watkins (1999), Dynamic Alignment Kernels;
 in this form Saigo, Vert, Ueda and Akutsu (2004), Protein Homology Detection Using String Alignment Kernels.
+
+Parameters
+----------
+matrix : mapping or path, optional
+    The scores of single pairs: {("A", "G"): 1}, or the path of a matrix such as BLOSUM62.
+match : float, default=2
+    The score of two equal symbols that `matrix` does not list.
+mismatch : float, default=-1
+    The score of two different symbols that `matrix` does not list.
+gap_open : float, default=11
+    What the first symbol of a gap subtracts from the score.
+gap_extend : float, default=1
+    What each further symbol of a gap subtracts.
+beta : float, default=0.5
+    The scale of the scores, above 0. The larger it is, the more the best alignment dominates.
+
+Raises
+------
+GrammarError
+    If a parameter is out of range.
+
+Examples
+--------
+>>> import rationalkernels as rk
+>>> rk.alignment(match=2, beta=0.5)(["A"]).round(2).tolist()
+[[3.72]]
 """
 
 import math

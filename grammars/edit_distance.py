@@ -1,8 +1,30 @@
 """Edit distance: the least cost of turning the first item into the second.
 
-On lattices it is the least path cost + edit cost + path cost. `costs` overrides single edits:
-{("a", "b"): 0.5, ("a", ""): 2, ("", "b"): 3}, or the path of such a matrix.
+On lattices it is the least path cost + edit cost + path cost.
 Cortes, Haffner and Mohri (2002), Rational Kernels, figure 2a.
+
+Parameters
+----------
+substitute : float, default=1
+    The cost of replacing a symbol by a different one.
+delete : float, default=1
+    The cost of deleting a symbol of the first item.
+insert : float, default=1
+    The cost of inserting a symbol of the second item.
+costs : mapping or path, optional
+    Overrides single edits: {("a", "b"): 0.5, ("a", ""): 2, ("", "b"): 3}, or the path of such a
+    matrix.
+
+Raises
+------
+GrammarError
+    If a cost is negative.
+
+Examples
+--------
+>>> import rationalkernels as rk
+>>> rk.edit_distance(delete=2)(["lost my card"], ["lost cards"]).round(2).tolist()
+[[3.0]]
 """
 
 import pynini

@@ -1,7 +1,29 @@
 """Gappy n-grams: `min_n` to `n` symbols in order, each skipped symbol costing a factor `decay`.
 
-No gap is longer than `max_gap`. Cortes, Haffner and Mohri (2002), Rational Kernels, figure 3b; on strings,
-the subsequence kernel of Lodhi et al. (2000) without its factor decay²ⁿ.
+Cortes, Haffner and Mohri (2002), Rational Kernels, figure 3b. On strings, this is the subsequence kernel of
+Lodhi et al. (2000) without its factor decay²ⁿ.
+
+Parameters
+----------
+n : int, default=2
+    The most symbols in a feature.
+decay : float, default=0.5
+    Each skipped symbol multiplies a count by this. It is above 0 and at most 1.
+min_n : int, optional
+    The fewest symbols in a feature, from 1 to `n`. The default is `n`.
+max_gap : int, optional
+    The most symbols that one gap may skip. By default there is no limit.
+
+Raises
+------
+GrammarError
+    If a parameter is out of range.
+
+Examples
+--------
+>>> import rationalkernels as rk
+>>> rk.gappy(n=2, decay=0.5)(["lost my card"], ["lost card"]).round(2).tolist()
+[[0.5]]
 """
 
 import pynini

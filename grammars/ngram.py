@@ -1,6 +1,24 @@
-"""N-grams: the expected counts of all runs of `min_n` to `n` symbols. `min_n` defaults to `n`.
+"""N-grams: the expected counts of all runs of `min_n` to `n` symbols.
 
 Cortes, Haffner and Mohri (2002), Rational Kernels, figure 3a.
+
+Parameters
+----------
+n : int
+    The most symbols in a feature.
+min_n : int, optional
+    The fewest symbols in a feature, from 1 to `n`. The default is `n`.
+
+Raises
+------
+GrammarError
+    If a parameter is out of range.
+
+Examples
+--------
+>>> import rationalkernels as rk
+>>> rk.ngram(n=2)(["lost my card", "my card"]).round(2).tolist()
+[[2.0, 1.0], [1.0, 1.0]]
 """
 
 import pynini

@@ -1,4 +1,4 @@
-"""`rk grammar`: the grammar author's tools."""
+"""`rk grammar`: the grammar author's tools. `command` is the group of list, check, show, draw and compile."""
 
 from collections.abc import Iterable
 
@@ -103,7 +103,7 @@ def draw(kernel: str, output: str, composed: bool) -> None:
 def compile_(kernel: str, output: str) -> None:
     """Write a kernel's transducer as an OpenFst file.
 
-    OUT is a KERNEL in its turn, and one that runs no code.
+    OUT can itself be used as a KERNEL, and loading it runs no code.
     """
     from rationalkernels.grammar.loading.compiled import save
     from rationalkernels.kernels.expression import parse

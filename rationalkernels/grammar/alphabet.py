@@ -1,4 +1,4 @@
-"""`Alphabet`: the `sigma` that a grammar is given, from which it builds its FSTs."""
+"""`Alphabet` is the `sigma` that a grammar receives, and from which it builds its FSTs."""
 
 import itertools
 import math
@@ -20,21 +20,22 @@ from rationalkernels.support.files import PathLike
 
 OFFSET = 0x200000
 """Added to a machine's labels while its grammar runs. It lies beyond Unicode and pynini's generated labels,
-so a Python string that pynini has turned into bytes unasked is never taken for a symbol."""
+so the bytes of a Python string are never mistaken for symbols."""
 
 
 def normalized(name: str) -> str:
-    """With composed accents, as the readers give symbols."""
+    """Return a symbol with its accents composed (NFC), as the readers give symbols."""
     return unicodedata.normalize("NFC", name)
 
 
 def one_step(ilabels: np.ndarray, olabels: np.ndarray, costs: np.ndarray | float = 0.0) -> pynini.Fst:
-    """Two states, with an arc between them for each pair of labels."""
+    """Return an FST of two states, with an arc between them for each pair of labels."""
     zeros = np.zeros(len(ilabels), int)
     return from_arrays(FstArrays(0, zeros, ilabels, olabels, zeros + costs, zeros + 1, np.array([np.inf, 0])))
 
 
 def _listed(symbols: Iterable[str]) -> Iterable[str]:
+    """Refuse a string that could mean either its words or its characters."""
     if isinstance(symbols, str) and " " in symbols.strip():
         raise GrammarError(
             f"{symbols!r} may be words or characters. Give a list, such as {symbols.split()[:3]}."
@@ -43,7 +44,7 @@ def _listed(symbols: Iterable[str]) -> Iterable[str]:
 
 
 def _entry(entry: Any) -> tuple[str, str, float]:
-    """An entry of a string map in any of pynini's forms, as its two sides and its cost."""
+    """Return the two sides and the cost of a string map's entry, given in any of pynini's forms."""
     match [entry] if isinstance(entry, str) else entry:
         case [str(left)]:
             return left, left, 0.0
@@ -52,7 +53,7 @@ def _entry(entry: Any) -> tuple[str, str, float]:
         case [str(left), str(right), Real() as cost] if float(cost) > -math.inf:
             return left, right, float(cost)
     raise GrammarError(
-        f"{entry!r} is no entry of a string map. Write ('cards', 'card') or ('cards', 'card', 0.5)."
+        f"{entry!r} is not an entry of a string map. Write ('cards', 'card') or ('cards', 'card', 0.5)."
     )
 
 
@@ -72,61 +73,233 @@ class Usage(NamedTuple):
 class Alphabet:
     """All symbols: those that the grammar names, and every other one that an item may hold.
 
-    Each FST is new, and has log64 arcs. A grammar may name a symbol after it has used `any`; the loader then
-    runs it again with all its names known.
+    A grammar receives one as `sigma`. Each FST that it returns is new, and has log64 arcs. A grammar may name a
+    symbol after it has used `any`; the loader then runs it again with all its names known.
+
+    Parameters
+    ----------
+    names : iterable of str, optional
+        The symbols that are known from the start.
+
+    Examples
+    --------
+    >>> sigma = Alphabet()
+    >>> (sigma("lost") + sigma.any).arc_type()
+    'log64'
     """
 
     def __init__(self, names: Iterable[str] = ()) -> None:
         self._labels = {name: label for label, name in enumerate(names, OFFSET + FIRST_NAMED)}
         self._declared: tuple[str, ...] | None = None
         self._expected: dict[str, None] = {}
-        self._first_seen: int | None = None  # how many symbols there were when all were first asked for
+        # The number of named symbols when `any` or the like was first used.
+        self._named_at_first_use: int | None = None
 
     def __call__(self, *symbols: str) -> pynini.Fst:
-        """Accepts these symbols in a row: `sigma("credit", "card")`. With none, the empty string."""
-        labels, states = self._find(symbols), np.arange(len(symbols))
-        self.expect(name for name in symbols if " " in name.strip())  # Two words, most likely.
+        """Accept these symbols in a row.
+
+        Parameters
+        ----------
+        *symbols : str
+            With none, the FST accepts the empty string.
+
+        Returns
+        -------
+        pynini.Fst
+            An acceptor of one string.
+
+        Raises
+        ------
+        GrammarError
+            If a symbol is empty or not a string.
+
+        Examples
+        --------
+        >>> sigma = Alphabet()
+        >>> sigma("credit", "card").num_states()
+        3
+        """
+        labels = self._find(symbols)
+        states = np.arange(len(symbols))
+        self.expect(name for name in symbols if " " in name.strip())  # Probably meant as two words.
         final = np.append(np.full(len(symbols), np.inf), 0)
         return from_arrays(FstArrays(0, states, labels, labels, 0.0 * states, states + 1, final))
 
     @property
     def any(self) -> pynini.Fst:
-        """Any one symbol, kept."""
-        return one_step(labels := self._all(), labels)
+        """Any one symbol, kept.
+
+        Returns
+        -------
+        pynini.Fst
+            An acceptor with one arc per symbol.
+
+        Examples
+        --------
+        >>> sigma = Alphabet()
+        >>> sigma.declare("ACGT")
+        >>> sigma.any.num_arcs(0)
+        4
+        """
+        labels = self._all()
+        return one_step(labels, labels)
 
     @property
     def skip(self) -> pynini.Fst:
-        """Any one symbol, deleted."""
-        return one_step(labels := self._all(), 0 * labels)
+        """Any one symbol, deleted.
+
+        Returns
+        -------
+        pynini.Fst
+            A transducer that reads one symbol and writes nothing.
+
+        Examples
+        --------
+        >>> {arc.olabel for arc in Alphabet().skip.arcs(0)}
+        {0}
+        """
+        labels = self._all()
+        return one_step(labels, 0 * labels)
 
     @property
     def star(self) -> pynini.Fst:
-        """Any string, kept."""
+        """Any string, kept.
+
+        Returns
+        -------
+        pynini.Fst
+            The closure of `any`.
+
+        Examples
+        --------
+        >>> sigma = Alphabet()
+        >>> sigma.star == sigma.any.star
+        True
+        """
         return self.any.closure()
 
     @property
     def change(self) -> pynini.Fst:
-        """Any one symbol, replaced by any different one."""
+        """Any one symbol, replaced by any different one.
+
+        Returns
+        -------
+        pynini.Fst
+            A transducer with one arc per pair of different symbols.
+
+        Raises
+        ------
+        LimitError
+            If there are too many pairs.
+
+        Examples
+        --------
+        >>> sigma = Alphabet()
+        >>> sigma.declare("ACGT")
+        >>> sigma.change.num_arcs(0)
+        12
+        """
         return self.pairs({}, different=0.0)
 
     def one_of(self, symbols: Iterable[str]) -> pynini.Fst:
-        """One of these symbols, kept. A string stands for its characters."""
-        return one_step(labels := np.unique(self._find(_listed(symbols))), labels)
+        """Accept one of these symbols.
+
+        Parameters
+        ----------
+        symbols : iterable of str
+            A single string stands for its characters.
+
+        Returns
+        -------
+        pynini.Fst
+            An acceptor with one arc per distinct symbol.
+
+        Raises
+        ------
+        GrammarError
+            If a symbol is empty or not a string, or if `symbols` is one string of several words.
+
+        Examples
+        --------
+        >>> Alphabet().one_of(["um", "uh", "um"]).num_arcs(0)
+        2
+        """
+        labels = np.unique(self._find(_listed(symbols)))
+        return one_step(labels, labels)
 
     def other_than(self, symbols: Iterable[str]) -> pynini.Fst:
-        """Any one symbol but these, kept."""
+        """Accept any one symbol except these.
+
+        Parameters
+        ----------
+        symbols : iterable of str
+            A single string stands for its characters.
+
+        Returns
+        -------
+        pynini.Fst
+            An acceptor with one arc per remaining symbol.
+
+        Raises
+        ------
+        GrammarError
+            If a symbol is empty or not a string, or if `symbols` is one string of several words.
+
+        Examples
+        --------
+        >>> sigma = Alphabet()
+        >>> sigma.declare("ACGT")
+        >>> sigma.other_than("A").num_arcs(0)
+        3
+        """
         excluded = self._find(_listed(symbols))
-        return one_step(labels := np.setdiff1d(self._all(), excluded), labels)
+        labels = np.setdiff1d(self._all(), excluded)
+        return one_step(labels, labels)
 
     def marker(self, name: str) -> pynini.Fst:
-        """Writes a symbol of the grammar's own, which differs from all that items hold, and reads nothing."""
+        """Write a symbol that no item holds and `any` does not read.
+
+        Parameters
+        ----------
+        name : str
+            The marker's name in features and drawings. It differs from a word of the same name.
+
+        Returns
+        -------
+        pynini.Fst
+            A transducer that reads nothing and writes the marker.
+
+        Examples
+        --------
+        >>> [arc.ilabel for arc in Alphabet().marker("gap").arcs(0)]
+        [0]
+        """
         return one_step(np.zeros(1, int), self._find([MARKER + name]))
 
     def string_map(self, entries: Mapping[str, str] | Iterable[Any]) -> pynini.Fst:
-        """Replaces each left side by its right side. A side is symbols separated by spaces, or empty.
+        """Replace the left side of an entry by its right side.
 
-        As in pynini, an entry is `(left, right)`, `(left, right, cost)`, or one side that stays as it is. Of
-        entries with the same sides, the cheapest counts, once.
+        Parameters
+        ----------
+        entries : mapping or iterable
+            As in pynini, an entry is `(left, right)`, `(left, right, cost)`, or one side that stays as it
+            is. A side is symbols separated by spaces, or empty. Of entries with the same sides, only the
+            cheapest counts.
+
+        Returns
+        -------
+        pynini.Fst
+            A transducer with one path per entry.
+
+        Raises
+        ------
+        GrammarError
+            If an entry has none of these forms.
+
+        Examples
+        --------
+        >>> Alphabet().string_map({"cards": "card", "you know": ""}).num_arcs(0)
+        2
         """
         costs: dict[tuple[tuple[int, int], ...], float] = {}
         for entry in entries.items() if isinstance(entries, Mapping) else _listed(entries):
@@ -134,18 +307,45 @@ class Alphabet:
             sides = (self._find(side.split()).tolist() for side in (left, right))
             steps = tuple(itertools.zip_longest(*sides, fillvalue=0)) or ((0, 0),)
             costs[steps] = min(cost, costs.get(steps, math.inf))
-        arcs, states = [], 2
+        arcs = []
+        states = 2  # 0 is the start and 1 the end. Each entry is a path between them.
         for steps, cost in costs.items():
             path = [0, *range(states, states + len(steps) - 1), 1]
             states += len(steps) - 1
-            arcs += [(path[k], *step, path[k + 1], 0 if k else cost) for k, step in enumerate(steps)]
+            for k, (read, written) in enumerate(steps):
+                arcs.append((path[k], read, written, path[k + 1], cost if k == 0 else 0))
         columns = np.array(arcs, float).reshape(-1, 5).T
         source, ilabel, olabel, target = columns[:4].astype(int)
         final = np.where(np.arange(states) == 1, 0, np.inf)
         return from_arrays(FstArrays(0, source, ilabel, olabel, columns[4], target, final))
 
     def string_file(self, path: PathLike) -> pynini.Fst:
-        """The string map of a file with an entry on each line, its fields separated by tabs."""
+        """Read a string map from a file.
+
+        Parameters
+        ----------
+        path : str or path
+            One entry per line, as in `string_map`, with tabs between its fields. `#` begins a comment line.
+
+        Returns
+        -------
+        pynini.Fst
+            A transducer with one path per entry.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or a line is not an entry.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "stems.tsv")
+        ...     _ = path.write_text("cards\\tcard\\nlost\\tlose\\n")
+        ...     Alphabet().string_file(path).num_arcs(0)
+        2
+        """
         return self.string_map(read_string_map(os.fspath(path)))
 
     def pairs(
@@ -156,20 +356,43 @@ class Alphabet:
         delete: float = np.inf,
         insert: float = np.inf,
     ) -> pynini.Fst:
-        """One edit, with its cost from the table, where "" stands for ε, and otherwise from the default for
-        its kind. An infinite cost forbids it."""
+        """Make one edit: keep, replace, delete or insert a symbol.
+
+        Parameters
+        ----------
+        costs : mapping from (str, str) to float
+            The costs of single edits, where "" stands for no symbol.
+        same, different, delete, insert : float, default=inf
+            The cost of each kind of edit where `costs` does not list it. An infinite cost forbids the edit.
+
+        Returns
+        -------
+        pynini.Fst
+            A transducer with one arc per allowed edit.
+
+        Raises
+        ------
+        LimitError
+            If there are too many pairs.
+
+        Examples
+        --------
+        >>> sigma = Alphabet()
+        >>> sigma.declare("ACGT")
+        >>> sigma.pairs({("A", "G"): 0.5}, same=0).num_arcs(0)
+        5
+        """
         if self._declared:  # The table may go beyond the alphabet.
             known = {"", *self._declared}
             costs = {pair: cost for pair, cost in costs.items() if known.issuperset(map(normalized, pair))}
         listed = {name: int(self._find([name])[0]) if name else 0 for pair in costs for name in pair}
         symbols = self._all()
         check_size(len(costs) if different == np.inf else len(symbols) ** 2)
-        left, right = np.meshgrid(*[symbols[: 0 if different == np.inf else None]] * 2)
+        replaceable = symbols[:0] if different == np.inf else symbols
+        left, right = np.meshgrid(replaceable, replaceable)
+        table = np.array([[listed[name] for name in pair] for pair in costs], int).reshape(-1, 2)
         groups = [
-            (
-                *np.array([[listed[name] for name in pair] for pair in costs], int).reshape(-1, 2).T,
-                [*costs.values()],
-            ),
+            (table[:, 0], table[:, 1], list(costs.values())),
             (symbols, symbols, same),
             (symbols, 0, delete),
             (0, symbols, insert),
@@ -177,17 +400,34 @@ class Alphabet:
         ]
         columns = zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
         ilabel, olabel, cost = map(np.concatenate, columns)
-        first = np.unique(ilabel << 32 | olabel, return_index=True)[1]  # The earlier group prevails.
+        first = np.unique(ilabel << 32 | olabel, return_index=True)[1]  # The earlier group wins.
         first = first[cost[first] != np.inf]
         return one_step(ilabel[first], olabel[first], cost[first])
 
     def declare(self, symbols: Iterable[str]) -> None:
-        """Closes the alphabet: items may hold only these symbols. A string stands for its characters, or for
-        its words if it has spaces. Call it first."""
-        if self._first_seen is not None:
+        """Close the alphabet, so that items may hold only these symbols. Call it first.
+
+        Parameters
+        ----------
+        symbols : iterable of str
+            A single string stands for its characters, or for its words if it has spaces.
+
+        Raises
+        ------
+        GrammarError
+            If `any` or the like has been used, or there are no symbols, or one is not a string.
+
+        Examples
+        --------
+        >>> sigma = Alphabet()
+        >>> sigma.declare("yes no")
+        >>> sigma.any.num_arcs(0)
+        2
+        """
+        if self._named_at_first_use is not None:
             raise GrammarError("sigma.declare(...) comes after sigma was used. Call it first.")
         if not isinstance(symbols, Iterable):
-            raise GrammarError(f"{symbols!r} is no alphabet. List its symbols, as in 'ACGT'.")
+            raise GrammarError(f"{symbols!r} is not an alphabet. List its symbols, as in 'ACGT'.")
         if isinstance(symbols, str) and " " in symbols:
             symbols = symbols.split()
         symbols = list(symbols)
@@ -197,7 +437,20 @@ class Alphabet:
             raise GrammarError("the alphabet is empty. List its symbols, as in 'ACGT'.")
 
     def expect(self, symbols: Iterable[str]) -> None:
-        """Asks for a warning about each of these symbols that no item holds."""
+        """Ask for a warning about each of these symbols that no item holds.
+
+        Parameters
+        ----------
+        symbols : iterable of str
+            The symbols without which the grammar is of little use.
+
+        Examples
+        --------
+        >>> sigma = Alphabet()
+        >>> sigma.expect(["card"])
+        >>> sigma.usage().expected
+        ('card',)
+        """
         self._expected.update(dict.fromkeys(map(normalized, symbols)))
 
     def usage(self) -> Usage:
@@ -213,26 +466,27 @@ class Alphabet:
         >>> Alphabet(["card"]).usage().names
         ('card',)
         """
-        is_complete = bool(self._declared) or self._first_seen in (None, len(self._named()))
+        is_complete = bool(self._declared) or self._named_at_first_use in (None, len(self._named()))
         return Usage(tuple(self._labels), self._declared, tuple(self._expected), is_complete)
 
     def _find(self, symbols: Iterable[str]) -> np.ndarray:
+        """Return the labels of these symbols, and give each new symbol the next label."""
         labels = []
         for name in symbols:
             if not isinstance(name, str) or not name:
-                raise GrammarError(f"{name!r} is no symbol. A symbol is a string that is not empty.")
+                raise GrammarError(f"{name!r} is not a symbol. A symbol is a string that is not empty.")
             labels.append(self._labels.setdefault(normalized(name), OFFSET + FIRST_NAMED + len(self._labels)))
         return np.array(labels, int)
 
     def _named(self) -> list[int]:
+        """Return the labels of the named symbols, without the markers."""
         return [label for name, label in self._labels.items() if not name.startswith(MARKER)]
 
     def _all(self) -> np.ndarray:
+        """Return the labels that `any` reads."""
         named = self._named()
-        if self._first_seen is None:
-            self._first_seen = len(named)
-        return (
-            self._find(self._declared)
-            if self._declared
-            else np.array([OFFSET + OTHER, OFFSET + ANOTHER, *named])
-        )
+        if self._named_at_first_use is None:
+            self._named_at_first_use = len(named)
+        if self._declared:
+            return self._find(self._declared)
+        return np.array([OFFSET + OTHER, OFFSET + ANOTHER, *named])

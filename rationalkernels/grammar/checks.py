@@ -1,4 +1,4 @@
-"""`convergence`: whether a machine's sums are finite, as far as its form tells."""
+"""`convergence` tells from a machine's form whether its sums over paths are finite."""
 
 from typing import NamedTuple
 
@@ -13,14 +13,18 @@ _EXACT_OR_REFUSED = "The value is exact where the sum converges, and the item is
 
 
 class Convergence(NamedTuple):
+    """The verdicts that `rk grammar check` prints."""
+
     diverges: bool
     """Whether the sum is infinite even for some pair of strings."""
     acyclic: str
     """The verdict for strings and acyclic lattices, with its reason."""
     cyclic: str
+    """The same for cyclic items."""
 
 
 def _on_cycles(arcs: FstArrays) -> FstArrays:
+    """Keep only the arcs that lie on a cycle."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
@@ -31,8 +35,10 @@ def _on_cycles(arcs: FstArrays) -> FstArrays:
 
 
 def _growth(machine: Machine) -> float:
-    """A bound on the factor by which one more symbol raises a weight. At 1 or less, weights grow no faster than
-    a power of the length, and the paths of an item with a finite total fall off geometrically.
+    """Return a bound on the factor by which one more symbol raises a weight.
+
+    At 1 or less, weights grow no faster than a power of the length, while the paths of an item with a finite
+    total fall off geometrically.
 
     Only arcs on cycles can be taken often. From each state there is a choice of a step on the first item, on
     the second, or on both; each weighs at most what its heaviest symbols do. A counter has one item.
@@ -43,11 +49,14 @@ def _growth(machine: Machine) -> float:
     heaviest = np.zeros((machine.states, 4))
     with np.errstate(over="ignore"):
         weight = np.bincount(step.ravel(), np.exp(-arcs.cost))
-    np.maximum.at(heaviest, (steps[0], 2 * (steps[1] > 0) + (steps[2] > 0)), weight)
+    state, on_first, on_second = steps
+    kind = 2 * (on_first > 0) + (on_second > 0)
+    np.maximum.at(heaviest, (state, kind), weight)
     return float(heaviest.sum(axis=1).max())
 
 
 def _cyclic(machine: Machine) -> str:
+    """Return the verdict for cyclic items."""
     if machine.semiring.name == "boolean":
         return "yes: a Boolean sum is always defined."
     if machine.semiring.tropical:
@@ -60,8 +69,11 @@ def _cyclic(machine: Machine) -> str:
 
 
 def convergence(machine: Machine) -> Convergence:
-    """A machine has no ε:ε arc. So only a counter can loop without reading, by writing, and it is in T∘T⁻¹ that
-    such a loop is summed."""
+    """Judge whether a machine's sums converge, on acyclic and on cyclic items.
+
+    A machine has no ε:ε arc. So only a counter can loop without reading, by writing, and such a loop is summed
+    in T∘T⁻¹.
+    """
     arcs = machine.arcs
     if not machine.is_counter or not len(_on_cycles(select(arcs, arcs.ilabel == 0)).cost):
         return Convergence(

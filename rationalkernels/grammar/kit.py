@@ -1,7 +1,10 @@
-"""What a grammar needs beside pynini and its `sigma`: weights, repeats, rewrite rules and parameter checks."""
+"""What a grammar needs besides pynini and its `sigma`.
+
+`anywhere` and `repeat` arrange FSTs; `weighted`, `costing` and `unweighted` set their weights; `cdrewrite`
+compiles a rule; and `require` checks a parameter.
+"""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import pynini
@@ -9,24 +12,82 @@ import pywrapfst
 
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
 from rationalkernels.grammar.alphabet import OFFSET, Alphabet
-from rationalkernels.grammar.simplify import check_size
+from rationalkernels.grammar.simplify import check_size, without_weights
 from rationalkernels.support.errors import GrammarError, LimitError
 
 MAX_REPEATS = 1000
 BOUNDARIES = {
     name: int(to_arrays(pynini.accep(name, token_type="byte")).ilabel[0]) for name in ("[BOS]", "[EOS]")
 }
-_pynini_cdrewrite: Callable[..., pynini.Fst] = pynini.cdrewrite
+"""The labels that pynini gives to the beginning and end of a string in a rule's context."""
 
 
 def require(condition: object, message: str) -> None:
-    """Refuses a parameter. The message gives its value and its range."""
+    """Refuse a grammar's parameter unless a condition holds.
+
+    Parameters
+    ----------
+    condition : object
+        What must be true.
+    message : str
+        What the user is told. It should give the value and the allowed range.
+
+    Raises
+    ------
+    GrammarError
+        If `condition` is false.
+
+    Examples
+    --------
+    >>> n = 0
+    >>> require(n >= 1, f"n must be 1 or more, not {n}.")
+    Traceback (most recent call last):
+    rationalkernels.support.errors.GrammarError: n must be 1 or more, not 0.
+    """
     if not condition:
         raise GrammarError(message)
 
 
+def refuse_string(operand: object) -> None:
+    """Raise GrammarError for a Python string that pynini would compile to bytes, which `sigma` never matches."""
+    if isinstance(operand, str) and operand and operand not in BOUNDARIES:
+        raise string_error(repr(operand))
+
+
+def string_error(what: str) -> GrammarError:
+    """Return the error for a Python string, described by `what`, that is used as an FST beside `sigma`."""
+    return GrammarError(
+        f'{what} is a Python string, which cannot be used as an FST together with sigma. Write sigma("word"), '
+        "sigma.one_of([...]), sigma.string_map(...) or sigma.string_file(...). "
+        "A grammar over bytes has no parameter sigma."
+    )
+
+
 def costing(fst: pynini.Fst, cost: float) -> pynini.Fst:
-    """Adds `cost` to every path. This is the weight to use in the tropical and log semirings."""
+    """Add a cost to every path. This is the natural weight in the tropical and log semirings.
+
+    Parameters
+    ----------
+    fst : pynini.Fst
+        It is not changed.
+    cost : float
+        A weight p has the cost −ln p. An infinite cost forbids every path.
+
+    Returns
+    -------
+    pynini.Fst
+        A copy with the higher costs.
+
+    Raises
+    ------
+    GrammarError
+        If `cost` is NaN or −inf.
+
+    Examples
+    --------
+    >>> [float(arc.weight) for arc in costing(Alphabet()("card"), 2).arcs(0)]
+    [2.0]
+    """
     require(cost > -math.inf, f"a cost must be a number, not {cost}.")
     arrays = to_arrays(fst)
     final = arrays.final.copy()
@@ -34,44 +95,137 @@ def costing(fst: pynini.Fst, cost: float) -> pynini.Fst:
         arrays = arrays._replace(final=final + cost)
     elif arrays.start >= 0:  # On the first arcs, where a drawing shows it beside what it weighs.
         final[arrays.start] += cost
-        arrays = arrays._replace(
-            cost=arrays.cost + np.where(arrays.source == arrays.start, cost, 0), final=final
-        )
+        added = np.where(arrays.source == arrays.start, cost, 0)
+        arrays = arrays._replace(cost=arrays.cost + added, final=final)
     return _like(fst, arrays)
 
 
 def weighted(fst: pynini.Fst, factor: float) -> pynini.Fst:
-    """Multiplies the count of every path by `factor`."""
+    """Multiply the count of every path by a factor.
+
+    Parameters
+    ----------
+    fst : pynini.Fst
+        It is not changed.
+    factor : float
+        A finite number, 0 or more.
+
+    Returns
+    -------
+    pynini.Fst
+        A copy whose paths cost −ln `factor` more.
+
+    Raises
+    ------
+    GrammarError
+        If `factor` is negative, infinite or NaN.
+
+    Examples
+    --------
+    >>> sigma = Alphabet()
+    >>> weighted(sigma.skip, 0.5) == costing(sigma.skip, math.log(2))
+    True
+    """
     require(0 <= factor < math.inf, f"a weight must be 0 or more, not {factor}.")
     return costing(fst, -math.log(factor) if factor else math.inf)
 
 
 def repeat(fst: pynini.Fst, least: int, most: int | None) -> pynini.Fst:
-    """`least` to `most` times in a row, each number of times in one way. None sets no upper bound."""
-    require(0 <= least <= (least if most is None else most), f"cannot repeat from {least} to {most} times.")
-    if max(least, most or 0) > MAX_REPEATS:
-        raise LimitError(f"{max(least, most or 0):,} repeats are too many; the limit is {MAX_REPEATS:,}.")
-    if most == 0:
+    """Repeat an FST, so that each number of repetitions has one path.
+
+    Parameters
+    ----------
+    fst : pynini.Fst
+        It is not changed.
+    least : int
+        The smallest number of repetitions.
+    most : int or None
+        The largest number. None sets no bound.
+
+    Returns
+    -------
+    pynini.Fst
+        The union of the powers of `fst` from `least` to `most`.
+
+    Raises
+    ------
+    GrammarError
+        If `least` is negative or above `most`.
+    LimitError
+        If a bound is above 1,000, or the result would be too large.
+
+    Examples
+    --------
+    >>> sorted(repeat(pynini.accep("ab"), 1, 2).paths().ostrings())
+    ['ab', 'abab']
+    """
+    copies = least if most is None else most
+    require(0 <= least <= copies, f"cannot repeat from {least} to {most} times.")
+    if copies > MAX_REPEATS:
+        raise LimitError(f"{copies:,} repeats are too many; the limit is {MAX_REPEATS:,}.")
+    if most == 0:  # To pynini, an upper bound of 0 means no bound.
         return pynini.accep("", arc_type=fst.arc_type())
-    # To pynini an upper bound of 0 means none, and the closure of a machine with no state has none either.
+    # pynini's closure of an FST with no states would not accept the empty string.
     if fst.start() < 0:
         return repeat(fst, 0, 0) if least == 0 else fst.copy()
-    copies = max(least, most or 0)
     check_size(copies * sum(map(fst.num_arcs, fst.states())), copies * fst.num_states())
     return pynini.closure(fst, least, most or 0)
 
 
 def anywhere(sigma: Alphabet, fst: pynini.Fst) -> pynini.Fst:
-    """Lets `fst` match at any place in an item, by skipping what stands before and after it."""
+    """Let an FST match at any place in an item, by skipping what comes before and after it.
+
+    Parameters
+    ----------
+    sigma : Alphabet
+        The grammar's alphabet.
+    fst : pynini.Fst
+        What to match.
+
+    Returns
+    -------
+    pynini.Fst
+        A transducer with one path for each place and way in which `fst` matches.
+
+    Raises
+    ------
+    GrammarError
+        If `fst` is a Python string.
+
+    Examples
+    --------
+    >>> sigma = Alphabet()
+    >>> item = sigma("my", "card", "my")
+    >>> matches = item @ anywhere(sigma, sigma("my"))
+    >>> len(list(matches.paths("utf8", "utf8").weights()))
+    2
+    """
+    refuse_string(fst)
     return sigma.skip.star + fst + sigma.skip.star
 
 
 def unweighted(fst: pynini.Fst) -> pynini.Fst:
-    """The same paths without their weights, and those with the same labels as one. It is deterministic, as the
-    right side of a difference must be: `sigma.star - unweighted(forbidden)`."""
+    """Drop the weights of an FST, and merge paths that have the same labels.
+
+    Parameters
+    ----------
+    fst : pynini.Fst
+        It is not changed.
+
+    Returns
+    -------
+    pynini.Fst
+        A deterministic FST, as the right side of a difference must be: `sigma.star -
+        unweighted(forbidden)`.
+
+    Examples
+    --------
+    >>> list(unweighted(pynini.union("ab", "ab")).paths().ostrings())
+    ['ab']
+    """
     arcs = to_arrays(fst)
-    cost, final = (np.where(each < np.inf, 0, np.inf) for each in (arcs.cost, arcs.final))
-    return _like(fst, to_arrays(_distinct(from_arrays(arcs._replace(cost=cost, final=final), "standard"))))
+    distinct = _distinct(from_arrays(without_weights(arcs), "standard"))
+    return _like(fst, to_arrays(distinct))
 
 
 def cdrewrite(
@@ -82,34 +236,70 @@ def cdrewrite(
     direction: str = "ltr",
     mode: str = "obl",
 ) -> pynini.Fst:
-    """`pynini.cdrewrite`, made fit for counting: each way to rewrite has one path. On log arcs the original
-    multiplies paths by 10¹² and more.
+    """Compile a context-dependent rewrite rule with one path for each way to rewrite.
 
-    The rule is compiled on tropical arcs, which are float32, and its costs then get their digits back. One that
-    pynini has added to another keeps seven. A context is an FST, "", "[BOS]" or "[EOS]".
+    This is `pynini.cdrewrite` made fit for counting: on log arcs, the original multiplies paths by 10¹² and more.
+    The rule is compiled on tropical arcs, which are float32, and its costs are then restored to full precision.
+    A cost that pynini has added to another keeps seven digits.
+
+    Parameters
+    ----------
+    tau : pynini.Fst
+        The rewrite.
+    left, right : pynini.Fst or str
+        The contexts: an FST, "" for none, "[BOS]" or "[EOS]".
+    sigma_star : pynini.Fst
+        All strings to which the rule applies, usually `sigma.star`.
+    direction : {"ltr", "rtl", "sim"}, default="ltr"
+        Apply the rule from left to right, from right to left, or simultaneously.
+    mode : {"obl", "opt"}, default="obl"
+        Whether rewriting is obligatory or optional.
+
+    Returns
+    -------
+    pynini.Fst
+        The rule, with the arc type of `sigma_star`.
+
+    Raises
+    ------
+    GrammarError
+        If the rule mixes bytes with symbols of `sigma`, or writes a symbol that `sigma_star` lacks.
+
+    Examples
+    --------
+    >>> rule = cdrewrite(pynini.cross("a", "b"), "[BOS]", "", pynini.union("a", "b").star)
+    >>> list(("aa" @ rule).paths().ostrings())
+    ['ba']
     """
     parts = [_tropical(part) for part in (tau, left, right, sigma_star)]
-    known = to_arrays(parts[-1]).ilabel
+    rewrites, _, _, strings = parts
+    known = to_arrays(strings).ilabel
     if known.max(initial=0) > OFFSET:
-        used = np.concatenate([side for part in parts[:3] for side in to_arrays(part)[2:4]])
+        used = np.concatenate(
+            [side for arcs in map(to_arrays, parts[:3]) for side in (arcs.ilabel, arcs.olabel)]
+        )
         require(
             np.isin(used[used < OFFSET], [0, *BOUNDARIES.values()]).all(),
-            'a rule holds bytes, which are no symbols of sigma. Write sigma("word") or sigma.string_map(...).',
+            'a rule holds bytes, which are not symbols of sigma. Write sigma("word") or sigma.string_map(...).',
         )
     require(
-        direction == "sim" or np.isin(to_arrays(parts[-1] @ parts[0]).olabel, [0, *known]).all(),
+        direction == "sim" or np.isin(to_arrays(strings @ rewrites).olabel, [0, *known]).all(),
         "a rule writes a symbol that its last argument lacks, so it would match nothing there. Add the symbol: "
         "sigma.star holds no marker, and nothing beyond a declared alphabet.",
     )
-    rule = _distinct(_pynini_cdrewrite(*parts, direction, mode))
+    rule = _distinct(pynini.cdrewrite(*parts, direction, mode))
     if not isinstance(sigma_star, pynini.Fst):
         return rule
-    arcs, given = to_arrays(rule), to_arrays(tau if isinstance(tau, pynini.Fst) else parts[0])
+    given = tau if isinstance(tau, pynini.Fst) else rewrites
+    return _like(sigma_star, _with_full_precision(to_arrays(rule), to_arrays(given)))
+
+
+def _with_full_precision(rule: FstArrays, given: FstArrays) -> FstArrays:
+    """Replace each float32 cost of `rule` by the cost in `given` that rounds to it, if there is one."""
     exact = {float(np.float32(cost)): cost for cost in np.union1d(given.cost, given.final).tolist()}
-    costs, inverse = np.unique(arcs.cost, return_inverse=True)
-    return _like(
-        sigma_star, arcs._replace(cost=np.array([exact.get(each, each) for each in costs.tolist()])[inverse])
-    )
+    rounded, inverse = np.unique(rule.cost, return_inverse=True)
+    restored = np.array([exact.get(cost, cost) for cost in rounded.tolist()])
+    return rule._replace(cost=restored[inverse])
 
 
 def _tropical(part: pynini.Fst | str) -> pynini.Fst:
@@ -117,12 +307,12 @@ def _tropical(part: pynini.Fst | str) -> pynini.Fst:
 
 
 def _distinct(fst: pynini.Fst) -> pynini.Fst:
-    """With its weights encoded, determinizing a tropical FST removes duplicate paths and rounds nothing."""
+    """Remove duplicate paths from a tropical FST. Its weights are encoded first, so that none is rounded."""
     encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
     return pynini.determinize(fst.rmepsilon(delta=0).encode(encoder)).minimize().decode(encoder)
 
 
 def _like(model: pynini.Fst, arcs: FstArrays) -> pynini.Fst:
-    """These arcs with the arc type and the tables of `model`."""
+    """Return an FST of these arcs, with the arc type and the symbol tables of `model`."""
     result = from_arrays(arcs, model.arc_type())
     return result.set_input_symbols(model.input_symbols()).set_output_symbols(model.output_symbols())

@@ -15,7 +15,7 @@ import pynini
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.grammar.semirings import Semiring
-from rationalkernels.grammar.simplify import check_size, select, simplified, with_arcs
+from rationalkernels.grammar.simplify import check_size, select, simplified, with_arcs, without_weights
 from rationalkernels.support.errors import GrammarError
 
 OTHER, ANOTHER, FIRST_NAMED = 1, 2, 3
@@ -27,6 +27,8 @@ KINDS = ("counter", "transducer")
 
 @dataclass(frozen=True, eq=False)
 class Machine:
+    """A simplified transducer with its symbols and semiring. `Machine.compiled` makes one."""
+
     arcs: FstArrays
     """Simplified: trimmed, sorted, with no ε:ε arc, and starting at state 0."""
     names: tuple[str, ...]
@@ -45,18 +47,21 @@ class Machine:
     def compiled(
         arcs: FstArrays, names: tuple[str, ...], is_counter: bool, semiring: Semiring, **more: Any
     ) -> "Machine":
-        """Checks and simplifies what a grammar built."""
+        """Check and simplify the arcs that a grammar built. `more` holds the optional fields.
+
+        Raises GrammarError if a weight is not a number, or the stand-ins cannot express the grammar.
+        """
         if not ((arcs.cost > -np.inf).all() and (arcs.final > -np.inf).all()):
             raise GrammarError("a weight is NaN or infinite. Weights are costs, −ln p, and must be numbers.")
         if semiring.name == "boolean":
-            zero_cost, zero_final = (np.where(cost < np.inf, 0, np.inf) for cost in (arcs.cost, arcs.final))
-            arcs = arcs._replace(cost=zero_cost, final=zero_final)
+            arcs = without_weights(arcs)
         machine = Machine(simplified(arcs, semiring.tropical), names, is_counter, semiring, **more)
         machine._check_stand_ins()
         return machine
 
     def _check_stand_ins(self) -> None:
-        arcs, cure = self.arcs, "List the symbols with sigma.declare(...)."
+        arcs = self.arcs
+        cure = "List the symbols with sigma.declare(...)."
         swap = np.arange(FIRST_NAMED + len(self.names))
         swap[[OTHER, ANOTHER]] = ANOTHER, OTHER
         if not _same_arcs(arcs, arcs._replace(ilabel=swap[arcs.ilabel], olabel=swap[arcs.olabel])):
@@ -66,15 +71,18 @@ class Machine:
             )
         if self.is_counter and ((arcs.olabel == OTHER) & (arcs.ilabel != OTHER)).any():
             raise GrammarError(
-                f"a counter writes a symbol that it neither copies nor names, so its features have no end. {cure}"
+                f"a counter writes a symbol that it neither copies nor names, "
+                f"so it has infinitely many features. {cure}"
             )
 
     @property
     def states(self) -> int:
+        """The number of states."""
         return len(self.arcs.final)
 
     @cached_property
     def labels(self) -> dict[str, int]:
+        """The label of each named symbol."""
         return {name: label for label, name in enumerate(self.names, FIRST_NAMED)}
 
     @cached_property
@@ -92,7 +100,7 @@ class Machine:
         return replace(self, arcs=simplified(to_arrays(both), self.semiring.tropical), is_counter=False)
 
     def facing(self, symbols: Symbols) -> "Machine":
-        """The machine with the names by which it meets these symbols."""
+        """Return the machine with names that match `symbols`: its original labels, if they are bare integers."""
         if self.numbers is None or not symbols.numbered:
             return self
         names = tuple(map(str, self.numbers))
@@ -101,7 +109,7 @@ class Machine:
         return replace(self, names=names, alphabet=alphabet, numbers=None)
 
     def labels_of(self, symbols: Symbols) -> np.ndarray:
-        """For each label of a corpus, the machine's: its own where it is named, and otherwise OTHER."""
+        """Return the machine's label for each label of a corpus, which is OTHER for an unnamed symbol."""
         result = np.full(len(symbols), OTHER, np.int32)
         result[0] = 0
         if self.names:
@@ -109,15 +117,24 @@ class Machine:
         return result
 
     def spelt_out(self, named: np.ndarray, inputs: np.ndarray, outputs: np.ndarray) -> FstArrays:
-        """The arcs over real labels: `named` has one for each name, and the stand-ins become `inputs` on the
-        one side and `outputs` on the other."""
+        """Return the arcs over actual labels, with the stand-ins expanded.
+
+        Parameters
+        ----------
+        named : ndarray
+            The new label of each of `names`.
+        inputs, outputs : ndarray
+            The labels for which the stand-ins stand, on the input and on the output side.
+        """
         arcs = self.arcs
-        reads, writes = arcs.ilabel, arcs.olabel
+        reads = arcs.ilabel
+        writes = arcs.olabel
         relabeled = np.concatenate([np.zeros(FIRST_NAMED, int), named])
         arcs = arcs._replace(ilabel=relabeled[reads], olabel=relabeled[writes])
         plain_in, plain_out = ((side != OTHER) & (side != ANOTHER) for side in (reads, writes))
 
-        def each(chosen: np.ndarray, **sides: np.ndarray) -> FstArrays:
+        def expanded(chosen: np.ndarray, **sides: np.ndarray) -> FstArrays:
+            """Copy each chosen arc once for each of the given labels."""
             count = len(next(iter(sides.values())))
             copies = select(arcs, np.repeat(np.flatnonzero(chosen), count))
             tiled: dict[str, Any] = {side: np.tile(labels, chosen.sum()) for side, labels in sides.items()}
@@ -126,17 +143,18 @@ class Machine:
         shared = np.intersect1d(inputs, outputs)
         parts = [
             select(arcs, plain_in & plain_out),
-            each((reads == OTHER) & plain_out, ilabel=inputs),
-            each(plain_in & (writes == OTHER), olabel=outputs),
-            each((reads == OTHER) & (writes == OTHER), ilabel=shared, olabel=shared),
+            expanded((reads == OTHER) & plain_out, ilabel=inputs),
+            expanded(plain_in & (writes == OTHER), olabel=outputs),
+            expanded((reads == OTHER) & (writes == OTHER), ilabel=shared, olabel=shared),
         ]
-        if (replaces := (reads == OTHER) & (writes == ANOTHER)).any():
+        replaces = (reads == OTHER) & (writes == ANOTHER)
+        if replaces.any():
             row, column = np.nonzero(inputs[:, None] != outputs)
-            parts.append(each(replaces, ilabel=inputs[row], olabel=outputs[column]))
+            parts.append(expanded(replaces, ilabel=inputs[row], olabel=outputs[column]))
         return with_arcs(arcs, parts)
 
     def to_state(self) -> dict[str, Any]:
-        """As JSON values, exactly."""
+        """Return the machine as JSON values, with nothing rounded."""
         arcs = {name: np.asarray(column).tolist() for name, column in self.arcs._asdict().items()}
         arcs["final"] = [None if cost == np.inf else cost for cost in arcs["final"]]
         more = {
@@ -146,17 +164,15 @@ class Machine:
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> "Machine":
+        """Rebuild a machine from `to_state`. Raises ValueError if a state or label is out of range."""
         saved = state["arcs"]
         columns = {name: np.array(saved[name], int) for name in ("source", "ilabel", "olabel", "target")}
         final = np.array([np.inf if cost is None else cost for cost in saved["final"]], float)
         arcs = FstArrays(0, cost=np.array(saved["cost"], float), final=final, **columns)
         for name, column in columns.items():
             limit = FIRST_NAMED + len(state["names"]) if name.endswith("label") else len(final)
-            if (
-                column.shape != arcs.cost.shape
-                or not len(final)
-                or not ((column >= 0) & (column < limit)).all()
-            ):
+            is_in_range = ((column >= 0) & (column < limit)).all()
+            if column.shape != arcs.cost.shape or not len(final) or not is_in_range:
                 raise ValueError(f"the transducer's {name} column is out of range")
         more: dict[str, Any] = {
             name: None if state[name] is None else tuple(state[name])
@@ -170,11 +186,13 @@ def _inverted(arcs: FstArrays) -> FstArrays:
     return arcs._replace(ilabel=arcs.olabel, olabel=arcs.ilabel)
 
 
+def _sorted(arcs: FstArrays) -> FstArrays:
+    return select(arcs, np.lexsort((arcs.target, arcs.olabel, arcs.ilabel, arcs.source)))
+
+
 def _same_arcs(one: FstArrays, other: FstArrays) -> bool:
-    a, b = (
-        select(each, np.lexsort((each.target, each.olabel, each.ilabel, each.source)))
-        for each in (one, other)
-    )
+    a = _sorted(one)
+    b = _sorted(other)
     same_places = np.array_equal(
         [a.source, a.ilabel, a.olabel, a.target], [b.source, b.ilabel, b.olabel, b.target]
     )

@@ -48,6 +48,7 @@ WEIGHT: /<[^<>]*>/
 %ignore /\s+/
 """
 _BEGIN, _END = 1, 2  # Input labels that stand for the anchors until they are checked.
+_CLOSERS = {"<": "> after a weight", "{": "} after a count", "'": "closing quote", '"': "closing quote"}
 
 
 @cache
@@ -56,6 +57,35 @@ def _parser() -> lark.Lark:
 
 
 def pattern_counter(sigma: Alphabet, text: str) -> pynini.Fst:
+    """Compile a pattern to a counter, which a grammar may compose with rules of its own.
+
+    Parameters
+    ----------
+    sigma : Alphabet
+        The grammar's alphabet.
+    text : str
+        The pattern, such as `. (_<0.5>)* .` for gappy bigrams.
+
+    Returns
+    -------
+    pynini.Fst
+        A transducer that matches anywhere in an item, and writes what the pattern keeps.
+
+    Raises
+    ------
+    GrammarError
+        If the pattern is malformed. The message points at the place.
+    LimitError
+        If it has more than 500 positions, or is nested more than 50 deep.
+
+    Examples
+    --------
+    >>> sigma = Alphabet()
+    >>> item = sigma("not", "my", "card")
+    >>> matches = item @ pattern_counter(sigma, "not _* .")
+    >>> len(list(matches.paths("utf8", "utf8").weights()))
+    2
+    """
     tree = _parse(text)
     _check_limits(tree, text)
     counter = anywhere(sigma, _Compiler(sigma, text).visit(tree))
@@ -68,24 +98,27 @@ def _parse(text: str) -> lark.Tree:
     try:
         return _parser().parse(text)
     except lark.UnexpectedCharacters as error:
-        closers = {
-            "<": "> after a weight",
-            "{": "} after a count",
-            "'": "closing quote",
-            '"': "closing quote",
-        }
-        cause = (
-            f"there is no {closers[error.char]}" if error.char in closers else f"{error.char} is out of place"
-        )
+        cause = f"{error.char} is out of place"
+        if error.char in _CLOSERS:
+            cause = f"there is no {_CLOSERS[error.char]}"
         place = error.pos_in_stream or 0
     except lark.UnexpectedToken as error:
         if error.token.type == "$END":
-            wanted = "]" if "RSQB" in error.expected and "DOT" not in error.expected else "a symbol"
-            wanted = ")" if "RPAR" in error.accepts else wanted
-            cause, place = f"the pattern ends where {wanted} should follow", len(text)
+            cause = f"the pattern ends where {_missing(error)} should follow"
+            place = len(text)
         else:
-            cause, place = f"{error.token} is out of place", error.token.start_pos or 0
+            cause = f"{error.token} is out of place"
+            place = error.token.start_pos or 0
     raise GrammarError(pointing(f"{cause}. To match a sign itself, quote it: '*'.", text, place))
+
+
+def _missing(error: lark.UnexpectedToken) -> str:
+    """Say what a pattern that ends too early lacks."""
+    if "RPAR" in error.accepts:
+        return ")"
+    if "RSQB" in error.expected and "DOT" not in error.expected:
+        return "]"
+    return "a symbol"
 
 
 def _token(node: lark.Tree) -> lark.Token:
@@ -94,16 +127,20 @@ def _token(node: lark.Tree) -> lark.Token:
 
 
 def _bounds(node: lark.Tree, text: str) -> tuple[int, int | None]:
+    """Return the least and the most repetitions that a node allows."""
     if node.data != "bounded":
         return {"star": (0, None), "plus": (1, None), "optional": (0, 1)}.get(node.data, (1, 1))
     token = _token(node)
     if match := re.fullmatch(r"\{([0-9]{0,99})(,?)([0-9]{0,99})\}", "".join(token.split())):
         low, comma, high = match.groups()
-        least, most = int(low or 0), int(high) if high else None if comma else int(low or 0)
+        least = int(low or 0)
+        most = None if comma else least
+        if high:
+            most = int(high)
         if (low or high) and (most is None or least <= most):
             return least, most
     raise GrammarError(
-        pointing(f"{token} is no count. Write {{3}}, {{2,4}} or {{2,}}.", text, token.start_pos or 0)
+        pointing(f"{token} is not a count. Write {{3}}, {{2,4}} or {{2,}}.", text, token.start_pos or 0)
     )
 
 
@@ -117,20 +154,20 @@ def _check_limits(tree: lark.Tree, text: str) -> None:
         size = max(own, sum(size for size, _ in parts)) * max(1, least, most or 0)
         depth = 1 + max((depth for _, depth in parts), default=0)
         sizes[id(node)] = size, depth
-        if size > MAX_POSITIONS or depth > MAX_DEPTH:
-            fault = (
-                f"written out, this has {size:,} positions, and the limit is {MAX_POSITIONS}. Use * or + for long runs."
-                if size > MAX_POSITIONS
-                else f"this nests more than {MAX_DEPTH} deep, which is the limit. Flatten it."
-            )
-            raise LimitError(pointing(fault, text, getattr(node.meta, "start_pos", 0)))
+        place = getattr(node.meta, "start_pos", 0)
+        if size > MAX_POSITIONS:
+            fault = f"written out, this has {size:,} positions, and the limit is {MAX_POSITIONS}."
+            raise LimitError(pointing(f"{fault} Use * or + for long runs.", text, place))
+        if depth > MAX_DEPTH:
+            fault = f"this nests more than {MAX_DEPTH} deep, which is the limit. Flatten it."
+            raise LimitError(pointing(fault, text, place))
 
 
 def _anchors(sigma: Alphabet) -> pynini.Fst:
     """Copies an item, and writes ^ any number of times before its first symbol and $ after its last.
 
-    State 0 is the empty item's; 1 has read nothing yet, 2 is inside, 3 is at the end. A sequence of anchors
-    and symbols has one path at most, so no match counts twice.
+    State 4 is the start, and 0 is for the empty item. State 1 has read nothing yet, 2 is inside the item, and
+    3 is at its end. A sequence of anchors and symbols has one path at most, so no match counts twice.
     """
     symbols = to_arrays(sigma.any).ilabel.tolist()
     arcs = [
@@ -144,12 +181,12 @@ def _anchors(sigma: Alphabet) -> pynini.Fst:
     ]
     arcs += [(source, label, label, 2) for source in (1, 2) for label in symbols]
     source, ilabel, olabel, target = np.array(arcs).T
-    return from_arrays(
-        FstArrays(4, source, ilabel, olabel, 0.0 * source, target, np.array([0, np.inf, 0, 0, np.inf]))
-    )
+    final = np.array([0, np.inf, 0, 0, np.inf])
+    return from_arrays(FstArrays(4, source, ilabel, olabel, np.zeros(len(arcs)), target, final))
 
 
 def _name(token: lark.Token) -> str:
+    """Return the symbol that a token names, without quotes and escapes."""
     return re.sub(r"\\(.)", r"\1", token[1:-1]) if token.type == "QUOTED" else str(token)
 
 
@@ -157,7 +194,8 @@ class _Compiler(lark.visitors.Interpreter):
     """Each method gives the FST of one kind of node."""
 
     def __init__(self, sigma: Alphabet, text: str) -> None:
-        self.sigma, self.text = sigma, text
+        self.sigma = sigma
+        self.text = text
 
     def _words(self, node: lark.Tree) -> list[str]:
         words = [_name(token) for token in node.children if isinstance(token, lark.Token)]
@@ -204,12 +242,13 @@ class _Compiler(lark.visitors.Interpreter):
         except ValueError:
             factor = math.nan
         if not 0 <= factor < math.inf:
-            fault = f"{token} is no weight. Give a number of 0 or more, as in <0.5>, or quote a symbol: '{token}'."
+            fault = f"{token} is not a weight. Give a number of 0 or more, as in <0.5>, or quote a symbol: '{token}'."
             raise GrammarError(pointing(fault, self.text, token.start_pos or 0))
         return weighted(self.visit(node.children[0]), factor)
 
     def replaced(self, node: lark.Tree) -> pynini.Fst:
-        arcs, new = to_arrays(self.visit(node.children[0])), _token(node)
+        arcs = to_arrays(self.visit(node.children[0]))
+        new = _token(node)
         arcs = arcs._replace(olabel=0 * arcs.olabel)
         if new.type == "SKIP":
             return from_arrays(arcs)

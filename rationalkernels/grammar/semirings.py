@@ -1,4 +1,4 @@
-"""The four semirings and the choices of ψ (equation 4).
+"""`Semiring`: one of the four semirings, with a choice of ψ (equation 4). `plus` adds two costs.
 
 Whatever the semiring, arcs hold costs, as OpenFst's do. The probability semiring is the log semiring seen
 through exp(−x), and the Boolean one is the tropical semiring with every cost 0.
@@ -23,11 +23,14 @@ PSI: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 @dataclass(frozen=True)
 class Semiring:
+    """How the weights of paths are added up (`name`), and the function applied to the sum (`psi`)."""
+
     name: str = "probability"
     psi: str = "identity"
 
     @staticmethod
     def called(name: str, psi: str | None = None) -> "Semiring":
+        """Return the semiring of this name, with its default ψ unless `psi` is given. Unknown names are refused."""
         require_choice("semiring", name, DEFAULT_PSI)
         psi = DEFAULT_PSI[name] if psi is None else psi
         require_choice("psi", psi, PSI)
@@ -49,7 +52,7 @@ class Semiring:
         return self.name in ("log", "tropical") and self.psi == "identity"
 
     def value(self, cost: np.ndarray) -> np.ndarray:
-        """ψ of the semiring's element that a shortest distance stands for."""
+        """Return the kernel's values for these shortest distances, by applying ψ."""
         with np.errstate(all="ignore"):
             if self.name == "boolean":
                 return PSI[self.psi](np.isfinite(cost).astype(float))
@@ -59,6 +62,9 @@ class Semiring:
 
 
 def plus(a: float, b: float, tropical: bool) -> float:
-    """⊕ on costs."""
-    least, most = min(a, b), max(a, b)
-    return least if tropical or most == math.inf else least - math.log1p(math.exp(least - most))
+    """Return a ⊕ b for two costs: the lesser one if `tropical`, and otherwise −ln(exp(−a) + exp(−b))."""
+    least = min(a, b)
+    most = max(a, b)
+    if tropical or most == math.inf:
+        return least
+    return least - math.log1p(math.exp(least - most))

@@ -1,4 +1,7 @@
-"""`simplified`: a small equivalent of a transducer, with no ε:ε arc and its start at state 0.
+"""Exact simplification of a transducer, and the limits on its size.
+
+`simplified` returns a small equivalent with no ε:ε arc, and `check_size` enforces the limits. `select`,
+`with_arcs`, `without_weights` and `reached` are helpers for work on arcs.
 
 Every step is exact in both semirings. pynini's `optimize` is not: it quantizes weights, and on tropical arcs
 it drops paths that a counter must add. Labels stay paired as the author paired them, which the stand-ins need.
@@ -7,7 +10,7 @@ it drops paths that a counter must add. Labels stay paired as the author paired 
 import heapq
 import math
 from collections import defaultdict
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 
 import numpy as np
 
@@ -23,39 +26,86 @@ _COLUMNS = ("source", "ilabel", "olabel", "cost", "target")
 
 
 def simplified(fst: FstArrays, tropical: bool) -> FstArrays:
-    """Folding ε into the arc after it, or the one before: either may give the smaller machine."""
+    """Return a small equivalent transducer: trimmed, sorted, with no ε:ε arc, and starting at state 0.
+
+    An ε:ε arc can be folded into the arc after it or the one before it. Both are tried, and the smaller result wins.
+
+    Parameters
+    ----------
+    fst : FstArrays
+        The transducer.
+    tropical : bool
+        Whether paths with the same labels give their least cost, rather than the sum of their weights.
+
+    Raises
+    ------
+    DivergenceError
+        If the sum over a loop of ε:ε arcs is infinite.
+    LimitError
+        If the transducer is, or would become, too large.
+    """
     check_size(len(fst.cost), len(fst.final))
     fst = _trimmed(fst)
-    silent = (fst.ilabel == 0) & (fst.olabel == 0)
+    epsilons = (fst.ilabel == 0) & (fst.olabel == 0)
     candidates = [fst]
-    if silent.any():
-        real = select(fst, ~silent)
-        useful = np.isfinite(fst.final) | (np.bincount(real.source, minlength=len(fst.final)) > 0)
-        closure = _closure(select(fst, silent), useful, tropical)
+    if epsilons.any():
+        labeled = select(fst, ~epsilons)
+        useful = np.isfinite(fst.final) | (np.bincount(labeled.source, minlength=len(fst.final)) > 0)
+        closure = _closure(select(fst, epsilons), useful, tropical)
         candidates = []
         with suppress(LimitError):
-            candidates.append(_fold_forward(real, closure, tropical))
-        with suppress(LimitError) if candidates else nullcontext():
-            candidates.append(_fold_backward(real, closure, tropical))
-    return min(
-        (_reduced(each, tropical) for each in candidates), key=lambda each: (len(each.final), len(each.cost))
-    )
+            candidates.append(_fold_forward(labeled, closure, tropical))
+        try:
+            candidates.append(_fold_backward(labeled, closure, tropical))
+        except LimitError:
+            if not candidates:
+                raise
+    reduced = [_reduced(candidate, tropical) for candidate in candidates]
+    return min(reduced, key=lambda each: (len(each.final), len(each.cost)))
 
 
 def select(fst: FstArrays, arcs: np.ndarray) -> FstArrays:
-    """The same states with only these arcs."""
+    """Return the same states with only these arcs, given as a mask or as indices."""
     return fst._replace(**{name: getattr(fst, name)[arcs] for name in _COLUMNS})
 
 
 def with_arcs(fst: FstArrays, parts: list[FstArrays]) -> FstArrays:
-    """The states of `fst` with the arcs of all `parts`."""
+    """Return the states of `fst` with the arcs of all `parts`."""
     source, ilabel, olabel, cost, target = (
         np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS
     )
     return FstArrays(fst.start, source, ilabel, olabel, cost, target, fst.final)
 
 
+def without_weights(fst: FstArrays) -> FstArrays:
+    """Return the same transducer with every finite cost set to 0."""
+    cost = np.where(fst.cost < np.inf, 0, np.inf)
+    final = np.where(fst.final < np.inf, 0, np.inf)
+    return fst._replace(cost=cost, final=final)
+
+
 def check_size(arcs: float, states: float = 0) -> None:
+    """Refuse a transducer that would be too large, before it is built.
+
+    Parameters
+    ----------
+    arcs : float
+        The expected number of arcs. The limit is 2,000,000.
+    states : float, default=0
+        The expected number of states. The limit is 200,000.
+
+    Raises
+    ------
+    LimitError
+        If either is above its limit.
+
+    Examples
+    --------
+    >>> check_size(arcs=1000 * 1000)
+    >>> check_size(arcs=2000 * 2000)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    rationalkernels.support.errors.LimitError: the transducer would have 4,000,000 arcs, ...
+    """
     for size, limit, unit in ((arcs, MAX_ARCS, "arcs"), (states, MAX_STATES, "states")):
         if size > limit:
             raise LimitError(
@@ -64,7 +114,7 @@ def check_size(arcs: float, states: float = 0) -> None:
 
 
 def reached(starts: np.ndarray, source: np.ndarray, target: np.ndarray, states: int) -> list[int]:
-    """The states that arcs lead to from `starts`, these included, in breadth-first order."""
+    """Return the states that can be reached from `starts`, including those, in breadth-first order."""
     following = defaultdict(list)
     for edge in np.unique(source.astype(np.int64) * states + target).tolist():
         following[edge // states].append(edge % states)
@@ -78,8 +128,9 @@ def reached(starts: np.ndarray, source: np.ndarray, target: np.ndarray, states: 
 
 
 def _trimmed(fst: FstArrays) -> FstArrays:
-    """A machine that accepts nothing keeps one state, so that there is always a start."""
-    fst, states = select(fst, fst.cost < np.inf), len(fst.final)
+    """Keep only the states on accepting paths. If there are none, one state remains as the start."""
+    fst = select(fst, fst.cost < np.inf)
+    states = len(fst.final)
     alive = np.zeros(states, bool)
     alive[reached(np.flatnonzero(fst.final < np.inf), fst.target, fst.source, states)] = True
     fst = select(fst, alive[fst.target])
@@ -92,7 +143,7 @@ def _trimmed(fst: FstArrays) -> FstArrays:
     return fst._replace(start=0, source=number[fst.source], target=number[fst.target], final=fst.final[order])
 
 
-def _closure(silent: FstArrays, useful: np.ndarray, tropical: bool) -> FstArrays:
+def _closure(epsilons: FstArrays, useful: np.ndarray, tropical: bool) -> FstArrays:
     """An ε:ε arc from each state to each useful one that such arcs lead to, itself included.
 
     This is Gaussian elimination on X[s] = e[s] ⊕ ⨁ w ⊗ X[t]. In a row, key t stands for X[t] and ~t for e[t].
@@ -103,9 +154,8 @@ def _closure(silent: FstArrays, useful: np.ndarray, tropical: bool) -> FstArrays
     def add(row: dict[int, float], key: int, cost: float) -> None:
         row[key] = plus(row[key], cost, tropical) if key in row else cost
 
-    for source, target, cost in zip(
-        *(c.tolist() for c in (silent.source, silent.target, silent.cost)), strict=True
-    ):
+    columns = epsilons.source.tolist(), epsilons.target.tolist(), epsilons.cost.tolist()
+    for source, target, cost in zip(*columns, strict=True):
         add(rows[source], target, cost)
     order = _successors_first(rows)
     rank = {state: position for position, state in enumerate(order)}
@@ -127,17 +177,20 @@ def _closure(silent: FstArrays, useful: np.ndarray, tropical: bool) -> FstArrays
         if state in rows[state]:
             star = _star(rows[state].pop(state), tropical)
             rows[state] = {key: cost + star for key, cost in rows[state].items()}
-        check_size(size := size + len(rows[state]))
+        size += len(rows[state])
+        check_size(size)
     for state in reversed(order):
         substitute(state, range(len(order)))
     source = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
     target = np.array([~key for row in rows for key in row], int)
     cost = np.array([cost for row in rows for cost in row.values()])
-    return silent._replace(source=source, ilabel=0 * source, olabel=0 * source, cost=cost, target=target)
+    return epsilons._replace(source=source, ilabel=0 * source, olabel=0 * source, cost=cost, target=target)
 
 
 def _successors_first(rows: list[dict[int, float]]) -> list[int]:
-    order, seen = [], set()
+    """Return the states in depth-first postorder."""
+    order = []
+    seen = set()
     stack = [(state, False) for state in range(len(rows))]
     while stack:
         state, finished = stack.pop()
@@ -145,7 +198,8 @@ def _successors_first(rows: list[dict[int, float]]) -> list[int]:
             order.append(state)
         elif state not in seen:
             seen.add(state)
-            stack += [(state, True), *((key, False) for key in rows[state] if key >= 0)]
+            stack.append((state, True))
+            stack.extend((key, False) for key in rows[state] if key >= 0)
     return order
 
 
@@ -155,10 +209,10 @@ def _star(loop: float, tropical: bool) -> float:
         return 0.0
     if not tropical and loop > 1e-9:
         return math.log(-math.expm1(-loop))
+    fault = "has a negative cost" if tropical else "weighs 1 or more"
     raise DivergenceError(
-        "the sum diverges, because a loop that reads nothing "
-        + ("has a negative cost." if tropical else "weighs 1 or more.")
-        + " Make what is repeated read a symbol, or give it a smaller weight."
+        f"the sum diverges, because a loop that reads nothing {fault}. "
+        "Make what is repeated read a symbol, or give it a smaller weight."
     )
 
 
@@ -170,40 +224,49 @@ def _matches(ends: np.ndarray, sources: np.ndarray, states: int) -> tuple[np.nda
     return left, np.argsort(sources, kind="stable")[spans(offsets(degree)[ends], degree[ends])]
 
 
-def _fold_forward(real: FstArrays, closure: FstArrays, tropical: bool) -> FstArrays:
-    silent, arcs = _matches(closure.target, real.source, len(real.final))
-    final = _sum_by(closure.source, closure.cost + real.final[closure.target], len(real.final), tropical)
-    folded = select(real, arcs)
+def _fold_forward(labeled: FstArrays, closure: FstArrays, tropical: bool) -> FstArrays:
+    """Merge each ε:ε arc of `closure` into the labeled arcs that follow it."""
+    epsilons, arcs = _matches(closure.target, labeled.source, len(labeled.final))
+    final = _sum_by(
+        closure.source, closure.cost + labeled.final[closure.target], len(labeled.final), tropical
+    )
+    folded = select(labeled, arcs)
     return folded._replace(
-        source=closure.source[silent], cost=folded.cost + closure.cost[silent], final=final
+        source=closure.source[epsilons], cost=folded.cost + closure.cost[epsilons], final=final
     )
 
 
-def _fold_backward(real: FstArrays, closure: FstArrays, tropical: bool) -> FstArrays:
-    """No arc precedes the start, so a new start takes over what the old one's ε-arcs lead to."""
-    start = len(real.final)
-    entry = _fold_forward(real, select(closure, closure.source == real.start), tropical)
-    real = with_arcs(real, [real, entry._replace(source=entry.source * 0 + start)])
-    arcs, silent = _matches(real.target, closure.source, start)
-    folded = select(real, arcs)
-    final = np.append(real.final, entry.final[real.start])
+def _fold_backward(labeled: FstArrays, closure: FstArrays, tropical: bool) -> FstArrays:
+    """Merge each ε:ε arc of `closure` into the labeled arcs that precede it.
+
+    No arc precedes the start, so a new start takes over what the old one's ε-arcs lead to.
+    """
+    start = len(labeled.final)
+    entry = _fold_forward(labeled, select(closure, closure.source == labeled.start), tropical)
+    labeled = with_arcs(labeled, [labeled, entry._replace(source=entry.source * 0 + start)])
+    arcs, epsilons = _matches(labeled.target, closure.source, start)
+    folded = select(labeled, arcs)
+    final = np.append(labeled.final, entry.final[labeled.start])
     return folded._replace(
-        start=start, target=closure.target[silent], cost=folded.cost + closure.cost[silent], final=final
+        start=start, target=closure.target[epsilons], cost=folded.cost + closure.cost[epsilons], final=final
     )
 
 
 def _sum_by(group: np.ndarray, cost: np.ndarray, groups: int, tropical: bool) -> np.ndarray:
+    """Return the semiring's sum of the costs in each group."""
     total = np.full(groups, -np.inf)
-    (np.maximum if tropical else np.logaddexp).at(total, group, -cost)
+    add = np.maximum if tropical else np.logaddexp
+    add.at(total, group, -cost)
     return 0 - total
 
 
 def _summed(fst: FstArrays, tropical: bool) -> FstArrays:
-    """Arcs sorted, and those that differ only in weight added up."""
+    """Sort the arcs, and add up those that differ only in weight."""
     fst = select(fst, np.lexsort((fst.target, fst.olabel, fst.ilabel, fst.source)))
     fresh = np.ones(len(fst.cost), bool)
     fresh[1:] = np.diff([fst.source, fst.ilabel, fst.olabel, fst.target]).any(axis=0)
-    return select(fst, fresh)._replace(cost=_sum_by(np.cumsum(fresh) - 1, fst.cost, fresh.sum(), tropical))
+    cost = _sum_by(np.cumsum(fresh) - 1, fst.cost, fresh.sum(), tropical)
+    return select(fst, fresh)._replace(cost=cost)
 
 
 def _reduced(fst: FstArrays, tropical: bool) -> FstArrays:
@@ -211,18 +274,18 @@ def _reduced(fst: FstArrays, tropical: bool) -> FstArrays:
     fst = _summed(_trimmed(fst), tropical)
     while True:
         states = len(fst.final)
-        twin = _twins(fst, fst.source, fst.target, fst.final)
-        fst = select(fst, twin[fst.source] == fst.source)
-        fst = _summed(_trimmed(fst._replace(target=twin[fst.target])), tropical)
-        twin = _twins(fst, fst.target, fst.source, np.arange(len(fst.final)) == 0)
-        fst = select(fst, twin[fst.target] == fst.target)
-        final = _sum_by(twin, fst.final, len(twin), tropical)
-        fst = _summed(_trimmed(fst._replace(source=twin[fst.source], final=final)), tropical)
+        merged = _representatives(fst, fst.source, fst.target, fst.final)
+        fst = select(fst, merged[fst.source] == fst.source)
+        fst = _summed(_trimmed(fst._replace(target=merged[fst.target])), tropical)
+        merged = _representatives(fst, fst.target, fst.source, np.arange(len(fst.final)) == 0)
+        fst = select(fst, merged[fst.target] == fst.target)
+        final = _sum_by(merged, fst.final, len(merged), tropical)
+        fst = _summed(_trimmed(fst._replace(source=merged[fst.source], final=final)), tropical)
         if len(fst.final) == states:
             return fst
 
 
-def _mixed(values: np.ndarray) -> np.ndarray:
+def _hashed(values: np.ndarray) -> np.ndarray:
     """A 64-bit hash of each 64-bit value, with the constants of SplitMix64."""
     values = values.view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -230,15 +293,20 @@ def _mixed(values: np.ndarray) -> np.ndarray:
     return values ^ (values >> np.uint64(31))
 
 
-def _twins(fst: FstArrays, near: np.ndarray, far: np.ndarray, mark: np.ndarray) -> np.ndarray:
-    """For each state, the first one bisimilar to it: the same mark, and like arcs to bisimilar states."""
-    arc = _mixed(_mixed(fst.ilabel.astype(np.int64) << 32 | fst.olabel) ^ (fst.cost + 0.0).view(np.uint64))
-    colour, colours = _mixed(mark + 0.0), 0
+def _representatives(fst: FstArrays, near: np.ndarray, far: np.ndarray, mark: np.ndarray) -> np.ndarray:
+    """For each state, return the first one bisimilar to it: the same mark, and equal arcs to bisimilar states.
+
+    `near` and `far` are the arcs' sources and targets to compare futures, and the reverse to compare pasts.
+    """
+    arc = _hashed(_hashed(fst.ilabel.astype(np.int64) << 32 | fst.olabel) ^ (fst.cost + 0.0).view(np.uint64))
+    colour = _hashed(mark + 0.0)
+    colours = 0
     for _ in range(max(3, _MERGE_EFFORT // (len(arc) + 10 * len(mark)))):
         _, first, inverse = np.unique(colour, return_index=True, return_inverse=True)
         if len(first) == colours:
             return first[inverse]
-        colours, refined = len(first), _mixed(colour)
-        np.add.at(refined, near, _mixed(arc ^ colour[far]))
+        colours = len(first)
+        refined = _hashed(colour)
+        np.add.at(refined, near, _hashed(arc ^ colour[far]))
         colour = refined
     return np.arange(len(mark))

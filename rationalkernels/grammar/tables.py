@@ -1,4 +1,4 @@
-"""A grammar's tables: `pair_table`, of edit costs or substitution scores, and `read_string_map`."""
+"""A grammar's tables: `pair_table` reads edit costs or substitution scores, and `read_string_map` rewrites."""
 
 import csv
 import math
@@ -13,25 +13,49 @@ from rationalkernels.support.source import read_bytes
 from rationalkernels.support.text import decode
 
 PairTable = Mapping[Any, Any] | str | os.PathLike[str] | None
+"""The annotation for a grammar's parameter that `pair_table` reads."""
 
 
 def pair_table(table: PairTable) -> dict[tuple[str, str], float]:
-    """Takes `{("a", "b"): 0.5}`, `{"a": {"b": 0.5}}`, None, or the path of a matrix as NCBI writes them.
+    """Read a table with a number for each pair of symbols, such as edit costs or substitution scores.
 
-    Such a file has a line of column symbols, then for each row its symbol and its numbers. A line that begins
-    with `#` is a comment, and `<eps>` stands for no symbol, as "" does in a mapping.
+    Parameters
+    ----------
+    table : mapping, str, path or None
+        `{("a", "b"): 0.5}`, `{"a": {"b": 0.5}}`, None for an empty table, or the path of a matrix as
+        NCBI writes them: a line of column symbols, then each row's symbol and numbers. A line that
+        begins with `#` is a comment. No symbol is written as "" in a mapping, and as `<eps>` in a file.
+
+    Returns
+    -------
+    dict from (str, str) to float
+        The number of each pair.
+
+    Raises
+    ------
+    GrammarError
+        If `table` or one of its entries has another form.
+    InputError
+        If the file cannot be read, or has a malformed line.
+
+    Examples
+    --------
+    >>> pair_table({"a": {"b": 0.5, "": 2}})
+    {('a', 'b'): 0.5, ('a', ''): 2.0}
     """
     if isinstance(table, str | os.PathLike):
         return _read_matrix(os.fspath(table))
     if table is not None and not hasattr(table, "items"):
-        raise GrammarError(f"{table!r} is no table. Give {{('a', 'b'): 0.5, ...}} or the path of a matrix.")
-    pairs = {}
-    for key, value in () if table is None else table.items():
-        pairs.update(
-            {(key, inner): each for inner, each in value.items()}
-            if isinstance(value, Mapping)
-            else {key: value}
+        raise GrammarError(
+            f"{table!r} is not a table. Give {{('a', 'b'): 0.5, ...}} or the path of a matrix."
         )
+    pairs = {}
+    entries = () if table is None else table.items()
+    for key, value in entries:
+        if isinstance(value, Mapping):
+            pairs.update({(key, column): number for column, number in value.items()})
+        else:
+            pairs[key] = value
     for pair, value in pairs.items():
         is_pair = isinstance(pair, tuple) and len(pair) == 2 and all(isinstance(name, str) for name in pair)
         if not (is_pair and any(pair) and isinstance(value, Real) and not math.isnan(value)):
@@ -40,19 +64,20 @@ def pair_table(table: PairTable) -> dict[tuple[str, str], float]:
 
 
 def _lines(path: str) -> list[tuple[int, str]]:
-    """Those that are neither empty nor comments, each with its number."""
+    """Return the lines that are neither empty nor comments, each with its number."""
     lines = enumerate(decode(read_bytes(path), path).split("\n"), 1)
     return [(number, line) for number, line in lines if line.strip() and not line.lstrip().startswith("#")]
 
 
 def _unquoted(cell: str) -> str:
-    """A spreadsheet may put a whole cell in quotes."""
+    """Remove the quotes that a spreadsheet may put around a whole cell."""
     return cell[1:-1].replace('""', '"') if re.fullmatch(r'"([^"]|"")*"', cell) else cell
 
 
 def read_string_map(path: str) -> list[tuple[str, str, float]]:
-    """Lines of `left`, `left<TAB>right` or `left<TAB>right<TAB>cost`."""
-    entries, lines = [], _lines(path)
+    """Read lines of `left`, `left<TAB>right` or `left<TAB>right<TAB>cost` as (left, right, cost)."""
+    entries = []
+    lines = _lines(path)
     for number, line in lines:
         left, *others = (_unquoted(cell.strip()) for cell in line.split("\t"))
         right, *more = others or [left]
@@ -78,17 +103,22 @@ def _cells(line: str, separator: str | None) -> list[str]:
     return ["" if cell == "<eps>" else cell for cell in map(str.strip, cells) if cell]
 
 
+def _separator(row: str) -> str | None:
+    """Return the separator of a matrix, judged by one row. None stands for white space."""
+    if "\t" in row:
+        return None
+    for sign in ";,":
+        # Only a spreadsheet's file has no white space between a row's numbers.
+        if sign in row[1:] and len(row.split()) <= row.count(sign) + 1:
+            return sign
+    return None
+
+
 def _read_matrix(path: str) -> dict[tuple[str, str], float]:
-    lines = _lines(path) or [(1, "")]
-    # Only a spreadsheet's file has no white space between a row's numbers.
-    last = lines[-1][1]
-    separator = next(
-        (sign for sign in ";," if sign in last[1:] and len(last.split()) <= last.count(sign) + 1), None
-    )
-    separator = None if "\t" in last else separator
-    (_, columns), *rows = [
-        (number, cells) for number, line in lines if (cells := _cells(line, separator))
-    ] or [(1, [])]
+    lines = _lines(path)
+    separator = _separator(lines[-1][1]) if lines else None
+    rows = [(number, cells) for number, line in lines if (cells := _cells(line, separator))]
+    columns = rows.pop(0)[1] if rows else []
     if rows and len(columns) == len(rows[0][1]) and columns[1:] == [cells[0] for _, cells in rows]:
         columns = columns[1:]  # The corner has a title.
     pairs: dict[tuple[str, str], float] = {}

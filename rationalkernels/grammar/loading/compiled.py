@@ -1,4 +1,6 @@
-"""Grammars that are FSTs already: `load` reads an `.fst` or a rule of a FAR, and `save` writes a Machine.
+"""Grammars that are already FSTs.
+
+`load` reads an `.fst` or a rule of a FAR, `from_fst` converts an FST in memory, and `save` writes a Machine.
 
 What `save` writes is an ordinary OpenFst file. The last symbol of its table carries, as versioned JSON, what
 an FST cannot say: counter or transducer, the semiring, ψ and the alphabet. Labels 1 and 2 are the stand-ins.
@@ -26,9 +28,10 @@ _GENERATED = "*StringFstSymbolTable"  # The entry in which Thrax keeps the names
 
 
 def save(machine: Machine, path: PathLike) -> None:
+    """Write a machine as an OpenFst file, atomically."""
     facts = {
         "version": VERSION,
-        "kind": KINDS[not machine.is_counter],
+        "kind": "counter" if machine.is_counter else "transducer",
         "semiring": machine.semiring.name,
         "psi": machine.semiring.psi,
         **{name: getattr(machine, name) for name in ("alphabet", "expected", "numbers")},
@@ -53,6 +56,31 @@ def load(
     psi: str | None = None,
     symbols: str | None = None,
 ) -> Machine:
+    """Read a grammar that `save` or another tool has compiled.
+
+    Parameters
+    ----------
+    path : str
+        A binary FST or a FAR.
+    rule : str, optional
+        The FAR's entry. It may be left out if there is only one.
+    kind, semiring, psi : str, optional
+        By default those that the file records, or else a counter in the probability semiring.
+    symbols : str, optional
+        The path of a symbol table, in place of the FST's own.
+
+    Returns
+    -------
+    Machine
+        The simplified grammar.
+
+    Raises
+    ------
+    GrammarError
+        If the file is damaged or too new, or the options do not fit it.
+    InputError
+        If the file cannot be read as an FST or a FAR.
+    """
     from rationalkernels.formats.lattices.symbol_table import read_table
     from rationalkernels.formats.lattices.transducers import read_transducers
 
@@ -80,7 +108,9 @@ def load(
 def _restored(
     arcs: FstArrays, table: dict[int, str], kind: str | None, semiring: str | None, psi: str | None
 ) -> Machine:
-    damaged, end = GrammarError("is damaged. Compile the grammar again."), max(table)
+    """Rebuild a machine that `save` wrote. `kind`, `semiring` and `psi` override the recorded ones."""
+    damaged = GrammarError("is damaged. Compile the grammar again.")
+    end = max(table)
     try:
         facts = json.loads(table[end].removeprefix(_SIGNATURE))
         require(
@@ -88,7 +118,8 @@ def _restored(
             f"has grammar format {facts['version']}, and this release reads up to {VERSION}. "
             "Upgrade rationalkernels.",
         )
-        saved, kind = Semiring.called(facts["semiring"], facts["psi"]), kind or facts["kind"]
+        saved = Semiring.called(facts["semiring"], facts["psi"])
+        kind = kind or facts["kind"]
         more: dict[str, Any] = {
             name: None if facts[name] is None else tuple(facts[name])
             for name in ("alphabet", "expected", "numbers")
@@ -114,26 +145,40 @@ def from_fst(
     table: dict[int, str] | None = None,
     generated: dict[int, str] | None = None,
 ) -> Machine:
-    """A machine from an FST made without `sigma`. Its alphabet is its table, or else the labels that it reads.
+    """Convert an FST that was made without `sigma`. Its alphabet is its table, or else the labels that it reads.
 
     With no table, a label is a character, as in Thrax's and pynini's byte and utf8 modes, or the same bare
     integer in a corpus that has no table either.
+
+    Parameters
+    ----------
+    fst : pynini.Fst
+        The grammar, on any of the three arc types.
+    kind : {"counter", "transducer"}
+        How the FST defines the kernel.
+    semiring : Semiring
+        How its paths are added up.
+    table : dict from int to str, optional
+        A symbol table, in place of the FST's own.
+    generated : dict from int to str, optional
+        The names of [bracketed] symbols, for an FST with no table.
+
+    Returns
+    -------
+    Machine
+        The simplified grammar.
     """
     require_choice("kind", kind, KINDS)
     arcs = to_arrays(fst)
-    own = [None if side is None else dict(side) for side in (fst.input_symbols(), fst.output_symbols())]
-    if own[0] and own[0].get(ord(" ")) == "<SPACE>" and own[0].get(ord("a")) == "a":
-        own = [
-            None,
-            None,
-        ]  # Thrax's --save_symbols: a table of all characters, some of them under other names.
-    tables = [table or own[0] or own[1], table or own[1] or own[0]]
+    tables = _tables(fst, table)
     used = np.union1d(arcs.ilabel, arcs.olabel).tolist()
-    if is_bare := tables[0] is None:
+    is_bare = tables[0] is None
+    if is_bare:
         tables = [_characters(used, generated or {})] * 2
     labels: dict[str, int] = {}
     numbers: dict[str, int] = {}
-    sides, alphabet = [], list[str]()
+    sides = []
+    alphabet: list[str] = []
     for position, (side, names) in enumerate(zip((arcs.ilabel, arcs.olabel), tables, strict=True)):
         distinct, inverse = np.unique(np.append(0, side), return_inverse=True)
         if missing := [label for label in distinct[1:].tolist() if label not in (names or {})]:
@@ -156,19 +201,30 @@ def from_fst(
     )
 
 
-def _characters(labels: list[int], generated: dict[int, str]) -> dict[int, str]:
-    """A byte beyond ASCII is only a part of a character, so it gets a name that no character matches.
+def _tables(fst: pynini.Fst, given: dict[int, str] | None) -> list[dict[int, str] | None]:
+    """Return the symbol tables of the input and the output side. A side with none takes the other's."""
+    inputs = None if fst.input_symbols() is None else dict(fst.input_symbols())
+    outputs = None if fst.output_symbols() is None else dict(fst.output_symbols())
+    # Thrax's --save_symbols gives a table of all characters, some of them under other names.
+    if inputs and inputs.get(ord(" ")) == "<SPACE>" and inputs.get(ord("a")) == "a":
+        inputs = outputs = None
+    return [given or inputs or outputs, given or outputs or inputs]
 
-    Labels are bytes if none is larger, and one could continue a character in UTF-8.
+
+def _characters(labels: list[int], generated: dict[int, str]) -> dict[int, str]:
+    """Name each label after its character.
+
+    Labels are bytes if none is above 255, and one could continue a character in UTF-8. A byte beyond ASCII is
+    only a part of a character, so it gets a name that no character matches.
     """
     plain = [label for label in labels if label < _FIRST_GENERATED and label not in BOUNDARIES.values()]
     are_bytes = max(plain, default=0) <= 0xFF and any(0x80 <= label < 0xC0 for label in plain)
     last = 0x7F if are_bytes else _FIRST_GENERATED - 1
     names: dict[str, int] = {}
     for label in labels:
-        name = generated.get(label) or (
-            chr(label) if 0 <= label <= last and not 0xD800 <= label < 0xE000 else ""
-        )
+        is_character = 0 <= label <= last and not 0xD800 <= label < 0xE000
+        character = chr(label) if is_character else ""
+        name = generated.get(label) or character
         is_usable = name and name not in names and normalized(name) == name
         names[name if is_usable else f"<{label}>"] = label
     return {label: name for name, label in names.items()}

@@ -10,8 +10,10 @@ In a grammar that takes `sigma`, a Python string is refused where an FST belongs
 in `sigma.any - "um"` to bytes, which match nothing.
 """
 
+import builtins
 import inspect
 import operator
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -21,7 +23,7 @@ import numpy as np
 import pynini
 
 from rationalkernels.automata.fst import from_arrays, to_arrays
-from rationalkernels.grammar.kit import BOUNDARIES, cdrewrite
+from rationalkernels.grammar.kit import cdrewrite, refuse_string, string_error
 from rationalkernels.grammar.loading.syntax import (
     COMBINING_METHODS,
     INEXACT_METHODS,
@@ -29,10 +31,11 @@ from rationalkernels.grammar.loading.syntax import (
     METHODS,
     OPERATOR_HOOK,
     OPERATORS,
+    compile_grammar,
 )
 from rationalkernels.grammar.semirings import Semiring
 from rationalkernels.grammar.simplify import simplified
-from rationalkernels.support.errors import DivergenceError, GrammarError, warn
+from rationalkernels.support.errors import DivergenceError, warn
 
 _OPERATORS = {
     name: getattr(operator, f"__{name}__") for plain in OPERATORS.values() for name in (plain, "i" + plain)
@@ -104,11 +107,9 @@ class Operations:
 
     def _check(self, operands: Iterable[object]) -> None:
         """Refuse the strings among these operands, except those that mean the same beside `sigma`."""
-        if not self.refuses_strings:
-            return
-        for operand in operands:
-            if isinstance(operand, str) and operand and operand not in BOUNDARIES:
-                raise _string_error(repr(operand))
+        if self.refuses_strings:
+            for operand in operands:
+                refuse_string(operand)
 
     def _operate(self, name: str, left: Any, right: Any) -> Any:
         if type(left) is not type(right) and (isinstance(left, pynini.Fst) or isinstance(right, pynini.Fst)):
@@ -123,7 +124,7 @@ class Operations:
             if token_type is None and name == "accep":
                 self._check(arguments[:1] or [options.get("astring")])
             elif token_type is None and self.refuses_strings:
-                raise _string_error(f"an entry of pynini.{name}")
+                raise string_error(f"an entry of pynini.{name}")
         else:
             self._check(arguments[: _FST_ARGUMENTS.get(name, 1)])
             self._check(options[keyword] for keyword in options.keys() & _FST_KEYWORDS)
@@ -180,12 +181,17 @@ class Operations:
             yield
 
 
-def _string_error(what: str) -> GrammarError:
-    return GrammarError(
-        f'{what} is a Python string, which cannot be used as an FST together with sigma. Write sigma("word"), '
-        "sigma.one_of([...]), sigma.string_map(...) or sigma.string_file(...). "
-        "A grammar over bytes has no parameter sigma."
-    )
+def _evaluate(mode: str, source: Any, globals: Any = None, locals: Any = None, **options: Any) -> Any:
+    """A grammar's `eval` or `exec`, which compiles text as the grammar itself was compiled."""
+    caller = sys._getframe(1)
+    if globals is None:
+        globals = caller.f_globals
+        locals = caller.f_locals if locals is None else locals
+    globals.setdefault("__builtins__", caller.f_builtins)
+    # Code that is given other builtins cannot reach the hooks.
+    if isinstance(source, str | bytes) and globals["__builtins__"] is caller.f_builtins:
+        source = compile_grammar(source.strip() if mode == "eval" else source, "<string>", mode)
+    return getattr(builtins, mode)(source, globals, locals, **options)
 
 
 def _has_log_arcs(value: object) -> bool:

@@ -27,10 +27,10 @@ METHODS = frozenset(INEXACT_METHODS + COMBINING_METHODS)
 
 
 @lru_cache(maxsize=64)
-def compile_grammar(source: bytes, path: str) -> CodeType:
-    """Compile the source of a module with the hooks in place. Tracebacks show the lines of `path`."""
-    tree = _AddHooks().visit(ast.parse(source, path))
-    return compile(ast.fix_missing_locations(tree), path, "exec", dont_inherit=True)
+def compile_grammar(source: str | bytes, path: str, mode: str = "exec") -> CodeType:
+    """Compile source as `compile` does, with the hooks in place. Tracebacks show the lines of `path`."""
+    tree = _AddHooks().visit(ast.parse(source, path, mode))
+    return compile(ast.fix_missing_locations(tree), path, mode, dont_inherit=True)
 
 
 def _call(hook: str, place: ast.AST, *arguments: ast.expr) -> ast.expr:
