@@ -45,7 +45,7 @@ _FST_ARGUMENTS: dict[str, int | None] = {
         ["compose", "concat", "cross", "difference", "intersect", "pdt_compose", "mpdt_compose"], 2
     ),
     **dict.fromkeys(["equal", "equivalent", "isomorphic", "randequivalent"], 2),
-    "escape": 0,
+    **dict.fromkeys(["escape", "divide", "plus", "power", "times"], 0),
     "leniently_compose": 3,
     "union": None,
 }
@@ -89,7 +89,13 @@ class Operations:
 
     def for_builtins(self) -> dict[str, Any]:
         """Return the builtins that code from `syntax.compile_grammar` needs."""
-        return {METHOD_HOOK: self._method, OPERATOR_HOOK: self._operate, "getattr": self._getattr}
+        return {
+            METHOD_HOOK: self._method,
+            OPERATOR_HOOK: self._operate,
+            "getattr": self._getattr,
+            "eval": partial(_evaluate, "eval"),
+            "exec": partial(_evaluate, "exec"),
+        }
 
     def for_pynini(self) -> dict[str, Any]:
         """Return the replacements for the functions of `pynini`, by name."""
