@@ -391,7 +391,7 @@ class Alphabet:
         replaceable = symbols[:0] if different == np.inf else symbols
         left, right = np.meshgrid(replaceable, replaceable)
         table = np.array([[listed[name] for name in pair] for pair in costs], int).reshape(-1, 2)
-        groups = [
+        groups: list[tuple[Any, Any, Any]] = [
             (table[:, 0], table[:, 1], list(costs.values())),
             (symbols, symbols, same),
             (symbols, 0, delete),
