@@ -1,4 +1,7 @@
-"""What `rk gram` and `rk features` share: their flags, and how these give a kernel and labels."""
+"""The flags that `rk gram` and `rk features` share.
+
+`kernel_options` declares them, and `kernel_of`, `output_format` and `labels_of` interpret them.
+"""
 
 import os
 from collections.abc import Callable, Sequence
@@ -43,21 +46,28 @@ _OPTIONS = [
 
 
 def kernel_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the shared flags to a command, as a decorator."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
 
 
 def kernel_of(expression: str, normalize: bool) -> "Kernel":
+    """Return the kernel that -k and --normalize describe."""
     from rationalkernels.kernels.expression import parse
 
-    return parse(expression).normalized() if normalize else parse(expression)
+    kernel = parse(expression)
+    return kernel.normalized() if normalize else kernel
 
 
 def output_format(
     output: str, formats: Sequence[str], inputs: Sequence[str | None], labels: str | None
 ) -> str:
-    """OUT's ending. Items and results can both be .tsv, so a slip could replace the items."""
+    """Return OUT's extension, which must be one of `formats`.
+
+    Raises `click.UsageError` if --labels does not suit it, or if OUT is one of the inputs: items and results can both
+    be .tsv, so a slip could overwrite the items.
+    """
     from rationalkernels.formats.writing.matrices import format_of
 
     kind = format_of(output, formats)
@@ -70,7 +80,7 @@ def output_format(
 
 
 def labels_of(items: "Corpus", path: str | None, kind: str, reading: dict[str, Any]) -> list[str] | None:
-    """For .libsvm: those of the file `path`, or else those that came with the items."""
+    """Return the labels for a .libsvm file: those in the file `path`, or else the items' own. Otherwise None."""
     if kind != ".libsvm":
         return None
     if path is None and items.labels is None:

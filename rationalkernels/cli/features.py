@@ -1,4 +1,4 @@
-"""`rk features`: what a counter finds in each item."""
+"""`rk features`: writes the features that a counter finds in each item."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ def command(
     labels: str | None,
     like: str | None,
     reading: dict[str, Any],
-    **how: Any,
+    **options: Any,
 ) -> None:
     """List each item's features.
 
@@ -38,7 +38,7 @@ def command(
     kind = computing.output_format(output, VECTOR_FORMATS, [x, like], labels)
     kernel = computing.kernel_of(expression, normalize)
     if not kernel.has_features:
-        kernel.features([])  # It says why not, before any reading.
+        kernel.features([])  # This raises the reason, before any file is read.
     items = read(x, **reading)
     given = computing.labels_of(items, labels, kind, reading)
     classes = Classes.of(given or [0] * len(items)) if kind == ".libsvm" else None
@@ -46,6 +46,6 @@ def command(
     if like is not None:
         train = read(like, **reading)
         warn_if_disjoint(items, train, train.source)
-        names = kernel.features(train, **how).names
-    matrix, names = kernel.features(items, like=names, **how)
-    write_vectors(Vectors(matrix, items.keys, name_cells(names), classes), output, how["jobs"])
+        names = kernel.features(train, **options).names
+    matrix, names = kernel.features(items, like=names, **options)
+    write_vectors(Vectors(matrix, items.keys, name_cells(names), classes), output, options["jobs"])

@@ -1,16 +1,13 @@
-"""`rk gram`: a kernel's matrix, as a file."""
+"""`rk gram`: writes a kernel's Gram matrix to a file."""
 
-import re
 import sys
-from contextlib import ExitStack, suppress
-from pathlib import Path
+from contextlib import ExitStack
 from typing import Any
 
 import click
 
 from rationalkernels.cli import computing, console
 from rationalkernels.cli.reading import reading_options
-from rationalkernels.support.errors import size_text, warn
 
 
 @click.command("gram")
@@ -37,7 +34,7 @@ def command(
     memory: str | None,
     scheduler: str | None,
     reading: dict[str, Any],
-    **how: Any,
+    **options: Any,
 ) -> None:
     """Compute a Gram matrix.
 
@@ -45,7 +42,7 @@ def command(
     in .npy, .tsv or .libsvm. The matrix need not fit in memory, and if the command is stopped, the same
     command resumes.
     """
-    from rationalkernels.engines.out_of_core.tiles import bytes_of
+    from rationalkernels.engines.out_of_core.tiles import bytes_of, report_peak_memory
     from rationalkernels.formats.checks import warn_if_disjoint
     from rationalkernels.formats.reading import read
     from rationalkernels.formats.writing.matrices import MATRIX_FORMATS
@@ -58,7 +55,7 @@ def command(
         if scheduler is not None:
             from rationalkernels.engines.out_of_core.cluster import connect
 
-            how["client"] = stack.enter_context(connect(scheduler))
+            options["client"] = stack.enter_context(connect(scheduler))
         rows = read(x, **reading)
         classes = computing.labels_of(rows, labels, kind, reading)
         columns = None if y is None or y == x else read(y, **reading)
@@ -66,17 +63,8 @@ def command(
             warn_if_disjoint(rows, columns, columns.source)
         is_on_screen = output == "-" and sys.stdout.isatty()  # A bar would write over the numbers.
         progress = None if is_on_screen else stack.enter_context(console.progress("matrix"))
-        write_gram(kernel, rows, columns, path=output, labels=classes, memory=limit, progress=progress, **how)
+        write_gram(
+            kernel, rows, columns, path=output, labels=classes, memory=limit, progress=progress, **options
+        )
     if limit is not None:
-        _report_peak(limit)
-
-
-def _report_peak(limit: int) -> None:
-    """What reading and compiling will take cannot be known beforehand. Linux tells afterwards."""
-    with suppress(OSError, IndexError):
-        peak = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-        console.log.debug("memory: %s at the peak", size_text(peak))
-        if peak > limit:
-            warn(
-                f"the process took {size_text(peak)} at its peak, more than --memory. These items need so much."
-            )
+        report_peak_memory(limit)

@@ -1,4 +1,7 @@
-"""`Gram`: a kernel matrix that is computed a block at a time, and `fill`, which does so on all cores.
+"""The interface between kernels and engines: a Gram matrix that is computed one block at a time.
+
+A kernel receives a `Problem` and returns a `Gram`. `fill` computes the whole matrix in memory, and `sweep` a band of
+its rows. Both hand the blocks to `Workers`, such as `threads`.
 
 The grid of blocks depends on the problem alone. Each block is computed by one thread in a fixed order, so the
 values are the same, to the bit, for any number of threads and however the blocks are grouped into tiles.
@@ -19,13 +22,17 @@ from rationalkernels.support.threads import Progress, in_threads
 
 ENGINES = ("auto", "openfst", "features", "pairwise")
 MAX_BLOCK = (256, 32768)
+"""The largest height and width of a block."""
 
 Block = tuple[slice, slice]
-"""Rows and columns."""
+"""The rows and the columns of a rectangle within the matrix."""
 Place = Callable[[Block, np.ndarray], None]
+"""A function that stores a block's values."""
 
 
 class Options(NamedTuple):
+    """How to compute a kernel: the engine (one of `ENGINES`), the number of threads, and the engines' settings."""
+
     engine: str = "auto"
     jobs: int | None = None
     factoring: int = 11
@@ -35,38 +42,43 @@ class Options(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Which of the items are a matrix's rows and columns. The columns come first."""
+    """Which items are the rows of a matrix, and which the columns. The first `columns` of the `items` are columns."""
 
     items: int
     columns: int
     square: bool
-    """The rows are the columns again. Otherwise they are the items after the columns."""
+    """Whether the rows are the same items as the columns. If not, they are the items after the columns."""
     triangle: bool = False
-    """The matrix is symmetric, so that nothing above the diagonal is asked for."""
+    """Whether the matrix is symmetric, so that no value above the diagonal is computed."""
 
     @property
     def first_row(self) -> int:
+        """The item in row 0."""
         return 0 if self.square else self.columns
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The number of rows and of columns."""
         return self.items - self.first_row, self.columns
 
     @property
     def pairs(self) -> int:
+        """The number of values to compute."""
         return self.columns * (self.columns + 1) // 2 if self.triangle else self.shape[0] * self.columns
 
     def row_items(self, rows: slice) -> slice:
+        """Return the range of the items in these rows."""
         return slice(self.first_row + rows.start, self.first_row + rows.stop)
 
     def on_diagonal(self, rows: slice, columns: slice) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-        """The items that meet themselves in a block, and where in the block they do."""
-        items = np.arange(max(rows.start, columns.start), min(rows.stop, columns.stop) if self.square else 0)
+        """Return the items that are both a row and a column of a block, and the block's indices of those values."""
+        stop = min(rows.stop, columns.stop) if self.square else 0
+        items = np.arange(max(rows.start, columns.start), stop)
         return items, (items - rows.start, items - columns.start)
 
 
 class Problem(NamedTuple):
-    """What a kernel is asked: the items over one table of symbols, their layout, and how to go about it."""
+    """A request for a kernel's values: all items over one symbol table, their layout, and the options."""
 
     items: Corpus
     layout: Layout
@@ -74,7 +86,11 @@ class Problem(NamedTuple):
 
 
 class Gram(ABC):
-    """Prepared once, then asked for blocks from any thread. It pickles, for other processes."""
+    """A Gram matrix whose blocks are computed on demand.
+
+    A subclass prepares its data in its constructor, and sets `layout` and `grain`. Any thread may then ask for
+    blocks. It must be picklable, so that it can be sent to a cluster.
+    """
 
     layout: Layout
     grain: tuple[int, int]
@@ -82,25 +98,27 @@ class Gram(ABC):
 
     @abstractmethod
     def block(self, rows: slice, columns: slice) -> np.ndarray:
-        """A new array. In a triangle, what it holds above the matrix's diagonal means nothing."""
+        """Compute a block, as a new array. If `layout.triangle`, values above the matrix's diagonal are arbitrary."""
 
     @abstractmethod
     def diagonal(self) -> np.ndarray:
-        """Each item's value with itself, for columns and rows alike."""
+        """Return each item's value with itself, for the columns' items and the rows' alike."""
 
 
-def grain_for(layout: Layout, seconds_a_pair: float, least: tuple[int, int] = (1, 1)) -> tuple[int, int]:
-    """Blocks of about a twentieth of a second: short enough to share out, long enough to be worth a call."""
-    pairs = 0.05 / max(seconds_a_pair, 1e-10)
+def grain_for(layout: Layout, seconds_per_pair: float, least: tuple[int, int] = (1, 1)) -> tuple[int, int]:
+    """Return a block's height and width: powers of two, no smaller than those of `least`.
+
+    A block then takes about 0.05 s, which is short enough to share among threads and long enough to be worth a call.
+    """
+    pairs = 0.05 / max(seconds_per_pair, 1e-10)
     width = min(max(pairs / least[0], least[1]), 2048)
-    height = max(
-        min(pairs / min(width, max(layout.columns, 1)), layout.shape[0] / 16, MAX_BLOCK[0]), least[0]
-    )
+    affordable_rows = pairs / min(width, max(layout.columns, 1))
+    height = max(min(affordable_rows, layout.shape[0] / 16, MAX_BLOCK[0]), least[0])
     return 1 << int(np.log2(height)), 1 << int(np.log2(width))
 
 
 def blocks(gram: Gram, rows: slice, columns: slice) -> Iterator[Block]:
-    """The grid's blocks within a tile whose corner lies on the grid: from the last row up, so largest first."""
+    """Yield the blocks of a tile whose corner lies on the grid, from the last row up, so the longest rows first."""
     height, width = gram.grain
     for top in reversed(range(rows.start, rows.stop, height)):
         bottom = min(top + height, rows.stop)
@@ -110,16 +128,21 @@ def blocks(gram: Gram, rows: slice, columns: slice) -> Iterator[Block]:
 
 
 def area(block: Block) -> int:
+    """Return the number of values in a block."""
     rows, columns = block
     return (rows.stop - rows.start) * (columns.stop - columns.start)
 
 
 class Workers(Protocol):
+    """Something that computes blocks: local threads, or a cluster."""
+
     def __call__(self, grid: list[Block], place: Place) -> Generator[Block]:
-        """Computes each block, hands its values to `place`, and yields the placed blocks in order."""
+        """Compute each block of `grid`, pass its values to `place`, and yield the placed blocks in order."""
 
 
 def threads(gram: Gram, jobs: int | None) -> Workers:
+    """Return `Workers` that compute the blocks of `gram` on `jobs` threads of this process."""
+
     def work(grid: list[Block], place: Place) -> Generator[Block]:
         def compute(block: Block) -> Block:
             place(block, gram.block(*block))
@@ -132,12 +155,19 @@ def threads(gram: Gram, jobs: int | None) -> Workers:
 
 
 def sweep(gram: Gram, tile: np.ndarray, top: int, workers: Workers) -> Generator[tuple[int, int]]:
-    """Fills `tile` with whole rows of the matrix, from row `top` on, which lies on the grid.
+    """Fill `tile` with whole rows of the matrix, starting at row `top`, which must lie on the grid.
 
-    After each block it yields the block's area and the row from which the tile is finished. In a triangle it
-    leaves the columns to the right of the tile's last row alone: they are the mirror image of later rows.
+    In a triangle, the columns to the right of the tile's last row are left alone: they mirror later rows.
+
+    Yields
+    ------
+    area : int
+        The size of the block that was just placed.
+    finished : int
+        The matrix's row from which on the tile is complete.
     """
-    triangle, bottom = gram.layout.triangle, top + len(tile)
+    triangle = gram.layout.triangle
+    bottom = top + len(tile)
 
     def place(block: Block, values: np.ndarray) -> None:
         rows, columns = block
@@ -154,7 +184,7 @@ def sweep(gram: Gram, tile: np.ndarray, top: int, workers: Workers) -> Generator
 
 
 def work_in(gram: Gram, rows: int) -> int:
-    """The area of the blocks in the first rows."""
+    """Return the total area of the blocks in the first `rows` rows."""
     tops = np.arange(0, rows, gram.grain[0])
     bottoms = np.minimum(tops + gram.grain[0], rows)
     return int((bottoms - tops) @ bottoms) if gram.layout.triangle else rows * gram.layout.columns
@@ -163,9 +193,13 @@ def work_in(gram: Gram, rows: int) -> int:
 def fill(
     gram: Gram, jobs: int | None = None, progress: Progress | None = None, workers: Workers | None = None
 ) -> np.ndarray:
-    """The whole matrix, in memory."""
+    """Compute the whole matrix in memory, on `workers` or else on `jobs` threads, and return it.
+
+    `progress` is called after each block, with the area done and the total area.
+    """
     matrix = np.empty(gram.layout.shape)
-    done, total = 0, work_in(gram, len(matrix))
+    done = 0
+    total = work_in(gram, len(matrix))
     with closing(sweep(gram, matrix, 0, workers or threads(gram, jobs))) as steps:
         for size, _ in steps:
             done += size
@@ -176,24 +210,29 @@ def fill(
 
 @hot
 def _place_symmetric(values: np.ndarray, corner: tuple[int, int], tile: np.ndarray, tile_top: int) -> None:
-    """Copies what lies on or below the diagonal to its place, and to its mirror image if the tile holds that."""
-    (top, left), (height, width) = corner, values.shape
+    """Copy the values on or below the diagonal into the tile, and into their mirror image if the tile holds it."""
+    top, left = corner
+    height, width = values.shape
     for i in range(height):
-        row, into = values[i], tile[top + i - tile_top, left:]
+        row = values[i]
+        into = tile[top + i - tile_top, left:]
         for j in range(min(width, top + i - left + 1)):
             into[j] = row[j]
     for j in range(max(0, tile_top - left), width):
         begin = max(0, left + j - top)
-        column, into = values[begin:, j], tile[left + j - tile_top, top + begin :]
+        column = values[begin:, j]
+        into = tile[left + j - tile_top, top + begin :]
         for i in range(height - begin):
             into[i] = column[i]
 
 
 class _OneBlasThread:
-    """The limit is the whole process's, so it is lifted only when the last thread leaves."""
+    """Limits BLAS to one thread. The limit is process-wide, so it is lifted only when the last user leaves."""
 
     def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit = ExitStack()
 
     @cached_property
     def _pools(self) -> Any:
@@ -218,5 +257,8 @@ _ONE_BLAS_THREAD = _OneBlasThread()
 
 
 def one_blas_thread() -> _OneBlasThread:
-    """Blocks are the unit of parallel work. BLAS's own threads would compete, and change the rounding."""
+    """Return a context manager in which BLAS uses one thread.
+
+    Blocks are the unit of parallel work. BLAS's own threads would compete with ours, and change the rounding.
+    """
     return _ONE_BLAS_THREAD

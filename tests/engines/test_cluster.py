@@ -132,7 +132,7 @@ def test_a_worker_with_another_version_is_named(farm):
 
 
 def test_a_worker_that_joins_later_checks_the_version_itself(farm):
-    parcel = cluster._Parcel(gram_of(KERNEL, X[:3]))
+    parcel = cluster._PackedGram(gram_of(KERNEL, X[:3]))
     parcel.version = "0.0.1"
     with pytest.raises(rk.RationalKernelsError, match=r"joined later .* this is 0\.0\.1"):
         farm.staff(2).client.submit(cluster._compute, parcel, []).result()

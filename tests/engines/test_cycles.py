@@ -43,7 +43,7 @@ def test_endless_features_still_have_a_finite_kernel():
     """Whole strings as features: Σ P(x)² = stop² / (1 − a² − b²)."""
     kernel, model = rk.pattern("^ .* $"), unigram_model(0.5, 0.3, 0.2)
     assert_allclose(kernel([model]), [[0.04 / (1 - 0.34)]], rtol=1e-9)
-    with pytest.raises(rk.RationalKernelsError, match="features without end"):
+    with pytest.raises(rk.RationalKernelsError, match="infinitely many features"):
         kernel.features([model])
 
 

@@ -9,7 +9,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 import rationalkernels as rk
 from rationalkernels.engines.features import counting as features
-from rationalkernels.engines.features import product
+from rationalkernels.engines.features import product, walker
 from rationalkernels.engines.gram import Options, fill
 from tests.enumeration import Sketch, gappy_counts
 
@@ -24,9 +24,9 @@ def texts():
     ]
 
 
-@pytest.mark.parametrize("part", [features._PART, 64])
+@pytest.mark.parametrize("part", [walker.CHUNK_POSTINGS, 64])
 def test_a_spectrum_equals_count_vectorizers(texts, monkeypatch, part):
-    monkeypatch.setattr(features, "_PART", part)
+    monkeypatch.setattr(walker, "CHUNK_POSTINGS", part)
     vectorizer = CountVectorizer(analyzer="char", ngram_range=(1, 4))
     counts = vectorizer.fit_transform(texts)
     X, kernel = rk.corpus(texts, tokens="chars"), rk.ngram(n=4, min_n=1)

@@ -1,4 +1,4 @@
-"""`Product`: the Gram matrix of sparse features.
+"""The Gram matrix of sparse feature counts. `Product` is the entry point.
 
 A feature that two items share adds one term to their value, so walking the inverted index costs just the
 number of such terms. For the few features that most items have, a dense BLAS product is cheaper still.
@@ -15,8 +15,8 @@ from rationalkernels.support.prefetch import prefetch
 from rationalkernels.support.threads import in_threads
 
 DENSE_SHARE = 0.06
-"""A feature is dense if this share of all pairs have it: a term costs BLAS about so much of what it costs the index."""
-_AHEAD = 4  # terms
+"""A feature is dense if this share of all pairs have it. It is about the ratio of a term's cost in BLAS to ours."""
+_PREFETCH_AHEAD = 4  # terms
 
 
 class _Index(NamedTuple):
@@ -29,10 +29,13 @@ class _Index(NamedTuple):
 
 
 class Product(Gram):
+    """The inner products of the items' `counts`. The constructor indexes them by row, on `jobs` threads."""
+
     def __init__(self, counts: Counts, layout: Layout, jobs: int | None) -> None:
         self.layout = layout
         rows, columns = layout.shape
-        self.grain = 1 << int(np.log2(np.clip(rows // 8, 32, MAX_BLOCK[0]))), MAX_BLOCK[1]
+        height = np.clip(rows // 8, 32, MAX_BLOCK[0])
+        self.grain = 1 << int(np.log2(height)), MAX_BLOCK[1]
         self._diagonal = counts.squared_norms()
         parts = counts.parts if rows and columns else []
         jobs = jobs if sum(len(part.item) for part in parts) > 50_000 else 1
@@ -43,7 +46,7 @@ class Product(Gram):
         self._dense = np.zeros((sum(len(dense) for _, dense in indexed), layout.items))
         done = 0
         for part, (_, dense) in zip(parts, indexed, strict=True):
-            _spread(part, dense, self._dense[done:])
+            _fill_dense(part, dense, self._dense[done:])
             done += len(dense)
 
     def diagonal(self) -> np.ndarray:
@@ -54,9 +57,9 @@ class Product(Gram):
             values = self._dense[:, self.layout.row_items(rows)].T @ self._dense[:, columns]
         else:
             values = np.zeros((rows.stop - rows.start, columns.stop - columns.start))
-        is_cut = columns != slice(0, rows.stop if self.layout.triangle else self.layout.columns)
+        is_partial = columns != slice(0, rows.stop if self.layout.triangle else self.layout.columns)
         for part, index in self._parts:
-            _add_terms(part, index, (rows.start, columns.start), is_cut, values)
+            _add_terms(part, index, (rows.start, columns.start), is_partial, values)
         items, places = self.layout.on_diagonal(rows, columns)
         values[places] = self._diagonal[items]
         return values
@@ -66,11 +69,13 @@ def _indexed(part: Postings, layout: Layout) -> tuple[_Index, np.ndarray]:
     """The index of a part's sparse features, and the numbers of its dense ones."""
     rows, columns = layout.shape
     dense_from = DENSE_SHARE * rows * columns if min(rows, columns) >= 64 else np.inf
-    first, is_dense = np.zeros(rows + 2, np.int64), np.zeros(len(part.first) - 1, bool)
+    first = np.zeros(rows + 2, np.int64)
+    is_dense = np.zeros(len(part.first) - 1, bool)
     nothing = np.zeros(0, np.uint32)
     _sort_terms(part, layout, dense_from, is_dense, _Index(first, nothing, nothing, nothing))
     np.cumsum(first, out=first)
-    begin, own = np.empty(first[-1], np.uint32), np.empty(first[-1], np.uint32)
+    begin = np.empty(first[-1], np.uint32)
+    own = np.empty(first[-1], np.uint32)
     # In a triangle a row meets just the items before it, so the range ends at its own posting.
     index = _Index(first, begin, own if layout.triangle else np.empty_like(own), own)
     if len(own):
@@ -79,11 +84,13 @@ def _indexed(part: Postings, layout: Layout) -> tuple[_Index, np.ndarray]:
 
 
 @inline
-def _first_from(items: np.ndarray, low: np.int64, high: np.int64, item: int) -> np.int64:
+def _lower_bound(items: np.ndarray, low: np.int64, high: np.int64, item: int) -> np.int64:
     """The first posting in `low:high` of this item or a later one."""
     while low < high:
         middle = (low + high) >> 1
-        low, high = (middle + 1, high) if items[middle] < item else (low, middle)
+        is_before = items[middle] < item
+        low = middle + 1 if is_before else low
+        high = high if is_before else middle
     return low
 
 
@@ -91,13 +98,14 @@ def _first_from(items: np.ndarray, low: np.int64, high: np.int64, item: int) -> 
 def _sort_terms(
     part: Postings, layout: Layout, dense_from: float, is_dense: np.ndarray, index: _Index
 ) -> None:
-    """The two passes of a counting sort by row: it counts where `index` has no room yet, and otherwise places."""
+    """One pass of a counting sort of the terms by row: count them if `index` is empty, and otherwise place them."""
     first_row = 0 if layout.square else layout.columns
     for feature in range(len(is_dense)):
-        begin, stop = part.first[feature], part.first[feature + 1]
+        begin = part.first[feature]
+        stop = part.first[feature + 1]
         if stop - begin < 2:
             continue
-        end = stop if layout.square else _first_from(part.item, begin, stop, layout.columns)
+        end = stop if layout.square else _lower_bound(part.item, begin, stop, layout.columns)
         rows_from = begin if layout.square else end
         is_dense[feature] = (end - begin) * (stop - rows_from) >= dense_from
         if is_dense[feature] or end == begin:
@@ -106,7 +114,8 @@ def _sort_terms(
             row = np.uint64(part.item[own] - first_row + 1)
             if len(index.own):
                 term = np.uint64(index.first[row])
-                index.begin[term], index.end[term] = begin, end
+                index.begin[term] = begin
+                index.end[term] = end
                 index.own[term] = own
                 index.first[row] += 1
             else:
@@ -114,7 +123,8 @@ def _sort_terms(
 
 
 @hot
-def _spread(part: Postings, features: np.ndarray, dense: np.ndarray) -> None:
+def _fill_dense(part: Postings, features: np.ndarray, dense: np.ndarray) -> None:
+    """Write each of `features` into a row of `dense`, which has a column for each item."""
     for row, feature in enumerate(features):
         for k in range(part.first[feature], part.first[feature + 1]):
             dense[row, part.item[k]] = part.value[k]
@@ -122,30 +132,28 @@ def _spread(part: Postings, features: np.ndarray, dense: np.ndarray) -> None:
 
 @hot
 def _add_terms(
-    part: Postings, index: _Index, corner: tuple[int, int], is_cut: bool, values: np.ndarray
+    part: Postings, index: _Index, corner: tuple[int, int], is_partial: bool, values: np.ndarray
 ) -> None:
     """K[x, y] += φ(x) φ(y), for each feature of each row x and each column y in that feature's postings.
 
-    `is_cut` says that the block has only some of the columns that its rows meet.
+    `is_partial` says that the block has only some of the columns that its rows meet.
     """
-    (top, left), (height, width) = corner, values.shape
-    shift, last = np.uint64(left), np.uint64(len(index.own) - 1)
+    top, left = corner
+    height, width = values.shape
+    shift = np.uint64(left)
+    last = np.uint64(len(index.own) - 1)
     for i in range(height):
         row = values[i]
         for term in range(np.uint64(index.first[top + i]), np.uint64(index.first[top + i + 1])):
-            begin, end, own = (
-                np.int64(index.begin[term]),
-                np.int64(index.end[term]),
-                part.value[index.own[term]],
-            )
-            soon = min(term + np.uint64(_AHEAD), last)
+            begin = np.int64(index.begin[term])
+            end = np.int64(index.end[term])
+            own = part.value[index.own[term]]
+            soon = min(term + np.uint64(_PREFETCH_AHEAD), last)
             for k in range(index.begin[soon], min(index.end[soon], index.begin[soon] + 64) + 8, 8):
                 prefetch(part.value, k)
                 prefetch(part.item, k)
-            if is_cut:
-                begin, end = (
-                    _first_from(part.item, begin, end, left),
-                    _first_from(part.item, begin, end, left + width),
-                )
+            if is_partial:
+                begin = _lower_bound(part.item, begin, end, left)
+                end = _lower_bound(part.item, begin, end, left + width)
             for k in range(np.uint64(begin), np.uint64(end)):
                 row[part.item[k] - shift] += own * part.value[k]

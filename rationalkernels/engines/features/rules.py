@@ -1,4 +1,8 @@
-"""`rules_of`: a counter laid out for the features engine, as tables from (state, symbol) to arcs."""
+"""Lays a counter out for the features engine, as tables from (state, input label) to arcs.
+
+`obstacle` says why a grammar has no features, `too_large` whether its tables would not fit, and `rules_of` builds
+them. A *rule* is an arc of the counter, and it is *silent* if it writes nothing.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,7 +14,8 @@ from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, OTHER, Machine
 from rationalkernels.grammar.simplify import reached
 
 MAX_TABLE = 50_000_000
-SILENT, COPY = 0, OTHER
+SILENT = 0
+COPY = OTHER
 NEVER = np.iinfo(np.uint32).max
 RULE = np.dtype([("writes", "u4"), ("target", "u4"), ("ending", "u4"), ("goes_on", "u4"), ("weight", "f8")])
 """`writes` is SILENT, COPY or a named label. `ending` is the target's column among the states that can finish
@@ -18,7 +23,7 @@ without writing more, or NEVER; `goes_on` says whether the target can write more
 
 
 class Table(NamedTuple):
-    """`rule[first[k]:first[k+1]]` leave state q on the label a, where k = q × labels + a."""
+    """`rule[first[k]:first[k+1]]` are the arcs that leave state q on label a, where k = q × labels + a."""
 
     labels: int
     first: np.ndarray
@@ -26,6 +31,8 @@ class Table(NamedTuple):
 
 
 class Rules(NamedTuple):
+    """A counter's arcs, split into those that produce a feature and those that finish a path after it."""
+
     writing: Table
     """The arcs that write, and the silent ones on the way to them."""
     finishing: Table
@@ -33,43 +40,51 @@ class Rules(NamedTuple):
     final: np.ndarray
     """The final weight of each such column."""
     start_ending: int
+    """The start state's column, or NEVER."""
     fan: int
     """The most arcs that leave one state on one label."""
     never_merges: bool
-    """On a string or a tree, no two partial paths that have written the same can meet after their first output."""
+    """On a string or a tree, two partial paths with the same output never meet after their first symbol."""
 
 
 def obstacle(machine: Machine) -> str | None:
-    """Why the features engine cannot run this machine, if it cannot."""
+    """Return the reason why this grammar has no features, to follow "because", or None if it has them."""
     if not machine.is_counter:
         return "the grammar is a transducer, not a counter"
     if not machine.semiring.is_linear:
         return (
             f"the {machine.semiring.name} semiring with psi={machine.semiring.psi!r} gives no inner product"
         )
-    if _writes_for_ever(machine):
+    if _has_input_epsilon_cycle(machine):
         return "the counter can write without end while it reads nothing"
     return None
 
 
 def too_large(machine: Machine) -> bool:
+    """Return whether the counter's tables would have more than `MAX_TABLE` cells."""
     return machine.states * (FIRST_NAMED + len(machine.names)) > MAX_TABLE
 
 
 @lru_cache(maxsize=32)
-def _writes_for_ever(machine: Machine) -> bool:
-    """Whether the arcs that read nothing hold a cycle: peeling off those that lead nowhere leaves some."""
-    source, target = (end[machine.arcs.ilabel == 0] for end in (machine.arcs.source, machine.arcs.target))
+def _has_input_epsilon_cycle(machine: Machine) -> bool:
+    """Whether the arcs that read nothing form a cycle, so that some remain after all dead ends are removed."""
+    reads_nothing = machine.arcs.ilabel == 0
+    source = machine.arcs.source[reads_nothing]
+    target = machine.arcs.target[reads_nothing]
     while not (leads_on := np.isin(target, source)).all():
-        source, target = source[leads_on], target[leads_on]
+        source = source[leads_on]
+        target = target[leads_on]
     return len(source) > 0
 
 
 @lru_cache(maxsize=32)
 def rules_of(machine: Machine) -> Rules:
-    arcs, states = machine.arcs, machine.states
+    """Return the tables of a counter for which `obstacle` gives None."""
+    arcs = machine.arcs
+    states = machine.states
     labels = FIRST_NAMED + len(machine.names)
-    kept, silent = arcs.ilabel != ANOTHER, arcs.olabel == 0
+    usable = arcs.ilabel != ANOTHER
+    silent = arcs.olabel == 0
     goes_on = np.zeros(states, bool)
     goes_on[reached(np.unique(arcs.source[~silent]), arcs.target, arcs.source, states)] = True
     ends = reached(np.flatnonzero(arcs.final < np.inf), arcs.target[silent], arcs.source[silent], states)
@@ -79,19 +94,24 @@ def rules_of(machine: Machine) -> Rules:
     def table(chosen: np.ndarray, source: np.ndarray, sources: int) -> Table:
         key = source[chosen] * labels + arcs.ilabel[chosen]
         chosen = np.flatnonzero(chosen)[np.argsort(key, kind="stable")]
-        rule, target = np.empty(len(chosen), RULE), arcs.target[chosen]
-        rule["writes"], rule["weight"] = arcs.olabel[chosen], np.exp(-arcs.cost[chosen])
-        rule["target"], rule["ending"], rule["goes_on"] = target, ending[target], goes_on[target]
-        return Table(labels, offsets(np.bincount(key, minlength=sources * labels)).astype(np.uint32), rule)
+        rule = np.empty(len(chosen), RULE)
+        target = arcs.target[chosen]
+        rule["writes"] = arcs.olabel[chosen]
+        rule["weight"] = np.exp(-arcs.cost[chosen])
+        rule["target"] = target
+        rule["ending"] = ending[target]
+        rule["goes_on"] = goes_on[target]
+        first = offsets(np.bincount(key, minlength=sources * labels))
+        return Table(labels, first.astype(np.uint32), rule)
 
-    later = np.zeros(states, bool)
-    later[reached(np.unique(arcs.target[~silent]), arcs.source, arcs.target, states)] = True
-    onward = later[arcs.source] & goes_on[arcs.target]
+    after_output = np.zeros(states, bool)
+    after_output[reached(np.unique(arcs.target[~silent]), arcs.source, arcs.target, states)] = True
+    onward = after_output[arcs.source] & goes_on[arcs.target]
     choices = np.stack([arcs.source, arcs.ilabel, arcs.olabel])[:, onward]
-    writing = table(kept & (~silent | goes_on[arcs.target]), arcs.source, states)
+    writing = table(usable & (~silent | goes_on[arcs.target]), arcs.source, states)
     return Rules(
         writing=writing,
-        finishing=table(kept & silent & (ending[arcs.target] != NEVER), ending[arcs.source], len(ends)),
+        finishing=table(usable & silent & (ending[arcs.target] != NEVER), ending[arcs.source], len(ends)),
         final=np.exp(-arcs.final[ends]),
         start_ending=int(ending[0]),
         fan=int(np.diff(writing.first).max()),

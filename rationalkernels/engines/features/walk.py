@@ -7,6 +7,8 @@ next by symbol. With β(s, q) the weight of all silent ways to finish, an item's
 So the features come out one by one with their items in order, which is an inverted index, with no hashing
 and no limit on their length. The time is linear in the number of entries. The idea is the mismatch tree of
 Leslie et al. (2002), here for any counter and for lattices.
+
+`lay_out` converts the items, and `walk` expands nodes. Neither allocates: the caller provides the arrays.
 """
 
 import math
@@ -22,11 +24,15 @@ from rationalkernels.support.prefetch import prefetch
 
 STATE = np.dtype([("first_arc", "u4"), ("item", "u4")])
 ARC = np.dtype([("symbol", "u4"), ("target", "u4"), ("weight", "f8")])
-ENTRY = np.dtype([("state", "u4"), ("at", "u4"), ("weight", "f8")])
+ENTRY = np.dtype([("state", "u4"), ("counter_state", "u4"), ("weight", "f8")])
+"""A partial path of X∘T: its state in the lattice, its state in the counter, and its weight."""
 POSTING = np.dtype([("symbol", "u4"), ("item", "u4"), ("value", "f8")])
+"""An item's count of the feature that is the current node plus `symbol`."""
 TALLY = np.dtype([("postings", "u4"), ("entries", "u4"), ("latest", "u4")])
-DONE, SCRATCH_FULL, STACK_FULL, FOUND_FULL = range(4)
-_AHEAD = 6  # entries
+"""How many postings and entries one symbol has received."""
+DONE, SCRATCH_FULL, STACK_FULL, BUFFER_FULL = range(4)
+"""Why `walk` returned."""
+_PREFETCH_AHEAD = 6  # entries
 
 
 class Items(NamedTuple):
@@ -48,8 +54,8 @@ class Stack(NamedTuple):
     entry: np.ndarray
 
 
-class Found(NamedTuple):
-    """New nodes, with their postings."""
+class NodeBuffer(NamedTuple):
+    """Preallocated arrays that `walk` fills with new trie nodes and their postings."""
 
     size: np.ndarray  # the number of nodes, and of the steps taken
     parent: np.ndarray
@@ -59,8 +65,8 @@ class Found(NamedTuple):
     value: np.ndarray
 
 
-class Part(NamedTuple):
-    """What stays of a `Found`."""
+class NodeChunk(NamedTuple):
+    """Consecutive trie nodes with their postings: the filled part of a `NodeBuffer`."""
 
     parent: np.ndarray
     symbol: np.ndarray
@@ -78,10 +84,10 @@ class Scratch(NamedTuple):
     waiting: np.ndarray  # ENTRY, in linked lists, whose `state` is the next in the list; 0 ends it
     head: np.ndarray  # for each lattice state, the first of its list; see `_slot`
     heap: np.ndarray  # the lattice states that have a list
-    merged: np.ndarray  # for each counter state, the weight at the lattice state at hand
+    merged: np.ndarray  # for each counter state, its weight at the current lattice state
 
 
-class Used(NamedTuple):
+class Usage(NamedTuple):
     """How much of the scratch is in use. `older` postings belong to earlier items."""
 
     postings: int
@@ -92,12 +98,21 @@ class Used(NamedTuple):
     heap: int
 
 
+class Settings(NamedTuple):
+    """The scalar arguments of `walk`."""
+
+    first_node: int  # the trie's number for the first node in the buffer
+    merging: bool  # whether partial paths can meet, and so must be added up
+    fan: int  # the most postings or entries that one step can add
+
+
 @hot
 def lay_out(
     graphs: Graphs, symbol: np.ndarray, rules: tuple[Table, np.ndarray], share: tuple[int, int], items: Items
 ) -> None:
-    """Fills `items` for a range of the graphs. `symbol` renumbers their labels; `rules` are the counter's
-    silent ways to finish, and its final weights ρ.
+    """Fill `items` for the range `share` of the graphs.
+
+    `symbol` renumbers their labels. `rules` are the counter's silent ways to finish, and its final weights ρ.
 
     β(s, q) = ρ(s) ρ(q) + Σ w w′ β(s′, q′) over the arcs s → s′ and the silent q → q′ that read the same.
     """
@@ -105,26 +120,31 @@ def lay_out(
     for item in range(share[0], share[1]):
         begin = graphs.first_state[item]
         for state in range(graphs.first_state[item + 1] - 1, begin - 1, -1):
-            items.state[state]["first_arc"], items.state[state]["item"] = graphs.first_arc[state], item
+            items.state[state]["first_arc"] = graphs.first_arc[state]
+            items.state[state]["item"] = item
             stop = math.exp(-graphs.final[state]) if graphs.final[state] < np.inf else 0.0
-            for at in range(len(final)):
-                items.ending[state, at] = stop * final[at]
+            for counter_state in range(len(final)):
+                items.ending[state, counter_state] = stop * final[counter_state]
             for a in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
                 arc = items.arc[a]
-                arc["symbol"], arc["target"] = symbol[graphs.label[a]], begin + graphs.target[a]
+                arc["symbol"] = symbol[graphs.label[a]]
+                arc["target"] = begin + graphs.target[a]
                 arc["weight"] = math.exp(-graphs.cost[a]) if graphs.cost[a] else 1.0
-                for at in range(len(final)):
+                for counter_state in range(len(final)):
                     if arc["symbol"] == 0:
-                        items.ending[state, at] += arc["weight"] * items.ending[arc["target"], at]
-                    key = at * finishing.labels + items.label[arc["symbol"]]
+                        items.ending[state, counter_state] += (
+                            arc["weight"] * items.ending[arc["target"], counter_state]
+                        )
+                    key = counter_state * finishing.labels + items.label[arc["symbol"]]
                     for r in range(finishing.first[key], finishing.first[key + 1]):
                         rule = finishing.rule[r]
                         onward = rule["weight"] * items.ending[arc["target"], rule["ending"]]
-                        items.ending[state, at] += arc["weight"] * onward
+                        items.ending[state, counter_state] += arc["weight"] * onward
 
 
 @inline
 def _push(heap: np.ndarray, size: int, value: int) -> None:
+    """Add `value` to a binary min-heap that holds `size` values."""
     while size and heap[(size - 1) >> 1] > value:
         heap[size] = heap[(size - 1) >> 1]
         size = (size - 1) >> 1
@@ -133,44 +153,52 @@ def _push(heap: np.ndarray, size: int, value: int) -> None:
 
 @inline
 def _pop(heap: np.ndarray, size: int) -> int:
-    least, value, place, child = heap[0], heap[size - 1], 0, 1
+    """Remove and return the least value of a binary min-heap that holds `size` values."""
+    least = heap[0]
+    value = heap[size - 1]
+    place = 0
+    child = 1
     while child < size - 1:
         child += 1 if heap[child + 1] < heap[child] else 0
         if heap[child] >= value:
             break
-        heap[place], place, child = heap[child], child, 2 * child + 1
+        heap[place] = heap[child]
+        place = child
+        child = 2 * child + 1
     heap[place] = value
     return least
 
 
 @inline
 def _slot(scratch: Scratch, state: int) -> np.uint64:
-    """Only one item is read at a time, so a ring as long as the largest serves all, and stays in the cache."""
+    """Only one item is read at a time, so one ring buffer, as long as the largest, serves all and stays cached."""
     return np.uint64(state & (len(scratch.head) - 1))
 
 
 @inline
-def _wait(scratch: Scratch, used: Used, state: int, at: int, weight: float) -> Used:
-    """Leaves weight at a lattice state, until all that leads there has been read."""
+def _wait(scratch: Scratch, used: Usage, state: int, counter_state: int, weight: float) -> Usage:
+    """Queue weight at a lattice state, until every arc into that state has been read."""
     postings, older, entries, written, waiting, heap = used
     head = scratch.head[_slot(scratch, state)]
-    if head and scratch.waiting[head]["at"] == at:
+    if head and scratch.waiting[head]["counter_state"] == counter_state:
         scratch.waiting[head]["weight"] += weight
         return used
     if not head:
         _push(scratch.heap, heap, state)
         heap += 1
     link = scratch.waiting[waiting + 1]
-    link["state"], link["at"], link["weight"] = head, at, weight
+    link["state"] = head
+    link["counter_state"] = counter_state
+    link["weight"] = weight
     scratch.head[_slot(scratch, state)] = waiting + 1
-    return Used(postings, older, entries, written, waiting + 1, heap)
+    return Usage(postings, older, entries, written, waiting + 1, heap)
 
 
 @inline
 def _write(
-    items: Items, scratch: Scratch, used: Used, rule: np.void, symbol: int, place: tuple, weight: float
-) -> Used:
-    """A path writes `symbol` and stands at `place`, an item and its state: it may finish there, and go on."""
+    items: Items, scratch: Scratch, used: Usage, rule: np.void, symbol: int, place: tuple, weight: float
+) -> Usage:
+    """Record that a path wrote `symbol` and reached `place` (item, state): a posting to finish, an entry to go on."""
     postings, older, entries, written, waiting, heap = used
     item, state = place
     tally = scratch.tally[symbol]
@@ -182,35 +210,40 @@ def _write(
             scratch.posting[np.uint64(tally["latest"] - 1)]["value"] += value
         elif value > 0:
             posting = scratch.posting[np.uint64(postings)]
-            posting["symbol"], posting["item"], posting["value"] = symbol, item, value
+            posting["symbol"] = symbol
+            posting["item"] = item
+            posting["value"] = value
             postings += 1
-            tally["postings"], tally["latest"] = tally["postings"] + 1, postings
+            tally["postings"] = tally["postings"] + 1
+            tally["latest"] = postings
     if rule["goes_on"]:
         entry = scratch.entry[np.uint64(entries)]
-        entry["state"], entry["at"], entry["weight"] = state, rule["target"], weight
+        entry["state"] = state
+        entry["counter_state"] = rule["target"]
+        entry["weight"] = weight
         scratch.entry_symbol[np.uint64(entries)] = symbol
         entries += 1
         tally["entries"] += 1
     if is_new and tally["postings"] | tally["entries"]:
         written += 1
-    return Used(postings, older, entries, written, waiting, heap)
+    return Usage(postings, older, entries, written, waiting, heap)
 
 
 @inline
 def _step(
-    items: Items, table: Table, scratch: Scratch, used: Used, state: int, at: int, weight: float
-) -> Used:
-    """Takes every arc of X∘T that leaves (state, at)."""
-    item, row = items.state[state]["item"], np.uint64(at * table.labels)
+    items: Items, table: Table, scratch: Scratch, used: Usage, state: int, counter_state: int, weight: float
+) -> Usage:
+    """Take every arc of X∘T that leaves (state, counter_state)."""
+    item = items.state[state]["item"]
+    row = np.uint64(counter_state * table.labels)
     for r in range(table.first[row], table.first[row + np.uint64(1)]):
         rule = table.rule[r]  # It reads nothing.
-        used = _write(
-            items, scratch, used, rule, items.symbol[rule["writes"]], (item, state), weight * rule["weight"]
-        )
+        symbol = items.symbol[rule["writes"]]
+        used = _write(items, scratch, used, rule, symbol, (item, state), weight * rule["weight"])
     for a in range(items.state[state]["first_arc"], items.state[state + 1]["first_arc"]):
         arc = items.arc[a]
         if arc["symbol"] == 0:
-            used = _wait(scratch, used, arc["target"], at, weight * arc["weight"])
+            used = _wait(scratch, used, arc["target"], counter_state, weight * arc["weight"])
             continue
         key = row + items.label[arc["symbol"]]
         for r in range(table.first[key], table.first[key + np.uint64(1)]):
@@ -227,60 +260,73 @@ def _step(
 @inline
 def _expand(
     items: Items, table: Table, scratch: Scratch, entries: np.ndarray, merging: bool, fan: int
-) -> tuple[Used, int]:
-    """Fills the scratch from one node's entries, and counts its steps; −1 steps if the scratch is too small.
+) -> tuple[Usage, int]:
+    """Fill the scratch from one node's entries. Return its usage and the steps taken, or −1 if it is too small.
 
     With `merging`, an item's lattice states are read in topological order, so that all the weight that reaches
     a pair of states goes on as one. One step adds at most `fan` of anything.
     """
-    used, steps, k, room = Used(0, 0, 0, 0, 0, 0), 0, 0, len(scratch.entry) - fan - 1
+    used = Usage(0, 0, 0, 0, 0, 0)
+    steps = 0
+    k = 0
+    room = len(scratch.entry) - fan - 1
     item = -1
     while k < len(entries):
         if items.state[entries[k]["state"]]["item"] != item:
             item = items.state[entries[k]["state"]]["item"]
-            used = Used(used.postings, used.postings, used.entries, used.written, 0, 0)
+            used = Usage(used.postings, used.postings, used.entries, used.written, 0, 0)
         entry = entries[k]
         k += 1
-        if k + 2 * _AHEAD < len(entries):
-            prefetch(items.state, entries[k + 2 * _AHEAD]["state"])
-            soon = entries[k + _AHEAD]["state"]
+        if k + 2 * _PREFETCH_AHEAD < len(entries):
+            prefetch(items.state, entries[k + 2 * _PREFETCH_AHEAD]["state"])
+            soon = entries[k + _PREFETCH_AHEAD]["state"]
             prefetch(items.arc, items.state[soon]["first_arc"])
             prefetch(items.ending, (soon + 1) * items.ending.shape[1])
         if max(used.postings, used.entries, used.waiting) > room:
             return used, -1
         is_last = k == len(entries) or items.state[entries[k]["state"]]["item"] != item
         if not merging or (is_last and not used.heap):
-            used = _step(items, table, scratch, used, entry["state"], entry["at"], entry["weight"])
+            used = _step(items, table, scratch, used, entry["state"], entry["counter_state"], entry["weight"])
         else:
-            used = _wait(scratch, used, entry["state"], entry["at"], entry["weight"])
+            used = _wait(scratch, used, entry["state"], entry["counter_state"], entry["weight"])
         while is_last and used.heap:
             state = _pop(scratch.heap, used.heap)
-            used = Used(used.postings, used.older, used.entries, used.written, used.waiting, used.heap - 1)
-            link = head = scratch.head[_slot(scratch, state)]
+            used = Usage(used.postings, used.older, used.entries, used.written, used.waiting, used.heap - 1)
+            # The first pass over the state's list adds up the weights, and the second takes one step for each.
+            head = scratch.head[_slot(scratch, state)]
+            link = head
             while link:
-                scratch.merged[scratch.waiting[link]["at"]] += scratch.waiting[link]["weight"]
+                scratch.merged[scratch.waiting[link]["counter_state"]] += scratch.waiting[link]["weight"]
                 link = scratch.waiting[link]["state"]
-            link, scratch.head[_slot(scratch, state)] = head, 0
+            link = head
+            scratch.head[_slot(scratch, state)] = 0
             while link:
-                at, link = scratch.waiting[link]["at"], scratch.waiting[link]["state"]
-                weight, scratch.merged[at] = scratch.merged[at], 0.0
+                counter_state = scratch.waiting[link]["counter_state"]
+                link = scratch.waiting[link]["state"]
+                weight = scratch.merged[counter_state]
+                scratch.merged[counter_state] = 0.0
                 if max(used.postings, used.entries, used.waiting) > room:
                     return used, -1
                 if weight > 0:
-                    used, steps = _step(items, table, scratch, used, state, at, weight), steps + 1
+                    used = _step(items, table, scratch, used, state, counter_state, weight)
+                    steps += 1
     return used, steps + used.postings + used.entries
 
 
 @inline
-def _sort_out(scratch: Scratch, used: Used, parent: int, first_node: int, into: Stack, found: Found) -> None:
-    """Makes a child for each symbol written, and moves the postings and entries to it, by a counting sort."""
+def _make_children(
+    scratch: Scratch, used: Usage, parent: int, first_node: int, into: Stack, found: NodeBuffer
+) -> None:
+    """Make a child for each symbol written, and move the postings and entries to it, by a counting sort."""
     for k in range(used.written):
         _push(scratch.written, k, scratch.written[k])
-    nodes, frames = found.size[0], into.size[0]
+    nodes = found.size[0]
+    frames = into.size[0]
     for k in range(used.written):
         symbol = _pop(scratch.written, used.written - k)
         tally = scratch.tally[symbol]
-        found.parent[nodes], found.symbol[nodes] = parent, symbol
+        found.parent[nodes] = parent
+        found.symbol[nodes] = symbol
         found.first[nodes + 1] = found.first[nodes] + tally["postings"]
         tally["postings"] = found.first[nodes]
         if tally["entries"]:
@@ -292,7 +338,8 @@ def _sort_out(scratch: Scratch, used: Used, parent: int, first_node: int, into: 
     for k in range(used.postings):
         posting = scratch.posting[k]
         tally = scratch.tally[posting["symbol"]]
-        found.item[tally["postings"]], found.value[tally["postings"]] = posting["item"], posting["value"]
+        found.item[tally["postings"]] = posting["item"]
+        found.value[tally["postings"]] = posting["value"]
         tally["postings"] += 1
     for k in range(used.entries):
         tally = scratch.tally[scratch.entry_symbol[k]]
@@ -301,31 +348,40 @@ def _sort_out(scratch: Scratch, used: Used, parent: int, first_node: int, into: 
     for node in range(found.size[0], nodes):
         tally = scratch.tally[found.symbol[node]]
         tally["postings"] = tally["entries"] = tally["latest"] = 0
-    found.size[0], into.size[0] = nodes, frames
+    found.size[0] = nodes
+    into.size[0] = frames
 
 
 @hot
 def walk(
-    items: Items, table: Table, scratch: Scratch, stacks: tuple[Stack, Stack], found: Found, settings: tuple
+    items: Items,
+    table: Table,
+    scratch: Scratch,
+    stacks: tuple[Stack, Stack],
+    found: NodeBuffer,
+    settings: Settings,
 ) -> int:
-    """Expands the nodes of the first stack and puts their children on the second, which may be the same.
+    """Expand the nodes of the first stack into `found`, and put their children on the second, which may be the same.
 
-    It stops when the first is empty or an array is full, and says which. It can then be called again, with new
-    scratch. `settings` are the number of the first node in `found`, whether to merge, and `fan`.
+    It returns DONE when the first stack is empty, or else the constant for the array that is full. It can then be
+    called again, with new scratch.
     """
-    (todo, into), (first_node, merging, fan) = stacks, settings
+    todo, into = stacks
+    first_node, merging, fan = settings
     while todo.size[0]:
         top = todo.size[0] - 1
-        parent, entries = todo.node[top], todo.entry[todo.first[top] : todo.first[top + 1]]
+        parent = todo.node[top]
+        entries = todo.entry[todo.first[top] : todo.first[top + 1]]
         used, steps = _expand(items, table, scratch, entries, merging or parent == 0, fan)
         if steps < 0:
             return SCRATCH_FULL
-        nodes, frames = found.size[0], into.size[0]
+        nodes = found.size[0]
+        frames = into.size[0]
         if nodes + used.written > len(found.parent) or found.first[nodes] + used.postings > len(found.item):
-            return FOUND_FULL
+            return BUFFER_FULL
         if frames + used.written > len(into.node) or into.first[frames] + used.entries > len(into.entry):
             return STACK_FULL
         todo.size[0] = top
         found.size[1] += steps
-        _sort_out(scratch, used, parent, first_node, into, found)
+        _make_children(scratch, used, parent, first_node, into, found)
     return DONE

@@ -1,8 +1,9 @@
-"""The openfst engine, which is the definition: `pynini.compose`, then `pynini.shortestdistance`.
+"""Kernel values by their definition: `pynini.compose`, then `pynini.shortestdistance`.
 
-It runs every kernel on every item. A counter T is composed as in the paper's equation 10, X∘(T∘T⁻¹)∘Y, or as in
-equation 11, (X∘T)∘(T⁻¹∘Y). Every delta is 0, since OpenFst's defaults drop small terms. Where a composition
-has cycles, OpenFst's iteration might never end, so the sum is solved for instead (`automata.distance`).
+`OpenFstGram` is the entry point, and costs one composition per pair. A counter T is composed as in the paper's
+equation 10, X∘(T∘T⁻¹)∘Y, or as in equation 11, (X∘T)∘(T⁻¹∘Y). Every delta is 0, since OpenFst's defaults drop small
+terms. Where a composition has cycles, OpenFst's iteration might never end, so the sum is found by solving a linear
+system instead (`automata.distance`).
 """
 
 from functools import cached_property
@@ -23,33 +24,43 @@ from rationalkernels.support.errors import DivergenceError
 
 
 class Composer:
-    """A machine and a corpus as FSTs over the same labels: the corpus's, and then the machine's other names."""
+    """Makes FSTs of a grammar and of items, over shared labels: the corpus's symbols, then the grammar's others."""
 
     def __init__(self, machine: Machine, items: Corpus) -> None:
-        self.machine, self.items = machine, items
+        self.machine = machine
+        self.items = items
         labels = dict(items.symbols.labels)
         self._named = np.array([labels.setdefault(name, len(labels) + 1) for name in machine.names], int)
         self._is_unnamed = machine.labels_of(items.symbols) == OTHER
         self.names = ["", *labels]
 
     def item(self, item: int) -> pynini.Fst:
+        """Return the item with this index as an acceptor."""
         return from_arrays(acceptor(view(self.items.graphs, item, item + 1)))
 
     def _unnamed(self, item: int) -> np.ndarray:
+        """The item's labels that the grammar does not name."""
         labels = np.unique(view(self.items.graphs, item, item + 1).label)
         return labels[self._is_unnamed[labels]]
 
     def transduced(self, x: int, y: int) -> pynini.Fst:
-        """X∘T. The stand-ins are spelt out over the symbols of these two items alone, so that no
-        machine ever has an arc for each pair of words in the vocabulary."""
+        """Return X∘T for item `x`, ready to be composed with item `y`.
+
+        The grammar's stand-ins for unnamed symbols are expanded over the symbols of these two items alone, so that no
+        FST ever has an arc for each pair of words in the vocabulary.
+        """
         arcs = self.machine.spelt_out(self._named, self._unnamed(x), self._unnamed(y))
         return pynini.compose(self.item(x), from_arrays(arcs).arcsort("ilabel"))
 
 
 def graph_of(arcs: FstArrays) -> Graphs:
-    """The output side of an FST."""
-    sizes = offsets([len(arcs.final)]), offsets([len(arcs.cost)]), np.array([arcs.start])
-    return build(Arcs(*sizes, arcs.source, arcs.target, arcs.olabel, arcs.cost, arcs.final))
+    """Return the output projection of an FST, as `Graphs` with one item."""
+    first_state = offsets([len(arcs.final)])
+    first_arc = offsets([len(arcs.cost)])
+    start = np.array([arcs.start])
+    return build(
+        Arcs(first_state, first_arc, start, arcs.source, arcs.target, arcs.olabel, arcs.cost, arcs.final)
+    )
 
 
 def _is_acyclic(fst: pynini.Fst) -> bool:
@@ -57,7 +68,7 @@ def _is_acyclic(fst: pynini.Fst) -> bool:
 
 
 def shortest_distance(fst: pynini.Fst, tropical: bool) -> float:
-    """The ⊕-sum of all paths of a trimmed log64 FST, as a cost; −inf if it diverges."""
+    """Return the ⊕-sum of all paths of a trimmed log64 FST, as a cost, or −inf if the sum diverges."""
     if fst.start() < 0:
         return np.inf
     if not _is_acyclic(fst):
@@ -69,19 +80,21 @@ def shortest_distance(fst: pynini.Fst, tropical: bool) -> float:
         taken = to_arrays(pynini.shortestpath(from_arrays(numbered, "standard"), delta=0)).ilabel - 1
         last = np.setdiff1d([arcs.start, *arcs.target[taken]], arcs.source[taken])[0]
         return float(arcs.cost[taken].sum() + arcs.final[last])
-    # pynini hands a distance over with nine digits. Taking that off and asking again gives the next nine.
+    # pynini returns a distance with nine digits. Subtracting it and asking again gives the next nine.
     total = 0.0
     for _ in range(2):
         part = float(pynini.shortestdistance(fst, delta=0, reverse=True)[fst.start()])
-        total, fst = total + part, fst + pynini.accep("", weight=-part, arc_type="log64")
+        total += part
+        fst = fst + pynini.accep("", weight=-part, arc_type="log64")
     return total
 
 
-class OpenFst(Gram):
-    """Its values are shortest distances: costs."""
+class OpenFstGram(Gram):
+    """A Gram matrix of shortest distances, which are costs. `factoring` is the equation for a counter, 10 or 11."""
 
     def __init__(self, machine: Machine, items: Corpus, layout: Layout, factoring: int) -> None:
-        self.layout, self.grain = layout, grain_for(layout, 1e-3)
+        self.layout = layout
+        self.grain = grain_for(layout, 1e-3)
         self._by_outputs = machine.is_counter and factoring == 11
         self._composer = Composer(machine if self._by_outputs else machine.transducer, items)
         self._tropical = machine.semiring.tropical
@@ -120,7 +133,8 @@ class OpenFst(Gram):
     def block(self, rows: slice, columns: slice) -> np.ndarray:
         values = np.zeros((rows.stop - rows.start, columns.stop - columns.start))
         for i, j in np.ndindex(values.shape):
-            x, y = self.layout.first_row + rows.start + i, columns.start + j
+            x = self.layout.first_row + rows.start + i
+            y = columns.start + j
             if y <= x or not self.layout.triangle:
                 values[i, j] = self._distance(x, y)
         return values

@@ -1,4 +1,8 @@
-"""`count`: features on the openfst engine, read off `pynini.compose(X, T)`. It takes cyclic items too."""
+"""Features on the openfst engine, read off `pynini.compose(X, T)`.
+
+`count` is the entry point. It takes cyclic items too, but is slow: it costs one composition per item, and one
+sparse linear solve per prefix of a feature.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,10 +20,14 @@ from rationalkernels.engines.counts import Counts, Postings, Trie
 from rationalkernels.engines.openfst.composition import Composer, graph_of
 from rationalkernels.grammar.machine import Machine
 
-_BYTES_A_COUNT = 250  # as Python objects
+_BYTES_PER_COUNT = 250  # as Python objects
 
 
 def count(machine: Machine, items: Corpus, budget: Budget) -> Counts:
+    """Count the features that the counter `machine` finds in `items`, charging `budget` one step per count.
+
+    Raises `TooManyFeatures` if they pass the budget or are infinitely many, and `DivergenceError` if a sum diverges.
+    """
     composer = Composer(machine, items)
     names = sorted(composer.names)
     rank = np.argsort(sorted(range(len(names)), key=composer.names.__getitem__))
@@ -32,22 +40,29 @@ def count(machine: Machine, items: Corpus, budget: Budget) -> Counts:
         if len(distance):
             graph = pushed(graph._replace(label=rank[graph.label].astype(np.int32)), distance)
             for feature, share in _strings(graph, place(items, item)):
-                budget.spend(_BYTES_A_COUNT, steps=1)
-                postings[feature] += [(item, share * np.exp(-distance[0]))] if share > 0 else []
+                budget.spend(_BYTES_PER_COUNT, steps=1)
+                found = postings[feature]  # This also enters a prefix that is not itself a feature.
+                if share > 0:
+                    found.append((item, share * np.exp(-distance[0])))
+    return _as_counts(postings, len(items), names)
+
+
+def _as_counts(
+    postings: dict[tuple[int, ...], list[tuple[int, float]]], items: int, names: list[str]
+) -> Counts:
+    """Lay out a mapping from features to (item, count) as arrays. Its keys include all their prefixes."""
     features = sorted(postings, key=lambda feature: (len(feature), feature))
     node = {feature: k for k, feature in enumerate(features)}
     parent, symbol = np.array([(node[feature[:-1]], feature[-1] if feature else 0) for feature in features]).T
-    item_column, value = (
-        np.array([each for feature in features for each in postings[feature]]).reshape(-1, 2).T
-    )
-    part = Postings(
-        offsets([len(postings[feature]) for feature in features]), item_column.astype(np.uint32), value.copy()
-    )
-    return Counts(len(items), [part], [Trie(parent.copy(), symbol.copy(), names)])
+    rows = [each for feature in features for each in postings[feature]]
+    item, value = np.array(rows).reshape(-1, 2).T
+    first = offsets([len(postings[feature]) for feature in features])
+    part = Postings(first, item.astype(np.uint32), value.copy())
+    return Counts(items, [part], [Trie(parent.copy(), symbol.copy(), names)])
 
 
 def _strings(graph: Graphs, where: str) -> Iterator[tuple[tuple[int, ...], float]]:
-    """Each prefix of the strings of a pushed acceptor, with its weight as a whole string.
+    """Yield each prefix of the strings of a pushed acceptor, with its weight as a whole string.
 
     With E the matrix of the ε-arcs, a forward vector α is closed under them as α (I − E)⁻¹.
     """
@@ -55,13 +70,15 @@ def _strings(graph: Graphs, where: str) -> Iterator[tuple[tuple[int, ...], float
     from scipy.sparse.csgraph import connected_components
     from scipy.sparse.linalg import splu
 
-    size, source, weight = len(graph.final), owners(graph.first_arc), np.exp(-graph.cost)
+    size = len(graph.final)
+    source = owners(graph.first_arc)
+    weight = np.exp(-graph.cost)
     silent = graph.label == 0
     whole = sparse.csr_array((np.ones(len(source)), (source, graph.target)), shape=(size, size))
     component = connected_components(whole, connection="strong")[1]
     if (component[source] == component[graph.target])[~silent].any():
         raise TooManyFeatures(
-            f"{where} has features without end, since a cycle writes. Use the kernel's values instead."
+            f"{where} has infinitely many features, since a cycle writes symbols. Use the kernel's values instead."
         )
     epsilon = sparse.csc_array((weight[silent], (source[silent], graph.target[silent])), shape=(size, size))
     # With no pivoting, elimination only ever adds terms of one sign, so that an exact 0 stays one.
@@ -77,11 +94,12 @@ def _strings(graph: Graphs, where: str) -> Iterator[tuple[tuple[int, ...], float
         states = np.flatnonzero(forward)
         arcs = spans(graph.first_arc[states], np.diff(graph.first_arc)[states])
         arcs = arcs[~silent[arcs]]
-        label, target, onward = graph.label[arcs], graph.target[arcs], forward[source[arcs]] * weight[arcs]
+        label = graph.label[arcs]
+        target = graph.target[arcs]
+        onward = forward[source[arcs]] * weight[arcs]
         symbols, inverse = np.unique(label, return_inverse=True)
-        for symbol, share in zip(
-            symbols.tolist(), np.bincount(inverse, onward * ending[target]).tolist(), strict=True
-        ):
+        shares = np.bincount(inverse, onward * ending[target])
+        for symbol, share in zip(symbols.tolist(), shares.tolist(), strict=True):
             yield (*prefix, symbol), share
         for symbol in np.unique(label[goes_on[target]]).tolist():
             stack.append(((*prefix, symbol), target[label == symbol], onward[label == symbol]))

@@ -1,4 +1,6 @@
-"""Blocks on a Dask cluster: `connect` gives a client, `check` examines its workers, and `Cluster` feeds them.
+"""Computes the blocks of a Gram matrix on a Dask cluster.
+
+`connect` opens a client, `check` examines its workers, and `Cluster` gives them the blocks.
 
 The prepared Gram is sent once. Workers compute the same blocks as local threads would, and the client places and
 writes them, so workers need neither the input files nor a shared disk.
@@ -20,33 +22,37 @@ import numpy as np
 from rationalkernels import __version__
 from rationalkernels.engines.gram import Block, Gram, Place, area, one_blas_thread
 from rationalkernels.support.errors import RationalKernelsError
+from rationalkernels.support.packages import require_package
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 log = logging.getLogger("rationalkernels")
 
-SECONDS_TO_CONNECT, SECONDS_FOR_A_WORKER, SECONDS_FOR_A_NEW_WORKER = 4.0, 10.0, 60.0
+SECONDS_TO_CONNECT = 4.0
+SECONDS_FOR_A_WORKER = 10.0
+SECONDS_FOR_A_NEW_WORKER = 60.0
 _ATTEMPTS = 4
-_TASKS_A_THREAD = 4
-_MOST_BLOCKS, _MOST_VALUES = 16, 1 << 18  # of a task, unless one block has more values
+_TASKS_PER_THREAD = 4
+_MAX_TASK_BLOCKS = 16
+_MAX_TASK_VALUES = 1 << 18  # unless a single block has more
 _unpacking = threading.Lock()
 
 
 @contextmanager
 def connect(address: str) -> Iterator["Client"]:
-    """A client of a scheduler that has fit workers."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise RationalKernelsError(
-            "a scheduler needs Dask. Install it with: pip install 'dask[distributed]'."
-        ) from None
+    """Yield a client of the scheduler at `address`, and close it afterwards.
+
+    Raises `RationalKernelsError` if Dask is missing, no scheduler answers, or the cluster fails `check`.
+    """
+    require_package("distributed", "a scheduler needs Dask")
+    from distributed import Client
+
     cure = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     if not address.strip():
         raise RationalKernelsError(f"the scheduler's address is empty. {cure}")
     try:
-        asyncio.run(asyncio.wait_for(_greet(address), SECONDS_TO_CONNECT))
+        asyncio.run(asyncio.wait_for(_probe_scheduler(address), SECONDS_TO_CONNECT))
         client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except Exception as error:  # What answers at a wrong address can make Dask raise anything.
         log.debug("Dask says: %r", error)
@@ -59,8 +65,8 @@ def connect(address: str) -> Iterator["Client"]:
             client.close()
 
 
-async def _greet(address: str) -> None:
-    """A Client would wait for ever at a port that accepts it and then says nothing."""
+async def _probe_scheduler(address: str) -> None:
+    """Check that a scheduler answers. A Client would wait forever at a port that accepts it and stays silent."""
     from distributed import Security, rpc
 
     async with rpc(address, connection_args=Security().get_connection_args("client")) as server:
@@ -74,11 +80,10 @@ def _wrong_version(who: str, found: str | None, wanted: str) -> RationalKernelsE
 
 
 def check(client: "Client") -> None:
-    """Refuses a cluster with no worker, or with another version of this package."""
+    """Raise `RationalKernelsError` if the cluster has no worker, or has another version of this package."""
 
-    def version() -> (
-        str | None
-    ):  # Being nested, it travels by value, so it also runs where the package lacks.
+    # A nested function is pickled by value, so it also runs where this package is missing.
+    def version() -> str | None:
         try:
             return str(__import__("rationalkernels").__version__)
         except ImportError:
@@ -87,8 +92,8 @@ def check(client: "Client") -> None:
     if not hasattr(client, "scatter"):
         raise RationalKernelsError(f"client cannot be {client!r}. Give a dask.distributed.Client.")
     address = _address(client)
-    with _answering(client):
-        _threads(client, SECONDS_FOR_A_WORKER)
+    with _reporting_lost_scheduler(client):
+        _wait_for_workers(client, SECONDS_FOR_A_WORKER)
         found = {f"the worker {name}": each for name, each in client.run(version, on_error="ignore").items()}
         found[f"the scheduler {address}"] = client.run_on_scheduler(version)
     for who, theirs in found.items():
@@ -103,8 +108,8 @@ def _address(client: "Client") -> str:
 
 
 @contextmanager
-def _answering(client: "Client") -> Iterator[None]:
-    """Names the scheduler if it goes away. Dask then raises errors of many kinds."""
+def _reporting_lost_scheduler(client: "Client") -> Iterator[None]:
+    """Turn the many errors that Dask raises when the scheduler goes away into one that names it."""
     address = _address(client)
     try:
         yield
@@ -116,9 +121,10 @@ def _answering(client: "Client") -> Iterator[None]:
         raise RationalKernelsError(f"the scheduler {address} no longer answers. Start it again.") from error
 
 
-def _threads(client: "Client", patience: float) -> dict[str, int]:
-    """Each worker's threads, once there is a worker."""
-    began, has_said = time.monotonic(), False
+def _wait_for_workers(client: "Client", patience: float) -> dict[str, int]:
+    """Wait up to `patience` seconds for a worker, and return each worker's number of threads."""
+    began = time.monotonic()
+    has_logged = False
     while True:
         if client.status != "running":
             raise ConnectionError
@@ -129,19 +135,22 @@ def _threads(client: "Client", patience: float) -> dict[str, int]:
             raise RationalKernelsError(
                 f"the scheduler {address} has no workers. Start some with `dask worker {address}`."
             )
-        if not has_said:
+        if not has_logged:
             log.info("waiting up to %g s for a worker to join %s", patience, address)
-        has_said = True
+        has_logged = True
         time.sleep(0.1)
 
 
-class _Parcel:
-    """A Gram on its way. It is opened only by a task, which can first compare versions. The arrays travel beside
-    the pickle, so neither side holds them twice."""
+class _PackedGram:
+    """A pickled Gram, which only a task unpacks, so that it can compare versions first.
+
+    The arrays travel beside the pickle, so that neither side holds them twice.
+    """
 
     def __init__(self, gram: Gram) -> None:
         buffers: list[pickle.PickleBuffer] = []
-        self.version, self.pickled = __version__, pickle.dumps(gram, 5, buffer_callback=buffers.append)
+        self.version = __version__
+        self.pickled = pickle.dumps(gram, 5, buffer_callback=buffers.append)
         self.arrays = [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
         self.gram: Gram | None = None
 
@@ -151,19 +160,21 @@ class _Parcel:
     def __sizeof__(self) -> int:
         return len(self.pickled) + sum(map(len, self.arrays))
 
-    def opened(self) -> Gram:
+    def unpack(self) -> Gram:
+        """Return the Gram, which is unpickled once per worker."""
         if self.version != __version__:
             raise _wrong_version("a worker that joined later", __version__, self.version)
         with _unpacking:
             if self.gram is None:
-                # Dask's buffers may be read-only or unaligned, and NumPy multiplies unaligned arrays otherwise.
+                # Dask's buffers may be read-only or unaligned, and NumPy rounds differently when unaligned.
                 self.arrays = [array.copy() for array in self.arrays]
                 self.gram = pickle.loads(self.pickled, buffers=self.arrays)
             return self.gram
 
 
-def _compute(parcel: _Parcel, grid: list[Block]) -> list[np.ndarray]:
-    gram = parcel.opened()
+def _compute(packed: _PackedGram, grid: list[Block]) -> list[np.ndarray]:
+    """The task that a worker runs: the values of each block of `grid`."""
+    gram = packed.unpack()
     with one_blas_thread():
         return [gram.block(*block) for block in grid]
 
@@ -175,26 +186,27 @@ class _Task(NamedTuple):
 
 
 class Cluster:
-    """The `Workers` of a client that has passed `check`."""
+    """`Workers` that compute the blocks of `gram` through a client that has passed `check`."""
 
     def __init__(self, gram: Gram, client: "Client") -> None:
-        self._client, self._parcel = client, _Parcel(gram)
+        self._client = client
+        self._packed = _PackedGram(gram)
         self._sent: Future | None = None
         self._threads: dict[str, int] = {}
-        self._counted = -np.inf
+        self._threads_read_at = -np.inf
 
     def __call__(self, grid: list[Block], place: Place) -> Generator[Block]:
         if not grid:
             return
-        with _answering(self._client):
-            shares = len(grid) // (2 * _TASKS_A_THREAD * sum(self._workers().values()))
-        size = max(1, min(shares, _MOST_BLOCKS, _MOST_VALUES // area(grid[0])))
+        with _reporting_lost_scheduler(self._client):
+            shares = len(grid) // (2 * _TASKS_PER_THREAD * sum(self._workers().values()))
+        size = max(1, min(shares, _MAX_TASK_BLOCKS, _MAX_TASK_VALUES // area(grid[0])))
         waiting = deque(grid[first : first + size] for first in range(0, len(grid), size))
         running: deque[_Task] = deque()
         try:
             while waiting or running:
-                with _answering(self._client):
-                    results = self._next(waiting, running)
+                with _reporting_lost_scheduler(self._client):
+                    results = self._next_result(waiting, running)
                 for block, values in zip(running.popleft().grid, results, strict=True):
                     place(block, np.require(values, requirements=["A", "W"]))
                     yield block
@@ -203,17 +215,19 @@ class Cluster:
                 task.future.release()
 
     def _workers(self) -> dict[str, int]:
-        if time.monotonic() - self._counted > 0.5:
-            self._threads, self._counted = _threads(self._client, SECONDS_FOR_A_NEW_WORKER), time.monotonic()
+        """Each worker's number of threads, read at most twice per second."""
+        if time.monotonic() - self._threads_read_at > 0.5:
+            self._threads = _wait_for_workers(self._client, SECONDS_FOR_A_NEW_WORKER)
+            self._threads_read_at = time.monotonic()
         return self._threads
 
     def _submit(self, waiting: deque[list[Block]], running: deque[_Task]) -> None:
-        """Keeps a few tasks ahead of each thread. Left to itself, Dask would keep all where the parcel is."""
+        """Keep a few tasks queued for each thread. Left to itself, Dask would run them all where the Gram is."""
         threads = self._workers()
         if self._sent is None:
-            self._sent = self._client.scatter([self._parcel], hash=False)[0]
+            self._sent = self._client.scatter([self._packed], hash=False)[0]
         load = Counter(task.worker for task in running)
-        while waiting and len(running) < _TASKS_A_THREAD * sum(threads.values()):
+        while waiting and len(running) < _TASKS_PER_THREAD * sum(threads.values()):
             worker = min(threads, key=lambda name: load[name] / threads[name])
             future = self._client.submit(
                 _compute, self._sent, waiting[0], pure=False, workers=[worker], allow_other_workers=True
@@ -221,9 +235,11 @@ class Cluster:
             running.append(_Task(waiting.popleft(), worker, future))
             load[worker] += 1
 
-    def _next(self, waiting: deque[list[Block]], running: deque[_Task]) -> list[np.ndarray]:
-        """The values of the first running task. Dask itself repeats a lost worker's tasks, but it cannot if the
-        last copy of the parcel is lost too."""
+    def _next_result(self, waiting: deque[list[Block]], running: deque[_Task]) -> list[np.ndarray]:
+        """Wait for the values of the first running task.
+
+        Dask itself repeats a lost worker's tasks, but cannot if the last copy of the Gram is lost too.
+        """
         from distributed import KilledWorker
 
         for _ in range(_ATTEMPTS):
@@ -236,7 +252,8 @@ class Cluster:
                 log.debug("sending the work again, after %r", error)
                 waiting.extendleft(task.grid for task in reversed(running))
                 running.clear()
-                self._sent, self._counted = None, -np.inf
+                self._sent = None
+                self._threads_read_at = -np.inf
             except ImportError as error:
                 raise RationalKernelsError(
                     f"a worker cannot run the kernel: {error}. Install it there."

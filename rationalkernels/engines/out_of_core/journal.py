@@ -1,7 +1,10 @@
-"""`Unfinished`: the file OUT.partial, in which a matrix grows from its last row up, and which a later run resumes.
+"""Keeps a matrix in a file while it is computed, so that a stopped run can resume.
 
-It is laid out as a .npy file, but where the header belongs stands the journal, until every row is written. So
-NumPy refuses it, and the journal cannot be parted from its rows. docs/gram.md has the format.
+`Unfinished` is the file OUT.partial, in which the matrix grows from its last row up. `temporary` gives a plain
+`MatrixFile`, for output that cannot be resumed.
+
+OUT.partial is laid out as a .npy file, with the journal in place of the header until every row is written. So
+NumPy refuses it, and the journal cannot be separated from its rows. docs/gram.md has the format.
 """
 
 import errno
@@ -33,18 +36,20 @@ _JOURNAL = re.compile(rb"rk unfinished %d\nitems=(\w+) kernel=(\w+) options=(\w+
 
 
 class Fingerprint(NamedTuple):
-    """Digests, of 16 characters each, of all that decides the values."""
+    """Digests, of 16 characters each, of everything that determines the values."""
 
     items: str
     kernel: str
     options: str
 
 
-class Rows:
-    """A matrix in an open file. The first `todo` rows are still to be written."""
+class MatrixFile:
+    """A float64 matrix in an open file, written from the last row up. The first `todo` rows are still missing."""
 
     def __init__(self, descriptor: int, shape: tuple[int, int]) -> None:
-        self.descriptor, self.shape, self.todo = descriptor, shape, shape[0]
+        self.descriptor = descriptor
+        self.shape = shape
+        self.todo = shape[0]
         self.size = self._offset(shape[0])
 
     def _offset(self, row: int, column: int = 0) -> int:
@@ -52,11 +57,11 @@ class Rows:
 
     @property
     def lacking(self) -> int:
-        """The bytes of disk that it has yet to take."""
+        """The bytes of disk space that the file still needs."""
         return max(0, self.size - 512 * os.fstat(self.descriptor).st_blocks)
 
     def begin(self) -> None:
-        """Takes its room on the disk, where the file system can promise that."""
+        """Give the file its full size, and reserve the space if the file system can."""
         os.ftruncate(self.descriptor, self.size)
         try:
             if hasattr(os, "posix_fallocate"):
@@ -68,14 +73,16 @@ class Rows:
     def _write(self, data: bytes | memoryview, offset: int) -> None:
         while data:
             written = os.pwrite(self.descriptor, data, offset)
-            data, offset = data[written:], offset + written
+            data = data[written:]
+            offset = offset + written
 
     def prepend(self, values: np.ndarray) -> None:
-        """Writes the last of the rows that are to do."""
+        """Write `values` as the rows just above those already written."""
         self._write(values.reshape(-1).view(np.uint8).data, self._offset(self.todo - len(values)))
         self.todo -= len(values)
 
     def read(self, block: tuple[slice, slice]) -> np.ndarray:
+        """Return the values in a block, given as (rows, columns), of the rows already written."""
         rows, columns = block
         values = np.empty((rows.stop - rows.start, columns.stop - columns.start))
         runs = values.reshape(1, -1) if values.shape[1] == self.shape[1] else values
@@ -86,28 +93,46 @@ class Rows:
 
 
 @contextmanager
-def temporary(shape: tuple[int, int]) -> Iterator[Rows]:
-    """For output to a pipe, which has no folder and cannot be resumed."""
+def temporary(shape: tuple[int, int]) -> Iterator[MatrixFile]:
+    """Yield a `MatrixFile` in the temporary folder. It serves output to a pipe, which cannot be resumed."""
     with tempfile.TemporaryFile() as file:
-        yield Rows(file.fileno(), shape)
+        yield MatrixFile(file.fileno(), shape)
 
 
-class Unfinished(Rows):
-    """Locks OUT.partial. Leaving the `with` block keeps the file if it holds work, and otherwise removes it.
+class Unfinished(MatrixFile):
+    """The locked file OUT.partial. Leaving the `with` block keeps it if it holds work, and otherwise removes it.
 
-    A run that ends within `patience` seconds never computes its fingerprint or waits for the disk.
+    Parameters
+    ----------
+    output : path
+        OUT, the name of the finished matrix.
+    shape : (int, int)
+        The matrix's rows and columns.
+    identify : callable
+        Returns this run's `Fingerprint`.
+    interval : float
+        The seconds between updates of the journal. A new run that ends sooner never computes its fingerprint or
+        waits for the disk.
+
+    Raises
+    ------
+    InputError
+        If another run holds the file, a later version began it, or it is not an unfinished matrix.
     """
 
     def __init__(
-        self, output: PathLike, shape: tuple[int, int], identify: Callable[[], Fingerprint], patience: float
+        self, output: PathLike, shape: tuple[int, int], identify: Callable[[], Fingerprint], interval: float
     ) -> None:
         self._output = Path(output).resolve()
         self.path = self._output.with_name(f"{self._output.name}.partial")
-        super().__init__(_locked(self.path, output), shape)
-        self._identify, self._patience, self._due = identify, patience, np.inf
-        self._is_recorded = self._is_gone = False
+        super().__init__(_open_locked(self.path, output), shape)
+        self._identify = identify
+        self._interval = interval
+        self._due = np.inf
+        self._is_recorded = False
+        self._is_gone = False
         try:
-            self._found = self._journal()
+            self._earlier_run = self._read_journal()
         except BaseException:
             os.close(self.descriptor)
             raise
@@ -116,41 +141,48 @@ class Unfinished(Rows):
     def _fingerprint(self) -> Fingerprint:
         return self._identify()
 
-    def _journal(self) -> tuple[Fingerprint, int] | None:
+    def _read_journal(self) -> tuple[Fingerprint, int] | None:
+        """The fingerprint and the `todo` that an earlier run recorded, if any."""
         head = os.pread(self.descriptor, HEAD, 0)
         if match := _JOURNAL.fullmatch(head):
             return Fingerprint(*(digest.decode() for digest in match.groups()[:3])), int(match[4])
         version = re.match(_MAGIC + rb"(\d+)\n", head)
         if version and int(version[1]) > VERSION:
-            raise InputError(f"{self.path}: was begun by a later version. Finish it with that, or delete it.")
-        # The header stands there if a run was killed just before it could rename the file.
+            raise InputError(
+                f"{self.path}: was begun by a later version. Finish it with that version, or delete it."
+            )
+        # The .npy header is there if a run was killed just before it could rename the file.
         if not version and head.strip(b"\0") and head != npy_header(self.shape):
-            raise InputError(f"{self.path}: is in the way, and is no unfinished matrix. Move or delete it.")
+            raise InputError(
+                f"{self.path}: is in the way, and is not an unfinished matrix. Move or delete it."
+            )
         return None
 
     def begin(self) -> None:
-        """Resumes an earlier run, or gives its work up."""
-        if self._found:
-            earlier, todo = self._found
-            names = ("the items", "the kernel", "the engine, the factoring or the program's version")
-            changed = [name for name, a, b in zip(names, earlier, self._fingerprint, strict=True) if a != b]
-            if changed:
-                warn(
-                    f"{self.path}: {' and '.join(changed)} changed since it was begun, so the work starts over."
-                )
-            elif os.fstat(self.descriptor).st_size != self.size or todo > self.shape[0]:
-                warn(f"{self.path}: is cut short or damaged, so the work starts over.")
-            else:
-                self.todo, self._is_recorded = todo, True
-                log.info("resuming: %s", self._status())
+        """Resume an earlier run if its fingerprint matches, and otherwise start over. Then reserve the space."""
+        if self._earlier_run:
+            self._resume(*self._earlier_run)
             if not self._is_recorded:  # The old journal must be gone from the disk before any of its rows.
-                self._found = None
+                self._earlier_run = None
                 self._write_head("")
                 os.fsync(self.descriptor)
         else:
             self._write_head("")
         super().begin()
-        self._due = time.monotonic() + self._patience
+        self._due = time.monotonic() + self._interval
+
+    def _resume(self, earlier: Fingerprint, todo: int) -> None:
+        """Take over an earlier run's rows, or warn why they cannot be used."""
+        names = ("the items", "the kernel", "the engine, the factoring or the program's version")
+        changed = [name for name, a, b in zip(names, earlier, self._fingerprint, strict=True) if a != b]
+        if changed:
+            warn(f"{self.path}: {' and '.join(changed)} changed since it was begun, so the work starts over.")
+        elif os.fstat(self.descriptor).st_size != self.size or todo > self.shape[0]:
+            warn(f"{self.path}: is cut short or damaged, so the work starts over.")
+        else:
+            self.todo = todo
+            self._is_recorded = True
+            log.info("resuming: %s", self._status())
 
     def _status(self) -> str:
         return f"{self.path} holds {self.shape[0] - self.todo:,} of {self.shape[0]:,} rows"
@@ -164,19 +196,21 @@ class Unfinished(Rows):
             self.record()
 
     def record(self) -> None:
-        """The rows reach the disk before the journal counts them, so it is true even after a power cut."""
+        """Update the journal. The rows reach the disk first, so that it is true even after a power cut."""
         began = time.monotonic()
         digests = " ".join(f"{name}={digest}" for name, digest in self._fingerprint._asdict().items())
         try:
             os.fsync(self.descriptor)
         except OSError:  # Rows may be lost, and the system says so only once: they must never be counted.
-            self._due, self.todo = np.inf, self.shape[0]
+            self._due = np.inf
+            self.todo = self.shape[0]
             raise
         self._write_head(f"{digests} todo={self.todo}")
-        self._is_recorded, self._due = True, max(began + self._patience, time.monotonic() + 0.1)
+        self._is_recorded = True
+        self._due = max(began + self._interval, time.monotonic() + 0.1)
 
     def publish(self, converted: Path | None = None) -> None:
-        """Makes it the output; or, given a file `converted` from it, that one."""
+        """Rename the finished matrix to OUT. Given a file `converted` from it, rename that one and delete this."""
         assert self.todo == 0
         if self._output.exists():
             shutil.copymode(self._output, converted or self.path)
@@ -189,11 +223,12 @@ class Unfinished(Rows):
         self.discard()
 
     def settle(self, descriptor: int) -> None:
-        """Waits for the disk, if the run is long enough to have a journal."""
+        """Flush an open file to the disk, if the run was long enough to have a journal."""
         if self._is_recorded:
             os.fsync(descriptor)
 
     def discard(self) -> None:
+        """Delete OUT.partial, unless it has been renamed or deleted already."""
         if not self._is_gone:
             self.path.unlink(missing_ok=True)
         self._is_gone = True
@@ -207,14 +242,14 @@ class Unfinished(Rows):
                 with suppress(OSError):
                     self.record()
                     log.info("%s; the same command resumes", self._status())
-            if not (self._is_recorded or self._found):
+            if not (self._is_recorded or self._earlier_run):
                 self.discard()
         finally:
             os.close(self.descriptor)
 
 
-def _locked(path: Path, output: PathLike) -> int:
-    """The lock ends with the process, however that ends."""
+def _open_locked(path: Path, output: PathLike) -> int:
+    """Open or create `path`, lock it, and return its descriptor. The lock ends with the process, however that ends."""
     while True:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         try:
@@ -222,7 +257,7 @@ def _locked(path: Path, output: PathLike) -> int:
         except BlockingIOError:
             os.close(descriptor)
             raise InputError(
-                f"{output}: another run is writing it. Wait for that, or choose another name."
+                f"{output}: another run is writing it. Wait for it to end, or choose another name."
             ) from None
         except OSError as error:
             warn(f"{path}: cannot be locked: {error.strerror}. Start no other run with this output.")

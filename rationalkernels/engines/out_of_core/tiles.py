@@ -1,65 +1,104 @@
-"""`write_tiles`: a matrix into a file, with only a tile of it in memory. `TilePlanner` says how large a tile may be.
+"""Writes a matrix to a file, with only one tile of it in memory.
+
+`write_tiles` does the work, `TilePlanner` chooses the size of a tile, and `bytes_of` parses a memory limit.
+`report_peak_memory` says afterwards whether the limit held.
 
 A tile is a band of whole rows, and tiles go from the last row up. In a symmetric matrix, a tile's right part
 is then the mirror image of rows that are in the file already. So each value is computed once, each byte is
 written once, in long runs, and one number says how far the work has come.
 """
 
+import logging
 import math
 import re
-from contextlib import closing
+from contextlib import closing, suppress
 from numbers import Real
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import psutil
 
 from rationalkernels.engines.gram import MAX_BLOCK, Gram, Layout, Problem, Workers, sweep, work_in
-from rationalkernels.engines.out_of_core.journal import Rows
-from rationalkernels.support.errors import LimitError, RationalKernelsError, size_text
+from rationalkernels.engines.out_of_core.journal import MatrixFile
+from rationalkernels.support.errors import LimitError, RationalKernelsError, size_text, warn
 from rationalkernels.support.memory import free_memory
 from rationalkernels.support.threads import Progress, in_threads, thread_count
 
-_AMPLE_BYTES, _AMPLE_ROWS, _AMPLE_STRIPS_A_THREAD = 100_000_000, 1024, 2
-"""A tile beyond all three is slower: fresh memory costs more than reading the mirror image back."""
-_MARGIN = 40_000_000  # for code that is loaded later, the engines' own scratch, and what the allocator hoards
+log = logging.getLogger("rationalkernels")
+
+# A tile beyond all three of these is slower: fresh memory costs more than reading the mirror image back.
+_AMPLE_BYTES = 100_000_000
+_AMPLE_ROWS = 1024
+_AMPLE_STRIPS_A_THREAD = 2
+_MARGIN = 40_000_000  # for code that is loaded later, the engines' own scratch, and what the allocator keeps
 _MIRRORED_ROWS = 128
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
 
 
 def bytes_of(size: float | str) -> int:
-    """`2G` and `2GB` are 2 × 10⁹ bytes, and `2GiB` is 2 × 2³⁰."""
+    """Return a size in bytes, or raise `RationalKernelsError`. `2G` and `2GB` are 2 × 10⁹, and `2GiB` is 2 × 2³⁰."""
     number = size
     if isinstance(size, str) and (match := _SIZE.fullmatch(size)):
-        number = float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index((match[2] or " ").lower())
+        digits, prefix, binary = match.groups()
+        base = 1024 if binary else 1000
+        exponent = "kmgt".index(prefix.lower()) + 1 if prefix else 0
+        number = float(digits) * base**exponent
     if not isinstance(number, Real) or not 1 <= float(number) < np.inf:
         raise RationalKernelsError(f"memory cannot be {size!r}. Give a size such as 500M or 2G.")
     return int(float(number))
 
 
+def report_peak_memory(limit: int) -> None:
+    """Log the process's peak memory, and warn if it passed `limit` bytes. Only Linux reports the peak.
+
+    What reading and compiling take cannot be known beforehand, so it is checked afterwards.
+    """
+    with suppress(OSError, IndexError):
+        kilobytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+        peak = 1024 * int(kilobytes)
+        log.debug("memory: %s at the peak", size_text(peak))
+        if peak > limit:
+            warn(
+                f"the process took {size_text(peak)} at its peak, more than --memory. Raise it for these items."
+            )
+
+
 class Tiling(NamedTuple):
+    """The height of a tile, which is a multiple of a block's height, and the number of threads."""
+
     rows: int
-    """Of a tile; a multiple of the grid's height."""
     jobs: int
 
 
 class TilePlanner:
-    """Shares out what the process may take: `limit` bytes in all, or with None most of what is free.
+    """Divides the process's memory among the features, the tile and the threads.
 
-    `copies` is how many arrays of a block's size the kernel may hold while it computes one.
+    Parameters
+    ----------
+    limit : int or None
+        The bytes that the whole process may take. None means most of the free memory.
+    layout : Layout
+        The matrix to compute.
+    copies : int
+        How many arrays of a block's size the kernel may hold while it computes one block.
     """
 
     def __init__(self, limit: int | None, layout: Layout, copies: int) -> None:
-        self._limit, self._layout, self._copies = limit, layout, copies
+        self._limit = limit
+        self._layout = layout
+        self._copies = copies
 
     def _spare(self, least: int) -> int:
-        """What may still be taken. It refuses if that is less than `least`."""
-        held, free = psutil.Process().memory_info().rss + _MARGIN, int(0.8 * free_memory())
+        """The bytes that may still be taken. Raises `LimitError` if they are fewer than `least`."""
+        held = psutil.Process().memory_info().rss + _MARGIN
+        free = int(0.8 * free_memory())
         if self._limit is not None and self._limit - held < least:
             allowed = f"--memory allows {size_text(self._limit)}"
             cure = f"Try --memory {math.ceil(1.5 * (held + least) / 1e8) * 100}M, fewer items or --prune."
         elif free < least:
-            allowed, cure = f"{size_text(free)} more is free", "Use fewer items or --prune."
+            allowed = f"{size_text(free)} more is free"
+            cure = "Use fewer items or --prune."
         else:
             return free if self._limit is None else min(free, self._limit - held)
         rows, columns = self._layout.shape
@@ -68,37 +107,39 @@ class TilePlanner:
             f"since the program and the items take {size_text(held)}; {allowed}. {cure}"
         )
 
-    def _costs(self, grain: tuple[int, int]) -> tuple[int, int]:
-        """The bytes of the lowest tile, and of a thread."""
+    def _strip_and_thread_bytes(self, grain: tuple[int, int]) -> tuple[int, int]:
+        """The bytes of a strip (a tile that is one block high), and of one thread's blocks."""
         rows, columns = self._layout.shape
         height = min(grain[0], rows)
         return 8 * height * columns, 8 * height * min(grain[1], columns) * self._copies
 
     def for_features(self, problem: Problem, counters: int) -> int | None:
-        """What each counter's features may take: they share the memory first with the engine's copies of the
-        items, and then with the tiles.
+        """Return the bytes that the features of each of `counters` counters may take, or None if there is no limit.
 
-        Features that pass this give way to a far slower engine. A limit that is merely tight is better refused,
-        so they always get a quarter of it.
+        Features share the memory first with the engine's copies of the items, and then with the tiles. If they do not
+        fit, a far slower engine takes over. It is better to refuse a tight limit, so they always get a quarter of it.
         """
         if self._limit is None:
             return None
         copies = 3 * sum(array.nbytes for array in problem.items.graphs)
         height = min(MAX_BLOCK[0], self._layout.shape[0] // 8 + 32)
-        others = max(copies, sum(self._costs((height, MAX_BLOCK[1]))))
+        others = max(copies, sum(self._strip_and_thread_bytes((height, MAX_BLOCK[1]))))
         return max(self._limit // 4, (self._spare(copies) - others) // max(counters, 1))
 
     def tiling(self, gram: Gram, jobs: int | None) -> Tiling:
-        """Threads are given up only where their blocks would leave no room for a tile."""
-        (rows, columns), height = self._layout.shape, gram.grain[0]
+        """Return the tiling for `gram`. It has fewer threads than `jobs` only if they would leave no room for a tile.
+
+        Raises `LimitError` if not even one strip and one thread fit.
+        """
+        rows, columns = self._layout.shape
+        height = gram.grain[0]
         if not rows * columns:
             return Tiling(height, 1)
         if self._limit is not None:  # Compiling takes memory too, so it must come before the measuring.
             bottom = min(height, rows)
-            gram.block(
-                slice(0, bottom), slice(0, min(gram.grain[1], bottom if gram.layout.triangle else columns))
-            )
-        strip, thread = self._costs(gram.grain)
+            width = min(gram.grain[1], bottom if gram.layout.triangle else columns)
+            gram.block(slice(0, bottom), slice(0, width))
+        strip, thread = self._strip_and_thread_bytes(gram.grain)
         spare = self._spare(strip + thread)
         threads = min(thread_count(jobs), (spare - strip) // thread)
         ample = max(_AMPLE_BYTES, 8 * _AMPLE_ROWS * columns, _AMPLE_STRIPS_A_THREAD * threads * strip)
@@ -109,15 +150,19 @@ class TilePlanner:
 Allowance = TilePlanner
 
 
-def write_tiles(gram: Gram, file: Rows, tiling: Tiling, workers: Workers, progress: Progress | None) -> None:
-    """Writes the rows that `file` lacks, each as soon as it is finished, while the workers go on."""
-    (rows, columns), height = gram.layout.shape, gram.grain[0]
-    file.todo = min(rows, -(-file.todo // height) * height) if columns else 0  # An earlier grid may differ.
+def write_tiles(
+    gram: Gram, file: MatrixFile, tiling: Tiling, workers: Workers, progress: Progress | None
+) -> None:
+    """Compute the rows that `file` lacks, and write each as soon as it is finished, while the workers go on."""
+    rows, columns = gram.layout.shape
+    height = gram.grain[0]
+    # An earlier run may have used another grid.
+    file.todo = min(rows, _round_up(file.todo, height)) if columns else 0
     total = work_in(gram, rows)
     done = total - work_in(gram, file.todo)
     room = np.empty((min(tiling.rows, file.todo), columns))
     while file.todo:
-        top = max(0, -((tiling.rows - file.todo) // height) * height)
+        top = max(0, _round_up(file.todo - tiling.rows, height))
         tile = room[: file.todo - top]
         if gram.layout.triangle:
             _mirror(file, tile, top, tiling.jobs)
@@ -130,9 +175,14 @@ def write_tiles(gram: Gram, file: Rows, tiling: Tiling, workers: Workers, progre
                     progress(done, total)
 
 
-def _mirror(file: Rows, tile: np.ndarray, top: int, jobs: int) -> None:
-    """Fills the tile's right part from the rows below it."""
-    bottom, end = top + len(tile), tile.shape[1]
+def _round_up(number: int, multiple: int) -> int:
+    return -(-number // multiple) * multiple
+
+
+def _mirror(file: MatrixFile, tile: np.ndarray, top: int, jobs: int) -> None:
+    """Fill the tile's right part by transposing the rows below it, which are in the file."""
+    bottom = top + len(tile)
+    end = tile.shape[1]
 
     def copy(first: int) -> None:
         below = slice(first, min(first + _MIRRORED_ROWS, end))

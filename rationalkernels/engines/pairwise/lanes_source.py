@@ -1,7 +1,9 @@
-"""`source_for`: writes the pairwise engine's loop for strings, for one transducer's shape.
+"""Generates the source of the pairwise engine's loop for strings, specialized to the shape of one transducer.
 
-One string x meets LANES strings y side by side. With V[i, j, q] the weight of reaching position i of x, j of y
-and state q, a cell reads what three neighbours have sent it, and sends on:
+`source_for` is the entry point, and `narrowest_type` chooses its number type. The loop takes O(|T| |x| |y|) per pair.
+
+It compares one string x with LANES strings y at once, in SIMD lanes. With V[i, j, q] the weight of reaching position
+i of x, j of y and state q, a cell reads what three neighbours have sent it, and sends on:
 
     V[i, j, q]        = down[j, q] ⊕ right[q]
     right[q′]         = ⨁ V[i, j, q] ⊗ weight(ε:y)
@@ -9,8 +11,8 @@ and state q, a cell reads what three neighbours have sent it, and sends on:
     diagonal[q′]      = ⨁ V[i, j, q] ⊗ weight(x:y)
 
 Written out move by move, all of that stays in registers, which makes it several times faster than a loop over
-the moves. The text holds only names of ours and state numbers. The weights are arguments, so a compilation
-serves a grammar for other weights too.
+the moves. The source holds only our own identifiers and state numbers, never a user's text. The weights are
+arguments, so one compilation serves the same grammar with other weights too.
 """
 
 from collections import defaultdict
@@ -22,7 +24,8 @@ from rationalkernels.engines.pairwise.moves import Moves, all_weights, constant
 
 Weight = TypeVar("Weight")
 LANES = 32
-FAR = 2**14 - 1
+INT16_INFINITY = 2**14 - 1
+"""Stands for an infinite cost in 16 bits. Twice this does not overflow."""
 TINY = 1e-250
 """A weight below this may underflow at its next move."""
 
@@ -80,28 +83,32 @@ def lanes(strings, xs, ys, moves, floor, values):
 
 
 def _by_target(ends: Any, weights: list[Weight]) -> dict[int, list[tuple[int, Weight]]]:
-    """`ends` begins with the moves' sources and their targets."""
+    """Map each target state to its moves' (source, weight). `ends[0]` are the sources and `ends[1]` the targets."""
     grouped = defaultdict(list)
     for source, target, weight in zip(ends[0].tolist(), ends[1].tolist(), weights, strict=True):
         grouped[target].append((source, weight))
     return grouped
 
 
-class _Writer:
-    """A cell of `work` has a slot of LANES numbers for y's label, for each weight that depends on it, and for
-    each `down`. `carry` has one for the least weight seen, and for each `right` and `diagonal`."""
+class _LoopWriter:
+    """Writes the pieces of `_TEMPLATE` for one transducer. A weight is represented by the expression that reads it.
+
+    A cell of `work` has a slot of LANES numbers for y's label, for each weight that depends on it, and for each
+    `down`. `carry` has a slot for the least weight seen, and for each `right` and `diagonal`. In the lines written
+    here, AT stands for the offset of an unrolled cell, and STRIDE for the size of a cell.
+    """
 
     def __init__(self, moves: Moves, tropical: bool, guarded: bool) -> None:
-        self.tropical, self.guarded = tropical, guarded
-        self.one, self.slots = 0.0 if tropical else 1.0, 1
+        self.tropical = tropical
+        self.guarded = guarded
+        self.one = 0.0 if tropical else 1.0
+        self.slots = 1
         self.constants: list[str] = []
         self._names = {self.one: "one"}
         self.y_tables: list[str] = []
         self.x_weights: list[str] = []
-        self.x_moves = _by_target(
-            moves.x,
-            [self._x_weight(f"x{e}", f"x.weight[{e}, kind]", w) for e, w in enumerate(moves.x.weight)],
-        )
+        x_names = [self._x_weight(f"x{e}", f"x.weight[{e}, kind]", w) for e, w in enumerate(moves.x.weight)]
+        self.x_moves = _by_target(moves.x, x_names)
         self.y_moves = _by_target(moves.y, [self._y_weight(e, w) for e, w in enumerate(moves.y.weight)])
         self.both = self._both(moves)
         ends = np.flatnonzero(moves.final != (np.inf if tropical else 0)).tolist()
@@ -112,23 +119,26 @@ class _Writer:
         self.carried = [f"right{q}" for q in self.y_moves] + [f"diagonal{q}" for q in self.both]
 
     def _constant(self, name: str, place: str, value: float) -> str:
-        """Equal weights share a name, so that their terms can be added before they are multiplied."""
+        """Name a constant weight. Equal weights share a name, so that it can be factored out of their terms."""
         if value not in self._names:
             self._names[value] = name
             self.constants.append(f"{name} = number(moves.{place})")
         return self._names[value]
 
     def _x_weight(self, name: str, place: str, weights: np.ndarray) -> str:
+        """Name a weight that depends at most on x's symbol."""
         if (value := constant(weights)) is not None:
             return self._constant(name, place.replace("kind", "0"), value)
         self.x_weights.append(f"{name} = number(moves.{place})")
         return name
 
     def _slot(self) -> int:
+        """Reserve a slot in each cell, and return its offset."""
         self.slots += 1
         return (self.slots - 1) * LANES
 
     def _y_weight(self, e: int, weights: np.ndarray) -> str:
+        """The expression for a weight that depends at most on y's symbol."""
         if (value := constant(weights)) is not None:
             return self._constant(f"y{e}", f"y.weight[{e}, 0]", value)
         slot = self._slot()
@@ -158,12 +168,14 @@ class _Writer:
         return _by_target(ends, [(same, other) for same, other in choices.values()])
 
     def _sum(self, terms: list[str]) -> str:
+        """The expression for the ⊕-sum of the terms."""
         total = terms[0] if terms else "zero"
         for term in terms[1:]:
             total = f"min({total}, {term})" if self.tropical else f"{total} + {term}"
         return total
 
     def _terms(self, moves: list[tuple[int, str]]) -> list[str]:
+        """The ⊗-products for moves given as (source, weight), with one product for each distinct weight."""
         sources = defaultdict(list)
         for q, weight in moves:
             sources[weight].append(f"v{q}")
@@ -172,37 +184,45 @@ class _Writer:
         return [total if weight == "one" else form.format(total, weight) for weight, total in sums.items()]
 
     def _diagonal(self, target: int, moves: list[tuple[int, tuple[str, str]]]) -> list[str]:
-        """The moves that need two equal symbols are chosen all at once. A choice is between finished values,
-        since arithmetic on one side of it would be a branch, which cannot run in lanes."""
+        """The lines that compute `diagonal` for one target state.
+
+        Moves that need equal symbols are selected all at once. The selection is between finished values, since
+        arithmetic on one side of it would be a branch, which cannot run in SIMD lanes.
+        """
         terms = self._terms(
             [(q, f"({same} if equal else {other})") for q, (same, other) in moves if other != "zero"]
         )
         only_equal = self._terms([(q, same) for q, (same, other) in moves if other == "zero"])
         if not only_equal:
             return [f"diagonal{target} = {self._sum(terms)}"]
-        chosen = (
-            "matched + (one if equal else zero)" if self.tropical else "matched * (one if equal else zero)"
-        )
+        times = "+" if self.tropical else "*"
+        chosen = f"matched {times} (one if equal else zero)"
         return [f"matched = {self._sum(only_equal)}", f"diagonal{target} = {self._sum([*terms, chosen])}"]
 
     def _cell(self, offset: int, last: bool) -> list[str]:
+        """The lines for cell `offset` of the unrolled loop. In the `last` row they apply the final weights."""
         lines = []
         for q in sorted({*self.down, *self.y_moves}):
-            above = [f"cell[lane + AT + {self.down[q] * LANES}]"] if q in self.down else []
-            lines.append(f"v{q} = {self._sum(above + [f'right{q}'] * (q in self.y_moves))}")
-            lines += [f"least = min(least, v{q} if v{q} > zero else one)"] * self.guarded
+            terms = [f"cell[lane + AT + {self.down[q] * LANES}]"] if q in self.down else []
+            if q in self.y_moves:
+                terms.append(f"right{q}")
+            lines.append(f"v{q} = {self._sum(terms)}")
+            if self.guarded:
+                lines.append(f"least = min(least, v{q} if v{q} > zero else one)")
         lines += [f"right{q} = {self._sum(self._terms(moves))}" for q, moves in self.y_moves.items()]
         if last:
             lines.append(f"cell[lane + {self.first_down * LANES}] = {self._sum(self._terms(self.final))}")
         else:
             for q, slot in self.down.items():
-                terms = [f"diagonal{q}"] * (q in self.both) + self._terms(self.x_moves.get(q, []))
+                terms = [f"diagonal{q}"] if q in self.both else []
+                terms += self._terms(self.x_moves.get(q, []))
                 lines.append(f"cell[lane + AT + {slot * LANES}] = {self._sum(terms)}")
             lines.append("equal = cell[lane + AT] == symbol")
             lines += [line for q, moves in self.both.items() for line in self._diagonal(q, moves)]
         return [line.replace("AT", str(offset * self.stride)) for line in lines]
 
     def body(self, cells: int, last: bool, states: int) -> list[str]:
+        """Return the lines of the innermost loop: load the carried values, compute `cells` cells, and store them."""
         slots = {name: f"carry[lane + {k * LANES}]" for k, name in enumerate(["least", *self.carried])}
         slots = {name: slot for name, slot in slots.items() if self.guarded or name != "least"}
         unreached = [f"v{q} = zero" for q in range(states) if q not in self.down and q not in self.y_moves]
@@ -215,28 +235,43 @@ class _Writer:
 
 
 def narrowest_type(moves: Moves, steps: int) -> str:
-    """The smallest number type in which up to `steps` tropical moves add up exactly."""
-    costs, largest_label = all_weights(moves), len(moves.kind)
+    """Return the name of the smallest NumPy type in which up to `steps` tropical moves add up exactly."""
+    costs = all_weights(moves)
+    largest_label = len(moves.kind)
     most = np.abs(costs).max(initial=0) * steps
-    # Integers have no infinity: FAR stands for it, which works only if no move costs that much.
+    # Integers have no infinity: INT16_INFINITY can stand for it only if every move has a finite cost.
     are_paired = np.array_equal(moves.same[:2], moves.different[:2])
-    all_finite = are_paired and not any(np.isinf(step.weight).any() for step in moves[:4])
-    if all_finite and (costs == np.abs(costs.round())).all() and max(most, largest_label) < FAR:
+    all_finite = are_paired and not any(np.isinf(table.weight).any() for table in moves.tables)
+    if all_finite and (costs == np.abs(costs.round())).all() and max(most, largest_label) < INT16_INFINITY:
         return "int16"
     eighths = 8 * costs
-    return (
-        "float32"
-        if (eighths == eighths.round()).all() and max(8 * most, largest_label) < 2**24
-        else "float64"
-    )
+    if (eighths == eighths.round()).all() and max(8 * most, largest_label) < 2**24:
+        return "float32"
+    return "float64"
 
 
 def source_for(moves: Moves, tropical: bool, number: str, guarded: bool) -> str:
-    """`guarded` gives NaN for a pair below `floor` in which a weight grew tiny."""
-    writer, states = _Writer(moves, tropical, guarded), len(moves.final)
+    """Return the source of a function `lanes(strings, xs, ys, moves, floor, values)`, which fills `values`.
+
+    Parameters
+    ----------
+    moves : Moves
+        The transducer, with costs if `tropical` and otherwise with weights.
+    tropical : bool
+        Whether ⊕ is the minimum rather than the sum.
+    number : str
+        The NumPy type to compute in.
+    guarded : bool
+        Whether to give NaN for a pair whose value is below `floor` and in which a weight fell below `TINY`.
+    """
+    writer = _LoopWriter(moves, tropical, guarded)
+    states = len(moves.final)
     unroll = 4 if states <= 4 else 2
+    zero = "np.inf" if tropical else "0"
     result = f"np.nan if carry[lane] < {TINY} and total < floor else total" if guarded else "total"
-    result = "np.inf if total >= zero else total" if number == "int16" else result
+    if number == "int16":
+        zero = str(INT16_INFINITY)
+        result = "np.inf if total >= zero else total"
 
     def indented(lines: list[str], depth: int) -> str:
         return "\n".join("    " * depth + line.replace("STRIDE", str(writer.stride)) for line in lines)
@@ -244,7 +279,7 @@ def source_for(moves: Moves, tropical: bool, number: str, guarded: bool) -> str:
     return _TEMPLATE.format(
         LANES=LANES,
         number=f"np.{number}",
-        zero=FAR if number == "int16" else "np.inf" if tropical else 0,
+        zero=zero,
         one=writer.one,
         result=result,
         unroll=unroll,

@@ -1,8 +1,11 @@
 """The pairwise engine's loop for transducers that compare windows by the number of places in which they agree.
 
 Such a kernel is Σ f(agreements) over all windows of one string and all of the other: gapped k-mers, mismatches
-and wildcards are of this kind. `profile_of` proves it of a transducer and finds f.
-The count slides along each diagonal and fits in a byte, so the time does not depend on the number of features.
+and wildcards are of this kind. `profile_of` proves that a transducer has this form and finds f, `strands_of` lists
+the items' paths, and `values` computes a block.
+
+The count of agreements slides along each diagonal and fits in a byte. A pair takes O(|x| |y|) for each count at which
+f is not zero, whatever the number of features.
 """
 
 from typing import NamedTuple
@@ -10,13 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.automata.graphs import Graphs, offsets, owners, state_counts
-from rationalkernels.engines.pairwise.moves import Moves, Step, constant
+from rationalkernels.engines.pairwise.moves import Moves, MoveTable, constant
 from rationalkernels.support.jit import hot, inline, jit
 
 LANES = 32
-MAX_SYMBOLS = _NOTHING = 255
-"""With ε. The byte 255 is no symbol and no count; it stands before a row's symbols, as 0 does around a column's."""
-_MAX_LENGTH, _MAX_STATES, _MAX_TALLY = 254, 1000, 252
+MAX_SYMBOLS = 255
+"""The most symbols that the items may have, including ε."""
+_NOTHING = 255
+"""A byte that is neither a symbol nor a count. It pads a row's string, as 0 pads a column's."""
+_MAX_LENGTH = 254
+_MAX_STATES = 1000
+_MAX_TALLY = 252  # rows that can be tallied in a byte; a multiple of four
 
 
 class Profile(NamedTuple):
@@ -28,7 +35,10 @@ class Profile(NamedTuple):
 
 
 class Strands(NamedTuple):
-    """The items' paths. Item i has the strands `first_strand[i]:first_strand[i+1]`."""
+    """The items' paths, here called strands. Item i has the strands `first_strand[i]:first_strand[i+1]`.
+
+    Strand s spells `symbol[first[s]:first[s+1]]`, with `weight[s]`.
+    """
 
     first_strand: np.ndarray
     first: np.ndarray
@@ -36,13 +46,13 @@ class Strands(NamedTuple):
     weight: np.ndarray
 
 
-def _matrix(step: Step, states: int) -> np.ndarray | None:
+def _matrix(table: MoveTable, states: int) -> np.ndarray | None:
     """The moves from state to state, if no weight depends on the symbol."""
-    weights = [constant(weight) for weight in step.weight]
+    weights = [constant(weight) for weight in table.weight]
     if None in weights:
         return None
     matrix = np.zeros((states, states))
-    matrix[step.source, step.target] = weights
+    matrix[table.source, table.target] = weights
     return matrix
 
 
@@ -51,36 +61,40 @@ def _equal(a: np.ndarray, b: np.ndarray) -> bool:
 
 
 def profile_of(moves: Moves) -> Profile | None:
-    """If the machine passes over any beginnings, reads a window from both, and passes over any endings.
+    """Return the profile of a transducer that skips any prefixes, reads a window of both, and skips any suffixes.
 
-    `moves` holds weights. Row k of `reached` is the weight at each state after k agreements. It must be the
+    For any other transducer, return None. `moves` holds weights.
+
+    Row k of `reached` is the weight at each state after k agreements. It must be the
     same whether the last pair of symbols agreed or an earlier one did, so that their order cannot matter.
     """
     states = len(moves.final)
     if not 0 < states <= _MAX_STATES:
         return None
-    x, y, same, different = (_matrix(step, states) for step in moves[:4])
+    x, y, same, different = (_matrix(table, states) for table in moves.tables)
     if x is None or y is None or same is None or different is None:
         return None
     onward = np.column_stack([same, different, moves.final])
 
-    def passes_over(at: np.ndarray) -> bool:
+    def skips_freely(at: np.ndarray) -> bool:
         """Whether there is one way to skip any symbols of x and then of y, which changes nothing that follows."""
         after = at @ y
         loops = _equal(at @ x, at) and _equal(after @ y, after) and not (after @ x).any()
         return loops and _equal(after @ onward, at @ onward)
 
     reached = np.eye(1, states)
-    if moves.final[0] or not passes_over(reached):
+    if moves.final[0] or not skips_freely(reached):
         return None
     with np.errstate(over="ignore", invalid="ignore"):
         for length in range(1, _MAX_LENGTH + 1):
-            agreed, differed = reached @ same, reached @ different
+            agreed = reached @ same
+            differed = reached @ different
             if not (np.isfinite(agreed + differed).all() and _equal(agreed[:-1], differed[1:])):
                 return None
             reached = np.vstack([differed[:1], agreed])
-            if (weight := reached @ moves.final).any():
-                ends = passes_over(reached) and not (reached @ (same + different)).any()
+            weight = reached @ moves.final
+            if weight.any():
+                ends = skips_freely(reached) and not (reached @ (same + different)).any()
                 agreements = np.flatnonzero(weight)
                 return Profile(length, agreements.astype(np.uint8), weight[agreements]) if ends else None
             if not reached.any() or (reached @ (x + y)).any():
@@ -89,7 +103,10 @@ def profile_of(moves: Moves) -> Profile | None:
 
 
 def strands_of(graphs: Graphs) -> Strands | None:
-    """If no item branches after its start: strings, both strands of DNA, or weighted lists of strings."""
+    """Return the items' paths, or None if an item branches after its start state.
+
+    This accepts strings, both strands of DNA, and weighted lists of strings.
+    """
     ways = np.diff(graphs.first_arc) + np.isfinite(graphs.final)
     live = np.flatnonzero(state_counts(graphs))
     starts = graphs.first_state[live]
@@ -99,37 +116,44 @@ def strands_of(graphs: Graphs) -> Strands | None:
     counts = np.zeros(len(graphs.cyclic), np.int64)
     counts[live] = graphs.first_arc[starts + 1] - graphs.first_arc[starts]
     first_strand = offsets(counts)
-    lengths, costs = np.zeros(first_strand[-1], np.int64), np.zeros(first_strand[-1])
-    _follow(graphs, first_strand, lengths, costs, np.zeros(0, np.uint8))
+    lengths = np.zeros(first_strand[-1], np.int64)
+    costs = np.zeros(first_strand[-1])
+    _trace_strands(graphs, first_strand, lengths, costs, np.zeros(0, np.uint8))
     if lengths.sum() > 2 * len(graphs.label):  # They share long endings, which a grid would read once.
         return None
     symbol = np.empty(lengths.sum(), np.uint8)
-    _follow(graphs, first_strand, lengths, costs, symbol)
+    _trace_strands(graphs, first_strand, lengths, costs, symbol)
     return Strands(first_strand, offsets(lengths), symbol, np.exp(-costs))
 
 
 @hot
-def _follow(
+def _trace_strands(
     graphs: Graphs, first_strand: np.ndarray, lengths: np.ndarray, costs: np.ndarray, symbol: np.ndarray
 ) -> None:
-    """Measures each strand, and spells it if `symbol` has room."""
+    """Find each strand's length and cost, and write its symbols unless `symbol` is empty."""
     done = 0
     for item in range(len(graphs.cyclic)):
         begin = graphs.first_state[item]
         for strand in range(first_strand[item], first_strand[item + 1]):
-            arc, length, cost = graphs.first_arc[begin] + strand - first_strand[item], 0, 0.0
+            arc = graphs.first_arc[begin] + strand - first_strand[item]
+            length = 0
+            cost = 0.0
             while True:
                 if len(symbol):
                     symbol[done + length] = graphs.label[arc]
-                state, length, cost = begin + graphs.target[arc], length + 1, cost + graphs.cost[arc]
+                state = begin + graphs.target[arc]
+                length += 1
+                cost += graphs.cost[arc]
                 if graphs.final[state] < np.inf:
                     break
                 arc = graphs.first_arc[state]
-            lengths[strand], costs[strand], done = length, cost + graphs.final[state], done + length
+            lengths[strand] = length
+            costs[strand] = cost + graphs.final[state]
+            done += length
 
 
 def values(strands: Strands, profile: Profile, rows: slice, columns: slice) -> np.ndarray:
-    """The kernel between two ranges of items."""
+    """Return the matrix of kernel values between two ranges of items."""
     row_first, column_first = (strands.first_strand[side.start : side.stop + 1] for side in (rows, columns))
     # Strands of like length share a batch, so that few lanes run idle.
     lengths = np.diff(strands.first[column_first[0] : column_first[-1] + 1])
@@ -137,7 +161,8 @@ def values(strands: Strands, profile: Profile, rows: slice, columns: slice) -> n
     order = order[lengths[order] >= profile.length]
     result = np.zeros((len(row_first) - 1, len(column_first) - 1))
     xs = np.arange(row_first[0], row_first[-1]), owners(row_first)
-    _add_values(strands, profile, xs, (order + column_first[0], owners(column_first)[order]), result)
+    ys = order + column_first[0], owners(column_first)[order]
+    _add_values(strands, profile, xs, ys, result)
     return result
 
 
@@ -150,14 +175,18 @@ def _slide(
     old: np.uint8,
     row: np.ndarray,
 ) -> None:
+    """Compute a row of agreements from the one above: add the pair that enters each window, drop the one that leaves."""
     for k in range(len(row)):
         row[k] = np.uint8(above[k] + (entering[k] == new) - (leaving[k] == old))
 
 
 @inline
 def _count(rows: np.ndarray, begin: int, agreements: int, tally: np.ndarray) -> None:
-    """Four rows at a time, since storing the tally is what takes longest."""
-    a, b, c, d = rows[0, begin:], rows[1, begin:], rows[2, begin:], rows[3, begin:]
+    """Tally the windows with this many agreements. It takes four rows at once, since storing the tally is slow."""
+    a = rows[0, begin:]
+    b = rows[1, begin:]
+    c = rows[2, begin:]
+    d = rows[3, begin:]
     for k in range(len(tally)):
         found = (a[k] == agreements) + (b[k] == agreements) + (c[k] == agreements) + (d[k] == agreements)
         tally[k] = np.uint8(tally[k] + found)
@@ -165,9 +194,10 @@ def _count(rows: np.ndarray, begin: int, agreements: int, tally: np.ndarray) -> 
 
 @inline
 def _collect(tally: np.ndarray, is_whole: np.ndarray, total: np.ndarray) -> None:
-    """Adds up each lane's tallies, for the windows that lie wholly in its strand, and clears them."""
+    """Add up each lane's tallies, for the windows that lie wholly in its strand, and clear them."""
     for j in range(0, len(tally), LANES):
-        here, whole = tally[j:], is_whole[j:]
+        here = tally[j:]
+        whole = is_whole[j:]
         for lane in range(LANES):
             total[lane] += np.uint8(here[lane] & whole[lane])
     for k in range(len(tally)):
@@ -175,14 +205,16 @@ def _collect(tally: np.ndarray, is_whole: np.ndarray, total: np.ndarray) -> None
 
 
 @inline
-def _clear(row: np.ndarray, value: int) -> None:
+def _fill_row(row: np.ndarray, value: int) -> None:
     for k in range(len(row)):
         row[k] = value
 
 
 @jit
 def _add_values(strands: Strands, profile: Profile, xs: tuple, ys: tuple, result: np.ndarray) -> None:
-    """`xs` and `ys` are strands, and the row or the column of each. The columns' lengths ascend.
+    """Add the value of each pair of strands to `result`.
+
+    `xs` holds strands and the row of each, and `ys` holds strands, in order of length, and the column of each.
 
     The windows that end at i of x and at j of y have these agreements:
 
@@ -190,15 +222,19 @@ def _add_values(strands: Strands, profile: Profile, xs: tuple, ys: tuple, result
 
     `rows` keeps the last four i. Arrays have LANES bytes for each j.
     """
-    first, length, levels = strands.first, profile.length, len(profile.agreements)
+    first = strands.first
+    length = profile.length
+    levels = len(profile.agreements)
     totals = np.empty((levels, LANES), np.int64)
     for batch in range(0, len(ys[0]), LANES):
         lanes = ys[0][batch : batch + LANES]
         # Loops over a multiple of four positions leave no remainder, which would run a few bytes at a time.
         windows = (first[lanes[-1] + 1] - first[lanes[-1]] - length + 4) // 4 * 4
         width = (windows + length + 2) // 4 * 4 * LANES
-        text, is_whole = np.zeros(length * LANES + width, np.uint8), np.zeros(windows * LANES, np.uint8)
-        rows, tallies = np.zeros((4, LANES + width), np.uint8), np.zeros((levels, windows * LANES), np.uint8)
+        text = np.zeros(length * LANES + width, np.uint8)
+        is_whole = np.zeros(windows * LANES, np.uint8)
+        rows = np.zeros((4, LANES + width), np.uint8)
+        tallies = np.zeros((levels, windows * LANES), np.uint8)
         for lane, y in enumerate(lanes):
             for j in range(first[y + 1] - first[y]):
                 text[(length + j) * LANES + lane] = strands.symbol[first[y] + j]
@@ -208,9 +244,10 @@ def _add_values(strands: Strands, profile: Profile, xs: tuple, ys: tuple, result
             if len(word) < length:
                 continue
             totals[:] = 0
-            _clear(rows[-length % 4], 0)
+            _fill_row(rows[-length % 4], 0)
             for i in range(len(word)):
-                done, old = i - length + 1, word[i - length] if i >= length else np.uint8(_NOTHING)
+                done = i - length + 1
+                old = word[i - length] if i >= length else np.uint8(_NOTHING)
                 _slide(
                     rows[(done - 1) % 4], text[length * LANES :], word[i], text, old, rows[done % 4, LANES:]
                 )
@@ -218,7 +255,7 @@ def _add_values(strands: Strands, profile: Profile, xs: tuple, ys: tuple, result
                 if done < 0 or not (is_last or done % 4 == 3):
                     continue
                 for spare in range(done % 4 + 1, 4):
-                    _clear(rows[spare, LANES:], _NOTHING)
+                    _fill_row(rows[spare, LANES:], _NOTHING)
                 for level in range(levels):
                     _count(rows, length * LANES, profile.agreements[level], tallies[level])
                     if is_last or (done + 1) % _MAX_TALLY == 0:

@@ -1,4 +1,8 @@
-"""`Values`: from an engine's result on items of unit weight to the kernel's value on the items as they are."""
+"""Restores the items' total weights, which the planner divides out before an engine runs.
+
+`RescaledGram` does so for a Gram matrix, and `total_weights` gives the factors for feature counts. Both warn of
+underflow and refuse overflow. Throughout, `totals` holds each item's total weight as a cost, −ln w.
+"""
 
 import numpy as np
 
@@ -11,7 +15,8 @@ _LARGEST_COST = 340.0  # Twice this is still within the range of a float.
 
 
 def _warn_of_underflow(totals: np.ndarray, items: Corpus) -> None:
-    if len(faint := np.flatnonzero(totals > _LARGEST_COST)):
+    faint = np.flatnonzero(totals > _LARGEST_COST)
+    if len(faint):
         warn(
             f"the paths of {first_few([items.keys[item] for item in faint])} weigh so little (a cost of "
             f"{totals[faint[0]]:,.0f}) that values underflow to 0. Use --weights posterior, or normalize the kernel."
@@ -25,33 +30,53 @@ def _overflow(where: str) -> LimitError:
     )
 
 
-def factors(totals: np.ndarray, items: Corpus) -> np.ndarray:
-    """Each item's total weight."""
+def total_weights(totals: np.ndarray, items: Corpus) -> np.ndarray:
+    """Return each item's total weight. Raises `LimitError` if one overflows a float."""
     _warn_of_underflow(totals, items)
     if totals.min() < -2 * _LARGEST_COST:
         raise _overflow(place(items, int(totals.argmin())))
     return np.exp(-totals)
 
 
-class Values(Gram):
+class RescaledGram(Gram):
+    """The kernel's values on the items as given, from an engine's values on the items scaled to unit weight.
+
+    Parameters
+    ----------
+    inner : Gram
+        The engine's result.
+    as_cost : bool
+        Whether `inner` holds costs rather than weights.
+    totals : ndarray
+        The cost that was taken out of each item.
+    semiring : Semiring
+        Turns a cost into the kernel's value.
+    items : Corpus
+        The items, to name them in messages.
+    """
+
     def __init__(
         self, inner: Gram, as_cost: bool, totals: np.ndarray, semiring: Semiring, items: Corpus
     ) -> None:
-        self.layout, self.grain = inner.layout, inner.grain
-        self._inner, self._as_cost, self._totals, self._semiring = inner, as_cost, totals, semiring
+        self.layout = inner.layout
+        self.grain = inner.grain
+        self._inner = inner
+        self._as_cost = as_cost
+        self._totals = totals
+        self._semiring = semiring
         self._keys = items.keys
         self._largest = np.abs(totals).max(initial=0)
         if semiring.is_linear:
             _warn_of_underflow(totals, items)
 
-    def _finished(self, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """`x` and `y` are the items, broadcast against the values."""
+    def _rescaled(self, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Rescale `values`, which belong to the items `x` and `y`. These two broadcast against `values`."""
         with np.errstate(all="ignore"):
             if self._as_cost or self._largest > _LARGEST_COST:
                 costs = values if self._as_cost else -np.log(values)
-                values = self._semiring.value(
-                    costs + (self._totals[x] + self._totals[y]) if self._largest else costs
-                )
+                if self._largest:
+                    costs = costs + (self._totals[x] + self._totals[y])
+                values = self._semiring.value(costs)
             elif self._largest > 1e-14:  # Less is rounding, in items that sum to 1 already.
                 values = values * np.exp(-self._totals[x])
                 values *= np.exp(-self._totals[y])
@@ -62,9 +87,9 @@ class Values(Gram):
         return values
 
     def block(self, rows: slice, columns: slice) -> np.ndarray:
-        return self._finished(
-            self._inner.block(rows, columns), *np.ogrid[self.layout.row_items(rows), columns]
-        )
+        x, y = np.ogrid[self.layout.row_items(rows), columns]
+        return self._rescaled(self._inner.block(rows, columns), x, y)
 
     def diagonal(self) -> np.ndarray:
-        return self._finished(self._inner.diagonal(), *[np.arange(self.layout.items)] * 2)
+        items = np.arange(self.layout.items)
+        return self._rescaled(self._inner.diagonal(), items, items)
