@@ -214,7 +214,7 @@ def _write(
             posting["item"] = item
             posting["value"] = value
             postings += 1
-            tally["postings"] = tally["postings"] + 1
+            tally["postings"] += 1
             tally["latest"] = postings
     if rule["goes_on"]:
         entry = scratch.entry[np.uint64(entries)]

@@ -34,7 +34,9 @@ import numpy as np
 
 
 def lanes(strings, xs, ys, moves, floor, values):
-    zero, one, number = {number}({zero}), {number}({one}), {number}
+    number = {number}
+    zero = number({zero})
+    one = number({one})
     for batch in range(0, len(ys), {LANES}):
         count = min({LANES}, len(ys) - batch)
         cells = (strings.length[ys[batch + count - 1]] + {unroll}) // {unroll} * {unroll}
@@ -47,7 +49,8 @@ def lanes(strings, xs, ys, moves, floor, values):
             y = ys[batch + lane]
             for j in range(strings.length[y]):
                 label = strings.label[strings.first[y] + j]
-                kind = kinds[j * {LANES} + lane] = moves.kind[label]
+                kind = moves.kind[label]
+                kinds[j * {LANES} + lane] = kind
                 at = j * {stride} + lane
                 work[at] = label
 {y_tables}
@@ -62,7 +65,8 @@ def lanes(strings, xs, ys, moves, floor, values):
                 carry[lane] = one
             for i in range(strings.length[x]):
                 label = strings.label[strings.first[x] + i]
-                kind, symbol = moves.kind[label], number(label)
+                kind = moves.kind[label]
+                symbol = number(label)
 {x_weights}
                 for k in range({LANES}, {carried}):
                     carry[k] = zero
@@ -160,7 +164,8 @@ class _LoopWriter:
             self.x_weights += [
                 f"table = moves.different.weight[{e}, kind]",
                 "for j in range(cells):",
-                f"    cell, there = work[j * STRIDE + {slot} :], kinds[j * {LANES} :]",
+                f"    cell = work[j * STRIDE + {slot} :]",
+                f"    there = kinds[j * {LANES} :]",
                 f"    for lane in range({LANES}):",
                 "        cell[lane] = table[there[lane]]",
             ]

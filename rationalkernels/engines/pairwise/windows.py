@@ -175,7 +175,7 @@ def _slide(
     old: np.uint8,
     row: np.ndarray,
 ) -> None:
-    """Compute a row of agreements from the one above: add the pair that enters each window, drop the one that leaves."""
+    """Compute a row of agreements from the one above: add the pair that enters a window, drop the one that leaves."""
     for k in range(len(row)):
         row[k] = np.uint8(above[k] + (entering[k] == new) - (leaving[k] == old))
 
