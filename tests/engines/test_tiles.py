@@ -32,7 +32,7 @@ def write(gram, path, stop_after=None, fingerprint=FINGERPRINT):
         if len(gram.asked) == stop_after:
             raise KeyboardInterrupt
 
-    with Unfinished(path, gram.layout.shape, lambda: fingerprint, patience=60) as file:
+    with Unfinished(path, gram.layout.shape, lambda: fingerprint, interval=60) as file:
         file.begin()
         write_tiles(gram, file, Tiling(2 * gram.grain[0], 1), threads(gram, 1), progress)
         file.publish()
