@@ -1,6 +1,6 @@
 """Many numbers as text: `dense_lines` and `sparse_lines` write decimals that read back to the same bits.
 
-orjson finds the shortest digits of each number, and a compiled loop puts them among the other text of the lines.
+orjson finds the shortest digits of real numbers. A compiled loop puts them, and counts, into the lines.
 """
 
 from collections.abc import Iterable
@@ -30,26 +30,57 @@ class Texts(NamedTuple):
         return Texts(offsets(list(map(len, encoded))), np.frombuffer(b"".join(encoded), np.uint8))
 
 
+@hot
+def _is_count(value: float) -> bool:
+    return 0 <= value < 1e15 and value == int(value)
+
+
+@hot
+def _pick_others(values: np.ndarray, others: np.ndarray) -> int:
+    """Copies the finite values that are not counts, and returns how many there are."""
+    size = 0
+    for value in values:
+        if np.isfinite(value) and not _is_count(value):
+            others[size] = value
+            size += 1
+    return size
+
+
 def _json_list(values: np.ndarray) -> np.ndarray:
-    """The bytes of the numbers as a JSON list. Whole numbers, such as counts, print faster as integers."""
+    """The bytes of a JSON list of the values, but for counts, which are faster to print here, and NaN and ±inf."""
     import orjson
 
-    if np.abs(values).max(initial=0) < 1e15 and (np.rint(values) == values).all():
-        numbers = values.astype(np.int64)
-    else:
-        numbers = np.add(values, 0.0, dtype=float)  # Turns −0 into 0.
-    return np.frombuffer(orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)
+    others = np.empty(len(values))
+    others = others[: _pick_others(values, others)]
+    return np.frombuffer(orjson.dumps(others, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)
+
+
+@hot
+def _put_count(count: int, out: np.ndarray, at: int) -> int:
+    """Writes the digits at `out[at]`, and returns where they end."""
+    end = at + 1
+    limit = 10
+    while count >= limit:
+        end += 1
+        limit *= 10
+    rest = np.uint64(count)
+    for place in range(end - 1, at - 1, -1):
+        out[np.uint64(place)] = np.uint64(_ZERO) + rest % np.uint64(10)
+        rest //= np.uint64(10)
+    return end
 
 
 @hot
 def _put_number(value: float, json: np.ndarray, source: int, out: np.ndarray, at: int) -> tuple[int, int]:
-    """Copies the number at `json[source]` to `out[at]`. Returns where the next one begins in each."""
+    """Writes `value` at `out[at]`; from `json[source]` if it is listed there. Returns both positions after it."""
+    if _is_count(value):
+        return source, _put_count(int(value), out, at)
     if not np.isfinite(value):
         if value < 0:
             out[at] = _MINUS
             at += 1
         out[at], out[at + 1], out[at + 2] = _NAN if np.isnan(value) else _INF
-        return source + 5, at + 3  # JSON has `null,` in its place.
+        return source, at + 3
     while json[np.uint64(source)] != _COMMA and json[np.uint64(source)] != _CLOSE:
         out[np.uint64(at)] = json[np.uint64(source)]
         source += 1
