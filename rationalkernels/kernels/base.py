@@ -1,9 +1,10 @@
-"""`Kernel`: the protocol of every kernel, with the operators of its algebra."""
+"""`Kernel`: what every kernel offers, and the protocol that a subclass implements."""
 
 import copy
-from collections.abc import Iterator
+import inspect
+from functools import cache
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import ENGINES, Gram, Layout, Options, Problem, fill
 from rationalkernels.formats.items import corpus
 from rationalkernels.grammar.machine import Machine
+from rationalkernels.kernels.blockwise import BlockwiseGram, checked_values
 from rationalkernels.kernels.feature_matrix import FeatureNames, Features, assemble
+from rationalkernels.kernels.literals import literal
+from rationalkernels.kernels.pictures import notebook_picture
 from rationalkernels.support.errors import (
     GrammarError,
     LimitError,
@@ -30,23 +34,120 @@ from rationalkernels.support.threads import Progress, thread_count
 if TYPE_CHECKING:
     from distributed import Client
 
-    from rationalkernels.kernels.rational import Grammar
+    from rationalkernels.kernels.operation import Operation
 
-SUM, PRODUCT, ATOM = range(3)
-"""How tightly a kernel's expression binds."""
+OPERATIONS: "dict[str, type[Operation]]" = {}
+"""Each operation's class by its name. `Operation` enters its subclasses here."""
 
 
 class Kernel:
     """A function of two items, each a string or a lattice.
 
-    Wherever items are asked for, a Corpus will do, and so will a list of strings, of token lists or of
-    `pynini.Fst`. `repr` gives the KERNEL expression that `parse` and the command line read.
+    Items are given as a Corpus, or as a list of strings, token lists or `pynini.Fst`. The `repr` of a
+    built-in kernel is the KERNEL expression that `parse` and the command line read.
+
+    To write a kernel, subclass this class and define `compute`. As in scikit-learn, `__init__` stores each of
+    its arguments under the same name. The subclass may also set the first three attributes below, and define
+    `compute_diag`.
+
+    Attributes
+    ----------
+    is_symmetric : bool
+        Whether K(x, y) = K(y, x) by construction. Only half of a square matrix is then computed.
+    is_positive_definite : bool
+        Whether it is positive definite by construction. False means that this is not known.
+    is_distance : bool
+        Whether its value is a cost, which is small for items that are alike.
+    has_features : bool
+        Whether `features` is available.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> class SameLength(rk.Kernel):
+    ...     is_symmetric = is_positive_definite = True
+    ...     def compute(self, X, Y):
+    ...         return [[len(x.best_path()) == len(y.best_path()) for y in Y] for x in X]
+    >>> (SameLength() + rk.ngram(n=1))(["a b", "b c", "c"]).tolist()
+    [[3.0, 2.0, 0.0], [2.0, 3.0, 1.0], [0.0, 1.0, 2.0]]
     """
 
-    _operand_names: ClassVar[tuple[str, ...]] = ()
-    _setting_names: ClassVar[tuple[str, ...]] = ()
-    _binds: ClassVar[int] = ATOM
-    __array_ufunc__ = None  # So that a NumPy number times a kernel comes to `__rmul__`.
+    __array_ufunc__ = None  # A NumPy number times a kernel then calls `__rmul__`.
+
+    # The protocol of a subclass.
+
+    def compute(self, X: Corpus, Y: Corpus) -> Any:
+        """Compute the values between two corpora. A subclass defines this; users call the kernel itself.
+
+        It is called for one block of the matrix at a time, from several threads at once. The value for a pair
+        must not depend on the other items of the block.
+
+        Parameters
+        ----------
+        X, Y : Corpus
+            The block's rows and columns. Neither is empty, and they share one symbol table.
+
+        Returns
+        -------
+        array-like of shape (len(X), len(Y))
+
+        Raises
+        ------
+        NotImplementedError
+            If the subclass does not define it.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> rk.ngram(n=1).compute(rk.corpus(["a b"]), rk.corpus(["a", "c"])).tolist()
+        [[1.0, 0.0]]
+        """
+        if type(self).gram is Kernel.gram:
+            raise NotImplementedError(f"{type(self).__name__} must define compute(self, X, Y).")
+        return self(X, Y)
+
+    def compute_diag(self, X: Corpus) -> Any:
+        """Compute each item's value with itself. A subclass may define this, to save a `compute` per item.
+
+        Parameters
+        ----------
+        X : Corpus
+
+        Returns
+        -------
+        array-like of shape (len(X),)
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> rk.ngram(n=1).compute_diag(rk.corpus(["a b", "a"])).tolist()
+        [2.0, 1.0]
+        """
+        method = f"{type(self).__name__}.compute"
+        singles = (X[item : item + 1] for item in range(len(X)))
+        return np.array([checked_values(self.compute(x, x), method, x, x)[0, 0] for x in singles])
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether K(x, y) = K(y, x) by construction."""
+        return False
+
+    @property
+    def is_positive_definite(self) -> bool:
+        """Whether it is positive definite by construction. False means that this is not known."""
+        return False
+
+    @property
+    def is_distance(self) -> bool:
+        """Whether its value is a cost, which is small for items that are alike."""
+        return False
+
+    @property
+    def has_features(self) -> bool:
+        """Whether `features` is available."""
+        return False
+
+    # What users call.
 
     def __call__(
         self,
@@ -59,150 +160,211 @@ class Kernel:
         progress: Progress | None = None,
         client: "Client | None" = None,
     ) -> np.ndarray:
-        """The float64 matrix with a row for each item of X, and a column for each of Y, which defaults to X.
+        """Compute the kernel matrix.
 
-        `engine` is "auto", "openfst", "features" or "pairwise". The openfst engine composes a counter by the
-        paper's equation `factoring`, 10 or 11. `jobs` is the number of threads, by default one for each core.
-        `progress(done, total)` is called as blocks are finished. `client`, a `dask.distributed.Client`, has its
-        workers compute them.
+        Parameters
+        ----------
+        X, Y : Corpus or list of items
+            The rows and the columns. Y defaults to X.
+        engine : {"auto", "openfst", "features", "pairwise"}, default="auto"
+            What runs the grammars. "auto" picks the cheapest.
+        jobs : int, optional
+            The number of threads, by default one per core.
+        factoring : {10, 11}, default=11
+            The equation of Cortes, Haffner and Mohri (2002) by which the openfst engine composes a counter.
+        progress : callable, optional
+            Called as `progress(done, total)` after each block.
+        client : dask.distributed.Client, optional
+            Its workers compute the blocks.
+
+        Returns
+        -------
+        ndarray of float64, of shape (len(X), len(Y))
+
+        Raises
+        ------
+        RationalKernelsError
+            If an item or an option is invalid, a sum diverges or overflows, or the matrix does not fit in memory.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> rk.ngram(n=2)(["lost my card", "my card"]).tolist()
+        [[2.0, 1.0], [1.0, 1.0]]
         """
         if client is not None:
             from rationalkernels.engines.out_of_core import cluster
 
             cluster.check(client)
         problem = self.problem(X, Y, checked(Options(engine, jobs, factoring)))
-        rows, columns = problem.layout.shape
-        if 8 * rows * columns > 1e8 and 8 * rows * columns > (free := free_memory()):
-            raise LimitError(
-                f"a {rows:,} × {columns:,} matrix takes {size_text(8 * rows * columns)}, and {size_text(free)} of "
-                "memory is free. Write it to disk in tiles with write_gram or `rk gram`, or use the features."
-            )
+        _require_memory(*problem.layout.shape)
         gram = self.gram(problem)
         return fill(gram, jobs, progress, None if client is None else cluster.Cluster(gram, client))
 
     def diag(self, X: Any, *, engine: str = "auto", jobs: int | None = None) -> np.ndarray:
-        """Each item's value with itself."""
-        return self.gram(self._alone(X, Options(engine, jobs))).diagonal()
+        """Compute each item's value with itself.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+        engine, jobs
+            As when calling the kernel.
+
+        Returns
+        -------
+        ndarray of shape (len(X),)
+
+        Raises
+        ------
+        RationalKernelsError
+            If an item or an option is invalid, or a sum diverges or overflows.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> rk.ngram(n=2).diag(["lost my card", "my card"]).tolist()
+        [2.0, 1.0]
+        """
+        return self.gram(self.row_problem(X, Options(engine, jobs))).diagonal()
 
     def features(
         self, X: Any, *, like: FeatureNames | None = None, engine: str = "auto", jobs: int | None = None
     ) -> Features:
-        """A sparse `matrix` F with a row for each item, such that K = F Fᵀ, and the `names` of its columns.
+        """Compute the sparse matrix F, with a row per item, such that K = F Fᵀ.
 
-        `like` takes the names from an earlier call: F then has just those columns. Other features are left
-        out, though they still count towards a normalized item's length.
+        Parameters
+        ----------
+        X : Corpus or list of items
+        like : FeatureNames, optional
+            The names from an earlier call. F then has exactly those columns. Other features are left out,
+            though they still count towards a normalized item's length.
+        engine, jobs
+            As when calling the kernel.
+
+        Returns
+        -------
+        Features
+            The `matrix` F and the `names` of its columns.
+
+        Raises
+        ------
+        RationalKernelsError
+            If the kernel has no features, or they do not fit in memory.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> matrix, names = rk.ngram(n=1).features(["a b a", "b"])
+        >>> list(names), matrix.toarray().tolist()
+        (['a', 'b'], [[2.0, 1.0], [0.0, 1.0]])
         """
-        return assemble(self._counts(self._alone(X, Options(engine, jobs), expect=like is None)), like)
+        problem = self.row_problem(X, Options(engine, jobs), expect=like is None)
+        return assemble(self.counts(problem), like)
 
-    # What is known of a kernel from its construction.
+    # The algebra. Each named method is made from its class in operations/, and is declared here for type checkers.
 
-    @property
-    def is_positive_definite(self) -> bool:
-        """Whether it is so by construction. False does not say that it is not."""
-        return all(operand.is_positive_definite for operand in self._operands)
+    if TYPE_CHECKING:
 
-    @property
-    def is_symmetric(self) -> bool:
-        return all(operand.is_symmetric for operand in self._operands)
-
-    @property
-    def is_distance(self) -> bool:
-        """Whether its value is a cost, which is small for items that are alike."""
-        return False
-
-    @property
-    def has_features(self) -> bool:
-        return False
-
-    # The algebra. Its classes build on this one, so they are imported on use.
+        def normalized(self) -> "Kernel": ...
+        def damped(self, power: float = 0.5) -> "Kernel": ...
+        def polynomial(self, degree: int = 2, offset: float = 1) -> "Kernel": ...
+        def gaussian(self, sigma: float = 1) -> "Kernel": ...
+        def sigmoid(self, scale: float = 1, offset: float = 0) -> "Kernel": ...
+        def concat(self, other: "Kernel") -> "Kernel": ...
+        def star(self) -> "Kernel": ...
 
     def __add__(self, other: "Kernel | float") -> "Kernel":
-        from rationalkernels.kernels.algebra import Polynomial, Sum
-
         if isinstance(other, Real):
-            return Polynomial(self, 1, float(other)) if other else self
-        return Sum(self, other) if isinstance(other, Kernel) else NotImplemented
+            return self.polynomial(1, float(other)) if other else self
+        return OPERATIONS["sum"](self, other) if isinstance(other, Kernel) else NotImplemented
 
     def __mul__(self, other: "Kernel | float") -> "Kernel":
-        from rationalkernels.kernels.algebra import Pointwise, Scaled
-
         if isinstance(other, Kernel):
-            return Pointwise(self, other)
-        return Scaled(self, other) if isinstance(other, Real) else NotImplemented
+            return OPERATIONS["pointwise"](self, other)
+        return OPERATIONS["scaled"](self, other) if isinstance(other, Real) else NotImplemented
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __pow__(self, degree: int) -> "Kernel":
         return self.polynomial(degree, 0)
 
-    def normalized(self) -> "Kernel":
-        """K(x, y) / √(K(x, x) K(y, y)), and 0 where an item has norm 0."""
-        from rationalkernels.kernels.geometry import Normalized
-
-        return Normalized(self)
-
-    def damped(self, power: float = 0.5) -> "Kernel":
-        """Each feature's expected count raised to `power`, so that unlikely words are heard."""
-        from rationalkernels.kernels.algebra import Damped
-
-        return Damped(self, power)
-
-    def polynomial(self, degree: int = 2, offset: float = 1) -> "Kernel":
-        """(K + offset) ^ degree."""
-        from rationalkernels.kernels.algebra import Polynomial
-
-        return Polynomial(self, degree, offset)
-
-    def gaussian(self, sigma: float = 1) -> "Kernel":
-        """exp(−d² / σ²), with d² = K(x, x) + K(y, y) − 2 K(x, y). Of a distance, d is that distance."""
-        from rationalkernels.kernels.geometry import Gaussian
-
-        return Gaussian(self, sigma)
-
-    def sigmoid(self, scale: float = 1, offset: float = 0) -> "Kernel":
-        """tanh(scale × K + offset)."""
-        from rationalkernels.kernels.algebra import Sigmoid
-
-        return Sigmoid(self, scale, offset)
-
-    def concat(self, other: "Kernel") -> "Kernel":
-        """The ⊗-product of equation 3: the sum, over all cuts of x and of y in two, of K₁(x₁, y₁) K₂(x₂, y₂)."""
-        from rationalkernels.kernels.rational import Concat
-
-        return Concat(self, other)
-
-    def star(self) -> "Kernel":
-        """The closure: the sum of all powers under `concat`."""
-        from rationalkernels.kernels.rational import Star
-
-        return Star(self)
-
     # scikit-learn's parameters.
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Two operands' parameters are `k1__NAME` and `k2__NAME`. One operand's keep their own names, so that
-        `decay` is still `decay` in `gappy().damped().normalized()`; `kernel__NAME` reaches a hidden one."""
-        own = {name: getattr(self, name) for name in (*self._operand_names, *self._setting_names)}
+        """Get the kernel's parameters.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to include those of the kernels inside it. Two operands' parameters are `k1__NAME` and
+            `k2__NAME`. A single operand's keep their names; `kernel__NAME` reaches one that is shadowed.
+
+        Returns
+        -------
+        dict
+
+        Raises
+        ------
+        RationalKernelsError
+            If a subclass does not store an argument of `__init__` under its name.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> rk.gappy().damped().normalized().get_params()["decay"]
+        0.5
+        """
+        own = {}
+        for name in _parameter_names(type(self)):
+            if not hasattr(self, name):
+                raise GrammarError(f"{type(self).__name__}.__init__ must store {name} as self.{name}.")
+            own[name] = getattr(self, name)
         if not deep:
             return own
-        inner = {name: getattr(self, name).get_params() for name in self._operand_names}
+        inner = {name: operand.get_params() for name, operand in self.operands.items()}
         nested = {f"{name}__{key}": value for name, values in inner.items() for key, value in values.items()}
         return inner.get("kernel", {}) | nested | own
 
     def set_params(self, **params: Any) -> Self:
-        """Changes this kernel alone: kernels that share an operand with it keep theirs."""
+        """Change this kernel's parameters. Other kernels that share an operand with it are not affected.
+
+        Parameters
+        ----------
+        **params
+            New values, by the names that `get_params` gives.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        RationalKernelsError
+            If a name is unknown or a value is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> rk.gappy().damped().set_params(decay=0.2, power=0.3)
+        gappy(decay=0.2).damped(power=0.3)
+        """
         known = self.get_params()
-        for name in params.keys() - known.keys():
-            if name.partition("__")[0] not in self._operand_names:
-                raise GrammarError(f"{self!r} has no parameter {name!r}. {suggest(name, known)}")
-        own = {name: params.pop(name, value) for name, value in self.get_params(deep=False).items()}
+        own = self.get_params(deep=False)
         inner: dict[str, dict[str, Any]] = {}
         for name, value in params.items():
             operand, _, key = name.partition("__")
-            operand, key = (operand, key) if operand in self._operand_names else ("kernel", name)
-            inner.setdefault(operand, {})[key] = value
-        own |= {operand: copy.copy(own[operand]).set_params(**values) for operand, values in inner.items()}
-        vars(self).update(vars(type(self)(**own)))
+            if name in own:
+                own[name] = value
+            elif operand in self.operands:
+                inner.setdefault(operand, {})[key] = value
+            elif name in known:
+                inner.setdefault("kernel", {})[name] = value
+            else:
+                raise GrammarError(f"{self!r} has no parameter {name!r}. {suggest(name, known)}")
+        for operand, values in inner.items():
+            own[operand] = copy.copy(own[operand]).set_params(**values)
+        self.__dict__ = vars(type(self)(**own))  # This also drops what was cached for the old values.
         return self
 
     def __sklearn_clone__(self) -> Self:
@@ -211,82 +373,72 @@ class Kernel:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Kernel) and repr(self) == repr(other)
 
-    # For the other kernels, and for the layers above.
+    def __repr__(self) -> str:
+        arguments = [f"{name}={literal(value)}" for name, value in self.get_params(deep=False).items()]
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+    def _repr_svg_(self) -> str | None:
+        return notebook_picture(self)
+
+    # The package's own interface, which grammars and operations override and the layers above call.
+
+    compiled: Machine | None = None
+    """The transducer that the engines run, if the kernel is run as one."""
 
     @property
-    def _operands(self) -> list["Kernel"]:
-        return [getattr(self, name) for name in self._operand_names]
-
-    def _grammars(self) -> Iterator["Grammar"]:
-        for operand in self._operands:
-            yield from operand._grammars()
+    def operands(self) -> dict[str, "Kernel"]:
+        """The parameters that are kernels themselves."""
+        return {name: each for name, each in self.get_params(deep=False).items() if isinstance(each, Kernel)}
 
     @property
-    def _degree(self) -> float | None:
-        """The d for which weighing an item by c multiplies its values by c^d, if there is one."""
+    def homogeneity(self) -> float | None:
+        """The d such that multiplying an item's weights by c multiplies its values by c^d, if there is one."""
         return None
 
     def gram(self, problem: Problem) -> Gram:
-        raise NotImplementedError
+        """Prepare the problem's matrix, whose blocks are then computed on demand."""
+        return BlockwiseGram(self, problem)
 
-    def _counts(self, problem: Problem) -> Counts:
-        """New arrays, which the caller may change."""
+    def counts(self, problem: Problem) -> Counts:
+        """Count the features of the problem's items. The arrays are new, and the caller may change them."""
         raise RationalKernelsError(
-            f"{self!r} has no features. Counters have, and their sums, scalings and normalizations."
+            f"{self!r} has no features. Only counters and their sums, scalings and normalizations have them."
         )
 
     def machine(self) -> Machine:
+        """Build one transducer with this kernel's values, or raise GrammarError if there is none."""
         raise GrammarError(
-            f"{self!r} is not one transducer. Grammars are, and their sums, scalings, concat and star."
+            f"{self!r} is not one transducer. Only grammars and their sums, scalings, concat and star are."
         )
 
-    def _within(self, binds: int) -> str:
-        return repr(self) if self._binds >= binds else f"({self!r})"
-
-    def __repr__(self) -> str:
-        first, *others = self._operands
-        arguments = [*map(repr, others), *(f"{name}={getattr(self, name)!r}" for name in self._setting_names)]
-        return f"{first._within(ATOM)}.{type(self).__name__.lower()}({', '.join(arguments)})"
-
-    def _repr_svg_(self) -> str | None:
-        from rationalkernels.kernels.pictures import notebook_picture
-
-        return notebook_picture(self)
+    def warn_of_absent_symbols(self, items: Corpus) -> None:
+        """Warn if a grammar inside the kernel expects a symbol that none of the items contains."""
+        for operand in self.operands.values():
+            operand.warn_of_absent_symbols(items)
 
     def problem(self, X: Any, Y: Any, options: Options, expect: bool = True) -> Problem:
-        """`expect` warns of a pattern's words that no item holds."""
+        """Put the rows X and the columns Y over one symbol table. `expect` turns on `warn_of_absent_symbols`."""
         if Y is None or Y is X:
-            items = corpus(X)
+            items = _as_corpus(X)
             layout = Layout(len(items), len(items), square=True, triangle=self.is_symmetric)
         else:
-            columns = corpus(Y)
-            items = concatenate([columns, corpus(X)])
+            columns = _as_corpus(Y)
+            items = concatenate([columns, _as_corpus(X)])
             layout = Layout(len(items), len(columns), square=False)
         items = compacted(items)
-        self._warn_about(items, expect)
+        _warn_of_empty_items(items, self.is_distance)
+        if expect and len(items):
+            self.warn_of_absent_symbols(items)
         return Problem(items, layout, options)
 
-    def _alone(self, X: Any, options: Options, expect: bool = True) -> Problem:
-        """Rows and no columns."""
+    def row_problem(self, X: Any, options: Options, expect: bool = True) -> Problem:
+        """Make a problem with rows and no columns, as a diagonal or features need."""
         problem = self.problem(X, None, checked(options), expect)
         return problem._replace(layout=Layout(len(problem.items), 0, square=False))
 
-    def _warn_about(self, items: Corpus, expect: bool) -> None:
-        if len(empty := np.flatnonzero(state_counts(items.graphs) == 0)):
-            result = "an infinite distance" if self.is_distance else "a row of zeros"
-            keys = first_few(list(dict.fromkeys(items.keys[item] for item in empty)), 20)
-            warn(f"no path leads through {keys}. Such an item matches nothing, and gives {result}.")
-        for grammar in self._grammars() if expect and len(items) else ():
-            if absent := [name for name in grammar.compiled.expected if name not in items.symbols]:
-                cure = (
-                    "Give --symbols."
-                    if items.symbols.numbered
-                    else "Check the spelling, the case and --tokens."
-                )
-                warn(f"{grammar!r} names {first_few(absent)}, which no item holds. {cure}")
-
 
 def checked(options: Options) -> Options:
+    """Return the options, or raise RationalKernelsError if one of them is invalid."""
     require_choice("engine", options.engine, ENGINES)
     if options.factoring not in (10, 11):
         raise RationalKernelsError(
@@ -294,3 +446,30 @@ def checked(options: Options) -> Options:
         )
     thread_count(options.jobs)
     return options
+
+
+@cache
+def _parameter_names(kind: type) -> list[str]:
+    parameters = inspect.signature(kind).parameters.values()
+    return [each.name for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+
+
+def _as_corpus(items: Any) -> Corpus:
+    return items if isinstance(items, Corpus) else corpus(items)
+
+
+def _require_memory(rows: int, columns: int) -> None:
+    size = 8 * rows * columns
+    if size > 1e8 and size > (free := free_memory()):
+        raise LimitError(
+            f"a {rows:,} × {columns:,} matrix takes {size_text(size)}, and {size_text(free)} of "
+            "memory is free. Write it to disk in tiles with write_gram or `rk gram`, or use the features."
+        )
+
+
+def _warn_of_empty_items(items: Corpus, is_distance: bool) -> None:
+    empty = np.flatnonzero(state_counts(items.graphs) == 0)
+    if len(empty):
+        result = "an infinite distance" if is_distance else "a row of zeros"
+        keys = first_few(list(dict.fromkeys(items.keys[item] for item in empty)), 20)
+        warn(f"no path leads through {keys}. Such an item matches nothing, and gives {result}.")

@@ -1,43 +1,312 @@
-"""The ways to a Grammar from Python: a function for each file in `grammars/`, and `load_grammar`."""
+"""Grammars as Python functions: `load_grammar`, and one function for each built-in grammar, such as `ngram`.
+
+A built-in grammar is defined by its file in `grammars/`. The function here declares and documents its
+parameters, and a test checks that the two signatures agree.
+"""
+
+# mypy: disable-error-code="empty-body"
 
 import os
 import re
-from functools import cache
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypedDict, Unpack
 
-from rationalkernels.grammar.loading.script import Script, builtins
+from rationalkernels.grammar.tables import PairTable
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.rational import SHARED_OPTIONS, Grammar
+from rationalkernels.kernels.grammar import Grammar
 from rationalkernels.support.files import PathLike
+
+_Parameters = ParamSpec("_Parameters")
+
+
+class GrammarOptions(TypedDict, total=False):
+    """The options that every grammar takes."""
+
+    semiring: str | None
+    psi: str | None
+    reverse_complement: bool
 
 
 def load_grammar(path: PathLike, /, *arguments: Any, **parameters: Any) -> Kernel:
-    """The kernel of a Python grammar, which is code and is run; of an `.fst`; or of a rule in a FAR.
+    """Make the kernel of a grammar file.
 
-    `parameters` go to the grammar. Any grammar also takes `semiring`, `psi` and `reverse_complement`. A compiled
-    one takes `rule` (or `rules.far:RULE`), `kind` ("counter" or "transducer") and `symbols`, a table's path.
+    Parameters
+    ----------
+    path : str or path
+        A Python grammar, which is code and is run; an `.fst`; or a FAR, as `rules.far` or `rules.far:RULE`.
+    *arguments, **parameters
+        The grammar's own parameters. Every grammar also takes `semiring`, in which paths are summed; `psi`,
+        which maps that sum to the kernel's value; and `reverse_complement`, to read both strands of DNA.
+        A compiled grammar takes `rule`, `kind` ("counter" or "transducer") and `symbols`, a table's path.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If the file cannot be read or compiled, or a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> from rationalkernels.grammar.loading.script import builtins
+    >>> rk.load_grammar(builtins()["ngram"], n=2)(["lost my card"]).tolist()
+    [[2.0]]
     """
     source = os.fspath(path)
     if not os.path.exists(source) and (match := re.fullmatch(r"(.+\.far):(.+)", source)):
-        source, parameters = match[1], {"rule": match[2], **parameters}
+        source = match[1]
+        parameters = {"rule": match[2], **parameters}
     return Grammar(source, False, arguments, parameters)
 
 
-class Builtin(Protocol):
-    def __call__(self, *arguments: Any, **parameters: Any) -> Kernel: ...
+def _builtin(declaration: Callable[_Parameters, Kernel]) -> Callable[_Parameters, Kernel]:
+    """Implement a function by the grammar of its name. Only the given arguments are passed on, and so printed."""
 
+    @wraps(declaration)
+    def make(*arguments: _Parameters.args, **parameters: _Parameters.kwargs) -> Kernel:
+        return Grammar(declaration.__name__, True, arguments, parameters)
 
-@cache
-def __getattr__(name: str) -> Builtin:
-    """The grammar's file is the one place for its parameters and its description. It is read on first use."""
-    if name not in builtins():
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-    def make(*arguments: Any, **parameters: Any) -> Kernel:
-        return Grammar(name, True, arguments, parameters)
-
-    script = Script(builtins()[name])
-    make.__name__ = make.__qualname__ = name
-    make.__doc__ = f"{script.doc}\n\nLike any grammar, it also takes {', '.join(SHARED_OPTIONS)}."
-    vars(make)["__signature__"] = script.signature
     return make
+
+
+@_builtin
+def ngram(n: int, min_n: int | None = None, **options: Unpack[GrammarOptions]) -> Kernel:
+    """Make the n-gram kernel: the inner product of the expected counts of n-grams.
+
+    Parameters
+    ----------
+    n : int
+        The length of the longest n-grams.
+    min_n : int, optional
+        The length of the shortest, by default n.
+    **options
+        `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.ngram(n=2, min_n=1)(["lost my card"], ["my card"]).tolist()
+    [[3.0]]
+    """
+
+
+@_builtin
+def gappy(
+    n: int = 2,
+    decay: float = 0.5,
+    min_n: int | None = None,
+    max_gap: int | None = None,
+    **options: Unpack[GrammarOptions],
+) -> Kernel:
+    """Make the gappy n-gram kernel, whose n-grams may skip symbols.
+
+    Parameters
+    ----------
+    n : int, default=2
+        The length of the longest n-grams.
+    decay : float, default=0.5
+        The factor for each skipped symbol, above 0 and at most 1.
+    min_n : int, optional
+        The length of the shortest n-grams, by default n.
+    max_gap : int, optional
+        The most symbols that one gap may skip.
+    **options
+        `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.gappy(n=2, decay=0.5)(["lost my card"], ["lost card"]).tolist()
+    [[0.5]]
+    """
+
+
+@_builtin
+def mismatch(k: int, m: int, alphabet: Sequence[str], **options: Unpack[GrammarOptions]) -> Kernel:
+    """Make the mismatch kernel, in which a k-mer counts for all k-mers within m substitutions of it.
+
+    Parameters
+    ----------
+    k : int
+        The length of the k-mers, from 1 to 100.
+    m : int
+        The most substitutions, from 0 to k.
+    alphabet : str or list of str
+        All symbols that the items may contain.
+    **options
+        `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.mismatch(k=2, m=1, alphabet="ACGT")(["A C"], ["A G"]).tolist()
+    [[4.0]]
+    """
+
+
+@_builtin
+def gapped_kmer(length: int, gaps: int, **options: Unpack[GrammarOptions]) -> Kernel:
+    """Make the gapped k-mer kernel, which counts windows with some positions masked.
+
+    Parameters
+    ----------
+    length : int
+        The length of a window, from 1 to 100.
+    gaps : int
+        The number of masked positions, below `length`.
+    **options
+        `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.gapped_kmer(length=3, gaps=1)(["A C G"], ["A T G"]).tolist()
+    [[1.0]]
+    """
+
+
+@_builtin
+def edit_distance(
+    substitute: float = 1,
+    delete: float = 1,
+    insert: float = 1,
+    costs: PairTable = None,
+    **options: Unpack[GrammarOptions],
+) -> Kernel:
+    """Make the edit distance: the least cost of turning one item into the other, path costs included.
+
+    Parameters
+    ----------
+    substitute, delete, insert : float, default=1
+        The cost of each kind of edit.
+    costs : dict or path, optional
+        The costs of single edits, as in `{("a", "b"): 0.5, ("a", ""): 2}`, or the path of such a matrix.
+    **options
+        `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.edit_distance()(["lost my card"], ["my cart"]).tolist()
+    [[2.0]]
+    """
+
+
+@_builtin
+def alignment(
+    matrix: PairTable = None,
+    match: float = 2,
+    mismatch: float = -1,
+    gap_open: float = 11,
+    gap_extend: float = 1,
+    beta: float = 0.5,
+    **options: Unpack[GrammarOptions],
+) -> Kernel:
+    """Make the local alignment kernel: the sum of exp(beta × score) over all local alignments.
+
+    Parameters
+    ----------
+    matrix : dict or path, optional
+        The scores of pairs of symbols.
+    match, mismatch : float, default=2 and -1
+        The scores of the pairs that `matrix` does not list.
+    gap_open, gap_extend : float, default=11 and 1
+        A gap of n symbols loses gap_open + (n − 1) × gap_extend.
+    beta : float, default=0.5
+        The factor of the scores, above 0.
+    **options
+        `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> smith_waterman = rk.alignment(beta=1, semiring="tropical", psi="negate")
+    >>> smith_waterman(["A C G T"], ["C G"]).tolist()
+    [[4.0]]
+    """
+
+
+@_builtin
+def pattern(text: str, **options: Unpack[GrammarOptions]) -> Kernel:
+    """Make the kernel that counts the matches of a weighted regular expression, anywhere in an item.
+
+    Parameters
+    ----------
+    text : str
+        The pattern. The symbols that a match keeps are its feature: `.` keeps one, and `_` skips one.
+    **options
+        `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.pattern(". _ .")(["lost my card"], ["lost a card"]).tolist()
+    [[1.0]]
+    """

@@ -1,4 +1,4 @@
-"""`Features`: what `Kernel.features` returns, and `FeatureNames`, which spells names only when asked."""
+"""`Features`, the result of `Kernel.features`; `FeatureNames`, its columns' names; and `assemble`, which builds both."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -18,21 +18,37 @@ if TYPE_CHECKING:
 
 
 class FeatureNames(Sequence[str]):
-    """A feature's name is its symbols joined by spaces. In a sum of kernels, its term's number stands before
-    it, as in `[2] lost card`. A slice, a mask or an array of indices gives the names of those columns."""
+    """The names of features, each spelled only when it is asked for.
+
+    A name is the feature's symbols joined by spaces. In a sum of kernels it begins with the number of its term,
+    as in `[2] lost card`. Indexing by a slice, a mask or an array gives the names of those columns.
+    """
 
     def __init__(self, tries: Sequence[Trie], nodes: np.ndarray) -> None:
-        self._tries, self._nodes = tries, nodes  # The nodes of all tries are numbered in a row.
+        self._tries = tries
+        self._nodes = nodes
         self._first = offsets([len(trie) for trie in tries])
+
+    @property
+    def tries(self) -> Sequence[Trie]:
+        """A trie of features for each term of the kernel."""
+        return self._tries
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """Each column's node. The nodes of all tries are numbered consecutively."""
+        return self._nodes
 
     def __len__(self) -> int:
         return len(self._nodes)
 
     def symbols(self, column: int) -> list[str]:
-        term, node = self._locate(column)
+        """The symbols of a column's feature."""
+        term, node = self.locate(column)
         return [name.removeprefix(MARKER) for name in self._tries[term].spell(node)]
 
-    def _locate(self, column: int) -> tuple[int, int]:
+    def locate(self, column: int) -> tuple[int, int]:
+        """The term that a column belongs to, and its node in that term's trie."""
         node = self._nodes[column]
         term = 0 if len(self._tries) == 1 else int(np.searchsorted(self._first, node, "right")) - 1
         return term, int(node - self._first[term])
@@ -44,7 +60,7 @@ class FeatureNames(Sequence[str]):
     def __getitem__(self, index: Any) -> "str | FeatureNames":
         if not isinstance(index, int | np.integer):
             return FeatureNames(self._tries, self._nodes[index])
-        term = f"[{self._locate(int(index))[0] + 1}] " if len(self._tries) > 1 else ""
+        term = f"[{self.locate(int(index))[0] + 1}] " if len(self._tries) > 1 else ""
         return term + (" ".join(self.symbols(int(index))) or EPSILON)
 
     def __repr__(self) -> str:
@@ -52,12 +68,13 @@ class FeatureNames(Sequence[str]):
 
     @cached_property
     def _columns(self) -> np.ndarray:
-        """For each node its column or −1, and then one more −1, for the index −1."""
+        """Each node's column, or −1. One more −1 at the end answers the index −1."""
         columns = np.full(self._first[-1] + 1, -1, np.int32)
         columns[self._nodes] = np.arange(len(self))
         return columns
 
-    def _columns_of(self, tries: Sequence[Trie]) -> np.ndarray:
+    def columns_of(self, tries: Sequence[Trie]) -> np.ndarray:
+        """For each node of other tries, the column with the same name, or −1."""
         if len(tries) != len(self._tries):
             raise RationalKernelsError(
                 "like= has the names of another kernel's features. Give this kernel's own."
@@ -70,14 +87,15 @@ class FeatureNames(Sequence[str]):
             ]
         )
 
-    def _to_state(self) -> tuple[list[list[str]], dict[str, np.ndarray]]:
-        """Each term's symbols, and arrays. Only what these names need is kept."""
-        nodes, tries = np.empty(len(self), np.int32), list[Trie]()
+    def to_state(self) -> tuple[list[list[str]], dict[str, np.ndarray]]:
+        """Each term's symbols, and arrays for a model file. Nodes that no name needs are dropped."""
+        nodes = np.empty(len(self), np.int32)
+        tries: list[Trie] = []
         for trie, first in zip(self._tries, self._first, strict=False):
             own = (self._nodes >= first) & (self._nodes < first + len(trie))
-            least, numbers = trie.restricted(self._nodes[own] - first)
+            restricted, numbers = trie.restricted(self._nodes[own] - first)
             nodes[own] = numbers + sum(map(len, tries))
-            tries.append(least)
+            tries.append(restricted)
         arrays = {"nodes": np.diff(nodes, prepend=np.int32(0))}  # Differences compress to almost nothing.
         for term, trie in enumerate(tries):
             arrays |= {
@@ -87,42 +105,65 @@ class FeatureNames(Sequence[str]):
         return [list(trie.names) for trie in tries], arrays
 
     @staticmethod
-    def _from_state(symbols: list[list[str]], arrays: Mapping[str, np.ndarray]) -> "FeatureNames":
-        """Raises ValueError for arrays that `_to_state` cannot have given."""
+    def from_state(symbols: list[list[str]], arrays: Mapping[str, np.ndarray]) -> "FeatureNames":
+        """Rebuild the names. Arrays that `to_state` cannot have given raise ValueError."""
         tries = [
             Trie(np.cumsum(arrays[f"parent{k}"]), arrays[f"symbol{k}"], names)
             for k, names in enumerate(symbols)
         ]
-        names = FeatureNames(tries, np.cumsum(arrays["nodes"]))
-        in_range = [(names._nodes, names._first[-1])]
-        for trie in tries:
-            in_range += [
-                (trie.parent, np.maximum(np.arange(len(trie.symbol)), 1)),
-                (trie.symbol, len(trie.names)),
-            ]
-        if any(len(trie) != len(trie.symbol) or not len(trie) for trie in tries) or not all(
-            ((values >= 0) & (values < limit)).all() for values, limit in in_range
-        ):
+        nodes = np.cumsum(arrays["nodes"])
+        is_valid = _in_range(nodes, sum(map(len, tries))) and all(map(_is_valid, tries))
+        if not is_valid:
             raise ValueError("a feature's name is out of range")
-        return names
+        return FeatureNames(tries, nodes)
+
+
+def _in_range(values: np.ndarray, limit: int | np.ndarray) -> bool:
+    return bool(((values >= 0) & (values < limit)).all())
+
+
+def _is_valid(trie: Trie) -> bool:
+    """Whether each node has a known symbol, and comes after its parent."""
+    if not len(trie) or len(trie) != len(trie.symbol):
+        return False
+    return _in_range(trie.parent, np.maximum(np.arange(len(trie)), 1)) and _in_range(
+        trie.symbol, len(trie.names)
+    )
 
 
 class Features(NamedTuple):
+    """The features of some items, as `Kernel.features` returns them.
+
+    Attributes
+    ----------
+    matrix : scipy.sparse.csr_matrix
+        F, with a row per item, such that K = F Fᵀ.
+    names : sequence of str
+        The name of each column.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> features = rk.ngram(n=2).features(["lost my card"])
+    >>> features.matrix.shape, sorted(features.names)
+    ((1, 2), ['lost my', 'my card'])
+    """
+
     matrix: "sparse.csr_matrix"
     names: FeatureNames
 
 
 def assemble(counts: Counts, like: FeatureNames | None) -> Features:
+    """Turn counts into a matrix, with the columns of `like` or else with every feature that occurs."""
     from scipy import sparse
 
     if like is None:
         occurs = np.concatenate([np.diff(part.first) > 0 for part in counts.parts])
-        names, columns = (
-            FeatureNames(counts.tries, np.flatnonzero(occurs)),
-            np.cumsum(occurs, dtype=np.int32) - 1,
-        )
+        names = FeatureNames(counts.tries, np.flatnonzero(occurs))
+        columns = np.cumsum(occurs, dtype=np.int32) - 1
     else:
-        names, columns = like, like._columns_of(counts.tries)
+        names = like
+        columns = like.columns_of(counts.tries)
     first = np.zeros(counts.items + 2, np.int64)
     ends = offsets([len(part.first) - 1 for part in counts.parts])
     rows = _Rows(first, np.zeros(0, np.int32), np.zeros(0))
@@ -145,12 +186,13 @@ class _Rows(NamedTuple):
 
 @hot
 def _by_rows(part: Postings, columns: np.ndarray, is_counting: bool, rows: _Rows) -> None:
-    """The two passes of a counting sort by item."""
+    """One pass of a counting sort by item: the first counts each row's entries, and the second places them."""
     for feature in range(len(part.first) - 1):
         for k in range(part.first[feature], part.first[feature + 1] if columns[feature] >= 0 else 0):
             if is_counting:
                 rows.first[part.item[k] + 2] += 1
             else:
                 place = rows.first[part.item[k] + 1]
-                rows.column[place], rows.value[place] = columns[feature], part.value[k]
+                rows.column[place] = columns[feature]
+                rows.value[place] = part.value[k]
                 rows.first[part.item[k] + 1] += 1

@@ -1,4 +1,4 @@
-"""`literal` writes a parameter's value as a KERNEL expression holds it, and `value_of` reads it back."""
+"""Parameter values as KERNEL expressions write them: `literal` writes one; `value_of` and `parsed_literal` read it."""
 
 import ast
 import json
@@ -11,6 +11,7 @@ import numpy as np
 
 
 def literal(value: Any) -> str:
+    """Write a value as Python text. Strings get double quotes, and a set becomes a sorted list."""
     if isinstance(value, np.generic | np.ndarray):
         return literal(value.tolist())
     if isinstance(value, os.PathLike):
@@ -20,15 +21,12 @@ def literal(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{literal(key)}: {literal(each)}" for key, each in value.items()) + "}"
     if isinstance(value, tuple):
-        return "(" + ", ".join(map(literal, value)) + "," * (len(value) == 1) + ")"
-    if isinstance(value, list | set | frozenset | KeysView | range):
-        return (
-            "["
-            + ", ".join(
-                sorted(map(literal, value)) if isinstance(value, set | frozenset) else map(literal, value)
-            )
-            + "]"
-        )
+        comma = "," if len(value) == 1 else ""
+        return f"({', '.join(map(literal, value))}{comma})"
+    if isinstance(value, set | frozenset):
+        return f"[{', '.join(sorted(map(literal, value)))}]"
+    if isinstance(value, list | KeysView | range):
+        return f"[{', '.join(map(literal, value))}]"
     return repr(value)
 
 
@@ -39,5 +37,13 @@ class _Constants(ast.NodeTransformer):
 
 
 def value_of(node: ast.expr) -> Any:
-    """Raises ValueError or TypeError for anything but numbers, strings, and lists and tables of them."""
+    """Read a number, a string, or a list or dict of them. Anything else raises ValueError or TypeError."""
     return ast.literal_eval(_Constants().visit(node))
+
+
+def parsed_literal(text: str) -> Any:
+    """Read back what `literal` wrote. The description of an arbitrary Python object stays text."""
+    try:
+        return value_of(ast.parse(text, mode="eval").body)
+    except (SyntaxError, ValueError, TypeError):
+        return text

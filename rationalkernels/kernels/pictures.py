@@ -1,38 +1,41 @@
 """A kernel's transducers as a picture: `kernel_dot`, and `notebook_picture` for `Kernel._repr_svg_`."""
 
-from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from rationalkernels.automata import drawing
 from rationalkernels.grammar.drawing import figure_of
-from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.rational import Concat, Grammar, Star
+from rationalkernels.grammar.machine import Machine
 
-_NOTEBOOK_ARCS = 200_000
+if TYPE_CHECKING:
+    from rationalkernels.kernels.base import Kernel
 
-
-def rational_parts(kernel: Kernel) -> Iterator[Grammar | Concat | Star]:
-    """The kernels within it that the engines run, each as one transducer."""
-    if isinstance(kernel, Grammar | Concat | Star):
-        yield kernel
-    else:
-        for operand in kernel._operands:
-            yield from rational_parts(operand)
+_MAX_NOTEBOOK_ARCS = 200_000
 
 
-def kernel_dot(kernel: Kernel, composed: bool = False) -> str:
-    """A figure for each transducer. A counter is drawn as T, or if `composed` as T∘T⁻¹."""
+def machines_in(kernel: "Kernel") -> dict[str, Machine]:
+    """The transducers that the engines run for a kernel, each under the expression that it stands for."""
+    if kernel.compiled is not None:
+        return {repr(kernel): kernel.compiled}
+    machines: dict[str, Machine] = {}
+    for operand in kernel.operands.values():
+        machines |= machines_in(operand)
+    return machines
+
+
+def kernel_dot(kernel: "Kernel", composed: bool = False) -> str:
+    """Graphviz text with a figure for each transducer. A counter is drawn as T, or as T∘T⁻¹ if `composed`."""
+    counter_role = "T∘T⁻¹" if composed else "counter"
     figures = []
-    for name, part in {repr(part): part for part in rational_parts(kernel)}.items():
-        machine = part.compiled
-        role = ("T∘T⁻¹" if composed else "counter") if machine.is_counter else "transducer"
+    for name, machine in machines_in(kernel).items():
+        role = counter_role if machine.is_counter else "transducer"
         caption = [name, f"{role}, {machine.semiring.name} semiring"]
         figures.append(figure_of(machine.transducer if composed else machine, caption))
-    is_whole = isinstance(kernel, Grammar | Concat | Star)
-    return drawing.automata_dot(figures, [] if is_whole else [repr(kernel)])
+    return drawing.automata_dot(figures, [repr(kernel)] if kernel.compiled is None else [])
 
 
-def notebook_picture(kernel: Kernel) -> str | None:
-    """SVG, or None where the picture would be too large or Graphviz is missing."""
-    if sum(len(part.compiled.arcs.cost) for part in rational_parts(kernel)) > _NOTEBOOK_ARCS:
+def notebook_picture(kernel: "Kernel") -> str | None:
+    """SVG text, or None if the kernel has no transducer, the picture is too large or Graphviz is missing."""
+    machines = machines_in(kernel).values()
+    if not machines or sum(len(machine.arcs.cost) for machine in machines) > _MAX_NOTEBOOK_ARCS:
         return None
     return drawing.notebook_svg(lambda: kernel_dot(kernel))

@@ -13,17 +13,17 @@ from rationalkernels.grammar.checks import convergence
 from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.grammar.machine import MARKER, Machine
 from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.grammar import Grammar, grammars_in
 from rationalkernels.kernels.literals import literal
-from rationalkernels.kernels.pictures import rational_parts
-from rationalkernels.kernels.rational import Grammar
+from rationalkernels.kernels.pictures import machines_in
 from rationalkernels.support.errors import first_few, require_choice
 
 SAMPLE = "i have not lost my card"
-_TIES = 10_000  # Features beyond the last one shown that are spelt, so that equal counts stand in order.
+_TIES = 10_000  # This many features past the last one shown are also sorted by name, to break ties.
 
 
 def catalog_lines(name: str | None = None) -> Iterator[str]:
-    """Each built-in grammar with the first line of its description, or one with all of it."""
+    """List each built-in grammar with its summary, or describe the grammar `name` in full."""
     if name is not None:
         require_choice("the grammar", name, builtins())
     for each, path in builtins().items():
@@ -38,30 +38,30 @@ def catalog_lines(name: str | None = None) -> Iterator[str]:
             yield from (f"    {line}".rstrip() for line in (lines if name else lines[:1]))
 
 
-def _doubts(kernel: Kernel) -> Iterator[str]:
-    """Why it is not positive definite by construction, for each innermost part that is not."""
+def _objections(kernel: Kernel) -> Iterator[str]:
+    """Yield a reason for each innermost part that is not positive definite by construction."""
     if isinstance(kernel, Grammar) and not kernel.is_positive_definite:
         machine = kernel.compiled
         if machine.is_counter:
-            yield f"{kernel!r} is T∘T⁻¹, but its ψ is no morphism into the reals with + and ×"
+            yield f"{kernel!r} is T∘T⁻¹, but its ψ is not a morphism into the reals with + and ×"
         else:
             yield f"{kernel!r} is {'a distance' if kernel.is_distance else 'a transducer'}, not T∘T⁻¹ of a counter T"
     elif not kernel.is_positive_definite:
-        inner = [doubt for operand in kernel._operands for doubt in _doubts(operand)]
+        inner = [objection for operand in kernel.operands.values() for objection in _objections(operand)]
         yield from inner or [f"{type(kernel).__name__.lower()} does not preserve it"]
 
 
 def _definiteness(kernel: Kernel) -> str:
     if not kernel.is_positive_definite:
-        doubts = "; ".join(dict.fromkeys(_doubts(kernel)))
-        return f"not by construction: {doubts}. Its Gram matrices may have negative eigenvalues."
+        objections = "; ".join(dict.fromkeys(_objections(kernel)))
+        return f"not by construction: {objections}. Its Gram matrices may have negative eigenvalues."
     if isinstance(kernel, Grammar):
         return "yes, by construction: it is T∘T⁻¹, the inner product of what a counter T counts."
     return "yes, by construction: each grammar in it is T∘T⁻¹, and each operation on them preserves it."
 
 
 def _plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _facts(machine: Machine) -> dict[str, str]:
@@ -70,7 +70,8 @@ def _facts(machine: Machine) -> dict[str, str]:
         alphabet = f"only {first_few(machine.alphabet, 8)}"
     else:
         alphabet = "any symbol" + (f"; it names {first_few(named, 8)}" if named else "")
-    kind, obstacle = "counter" if machine.is_counter else "transducer", rules.obstacle(machine)
+    kind = "counter" if machine.is_counter else "transducer"
+    obstacle = rules.obstacle(machine)
     return {
         "machine": f"a {kind} of {_plural(machine.states, 'state')} and {_plural(len(machine.arcs.cost), 'arc')}",
         "semiring": f"{machine.semiring.name}, psi={machine.semiring.psi}",
@@ -80,30 +81,33 @@ def _facts(machine: Machine) -> dict[str, str]:
 
 
 def check(kernel: Kernel) -> tuple[list[str], bool]:
-    """The lines of the report, and whether a sum diverges even on strings."""
+    """Report on a kernel. Returns the lines, and whether a sum diverges even on strings."""
     lines = [
         f"kernel: {kernel!r}",
         f"positive definite: {_definiteness(kernel)}",
         f"symmetric: {'yes' if kernel.is_symmetric else 'not by its form'}",
     ]
     diverges = False
-    for name, part in {repr(part): part for part in rational_parts(kernel)}.items():
-        sums = convergence(part.compiled)
-        facts = _facts(part.compiled) | {
+    for name, machine in machines_in(kernel).items():
+        sums = convergence(machine)
+        facts = _facts(machine) | {
             "converges on strings and acyclic lattices": sums.acyclic,
             "converges on cyclic items": sums.cyclic,
         }
-        lines += [] if part is kernel else ["", name]
-        lines += [f"{'  ' * (part is not kernel)}{title}: {fact}" for title, fact in facts.items()]
+        indent = ""
+        if kernel.compiled is None:
+            lines += ["", name]
+            indent = "  "
+        lines += [f"{indent}{title}: {fact}" for title, fact in facts.items()]
         diverges |= sums.diverges
     return lines, diverges
 
 
 def _sample(kernel: Kernel, sentences: Sequence[str], tokens: str | None) -> Corpus:
-    """Where a grammar's alphabet has only single characters, so do the items, unless they are spaced out."""
-    alphabets = [grammar.compiled.alphabet for grammar in kernel._grammars() if grammar.compiled.alphabet]
-    stranded = any(grammar.get_params()["reverse_complement"] for grammar in kernel._grammars())
-    known = alphabets[0] if alphabets else tuple("ACGT") * stranded
+    """The sentences as items, or a sample that fits the kernel's alphabet if there are none."""
+    alphabets = [grammar.compiled.alphabet for grammar in grammars_in(kernel) if grammar.compiled.alphabet]
+    reads_both_strands = any(grammar.get_params()["reverse_complement"] for grammar in grammars_in(kernel))
+    known = alphabets[0] if alphabets else tuple("ACGT") * reads_both_strands
     if not sentences and known and not set(SAMPLE) <= set(known):
         return corpus([(list(known) * 8)[:8]])
     sentences = list(sentences) or [SAMPLE]
@@ -111,9 +115,10 @@ def _sample(kernel: Kernel, sentences: Sequence[str], tokens: str | None) -> Cor
 
 
 def _tokens(alphabet: Sequence[str], sentences: Sequence[str]) -> str:
+    """Choose "chars" if the alphabet has the sentences' characters but not their words."""
     words = {word for sentence in sentences for word in sentence.split()}
-    is_spelt = any(len(name) == 1 for name in alphabet) and set("".join(words)) <= set(alphabet)
-    return "chars" if is_spelt and not words <= set(alphabet) else "words"
+    is_spelled = any(len(name) == 1 for name in alphabet) and set("".join(words)) <= set(alphabet)
+    return "chars" if is_spelled and not words <= set(alphabet) else "words"
 
 
 def _table(rows: list[list[str]]) -> Iterator[str]:
@@ -124,7 +129,7 @@ def _table(rows: list[list[str]]) -> Iterator[str]:
         )
 
 
-def _counted(grammar: Grammar, items: Corpus, top: int) -> Iterator[str]:
+def _feature_lines(grammar: Grammar, items: Corpus, top: int) -> Iterator[str]:
     with warnings.catch_warnings():  # One sentence seldom holds all of a pattern's words.
         warnings.filterwarnings("ignore", message="(?s).*which no item holds")
         matrix, names = grammar.features(items)
@@ -132,8 +137,11 @@ def _counted(grammar: Grammar, items: Corpus, top: int) -> Iterator[str]:
         grammar.features(items)  # Here the warning may tell why.
     yield f"{grammar!r} counts {_plural(len(names), 'feature')}"
     totals = np.asarray(matrix.sum(axis=0)).ravel().round(12)
-    largest = np.argsort(-totals, kind="stable")[: top + _TIES if top else None].tolist()
-    order = np.array(sorted(largest, key=lambda column: (-totals[column], names[column]))[: top or None], int)
+    largest = np.argsort(-totals, kind="stable").tolist()
+    if top:
+        largest = largest[: top + _TIES]
+    largest.sort(key=lambda column: (-totals[column], names[column]))
+    order = np.array(largest[: top or None], int)
     counts = matrix[:, order].toarray().T
     yield from _table(
         [[*(f"{count:.6g}" for count in row), name] for row, name in zip(counts, names[order], strict=True)]
@@ -143,16 +151,16 @@ def _counted(grammar: Grammar, items: Corpus, top: int) -> Iterator[str]:
 
 
 def sample_lines(kernel: Kernel, sentences: Sequence[str], tokens: str | None, top: int) -> Iterator[str]:
-    """What each counter finds, with a column for each sentence, and then the kernel's values."""
+    """Show each counter's `top` features, with a column per sentence, and then the kernel's values."""
     items = _sample(kernel, sentences, tokens)
     texts = list(sentences) or [" ".join(items[0].best_path())]
     if not sentences:
         yield f"sample: {texts[0]}"
-    for name, grammar in {repr(grammar): grammar for grammar in kernel._grammars()}.items():
+    for name, grammar in {repr(grammar): grammar for grammar in grammars_in(kernel)}.items():
         if obstacle := rules.obstacle(grammar.compiled):
             yield f"{name} has no features: {obstacle}"
         else:
-            yield from _counted(grammar, items, top)
+            yield from _feature_lines(grammar, items, top)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="(?s).*which no item holds")
         values = kernel(items)

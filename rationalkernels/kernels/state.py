@@ -1,60 +1,80 @@
-"""A kernel as JSON values, for model files. It holds the compiled transducers, so no grammar is run to load it."""
+"""A kernel as JSON values: `to_state` and `from_state` for model files, and `identity` to tell kernels apart.
 
-import ast
-from contextlib import suppress
+A state holds the compiled transducers, so loading it runs no grammar.
+"""
+
+import inspect
+import pickle
+import uuid
+from functools import cache
 from typing import Any
 
-from rationalkernels.grammar.machine import Machine
-from rationalkernels.kernels import algebra, geometry, rational
-from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.literals import literal, value_of
+from rationalkernels.kernels.base import OPERATIONS, Kernel
+from rationalkernels.kernels.grammar import Grammar
+from rationalkernels.kernels.operation import Operation, is_registered
+from rationalkernels.support.errors import GrammarError, RationalKernelsError
 
-_OPERATIONS: dict[str, type[Kernel]] = {
-    "sum": algebra.Sum,
-    "pointwise": algebra.Pointwise,
-    "scaled": algebra.Scaled,
-    "polynomial": algebra.Polynomial,
-    "sigmoid": algebra.Sigmoid,
-    "damped": algebra.Damped,
-    "normalized": geometry.Normalized,
-    "gaussian": geometry.Gaussian,
-    "concat": rational.Concat,
-    "star": rational.Star,
-}
+
+class UnknownOperationError(GrammarError):
+    """A state names an operation that is not registered in this process."""
 
 
 def to_state(kernel: Kernel) -> dict[str, Any]:
-    if isinstance(kernel, rational.Grammar):
-        return {
-            "operation": "grammar",
-            "source": kernel._source,
-            "builtin": kernel._is_builtin,
-            "parameters": {name: literal(value) for name, value in kernel._parameters.items()},
-            "defaults": {name: literal(value) for name, value in kernel._defaults.items()},
-            "machine": kernel.compiled.to_state(),
-        }
-    return {
-        "operation": next(name for name, kind in _OPERATIONS.items() if type(kernel) is kind),
-        "operands": [to_state(operand) for operand in kernel._operands],
-        "settings": {name: getattr(kernel, name) for name in kernel._setting_names},
-    }
+    """Describe a kernel as JSON values. A kernel that is a Python class of the user's raises an error."""
+    if isinstance(kernel, Grammar):
+        return {"operation": "grammar", **kernel.to_state()}
+    if isinstance(kernel, Operation) and is_registered(kernel):
+        operands = [to_state(operand) for operand in kernel.operands.values()]
+        return {"operation": kernel.name, "operands": operands, "settings": kernel.saved_settings()}
+    raise RationalKernelsError(
+        f"the kernel {type(kernel).__name__} is a Python class, and a model file holds no code. "
+        "Store the model with pickle or joblib, or write the kernel as a grammar."
+    )
 
 
 def from_state(state: dict[str, Any]) -> Kernel:
-    if state["operation"] != "grammar":
-        return _OPERATIONS[state["operation"]](*map(from_state, state["operands"]), **state["settings"])
-    grammar = object.__new__(rational.Grammar)
-    grammar._source, grammar._is_builtin = str(state["source"]), bool(state["builtin"])
-    grammar._parameters, grammar._defaults = (
-        {name: _value(text) for name, text in dict(state[part]).items()}
-        for part in ("parameters", "defaults")
-    )
-    grammar.compiled = Machine.from_state(state["machine"])
-    return grammar
+    """Rebuild the kernel that `to_state` described."""
+    name = state["operation"]
+    if name == "grammar":
+        return Grammar.from_state(state)
+    if name not in OPERATIONS:
+        raise UnknownOperationError(
+            f"its kernel uses the unknown operation {name!r}. Import the module that defines it, "
+            "or upgrade rationalkernels."
+        )
+    return OPERATIONS[name].restore([from_state(each) for each in state["operands"]], state["settings"])
 
 
-def _value(text: str) -> Any:
-    """A parameter that was some Python object comes back as its description."""
-    with suppress(SyntaxError, ValueError, TypeError):
-        return value_of(ast.parse(text, mode="eval").body)
-    return text
+def identity(kernel: Kernel) -> object:
+    """JSON values that change with the kernel's definition. Unfinished matrices store their digest.
+
+    A grammar is identified by its transducer, whatever its file is called, and a user's class by its source and
+    its parameters.
+    """
+    if isinstance(kernel, Grammar):
+        return kernel.compiled.to_state()
+    operands = [identity(operand) for operand in kernel.operands.values()]
+    if isinstance(kernel, Operation) and is_registered(kernel):
+        return {"operation": kernel.name, "operands": operands, "settings": kernel.saved_settings()}
+    classes = [kind for kind in type(kernel).__mro__ if kind not in (Kernel, object)]
+    return {"source": list(map(_source, classes)), "operands": operands, "settings": _settings_digest(kernel)}
+
+
+@cache
+def _source(kind: type) -> str:
+    try:
+        return inspect.getsource(kind)
+    except (OSError, TypeError):  # It was typed at a prompt, so only this process can recognize it.
+        return uuid.uuid4().hex
+
+
+def _settings_digest(kernel: Kernel) -> str:
+    import joblib
+
+    parameters = kernel.get_params(deep=False)
+    try:
+        return str(
+            joblib.hash({name: parameters[name] for name in parameters.keys() - kernel.operands.keys()})
+        )
+    except (pickle.PicklingError, TypeError, AttributeError):  # What cannot be compared counts as changed.
+        return uuid.uuid4().hex

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import math
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +16,7 @@ import numpy as np
 from rationalkernels import __version__
 from rationalkernels.engines.gram import Block, Gram, Options, Problem, Workers, blocks, fill, threads
 from rationalkernels.engines.out_of_core.journal import Fingerprint, Unfinished, temporary
-from rationalkernels.engines.out_of_core.tiles import Allowance, Tiling, bytes_of, write_tiles
+from rationalkernels.engines.out_of_core.tiles import TilePlanner, Tiling, bytes_of, write_tiles
 from rationalkernels.formats.writing.matrices import (
     MATRIX_FORMATS,
     Classes,
@@ -26,6 +27,8 @@ from rationalkernels.formats.writing.matrices import (
     write_beside,
 )
 from rationalkernels.kernels.base import Kernel, checked
+from rationalkernels.kernels.grammar import grammars_in
+from rationalkernels.kernels.state import identity
 from rationalkernels.support.errors import InputError, LimitError, RationalKernelsError, size_text, warn
 from rationalkernels.support.files import PathLike, is_stream
 from rationalkernels.support.threads import Progress, in_threads
@@ -35,8 +38,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("rationalkernels")
 
-_SECONDS_BETWEEN_RECORDS, _SECONDS_BETWEEN_RECORDS_IN_TILES = 5.0, 0.5
-_VALUES_AT_ONCE = 1 << 15  # as text
+_SECONDS_BETWEEN_RECORDS = 5.0
+_SECONDS_BETWEEN_RECORDS_IN_TILES = 0.5
+_VALUES_AT_ONCE = 1 << 15  # How many are converted to text in one piece.
 
 
 def write_gram(
@@ -53,16 +57,44 @@ def write_gram(
     factoring: int = 11,
     progress: Progress | None = None,
 ) -> None:
-    """Writes `kernel(X, Y)` to `path`: .npy, .tsv or .libsvm by its ending, or `-` for standard output.
+    """Write `kernel(X, Y)` to a file. The matrix need not fit in memory.
 
-    The matrix need not fit in memory. If the call is stopped, the same call resumes from PATH.partial.
-    `labels`, one for each item of X, are for .libsvm. `memory`, in bytes or as "2G", bounds all that this
-    process holds. `client`, a `dask.distributed.Client`, has its workers compute the matrix. The other
-    arguments are those of `kernel(X, Y)`.
+    If the call is interrupted, the same call resumes from PATH.partial.
+
+    Parameters
+    ----------
+    kernel : Kernel
+    X, Y : Corpus or list of items
+        The rows and the columns. Y defaults to X.
+    path : str or path
+        A file ending in .npy, .tsv or .libsvm, or `-` for standard output.
+    labels : sequence, optional
+        One label per item of X, for .libsvm.
+    memory : int or str, optional
+        A limit on all the memory of this process, in bytes or as "2G".
+    client : dask.distributed.Client, optional
+        Its workers compute the matrix.
+    engine, jobs, factoring, progress
+        As when calling the kernel.
+
+    Raises
+    ------
+    RationalKernelsError
+        If an argument is invalid, memory or disk space is too small, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> import numpy, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rk.write_gram(rk.ngram(n=1), ["a b", "b"], path=f"{folder}/K.npy")
+    ...     numpy.load(f"{folder}/K.npy").tolist()
+    [[2.0, 1.0], [1.0, 1.0]]
     """
     if not isinstance(kernel, Kernel):
         raise RationalKernelsError(f"{kernel!r:.80} is not a kernel. Give one, such as ngram(n=2).")
-    kind, limit = format_of(path, MATRIX_FORMATS), None if memory is None else bytes_of(memory)
+    kind = format_of(path, MATRIX_FORMATS)
+    limit = None if memory is None else bytes_of(memory)
     if client is not None:
         from rationalkernels.engines.out_of_core.cluster import check
 
@@ -71,14 +103,14 @@ def write_gram(
     classes = _classes(labels, problem.layout.shape[0], kind)
     if classes and kernel.is_distance:
         warn(f"{kernel!r} is a distance, and LIBSVM needs a similarity. Add .gaussian(sigma=...).")
-    text = (
-        None if kind == ".npy" else MatrixText(problem.layout.columns, classes.numbers if classes else None)
-    )
-    job = _Job(kernel, problem, limit, client, text, progress)
+    text = None
+    if kind != ".npy":
+        text = MatrixText(problem.layout.columns, classes.numbers if classes else None)
+    writer = _MatrixWriter(kernel, problem, limit, client, text, progress)
     if path == "-" or is_stream(path):
-        job.to_stream(path)
+        writer.to_stream(path)
     else:
-        job.to_file(path, classes.table if classes else "")
+        writer.to_file(path, classes.table if classes else "")
 
 
 def _classes(labels: Sequence[object] | None, rows: int, kind: str) -> Classes | None:
@@ -100,18 +132,8 @@ def _digest(description: object, arrays: Sequence[np.ndarray] = ()) -> str:
     return digest.hexdigest()[:16]
 
 
-def _essence(kernel: Kernel) -> object:
-    """A grammar counts by its transducer, whatever its file is called."""
-    from rationalkernels.kernels.state import to_state
-
-    def essence(state: dict[str, Any]) -> object:
-        return state.get("machine") or state | {"operands": list(map(essence, state["operands"]))}
-
-    return essence(to_state(kernel))
-
-
 def _depth(kernel: Kernel) -> int:
-    return max((1 + _depth(operand) for operand in kernel._operands), default=0)
+    return max((1 + _depth(operand) for operand in kernel.operands.values()), default=0)
 
 
 @contextmanager
@@ -122,11 +144,13 @@ def _writing(name: PathLike) -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(
-            f"{name}: cannot be written: {error.strerror or error}. Put that right, and run it again."
+            f"{name}: cannot be written: {error.strerror or error}. Fix that, and run it again."
         ) from error
 
 
-class _Job:
+class _MatrixWriter:
+    """Computes one matrix in tiles, and writes it to a file or a stream."""
+
     def __init__(
         self,
         kernel: Kernel,
@@ -136,29 +160,29 @@ class _Job:
         text: MatrixText | None,
         progress: Progress | None,
     ) -> None:
-        self.kernel, self.problem, self.client, self.text, self.progress = (
-            kernel,
-            problem,
-            client,
-            text,
-            progress,
-        )
+        self.kernel = kernel
+        self.problem = problem
+        self.client = client
+        self.text = text
+        self.progress = progress
         self.shape = problem.layout.shape
-        self.allowance = Allowance(limit, problem.layout, copies=3 + _depth(kernel))
-        self.patience = _SECONDS_BETWEEN_RECORDS if limit is None else _SECONDS_BETWEEN_RECORDS_IN_TILES
+        self.planner = TilePlanner(limit, problem.layout, copies=3 + _depth(kernel))
+        self.record_interval = (
+            _SECONDS_BETWEEN_RECORDS if limit is None else _SECONDS_BETWEEN_RECORDS_IN_TILES
+        )
 
     def fingerprint(self) -> Fingerprint:
         items, layout, options = self.problem
         return Fingerprint(
             _digest([layout.shape, layout.square, list(items.symbols.names)], items.graphs),
-            _digest(_essence(self.kernel)),
+            _digest(identity(self.kernel)),
             _digest([options.engine, options.factoring, __version__]),
         )
 
     def to_file(self, path: PathLike, classes: str) -> None:
-        with _writing(path), Unfinished(path, self.shape, self.fingerprint, self.patience) as file:
+        with _writing(path), Unfinished(path, self.shape, self.fingerprint, self.record_interval) as file:
             draft = file.path.with_name(f"{file.path.name}-text")
-            draft.unlink(missing_ok=True)  # of a run that was killed
+            draft.unlink(missing_ok=True)  # A run that was killed may have left it.
             self._check_disk(path, file.path.parent, file.lacking + self._text_size(np.zeros(1)))
             gram, tiling, workers = self._prepare()
             if self.text and shutil.disk_usage(draft.parent).free < file.lacking + self._text_size(None):
@@ -184,7 +208,7 @@ class _Job:
                 draft.unlink(missing_ok=True)
 
     def to_stream(self, path: PathLike) -> None:
-        """A pipe takes the first row first, and that is finished last."""
+        """A stream needs the first row first, but it is finished last. So keep the matrix until it is whole."""
         gram, tiling, workers = self._prepare()
         with ExitStack() as stack:
             if tiling.rows >= self.shape[0]:
@@ -200,13 +224,12 @@ class _Job:
             self._convert(read, stack.enter_context(output_stream(path)), tiling.jobs)
 
     def _prepare(self) -> tuple[Gram, Tiling, Workers]:
-        features = self.allowance.for_features(self.problem, len(list(self.kernel._grammars())))
+        features = self.planner.for_features(self.problem, len(list(grammars_in(self.kernel))))
         options = self.problem.options._replace(memory=features)
         gram = self.kernel.gram(self.problem._replace(options=options))
-        tiling = self.allowance.tiling(gram, options.jobs)
-        log.debug(
-            "tiles: %d of up to %d rows", -(-self.shape[0] // tiling.rows), min(tiling.rows, self.shape[0])
-        )
+        tiling = self.planner.tiling(gram, options.jobs)
+        rows = self.shape[0]
+        log.debug("tiles: %d of up to %d rows", math.ceil(rows / tiling.rows), min(tiling.rows, rows))
         if self.client is None:
             return gram, tiling, threads(gram, tiling.jobs)
         from rationalkernels.engines.out_of_core.cluster import Cluster
@@ -214,7 +237,7 @@ class _Job:
         return gram, tiling, Cluster(gram, self.client)
 
     def _text_size(self, sample: np.ndarray | None) -> int:
-        """If the numbers are like the sample; with None, at most."""
+        """The size of the text if its numbers are like the sample, or its largest size if that is None."""
         return self.text.size(self.shape[0], sample) if self.text else 0
 
     def _check_disk(self, name: PathLike, folder: Path, needed: int) -> None:
@@ -244,7 +267,7 @@ class _Job:
 
 
 def _sample(gram: Gram) -> np.ndarray:
-    """Some thousands of values from the last rows."""
+    """A few thousand values from the last rows."""
     block = next(blocks(gram, *(slice(0, size) for size in gram.layout.shape)), None)
     values = gram.block(*block).ravel() if block else np.zeros(1)
     return values[:: 1 + len(values) // 10_000]

@@ -17,7 +17,7 @@ import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.state import to_state
+from rationalkernels.kernels.state import identity
 from rationalkernels.learn import similarity
 from rationalkernels.support.memory import free_memory
 
@@ -53,7 +53,7 @@ class Memo:
 
     def square(self, kernel: Kernel, items: Corpus, jobs: int | None) -> np.ndarray:
         """The items' matrix. Only the rows of items not met before are computed."""
-        key, prints = json.dumps(to_state(kernel)), _fingerprints(items)
+        key, prints = json.dumps(identity(kernel)), _fingerprints(items)
         with self._lock:
             old = self._known.pop(key, None) or _Known({}, items[:0], np.zeros((0, 0)))
             fresh = {each: item for item, each in enumerate(prints) if each not in old.places}
@@ -68,7 +68,7 @@ class Memo:
 
     def block(self, kernel: Kernel, rows: Corpus, columns: Corpus) -> np.ndarray | None:
         """None unless every value is known."""
-        if known := self._known.get(json.dumps(to_state(kernel))):
+        if known := self._known.get(json.dumps(identity(kernel))):
             sides = [[known.places.get(each, -1) for each in _fingerprints(side)] for side in (rows, columns)]
             if all(side and min(side) >= 0 for side in sides):
                 return known.matrix[np.ix_(*sides)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import state_counts
-from rationalkernels.engines.features.counting import TooManyFeatures
+from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn.similarity import spread
@@ -47,7 +47,7 @@ def _survey(kernel: Kernel, items: Corpus, most_counts: float) -> Survey | None:
         return Survey(0, 0)
     options = Options(jobs=1, memory=int(1e6 + _BYTES_A_COUNT * most_counts * size / len(live)))
     try:
-        counts = kernel._counts(kernel._alone(sample, options, expect=False))
+        counts = kernel.counts(kernel.row_problem(sample, options, expect=False))
     except TooManyFeatures:
         return None
     holders = np.concatenate([np.diff(part.first) for part in counts.parts]).astype(float)

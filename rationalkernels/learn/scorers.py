@@ -14,7 +14,7 @@ from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import state_counts
-from rationalkernels.engines.features.counting import TooManyFeatures
+from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames, assemble
@@ -71,9 +71,11 @@ class BySupport(Scorer):
         if not worth_indexing(self.kernel, self.support):
             return None
         live = state_counts(self.support.graphs) > 0
-        problem = self.kernel._alone(self.support if live.all() else self.support[live], Options(), False)
+        problem = self.kernel.row_problem(
+            self.support if live.all() else self.support[live], Options(), False
+        )
         try:
-            matrix, names = assemble(self.kernel._counts(problem), None)
+            matrix, names = assemble(self.kernel.counts(problem), None)
         except TooManyFeatures:
             return None
         basis, coefficients = matrix.T.tocsr(), self.coefficients[live]

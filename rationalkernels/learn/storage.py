@@ -17,7 +17,7 @@ from rationalkernels.automata.symbols import Symbols
 from rationalkernels.formats.reading import options_from
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames
-from rationalkernels.kernels.geometry import Normalized
+from rationalkernels.kernels.operations.geometry import Normalized
 from rationalkernels.kernels.state import from_state, to_state
 from rationalkernels.learn.decisions import Calibration
 from rationalkernels.learn.inputs import boxed
@@ -192,7 +192,7 @@ def _graphs(arrays: Arrays, symbols: int) -> Graphs:
 def _weights_state(scorer: Scorer) -> tuple[dict[str, Any], Arrays]:
     assert scorer.linear is not None
     names, basis, coefficients = scorer.linear
-    symbols, tries = names._to_state()
+    symbols, tries = names.to_state()
     is_part = basis.data != 1
     arrays = {
         "column": np.diff(basis.indices, prepend=0).astype(np.int32),
@@ -207,7 +207,7 @@ def _weights_state(scorer: Scorer) -> tuple[dict[str, Any], Arrays]:
 
 def _linear(content: dict[str, Any], arrays: Arrays, problems: int) -> Linear:
     tries = {name.removeprefix("names_"): part for name, part in arrays.items() if name.startswith("names_")}
-    names = FeatureNames._from_state(content["feature_symbols"], tries)
+    names = FeatureNames.from_state(content["feature_symbols"], tries)
     coefficients = _sparse(arrays, arrays["row_sizes"].size, problems)
     width, is_part = coefficients.shape[0], arrays["is_part"].astype(bool)
     column = _indices(np.cumsum(arrays["column"]).astype(np.uint64), len(names), width)

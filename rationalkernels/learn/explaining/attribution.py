@@ -17,6 +17,7 @@ from rationalkernels.automata.weights import unit_weight
 from rationalkernels.grammar.machine import FIRST_NAMED, MARKER, OTHER, Machine
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames
+from rationalkernels.kernels.grammar import grammars_in
 
 Feature = tuple[str, ...]
 _MASK = MARKER + "_"
@@ -45,9 +46,9 @@ def arc_contributions(kernel: Kernel, item: Corpus, names: FeatureNames, parts: 
     result = np.zeros(len(item.graphs.label))
     by_term: dict[int, dict[Feature, float]] = defaultdict(dict)
     for column, part in enumerate(parts.tolist()):
-        term, node = names._locate(column)
-        by_term[term][tuple(names._tries[term].spell(node))] = part
-    for term, grammar in enumerate(kernel._grammars()):
+        term, node = names.locate(column)
+        by_term[term][tuple(names.tries[term].spell(node))] = part
+    for term, grammar in enumerate(grammars_in(kernel)):
         if by_term[term]:
             result += _Lattice(item, grammar.compiled.facing(item.symbols), by_term[term]).credits()
     return result

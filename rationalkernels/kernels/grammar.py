@@ -1,4 +1,7 @@
-"""Kernels that are one transducer: a `Grammar`, and the `Concat` and `Star` of such kernels."""
+"""Kernels that the engines run as one transducer: `Grammar`, and its base class `TransducerKernel`.
+
+`grammars_in` lists the grammars inside any kernel.
+"""
 
 import inspect
 import os
@@ -8,54 +11,64 @@ from typing import Any, Self
 
 import numpy as np
 
+from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.strands import both_strands
 from rationalkernels.engines import planner
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.features import rules
 from rationalkernels.engines.gram import Gram, Problem
-from rationalkernels.grammar import rational
 from rationalkernels.grammar.loading import compiled
 from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.grammar.machine import Machine
-from rationalkernels.kernels.algebra import Binary, operand
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.literals import literal
-from rationalkernels.support.errors import GrammarError, InputError, RationalKernelsError, suggest
+from rationalkernels.kernels.literals import literal, parsed_literal
+from rationalkernels.support.errors import (
+    GrammarError,
+    InputError,
+    RationalKernelsError,
+    first_few,
+    suggest,
+    warn,
+)
 
 SHARED_OPTIONS = {"semiring": None, "psi": None, "reverse_complement": False}
-"""What any grammar takes beside its own parameters."""
+"""The options that every grammar takes besides its own parameters, with their defaults."""
 _COMPILED_OPTIONS = dict.fromkeys(("rule", "kind", "symbols"))
 
 
 @contextmanager
-def _naming(name: object) -> Iterator[None]:
-    """Puts the kernel's name before a fault that lies with the kernel."""
+def errors_named(name: object) -> Iterator[None]:
+    """Put the kernel's name in front of any error that is not caused by the input."""
     try:
         yield
     except InputError:
         raise
     except RationalKernelsError as error:
-        raise type(error)(
-            f"{name}{', ' if str(error).startswith('line ') else ': '}{error}"
-        ) from error.__cause__
+        separator = ", " if str(error).startswith("line ") else ": "
+        raise type(error)(f"{name}{separator}{error}") from error.__cause__
 
 
-class _Named(Gram):
-    """Divergence and overflow show only once the pair is computed."""
+class _NamedGram(Gram):
+    """Names the kernel in the errors that arise only when a pair is computed: divergence and overflow."""
 
     def __init__(self, inner: Gram, name: str) -> None:
-        self.layout, self.grain, self._inner, self._name = inner.layout, inner.grain, inner, name
+        self.layout = inner.layout
+        self.grain = inner.grain
+        self._inner = inner
+        self._name = name
 
     def block(self, rows: slice, columns: slice) -> np.ndarray:
-        with _naming(self._name):
+        with errors_named(self._name):
             return self._inner.block(rows, columns)
 
     def diagonal(self) -> np.ndarray:
-        with _naming(self._name):
+        with errors_named(self._name):
             return self._inner.diagonal()
 
 
-class _Rational(Kernel):
+class TransducerKernel(Kernel):
+    """A kernel whose values are those of the transducer `compiled`."""
+
     compiled: Machine
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -67,26 +80,27 @@ class _Rational(Kernel):
         return self.compiled.semiring.is_distance
 
     @property
-    def _degree(self) -> float | None:
+    def homogeneity(self) -> float | None:
         return 1 if self.compiled.semiring.is_linear else None
 
     def machine(self) -> Machine:
         return self.compiled
 
     def gram(self, problem: Problem) -> Gram:
-        with _naming(self):
-            return _Named(planner.gram_of(self.compiled, problem), repr(self))
+        with errors_named(self):
+            return _NamedGram(planner.gram_of(self.compiled, problem), repr(self))
 
 
-class Grammar(_Rational):
+class Grammar(TransducerKernel):
     """A built-in grammar by its name, or a grammar file by its path, compiled with its parameters."""
 
     def __init__(
         self, source: str, is_builtin: bool, arguments: tuple[Any, ...], parameters: Mapping[str, Any]
     ) -> None:
-        self._source, self._is_builtin = source, is_builtin
+        self._source = source
+        self._is_builtin = is_builtin
         self._parameters = {name: _plain(value) for name, value in parameters.items()}
-        with _naming(source):
+        with errors_named(source):
             if is_builtin or source.endswith(".py"):
                 self._compile_script(Script(builtins()[source] if is_builtin else source), arguments)
             else:
@@ -133,6 +147,10 @@ class Grammar(_Rational):
     def has_features(self) -> bool:
         return rules.obstacle(self.compiled) is None
 
+    @property
+    def operands(self) -> dict[str, Kernel]:
+        return {}
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return self._defaults | self._parameters
 
@@ -141,19 +159,45 @@ class Grammar(_Rational):
             vars(self).update(vars(Grammar(self._source, self._is_builtin, (), self._parameters | params)))
         return self
 
-    def _grammars(self) -> Iterator["Grammar"]:
-        yield self
+    def to_state(self) -> dict[str, Any]:
+        """The grammar as JSON values, with its compiled transducer."""
+        return {
+            "source": self._source,
+            "builtin": self._is_builtin,
+            "parameters": {name: literal(value) for name, value in self._parameters.items()},
+            "defaults": {name: literal(value) for name, value in self._defaults.items()},
+            "machine": self.compiled.to_state(),
+        }
 
-    def _stranded(self, problem: Problem) -> Problem:
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """Rebuild a grammar from what `to_state` gave, without running its file."""
+        self = object.__new__(cls)
+        self._source = str(state["source"])
+        self._is_builtin = bool(state["builtin"])
+        self._parameters = {name: parsed_literal(text) for name, text in dict(state["parameters"]).items()}
+        self._defaults = {name: parsed_literal(text) for name, text in dict(state["defaults"]).items()}
+        self.compiled = Machine.from_state(state["machine"])
+        return self
+
+    def warn_of_absent_symbols(self, items: Corpus) -> None:
+        absent = [name for name in self.compiled.expected if name not in items.symbols]
+        if absent:
+            cure = (
+                "Give --symbols." if items.symbols.numbered else "Check the spelling, the case and --tokens."
+            )
+            warn(f"{self!r} names {first_few(absent)}, which no item holds. {cure}")
+
+    def _with_strands(self, problem: Problem) -> Problem:
         wanted = self._parameters.get("reverse_complement")
         return problem._replace(items=both_strands(problem.items)) if wanted else problem
 
     def gram(self, problem: Problem) -> Gram:
-        return super().gram(self._stranded(problem))
+        return super().gram(self._with_strands(problem))
 
-    def _counts(self, problem: Problem) -> Counts:
-        with _naming(self):
-            return planner.counts_of(self.compiled, self._stranded(problem))
+    def counts(self, problem: Problem) -> Counts:
+        with errors_named(self):
+            return planner.counts_of(self.compiled, self._with_strands(problem))
 
     def machine(self) -> Machine:
         if self._parameters.get("reverse_complement"):
@@ -166,7 +210,7 @@ class Grammar(_Rational):
         arguments = [f"{name}={literal(value)}" for name, value in self._parameters.items()]
         if not self._is_builtin:
             return f"grammar({', '.join([literal(self._source), *arguments])})"
-        # A leading text, such as a pattern, speaks for itself.
+        # A required first string, such as a pattern, is written without its name.
         for name, value in list(self._parameters.items())[:1]:
             if isinstance(value, str) and name not in self._defaults:
                 arguments[0] = literal(value)
@@ -174,25 +218,15 @@ class Grammar(_Rational):
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers, as a grid search gives them, and paths become what an expression can hold."""
+    """Convert a NumPy number, as a grid search gives it, or a path to a value that an expression can hold."""
     if isinstance(value, np.generic):
         return value.item()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-class Concat(Binary, _Rational):
-    """A convolution kernel in Haussler's sense, and so positive definite where its operands are."""
-
-    def __init__(self, k1: Kernel, k2: Kernel) -> None:
-        super().__init__(k1, k2)
-        with _naming(self):
-            self.compiled = rational.concat(k1.machine(), k2.machine())
-
-
-class Star(_Rational):
-    _operand_names = ("kernel",)
-
-    def __init__(self, kernel: Kernel) -> None:
-        self.kernel = operand(kernel)
-        with _naming(self):
-            self.compiled = rational.closure(kernel.machine())
+def grammars_in(kernel: Kernel) -> Iterator[Grammar]:
+    """Yield the grammars inside a kernel, from left to right."""
+    if isinstance(kernel, Grammar):
+        yield kernel
+    for operand in kernel.operands.values():
+        yield from grammars_in(operand)

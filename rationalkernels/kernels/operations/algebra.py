@@ -1,0 +1,270 @@
+"""Operations on values and on features: `Sum`, `Pointwise`, `Scaled`, `Polynomial`, `Sigmoid` and `Damped`."""
+
+import math
+
+import numpy as np
+
+from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.features.product import Product
+from rationalkernels.engines.gram import Gram, Problem
+from rationalkernels.grammar import rational
+from rationalkernels.grammar.machine import Machine
+from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.operation import (
+    ATOM,
+    PRODUCT,
+    SUM,
+    Elementwise,
+    Operation,
+    bracketed,
+    checked_kernel,
+    checked_number,
+)
+from rationalkernels.support.errors import GrammarError, LimitError
+
+
+class Sum(Elementwise):
+    """K₁ + K₂. Its features are those of both operands, side by side."""
+
+    name = "sum"
+    precedence = SUM
+    preserves_definiteness = True
+
+    def __init__(self, k1: Kernel, k2: Kernel) -> None:
+        self.k1 = checked_kernel(k1)
+        self.k2 = checked_kernel(k2)
+
+    def combine(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.add(first, second, out=first)
+
+    @property
+    def is_distance(self) -> bool:
+        return self.k1.is_distance and self.k2.is_distance
+
+    @property
+    def has_features(self) -> bool:
+        return self.k1.has_features and self.k2.has_features
+
+    @property
+    def homogeneity(self) -> float | None:
+        return self.k1.homogeneity if self.k1.homogeneity == self.k2.homogeneity else None
+
+    def counts(self, problem: Problem) -> Counts:
+        first = self.k1.counts(problem)
+        second = self.k2.counts(problem)
+        return Counts(first.items, first.parts + second.parts, first.tries + second.tries)
+
+    def machine(self) -> Machine:
+        first = self.k1.machine()
+        second = self.k2.machine()
+        return rational.union(first, second) if first.semiring.is_linear else super().machine()
+
+    def __repr__(self) -> str:
+        return f"{bracketed(self.k1, SUM)} + {bracketed(self.k2, PRODUCT)}"
+
+
+class Pointwise(Elementwise):
+    """K₁ × K₂, pair by pair."""
+
+    name = "pointwise"
+    precedence = PRODUCT
+    preserves_definiteness = True
+
+    def __init__(self, k1: Kernel, k2: Kernel) -> None:
+        self.k1 = checked_kernel(k1)
+        self.k2 = checked_kernel(k2)
+
+    def combine(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.where((first == 0) | (second == 0), 0, first * second)  # A distance may be infinite.
+
+    @property
+    def homogeneity(self) -> float | None:
+        first = self.k1.homogeneity
+        second = self.k2.homogeneity
+        return None if first is None or second is None else first + second
+
+    def __repr__(self) -> str:
+        return f"{bracketed(self.k1, PRODUCT)} * {bracketed(self.k2, ATOM)}"
+
+
+class Scaled(Elementwise):
+    """factor × K."""
+
+    name = "scaled"
+    precedence = PRODUCT
+    preserves_definiteness = True
+
+    def __init__(self, kernel: Kernel, factor: float) -> None:
+        self.kernel = checked_kernel(kernel)
+        self.factor = checked_number("a kernel's factor", factor, "0 or more", lambda x: x >= 0)
+
+    def combine(self, values: np.ndarray) -> np.ndarray:
+        return np.multiply(values, self.factor, out=values) if self.factor else np.zeros_like(values)
+
+    @property
+    def is_distance(self) -> bool:
+        return self.kernel.is_distance
+
+    @property
+    def has_features(self) -> bool:
+        return self.kernel.has_features
+
+    @property
+    def homogeneity(self) -> float | None:
+        return self.kernel.homogeneity
+
+    def counts(self, problem: Problem) -> Counts:
+        return self.kernel.counts(problem).scaled(np.full(problem.layout.items, math.sqrt(self.factor)))
+
+    def machine(self) -> Machine:
+        machine = self.kernel.machine()
+        return rational.scaled(machine, self.factor) if machine.semiring.is_linear else super().machine()
+
+    def __repr__(self) -> str:
+        return f"{self.factor!r} * {bracketed(self.kernel, ATOM)}"
+
+
+class Polynomial(Elementwise):
+    """Make the kernel (K + offset) ^ degree.
+
+    Parameters
+    ----------
+    degree : int, default=2
+        1 or more.
+    offset : float, default=1
+        0 or more.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is out of range.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.ngram(n=1).polynomial(degree=2, offset=1)(["a b"]).tolist()
+    [[9.0]]
+    """
+
+    name = "polynomial"
+    preserves_definiteness = True
+
+    def __init__(self, kernel: Kernel, degree: int = 2, offset: float = 1) -> None:
+        self.kernel = checked_kernel(kernel)
+        self.degree = int(
+            checked_number("degree", degree, "a whole number, 1 or more", lambda x: x >= 1 and x.is_integer())
+        )
+        self.offset = checked_number("offset", offset, "0 or more", lambda x: x >= 0)
+
+    def combine(self, values: np.ndarray) -> np.ndarray:
+        return (values + self.offset) ** float(self.degree)
+
+    def __pow__(self, degree: int) -> Kernel:
+        return Polynomial(self.kernel, degree, self.offset) if self.degree == 1 else super().__pow__(degree)
+
+    @property
+    def is_distance(self) -> bool:
+        return self.kernel.is_distance
+
+    @property
+    def homogeneity(self) -> float | None:
+        inner = self.kernel.homogeneity
+        return None if inner is None or (self.offset and inner) else inner * self.degree
+
+
+class Sigmoid(Elementwise):
+    """Make the kernel tanh(scale × K + offset), which need not be positive definite.
+
+    Parameters
+    ----------
+    scale : float, default=1
+        Any number but 0.
+    offset : float, default=0
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is out of range.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.ngram(n=1).sigmoid(scale=0.5, offset=-1)(["a b"]).tolist()
+    [[0.0]]
+    """
+
+    name = "sigmoid"
+
+    def __init__(self, kernel: Kernel, scale: float = 1, offset: float = 0) -> None:
+        self.kernel = checked_kernel(kernel)
+        self.offset = checked_number("offset", offset)
+        self.scale = checked_number("scale", scale, "a number other than 0", bool)
+
+    def combine(self, values: np.ndarray) -> np.ndarray:
+        return np.tanh(self.scale * values + self.offset)
+
+
+class Damped(Operation):
+    """Raise each feature's expected count to a power, so that unlikely words count for more.
+
+    Parameters
+    ----------
+    power : float, default=0.5
+        Above 0.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If the kernel has no features, or the power is out of range.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.ngram(n=1).damped(power=0.5)(["a a a a"], ["a"]).tolist()
+    [[2.0]]
+    """
+
+    name = "damped"
+    preserves_definiteness = True
+
+    def __init__(self, kernel: Kernel, power: float = 0.5) -> None:
+        self.kernel = checked_kernel(kernel)
+        self.power = checked_number("power", power, "above 0", lambda x: x > 0)
+        if not kernel.has_features:
+            raise GrammarError(
+                f"{kernel!r} has no features to damp. Damp the counters inside it, if it has any."
+            )
+
+    @property
+    def has_features(self) -> bool:
+        return True
+
+    @property
+    def homogeneity(self) -> float | None:
+        return None if self.kernel.homogeneity is None else self.kernel.homogeneity * self.power
+
+    def counts(self, problem: Problem) -> Counts:
+        counts = self.kernel.counts(problem)
+        with np.errstate(over="ignore"):
+            for part in counts.parts:
+                np.power(part.value, self.power, out=part.value)
+        if not np.isfinite(counts.squared_norms()).all():
+            raise LimitError(
+                f"a value of {self!r} overflows a float. Use a smaller power, or --weights posterior."
+            )
+        return counts
+
+    def gram(self, problem: Problem) -> Gram:
+        return Product(self.counts(problem), problem.layout, problem.options.jobs)
