@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -18,14 +17,6 @@ if TYPE_CHECKING:
     from rationalkernels.learn import Evaluation
 
 _CONFUSIONS = 10
-
-
-def _is_model(path: str) -> bool:
-    """Models are ZIP archives, which no file of items is."""
-    if not os.path.isfile(path):
-        return False
-    with open(path, "rb") as stream:
-        return stream.read(4) == b"PK\x03\x04"
 
 
 @click.command("evaluate")
@@ -52,16 +43,16 @@ def command(
 ) -> None:
     """Score classifiers on labeled items.
 
-    Prints the error, the error against rejection, the scores by class and the commonest confusions, and for
-    two classes the AUC. Each model reads X as it read its training data, but for the options given here.
+    Prints the error, the error against rejection, the scores by class and the most common confusions, and for
+    two classes the AUC. Each model reads X as it read its training data, except for the options given here.
     """
-    names = [paths[0], *itertools.takewhile(_is_model, paths[1:])]
+    from rationalkernels.learn import plots, storage
+
+    names = [paths[0], *itertools.takewhile(storage.looks_like_model, paths[1:])]
     if not (inputs := paths[len(names) :]):
         raise click.UsageError("X is missing: give the items after the models.")
     if len(names) > 1 and any(path == "-" or is_stream(path) for path in (*inputs, labels) if path):
-        raise click.UsageError("each model reads the input anew, so it cannot be a pipe. Save it to a file.")
-    from rationalkernels.learn import plots
-
+        raise click.UsageError("each model reads the input again, so it cannot be a pipe. Save it to a file.")
     if plot:
         plots.format_of(plot)
     if output not in (None, "-"):
@@ -80,14 +71,9 @@ def command(
 def _evaluated(
     name: str, inputs: tuple[str, ...], labels: str | None, jobs: int | None, reading: dict[str, Any]
 ) -> "Evaluation":
-    from rationalkernels.formats.text.labels import labels_for
-    from rationalkernels.learn.evaluation import from_scores
+    from rationalkernels.learn.files import evaluate_files
 
-    model = models.load(name, jobs)
-    items = models.items_for(model, inputs, reading)
-    truth = labels_for(items, labels, encoding=reading.get("encoding"))
-    with console.progress("classifying") as progress:
-        result = from_scores(model._scores(items, progress), list(map(str, model.classes_.tolist())), truth)
+    result = evaluate_files(models.load(name, jobs), inputs, labels, reading, console.progress)
     if unseen := result.unseen:
         console.say(f"{name} was not trained on {first_few(unseen)}; items of such a class count as errors")
     return result

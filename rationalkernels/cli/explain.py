@@ -7,12 +7,11 @@ import click
 
 from rationalkernels.cli import console, models
 from rationalkernels.cli.reading import reading_options
-from rationalkernels.support.errors import InputError, first_few, require_choice
+from rationalkernels.support.errors import require_choice
 from rationalkernels.support.files import atomic_text, check_writable
 from rationalkernels.support.text import cell
 
 if TYPE_CHECKING:
-    from rationalkernels.automata.corpus import Corpus
     from rationalkernels.learn import Explanation
 
 
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
     help="How many features; 0 for all.  [default: 10]",
 )
 @click.option(
-    "--plot", metavar="FILE", help="Draw one item, coloured by contribution, as .svg, .png, .pdf or .dot."
+    "--plot", metavar="FILE", help="Draw one item, colored by contribution, as .svg, .png, .pdf or .dot."
 )
 @click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
 @reading_options
@@ -52,6 +51,7 @@ def command(
     if (keys or plot) and not inputs:
         raise click.UsageError("--key and --plot need items. Give X after the model.")
     from rationalkernels.automata import drawing
+    from rationalkernels.learn.files import read_items
 
     if plot:
         drawing.format_of(plot)
@@ -61,12 +61,12 @@ def command(
     classes = {str(each): each for each in model.classes_.tolist()}
     if label is not None:
         require_choice("--class", label, classes)
-    items = _chosen(models.items_for(model, inputs, reading), keys) if inputs else None
+    items = read_items(model, inputs, reading, keys) if inputs else None
     if plot and items is not None and len(items) > 1:
         raise click.UsageError(
             f"--plot draws one item of the {len(items):,}. Choose it: --key {items.keys[0]}."
         )
-    if model._fitted.scorer.linear is None:
+    if model.fitted_.scorer.linear is None:
         console.say("the kernel has no features, or too many to hold, so training items stand in their place")
 
     with atomic_text(output) as stream:
@@ -79,30 +79,22 @@ def command(
             (explanation,) = model.explain(items[item : item + 1], None if label is None else classes[label])
             if plot:
                 explanation.draw(plot)
-            print(
-                "\n" * bool(item) + "\n".join(_lines(explanation, items[item].best_path(), top)), file=stream
-            )
-
-
-def _chosen(items: "Corpus", keys: tuple[str, ...]) -> "Corpus":
-    places = {key: item for item, key in enumerate(items.keys)}
-    if missing := [key for key in keys if key not in places]:
-        raise InputError(
-            f"{items.source}: has no item {first_few(missing)}. Its keys are {first_few(items.keys)}."
-        )
-    return items[[places[key] for key in keys]] if keys else items
+            if item:
+                print(file=stream)
+            print("\n".join(_lines(explanation, items[item].best_path(), top)), file=stream)
 
 
 def _lines(explanation: "Explanation", best_path: list[str], top: int) -> Iterator[str]:
     from rationalkernels.learn.explaining.explanation import path_text
 
-    parts, on_best_path = explanation.contributions, explanation.on_best_path
+    parts = explanation.contributions
+    on_best_path = explanation.on_best_path
     shown = min(top or len(parts), len(parts))
     yield f"item\t{cell(explanation.key)}"
     yield f"best path\t{cell(path_text(best_path))}"
     yield f"class\t{cell(str(explanation.label))}"
     for k in range(shown):
-        mark = "\tnot on the best path" * (on_best_path is not None and not on_best_path[k])
+        mark = "" if on_best_path is None or on_best_path[k] else "\tnot on the best path"
         yield f"{parts[k]:+.4f}\t{cell(explanation.names[k])}{mark}"
     if shown < len(parts):
         yield f"{parts[shown:].sum():+.4f}\t({len(parts) - shown:,} more)"

@@ -1,7 +1,7 @@
 """`rk predict`: a label and a confidence for each item."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,24 +11,24 @@ from rationalkernels.support.errors import InputError
 from rationalkernels.support.files import atomic_text, check_writable
 from rationalkernels.support.text import cell
 
+if TYPE_CHECKING:
+    from rationalkernels.learn.decisions import Rejection
+
 REJECTED = "<rejected>"
 
 
-class _Rejection(NamedTuple):
-    threshold: float = -math.inf
-    share: float = 0
-
-
-def _rejection(_context: click.Context, _option: click.Parameter, given: str | None) -> _Rejection:
+def _rejection(_context: click.Context, _option: click.Parameter, given: str | None) -> "Rejection | None":
     if given is None:
-        return _Rejection()
+        return None
+    from rationalkernels.learn.decisions import Rejection
+
     try:
         number = float(given.removesuffix("%"))
     except ValueError:
         number = math.nan
     if not 0 <= number <= (100 if given.endswith("%") else math.inf):
         raise click.BadParameter("give a confidence, such as 0.5, or a share of the items, such as 30%.")
-    return _Rejection(share=number / 100) if given.endswith("%") else _Rejection(threshold=number)
+    return Rejection(share=number / 100) if given.endswith("%") else Rejection(threshold=number)
 
 
 @click.command("predict")
@@ -48,7 +48,7 @@ def _rejection(_context: click.Context, _option: click.Parameter, given: str | N
 def command(
     model_path: str,
     inputs: tuple[str, ...],
-    reject: _Rejection,
+    reject: "Rejection | None",
     probability: bool,
     output: str | None,
     jobs: int | None,
@@ -57,31 +57,25 @@ def command(
     """Classify items.
 
     Prints `key<TAB>label<TAB>confidence` lines. The confidence is the margin between the two best scores.
-    X is read as the training data was, but for the options given here.
+    X is read as the training data was, except for the options given here.
     """
-    from rationalkernels.learn import decisions
+    from rationalkernels.learn import decisions, files
 
     if output not in (None, "-"):
         check_writable(output)
     model = models.load(model_path, jobs)
-    calibration = model._fitted.calibration if probability else None
+    calibration = model.fitted_.calibration if probability else None
     if probability and calibration is None:
         raise InputError(f"{model_path}: has no probabilities. Train it with --probability.")
-    items = models.items_for(model, inputs, reading)
+    items = files.read_items(model, inputs, reading)
     with console.progress("classifying") as progress:
-        scores = model._scores(items, progress)
-    winners = decisions.winners(scores)
-    if calibration is None:
-        confidence = decisions.margins(scores)
-    else:
-        confidence = calibration.probabilities(scores)[range(len(items)), winners]
-    is_rejected = confidence < reject.threshold
-    is_rejected[decisions.by_doubt(confidence)[: decisions.rejected_count(reject.share, len(items))]] = True
+        scores = model.scores(model.as_items(items), progress)
+    winners, confidence, is_rejected = decisions.decide(scores, reject or decisions.Rejection(), calibration)
 
     labels = [cell(str(label)) for label in model.classes_.tolist()]
     with atomic_text(output) as stream:
         for key, winner, value, rejected in zip(items.keys, winners, confidence, is_rejected, strict=True):
             stream.write(f"{cell(key)}\t{REJECTED if rejected else labels[winner]}\t{value:.6f}\n")
-    if reject != _Rejection():
+    if reject is not None and reject != decisions.Rejection():
         rule = "the least confident" if reject.share else f"confidence below {reject.threshold:g}"
         console.say(f"rejected {is_rejected.sum():,} of {len(items):,} items: {rule}")

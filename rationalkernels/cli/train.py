@@ -9,12 +9,16 @@ from rationalkernels.cli import console
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.files import check_writable
 
-SEARCHED = (0.125, 0.5, 2.0, 8.0, 32.0)
+_SEARCHED_COSTS = (0.125, 0.5, 2.0, 8.0, 32.0)
 
 
 def _costs(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> list[float]:
     try:
-        return [C for text in given for C in (SEARCHED if text == "search" else map(float, text.split(",")))]
+        return [
+            C
+            for text in given
+            for C in (_SEARCHED_COSTS if text == "search" else map(float, text.split(",")))
+        ]
     except ValueError:
         raise click.BadParameter("give a number, several such as 1,4,16, or `search`.") from None
 
@@ -46,7 +50,7 @@ def _class_weight(_context: click.Context, _option: click.Parameter, given: tupl
     multiple=True,
     callback=_costs,
     help="The cost of a margin error. Of several, cross-validation picks one; `search` tries "
-    f"{', '.join(f'{C:g}' for C in SEARCHED)}.  [default: 2]",
+    f"{', '.join(f'{C:g}' for C in _SEARCHED_COSTS)}.  [default: 2]",
 )
 @click.option(
     "--cv",
@@ -66,7 +70,7 @@ def _class_weight(_context: click.Context, _option: click.Parameter, given: tupl
 @click.option(
     "--repair",
     type=click.Choice(["clip", "flip", "square"]),
-    help="Mend a kernel that is not positive definite.",
+    help="Repair a kernel that is not positive definite.",
 )
 @click.option(
     "--solver",
@@ -98,20 +102,14 @@ def command(
     ):
         raise click.UsageError(f"{output} is one of the inputs. Give -o another name.")
 
-    from rationalkernels.formats.naming import as_table
-    from rationalkernels.formats.reading import read
-    from rationalkernels.formats.text.labels import labels_for
     from rationalkernels.kernels.expression import parse
     from rationalkernels.learn import RationalSVC
+    from rationalkernels.learn.files import fit_files
 
     model = RationalSVC(None if kernel is None else parse(kernel), cv=cv or 5, **settings)
     costs = costs or [model.get_params()["C"]]
     model.set_params(C=costs if cv or len(costs) > 1 else costs[0])
-    table = as_table(reading.get("symbols"), reading.get("encoding"))
-    items = read(inputs, **{**reading, "symbols": table})
-    model._fit(items, labels_for(items, labels, encoding=reading.get("encoding")), None, console.progress)
-    if table:
-        model.reading_["symbols"] = table
+    items = fit_files(model, inputs, labels, reading, console.progress)
     model.save(output)
 
     if model.cv_results_:

@@ -1,4 +1,4 @@
-"""`Features`, the result of `Kernel.features`; `FeatureNames`, its columns' names; and `assemble`, which builds both."""
+"""The result of `Kernel.features`: `Features` with its `FeatureNames`, which `assemble` builds."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property

@@ -1,8 +1,9 @@
-"""From scores to decisions: `winners`, `margins`, rejection, and calibrated probabilities.
+"""From scores to decisions: `winners`, `margins`, `decide` with its `Rejection`, and `calibrated`.
 
 Scores have a column for each class, or one column for two classes, which is positive for the second.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import optimize, special
 
 
 def winners(scores: np.ndarray) -> np.ndarray:
+    """The index of each item's best class."""
     return (scores[:, 0] > 0).astype(int) if scores.shape[1] == 1 else scores.argmax(axis=1)
 
 
@@ -21,18 +23,19 @@ def margins(scores: np.ndarray) -> np.ndarray:
     return ranked[:, -1] - ranked[:, -2]
 
 
-def by_doubt(confidence: np.ndarray) -> np.ndarray:
-    """The order in which items are rejected."""
+def rejection_order(confidence: np.ndarray) -> np.ndarray:
+    """The items from the least confident to the most."""
     return np.argsort(confidence, kind="stable")
 
 
 def rejected_count(rate: float, items: int) -> int:
+    """How many items a share rejects: rounded down, but not by a float's error."""
     return int(rate * items + 1e-9)
 
 
 def rejection_curve(is_wrong: np.ndarray, confidence: np.ndarray) -> np.ndarray:
     """Entry k is the error among the items that are left when the k least confident are rejected."""
-    errors_left = np.cumsum(is_wrong[by_doubt(confidence)][::-1])[::-1]
+    errors_left = np.cumsum(is_wrong[rejection_order(confidence)][::-1])[::-1]
     return errors_left / np.arange(len(is_wrong), 0, -1)
 
 
@@ -43,41 +46,71 @@ class Calibration(NamedTuple):
     offset: float
 
     def logits(self, scores: np.ndarray) -> np.ndarray:
-        return _full(self.slope * scores + self.offset)
+        return _per_class(self.slope * scores + self.offset)
 
     def probabilities(self, scores: np.ndarray) -> np.ndarray:
         return special.softmax(self.logits(scores), axis=1)
 
 
-def _full(scores: np.ndarray) -> np.ndarray:
+class Rejection(NamedTuple):
+    """Rejects the items whose confidence is below `threshold`, and the least confident `share` of all items."""
+
+    threshold: float = -math.inf
+    share: float = 0
+
+    def mask(self, confidence: np.ndarray) -> np.ndarray:
+        """Whether each item is rejected."""
+        is_rejected = confidence < self.threshold
+        count = rejected_count(self.share, len(confidence))
+        is_rejected[rejection_order(confidence)[:count]] = True
+        return is_rejected
+
+
+class Decisions(NamedTuple):
+    """Each item's best class as an index, the confidence in it, and whether the item is rejected."""
+
+    winners: np.ndarray
+    confidence: np.ndarray
+    is_rejected: np.ndarray
+
+
+def decide(scores: np.ndarray, rejection: Rejection, calibration: Calibration | None = None) -> Decisions:
+    """Decide each item. The confidence is the margin or, given a calibration, the winner's probability."""
+    best = winners(scores)
+    if calibration is None:
+        confidence = margins(scores)
+    else:
+        confidence = calibration.probabilities(scores)[np.arange(len(scores)), best]
+    return Decisions(best, confidence, rejection.mask(confidence))
+
+
+def _per_class(scores: np.ndarray) -> np.ndarray:
     return np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
 
 
 def calibrated(scores: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> Calibration:
-    """Maximizes the likelihood of held-out scores.
+    """Find the calibration that maximizes the likelihood of held-out scores.
 
     As in Platt (1999), the targets are smoothed by about one item, which keeps the slope finite where no held-out
     item is wrong.
     """
-    is_binary, classes = scores.shape[1] == 1, max(scores.shape[1], 2)
-    doubt = (
-        1 / (np.bincount(targets)[targets] + 2)
-        if is_binary
-        else np.full(len(targets), 1 / (len(targets) + 2))
-    )
-    wanted = np.repeat(doubt[:, None] / (classes - 1), classes, axis=1)
-    wanted[np.arange(len(targets)), targets] = 1 - doubt
+    is_binary = scores.shape[1] == 1
+    classes = max(scores.shape[1], 2)
+    group_sizes = np.bincount(targets)[targets] if is_binary else np.full(len(targets), len(targets))
+    smoothing = 1 / (group_sizes + 2)
+    wanted = np.repeat(smoothing[:, None] / (classes - 1), classes, axis=1)
+    wanted[np.arange(len(targets)), targets] = 1 - smoothing
     weights = weights[:, None] / weights.sum()
-    # A small C gives scores that differ little and lie far from 0; the optimizer wants them standard.
-    centre = scores.mean() if is_binary else 0.0
+    # A small C gives scores that differ little and lie far from 0; the optimizer needs them standardized.
+    center = scores.mean() if is_binary else 0.0
     unit = (scores.std() if is_binary else scores.std(axis=1).mean()) or 1.0
-    standard = (scores - centre) / unit
+    standard = (scores - center) / unit
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         logs = special.log_softmax(Calibration(*point).logits(standard), axis=1)
         excess = weights * (np.exp(logs) - wanted)
-        gradient = [(excess * _full(standard)).sum(), excess[:, 1].sum() if is_binary else 0]
+        gradient = [(excess * _per_class(standard)).sum(), excess[:, 1].sum() if is_binary else 0]
         return -(weights * wanted * logs).sum(), np.array(gradient)
 
     slope, offset = optimize.minimize(loss, [1.0, 0.0], jac=True, bounds=[(1e-6, None), (None, None)]).x
-    return Calibration(float(slope / unit), float(offset - slope * centre / unit))
+    return Calibration(float(slope / unit), float(offset - slope * center / unit))

@@ -18,32 +18,117 @@ RATES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """`labels`, `predicted` and `confidence` have an entry for each item. All rates are shares of 1."""
+    """How well a classifier did, as `evaluate` returns it. All rates are shares of 1.
+
+    Attributes
+    ----------
+    labels, predicted : list
+        Each item's true and predicted class.
+    confidence : ndarray
+        Each item's margin.
+    error : float
+        The share of the items that are wrong.
+    auc : float or None
+        The area under the ROC curve, if the model has two classes and the items have both.
+    unseen : list
+        The classes that the model was not trained on. Their items count as errors.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> from rationalkernels.learn import evaluate
+    >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+    >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
+    >>> result.predicted, result.error
+    (['card', 'pin'], 0.5)
+    """
 
     labels: list[Any]
     predicted: list[Any]
     confidence: np.ndarray
     auc: float | None
-    """The area under the ROC curve, where the model has two classes and the items have both."""
     unseen: list[Any]
-    """The classes that the model was not trained on. Their items count as errors."""
 
     @property
     def error(self) -> float:
+        """The share of the items that are wrong."""
         return self.error_at(0)
 
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each rate of rejection, and the error among the items that are left."""
+        """Compute the error against rejection.
+
+        Returns
+        -------
+        rates, errors : ndarray
+            Each rate of rejection, and the error among the items that are left.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> from rationalkernels.learn import evaluate
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
+        >>> [axis.tolist() for axis in result.curve()]
+        [[0.0, 0.5], [0.5, 0.0]]
+        """
         pairs = zip(self.labels, self.predicted, strict=True)
         errors = decisions.rejection_curve(np.array([a != b for a, b in pairs]), self.confidence)
         return np.arange(len(errors)) / len(errors), errors
 
     def error_at(self, rejection: float) -> float:
-        """The error among the items that are left when this share, the least confident, is rejected."""
+        """Compute the error among the items that are left when the least confident are rejected.
+
+        Parameters
+        ----------
+        rejection : float
+            A share of the items, from 0 to below 1.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        RationalKernelsError
+            If the share is out of range.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> from rationalkernels.learn import evaluate
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
+        >>> result.error_at(0.5)
+        0.0
+        """
         return float(self.curve()[1][self._rejected(rejection)])
 
     def threshold_at(self, rejection: float) -> float:
-        """The confidence below which this share of the items lies."""
+        """Find the confidence below which a share of the items lies, for `rk predict --reject`.
+
+        Parameters
+        ----------
+        rejection : float
+            A share of the items, from 0 to below 1.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        RationalKernelsError
+            If the share is out of range.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> from rationalkernels.learn import evaluate
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
+        >>> round(result.threshold_at(0.5), 2)
+        1.0
+        """
         return float(np.sort(self.confidence)[self._rejected(rejection)]) if rejection else 0.0
 
     def _rejected(self, rejection: float) -> int:
@@ -54,9 +139,25 @@ class Evaluation:
         return min(decisions.rejected_count(rejection, len(self.labels)), len(self.labels) - 1)
 
     def report(self) -> dict[str, Any]:
-        """Everything that `rk evaluate --json` prints. Confusions stand commonest first."""
+        """Collect everything that `rk evaluate --json` prints.
+
+        Returns
+        -------
+        dict
+            The errors, the rates of rejection, the scores by class and the confusions, most common first.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> from rationalkernels.learn import evaluate
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
+        >>> result.report()["confusions"]
+        [{'label': 'card', 'predicted': 'pin', 'items': 1}]
+        """
         pairs = Counter(zip(self.labels, self.predicted, strict=True))
-        true, guessed = Counter(self.labels), Counter(self.predicted)
+        true = Counter(self.labels)
+        guessed = Counter(self.predicted)
         by_class = [
             {
                 "label": label,
@@ -88,17 +189,44 @@ class Evaluation:
 
 
 def evaluate(model: "RationalSVC", X: Any, y: Any = None) -> Evaluation:
-    """Scores a fitted model on the items X, whose true labels are y."""
-    items = model._items(X)
+    """Evaluate a fitted classifier on labeled items.
+
+    Parameters
+    ----------
+    model : RationalSVC
+    X : Corpus or list of items
+    y : list, array or dict, optional
+        A label per item, or a dict from key to label. By default, the labels that came with the items.
+
+    Returns
+    -------
+    Evaluation
+
+    Raises
+    ------
+    RationalKernelsError
+        If there are no items, or an item or a label is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> from rationalkernels.learn import evaluate
+    >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+    >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
+    >>> result
+    <Evaluation: 2 items, error 50.0%>
+    """
+    items = model.as_items(X)
     labels = inputs.label_list(y, items)
-    return from_scores(model._scores(items), model.classes_.tolist(), labels)
+    return from_scores(model.scores(items), model.classes_.tolist(), labels)
 
 
 def from_scores(scores: np.ndarray, classes: list[Any], labels: list[Any]) -> Evaluation:
-    """`scores` has a column for each class, or one column for two."""
+    """Evaluate scores with a column per class, or one column for two classes, against the true labels."""
     if not labels:
         raise RationalKernelsError("There are no items to evaluate. Give at least one.")
-    auc, present = None, set(labels)
+    auc = None
+    present = set(labels)
     if len(classes) == 2 and present >= set(classes):
         known = [item for item, label in enumerate(labels) if label in classes]
         auc = float(roc_auc_score([labels[item] == classes[1] for item in known], scores[known, 0]))

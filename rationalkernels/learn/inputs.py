@@ -1,15 +1,16 @@
-"""What the estimators are given, checked: kernels, items, labels and weights."""
+"""Converts and checks what the estimators are given: `training_items`, `later_items`, `examples` and `kernel_for`."""
 
 import copy
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import Tags
 
-from rationalkernels.automata.corpus import Corpus, bare_integers
+from rationalkernels.automata.corpus import Corpus, bare_integers, compacted
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.formats.items import corpus
 from rationalkernels.kernels.base import Kernel
@@ -23,13 +24,39 @@ DEFAULT_KERNELS = {
 """Chosen by cross-validation on training data; docs/benchmarks.md has the candidates."""
 
 
+class Examples(NamedTuple):
+    """The training items that have any weight, with their classes."""
+
+    items: Corpus
+    classes: np.ndarray
+    targets: np.ndarray
+    """Each item's index in `classes`."""
+    sample_weights: np.ndarray
+    weights: np.ndarray
+    """Each item's sample weight times the weight of its class."""
+
+
+def examples(items: Corpus, y: Any, sample_weight: Any, class_weight: Any) -> Examples:
+    """Check the labels and the weights, and drop the items of weight 0."""
+    labels = label_list(y, items)
+    given = sample_weights(sample_weight, len(items))
+    weights = given * _class_weights(class_weight, labels, given)
+    kept = weights > 0
+    classes, targets = _encoded(list(itertools.compress(labels, kept)))
+    return Examples(
+        compacted(items if kept.all() else items[kept]), classes, targets, given[kept], weights[kept]
+    )
+
+
 def taking_items(tags: Tags) -> Tags:
-    tags.input_tags.two_d_array, tags.input_tags.string = False, True
+    """Tell scikit-learn that an estimator takes strings rather than a numeric array."""
+    tags.input_tags.two_d_array = False
+    tags.input_tags.string = True
     return tags
 
 
 def kernel_for(kernel: Kernel | str | None, items: Corpus) -> Kernel:
-    """A copy, so that changing the estimator's parameter later leaves a fitted model alone."""
+    """The kernel that an estimator's parameter stands for. It is a copy, which `set_params` will not change."""
     if kernel is None:
         kernel = DEFAULT_KERNELS[items.options.get("tokens", "words")]
     if isinstance(kernel, str):
@@ -40,6 +67,7 @@ def kernel_for(kernel: Kernel | str | None, items: Corpus) -> Kernel:
 
 
 def training_items(X: Any, tokens: str) -> Corpus:
+    """Convert the items given to `fit`, of which there must be at least one."""
     items = corpus(X, tokens=tokens)
     if not len(items):
         raise InputError("There are no items to fit. Give at least one.")
@@ -47,15 +75,17 @@ def training_items(X: Any, tokens: str) -> Corpus:
 
 
 def later_items(X: Any, tokens: str, known: Symbols) -> Corpus:
-    """Items for a fitted estimator, whose training items had the symbols `known`."""
+    """Convert the items given to a fitted estimator, whose training items had the symbols `known`."""
     items = corpus(X, tokens=tokens)
     if items.symbols.numbered != known.numbered and min(len(items.symbols), len(known)) > 1:
-        sides = items.source or "The input", "the training data"
-        raise bare_integers(*(sides[::-1] if known.numbered else sides))
+        source = items.source or "The input"
+        if known.numbered:
+            raise bare_integers("the training data", source)
+        raise bare_integers(source, "the training data")
     return items
 
 
-def boxed(values: Iterable[Any]) -> np.ndarray:
+def label_array(values: Iterable[Any]) -> np.ndarray:
     """An array of the values, of one type where they all are. NumPy alone would turn [1, "a"] into text."""
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     if set(map(type, values)) in ({str}, {int}, {bool}, {float}, {int, float}):
@@ -64,7 +94,7 @@ def boxed(values: Iterable[Any]) -> np.ndarray:
 
 
 def label_list(y: Any, items: Corpus) -> list[Any]:
-    """One label an item. With no `y`, they are those of the items' own file."""
+    """One label per item, from a list or a dict by key. Without `y`, the labels that came with the items."""
     if y is None and items.labels is None:
         raise InputError("This estimator requires y to be passed, but the target y is None. Give the labels.")
     if isinstance(y, Mapping):
@@ -93,25 +123,26 @@ def _is_nan(label: Any) -> bool:
     return isinstance(label, Real) and math.isnan(label)
 
 
-def encoded(labels: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """The classes in order, and each label's place among them."""
+def _encoded(labels: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The classes in order, and each label's index among them."""
     distinct = list(dict.fromkeys(labels))
     if any(isinstance(label, float | np.floating) and not float(label).is_integer() for label in distinct):
         raise InputError(
             "Unknown label type: continuous. For regression, give a KernelTransformer's output to SVR."
         )
     if len(distinct) < 2:
-        found = f"only one class, {distinct[0]!r}" if distinct else "no item of any weight"
+        found = f"only one class, {distinct[0]!r}" if distinct else "no item with a weight above 0"
         raise InputError(f"The training data has {found}. A classifier needs items of two classes or more.")
     try:
         distinct.sort()
     except TypeError:
         distinct.sort(key=repr)
-    place = {label: number for number, label in enumerate(distinct)}
-    return boxed(distinct), np.array([place[label] for label in labels])
+    index = {label: number for number, label in enumerate(distinct)}
+    return label_array(distinct), np.array([index[label] for label in labels])
 
 
 def sample_weights(given: Any, count: int) -> np.ndarray:
+    """One weight for each of `count` items, from None, a number or a list."""
     try:
         weights = np.array(np.ones(count) if given is None else given, float)
     except (TypeError, ValueError):
@@ -122,7 +153,7 @@ def sample_weights(given: Any, count: int) -> np.ndarray:
     return weights
 
 
-def class_weights(given: Any, labels: list[Any], weights: np.ndarray) -> np.ndarray:
+def _class_weights(given: Any, labels: list[Any], weights: np.ndarray) -> np.ndarray:
     """For each item, the weight of its class. `balanced` gives each class the same total."""
     totals: dict[Any, float] = {}
     for label, weight in zip(labels, weights.tolist(), strict=True):
@@ -137,7 +168,7 @@ def class_weights(given: Any, labels: list[Any], weights: np.ndarray) -> np.ndar
         raise RationalKernelsError(
             f'class_weight cannot be {given!r}. Give "balanced", or a dict of classes and weights.'
         )
-    # A fold may lack a class, so an unknown one is a fault only where a known one is left without a weight.
+    # A fold may lack a class, so an unknown one is an error only if a known one is left without a weight.
     if (unknown := [label for label in given if label not in totals]) and totals.keys() - given.keys():
         raise InputError(f"class_weight names {first_few(unknown)}, which no item has. Check the spelling.")
     return np.array([given.get(label, 1) for label in labels], float)

@@ -35,18 +35,21 @@ class Linear(NamedTuple):
     coefficients: Any  # dense or sparse
 
     def weights(self, problem: int, features: np.ndarray | None = None) -> np.ndarray:
+        """The weights in one binary problem, of the given features or of all."""
         column = self.coefficients[:, [problem]]
         column = column.toarray() if sparse.issparse(column) else column
         return (self.basis if features is None else self.basis[features]) @ column[:, 0]
 
 
 class Scorer(ABC):
+    """A trained SVM. `linear` is None if its kernel has no features, or too many."""
+
     kernel: Kernel
     bias: np.ndarray
     linear: Linear | None
 
     def scores(self, items: Corpus, jobs: int | None, progress: Progress | None = None) -> np.ndarray:
-        """In batches, so that the memory does not grow with the number of items."""
+        """Score the items in batches, so that memory does not grow with their number."""
         result = np.empty((len(items), len(self.bias)))
         for start in range(0, len(items), _BATCH):
             batch = items if len(items) <= _BATCH else items[start : start + _BATCH]
@@ -63,7 +66,10 @@ class BySupport(Scorer):
     """score(x) = Σ coefficient(s) K(x, s) + bias, over the support items s."""
 
     def __init__(self, kernel: Kernel, support: Corpus, coefficients: np.ndarray, bias: np.ndarray) -> None:
-        self.kernel, self.support, self.coefficients, self.bias = kernel, support, coefficients, bias
+        self.kernel = kernel
+        self.support = support
+        self.coefficients = coefficients
+        self.bias = bias
 
     @cached_property
     def linear(self) -> Linear | None:  # type: ignore[override]
@@ -78,8 +84,9 @@ class BySupport(Scorer):
             matrix, names = assemble(self.kernel.counts(problem), None)
         except TooManyFeatures:
             return None
-        basis, coefficients = matrix.T.tocsr(), self.coefficients[live]
-        if len(self.bias) == 1:  # One weight a feature is then smaller than the index.
+        basis = matrix.T.tocsr()
+        coefficients = self.coefficients[live]
+        if len(self.bias) == 1:  # One weight per feature is then smaller than the index.
             return Linear(names, sparse.csr_matrix(basis @ coefficients), np.ones((1, 1)))
         return Linear(names, basis, coefficients)
 
@@ -87,7 +94,8 @@ class BySupport(Scorer):
         if (linear := self.linear) is None:
             return similarity.values(self.kernel, items, self.support, jobs) @ self.coefficients
         counts = _Rows.of(self.kernel.features(items, like=linear.names, jobs=jobs).matrix)
-        basis, by_item = _Rows.of(linear.basis), self._by_item
+        basis = _Rows.of(linear.basis)
+        by_item = self._by_item
         sums = np.zeros((len(items), len(self.bias)))
 
         def block(start: int) -> None:
@@ -113,12 +121,15 @@ class ByWeights(Scorer):
     linear: Linear
 
     def __init__(self, kernel: Kernel, linear: Linear, bias: np.ndarray) -> None:
-        self.kernel, self.linear, self.bias = kernel, linear, bias
+        self.kernel = kernel
+        self.linear = linear
+        self.bias = bias
 
     def _sums(self, items: Corpus, jobs: int | None) -> np.ndarray:
         names, basis, coefficients = self.linear
         counts = self.kernel.features(items, like=names, jobs=jobs).matrix
-        entries = counts.data * basis.data[counts.indices], basis.indices[counts.indices], counts.indptr
+        values = counts.data * basis.data[counts.indices]
+        entries = values, basis.indices[counts.indices], counts.indptr
         return (sparse.csr_matrix(entries, (len(items), basis.shape[1])) @ coefficients).toarray()
 
 
@@ -141,10 +152,12 @@ def _through_index(
     """For the items from `start` on: values = counts[x] @ basis, then sums[x] = values @ coefficients."""
     for row in range(len(sums)):
         for k in range(counts.first[start + row], counts.first[start + row + 1]):
-            feature, count = counts.column[k], counts.value[k]
+            feature = counts.column[k]
+            count = counts.value[k]
             for j in range(basis.first[feature], basis.first[np.int64(feature) + 1]):
                 values[basis.column[j]] += count * basis.value[j]
         for item in range(len(values)):
-            value, values[item] = values[item], 0.0
+            value = values[item]
+            values[item] = 0.0
             for j in range(coefficients.first[item], coefficients.first[item + 1]):
                 sums[row, coefficients.column[j]] += value * coefficients.value[j]

@@ -1,6 +1,6 @@
 """From any kernel to what a learner needs: a symmetric similarity, positive definite or repaired.
 
-`as_similarity` wraps a distance, `values` computes a matrix, and `repaired` mends its spectrum.
+`as_similarity` wraps a distance, `values` computes a matrix, and `repaired` corrects its spectrum.
 """
 
 import logging
@@ -18,10 +18,11 @@ from rationalkernels.support.threads import Progress
 log = logging.getLogger("rationalkernels")
 
 REPAIRS = ("clip", "flip", "square")
-_WIDTH_SAMPLE, _SPECTRUM_SAMPLE = 64, 500
+_WIDTH_SAMPLE = 64
+_SPECTRUM_SAMPLE = 500
 
 
-def spread(count: int, most: int) -> np.ndarray:
+def sample_indices(count: int, most: int) -> np.ndarray:
     """At most `most` indices below `count`, the same on every run."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
@@ -34,7 +35,7 @@ def values(
     def matrix(first: Corpus, second: Corpus | None) -> np.ndarray:
         if second is None:
             return kernel(first, jobs=jobs, progress=progress)
-        # That a batch lacks one of a pattern's words is no cause for a warning.
+        # One batch may well lack some of a pattern's words, so do not warn of that.
         problem = kernel.problem(first, second, Options(jobs=jobs), expect=False)
         return fill(kernel.gram(problem), jobs, progress)
 
@@ -49,7 +50,7 @@ def as_similarity(kernel: Kernel, items: Corpus, jobs: int | None) -> Kernel:
     """A distance d becomes exp(−d² / σ²), with σ the median distance in a sample of the items."""
     if not kernel.is_distance:
         return kernel
-    distances = values(kernel, items[spread(len(items), _WIDTH_SAMPLE)], None, jobs)
+    distances = values(kernel, items[sample_indices(len(items), _WIDTH_SAMPLE)], None, jobs)
     distances = distances[np.triu_indices(len(distances), 1)]
     distances = distances[(distances > 0) & (distances < np.inf)]
     similarity = kernel.gaussian(float(f"{np.median(distances):.3g}") if len(distances) else 1.0)
@@ -58,27 +59,28 @@ def as_similarity(kernel: Kernel, items: Corpus, jobs: int | None) -> Kernel:
 
 
 def check_repair(repair: str | None) -> None:
+    """Raise RationalKernelsError unless this is the name of a repair, or None."""
     if repair is not None and repair not in REPAIRS:
         raise RationalKernelsError(f"repair cannot be {repair!r}. Give 'clip', 'flip', 'square' or None.")
 
 
 def needed(repair: str | None, kernel: Kernel) -> str | None:
-    """Clipping and flipping leave a positive definite kernel as it is. Squaring changes any."""
+    """The repair, or None if it would change nothing: only squaring changes a positive definite kernel."""
     return repair if repair == "square" or not kernel.is_positive_definite else None
 
 
 def warn_if_indefinite(kernel: Kernel, matrix: np.ndarray) -> None:
-    """A negative eigenvalue of a principal submatrix proves one of the whole, and costs little to find."""
+    """Warn unless the kernel is positive definite. A sample's negative eigenvalue proves that it is not."""
     if kernel.is_positive_definite:
         return
-    sample = spread(len(matrix), _SPECTRUM_SAMPLE)
+    sample = sample_indices(len(matrix), _SPECTRUM_SAMPLE)
     block = matrix[np.ix_(sample, sample)]
     spectrum = linalg.eigvalsh(block) if np.isfinite(block).all() else np.zeros(1)
     if spectrum[0] < -1e-9 * abs(spectrum[-1]):
         finding = f"on {len(sample):,} items its eigenvalues run from {spectrum[0]:.3g} to {spectrum[-1]:.3g}"
         finding = f"is not positive definite: {finding}"
     else:
-        finding = f"is not positive definite by construction, though {len(sample):,} items show no fault"
+        finding = f"is not positive definite by construction, though {len(sample):,} items show no negative eigenvalue"
     warn(
         f"{kernel!r} {finding}. A learner may then miss its optimum. "
         'To repair the matrix, give --repair clip (in Python, repair="clip").'
@@ -86,7 +88,7 @@ def warn_if_indefinite(kernel: Kernel, matrix: np.ndarray) -> None:
 
 
 def repaired(matrix: np.ndarray, repair: str) -> tuple[np.ndarray, np.ndarray]:
-    """The matrix with its negative eigenvalues clipped to 0 or flipped, or all squared; and P, which does so to a row.
+    """Clip or flip the negative eigenvalues, or square all. Returns the new matrix and P, which repairs a row.
 
     With K = U Λ Uᵀ and P = U m(Λ) Uᵀ, where m is 1 on the positive eigenvalues and 0 or −1 on the others, the
     repaired matrix is K P. A test item's row k becomes k P, so training and test items are treated alike
@@ -102,7 +104,8 @@ def repaired(matrix: np.ndarray, repair: str) -> tuple[np.ndarray, np.ndarray]:
         return matrix @ matrix.T, matrix
     spectrum, vectors = linalg.eigh(matrix, driver="evd")
     is_negative = spectrum < -1e-12 * np.abs(spectrum).max()
-    spectrum, vectors = spectrum[is_negative], vectors[:, is_negative]
+    spectrum = spectrum[is_negative]
+    vectors = vectors[:, is_negative]
     removed = 1 if repair == "clip" else 2
-    mended = matrix - (vectors * (removed * spectrum)) @ vectors.T
-    return (mended + mended.T) / 2, np.eye(len(matrix)) - removed * vectors @ vectors.T
+    result = matrix - (vectors * (removed * spectrum)) @ vectors.T
+    return (result + result.T) / 2, np.eye(len(matrix)) - removed * vectors @ vectors.T

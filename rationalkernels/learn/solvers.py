@@ -23,10 +23,12 @@ from rationalkernels.support.errors import RationalKernelsError
 from rationalkernels.support.threads import in_threads, thread_count
 
 _LARGEST_VALUE = 1e30  # LIBSVM caches the matrix in single precision.
-_WORTH_PROCESSES = 5e7  # counts times problems
+_WORTH_PROCESSES = 5e7  # Counts times binary problems.
 
 
 class Solution(NamedTuple):
+    """The coefficients and the bias of each binary problem."""
+
     coefficients: Any
     """Dense or sparse, with a column for each binary problem."""
     bias: np.ndarray
@@ -38,6 +40,8 @@ def positives(classes: int) -> range:
 
 
 class Solver(ABC):
+    """Training items, prepared for solving with any labels and costs."""
+
     @abstractmethod
     def solve(self, targets: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
         """`costs` is C times each item's weight. `tick` is called after each binary problem."""
@@ -47,11 +51,13 @@ class Solver(ABC):
         """A solver of the items `train`, and the rows by which its coefficients score the items `test`."""
 
     @abstractmethod
-    def scorer(self, solution: Solution) -> Scorer: ...
+    def scorer(self, solution: Solution) -> Scorer:
+        """The function that scores new items by a solution."""
 
 
 def _gathered(results: Iterable[tuple[Any, float]], tick: Callable[[], None]) -> tuple[list[Any], np.ndarray]:
-    columns, biases = [], []
+    columns = []
+    biases = []
     for column, bias in results:
         columns.append(column)
         biases.append(bias)
@@ -60,6 +66,8 @@ def _gathered(results: Iterable[tuple[Any, float]], tick: Callable[[], None]) ->
 
 
 class OnMatrix(Solver):
+    """LIBSVM on the Gram matrix. The coefficients belong to the training items."""
+
     def __init__(
         self, kernel: Kernel, items: Corpus, matrix: np.ndarray, repair: str | None, jobs: int | None
     ) -> None:
@@ -69,20 +77,23 @@ class OnMatrix(Solver):
             raise RationalKernelsError(
                 f"{kernel!r} has values that are infinite or too large to learn from. Normalize it."
             )
-        self.kernel, self.items, self.matrix, self.jobs = kernel, items, matrix, jobs
+        self.kernel = kernel
+        self.items = items
+        self.matrix = matrix
+        self.jobs = jobs
         self.repair = similarity.needed(repair, kernel)
-        self._mended: tuple[np.ndarray, np.ndarray] | None = None
+        self.repaired: tuple[np.ndarray, np.ndarray] | None = None
         if repair is None:
             similarity.warn_if_indefinite(kernel, matrix)
 
     def solve(self, targets: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
-        if self.repair and self._mended is None:
-            self._mended = similarity.repaired(self.matrix, self.repair)
-        matrix, projection = self._mended or (self.matrix, None)
+        if self.repair and self.repaired is None:
+            self.repaired = similarity.repaired(self.matrix, self.repair)
+        matrix, projection = self.repaired or (self.matrix, None)
 
         def against_rest(positive: int) -> tuple[np.ndarray, float]:
             machine = SVC(kernel="precomputed", max_iter=max(10**7, 100 * len(matrix)), random_state=0)
-            with config_context(assume_finite=True):  # Or it would scan the whole matrix for each class.
+            with config_context(assume_finite=True):  # Otherwise it scans the whole matrix for each class.
                 machine.fit(matrix, targets == positive, sample_weight=costs)
             column = np.zeros(len(matrix))
             column[machine.support_] = machine.dual_coef_[0]
@@ -95,7 +106,8 @@ class OnMatrix(Solver):
 
     def split(self, train: np.ndarray, test: np.ndarray) -> tuple[Self, np.ndarray]:
         part = copy.copy(self)
-        part.matrix, part._mended = self.matrix[np.ix_(train, train)], None
+        part.matrix = self.matrix[np.ix_(train, train)]
+        part.repaired = None
         return part, self.matrix[np.ix_(test, train)]
 
     def scorer(self, solution: Solution) -> Scorer:
@@ -111,9 +123,11 @@ def merged(counts: sparse.csr_matrix) -> sparse.csr_matrix:
     """
     items, features = counts.shape
     is_shared = np.bincount(counts.indices, minlength=features) > 1
-    column, share = items + np.cumsum(is_shared) - 1, np.ones(features)
+    column = items + np.cumsum(is_shared) - 1
+    share = np.ones(features)
     entries = np.flatnonzero(~is_shared[counts.indices])
-    owner, value = np.searchsorted(counts.indptr, entries, "right") - 1, counts.data[entries]
+    owner = np.searchsorted(counts.indptr, entries, "right") - 1
+    value = counts.data[entries]
     length = np.sqrt(np.bincount(owner, value**2, items))[owner]
     column[counts.indices[entries]] = owner
     share[counts.indices[entries]] = np.divide(value, length, out=np.zeros_like(value), where=length > 0)
@@ -126,16 +140,20 @@ def _linear_against_rest(
     machine = LinearSVC(loss="hinge", tol=0.01, max_iter=100_000, intercept_scaling=length, random_state=0)
     # Single precision halves the model, and rounds far less than the solver's tolerance does.
     weights = machine.fit(counts, is_positive, sample_weight=costs).coef_.T.astype(np.float32)
-    weights[np.abs(weights) < 1e-9 * np.abs(weights).max()] = 0  # what is left of updates that were undone
+    weights[np.abs(weights) < 1e-9 * np.abs(weights).max()] = 0  # Residue of updates that were undone.
     return sparse.csc_matrix(weights), machine.intercept_[0]
 
 
 class OnFeatures(Solver):
+    """LIBLINEAR on the features. The coefficients belong to the columns of `merged`."""
+
     def __init__(self, kernel: Kernel, items: Corpus, jobs: int | None) -> None:
         if not kernel.has_features:
             raise RationalKernelsError(f"{kernel!r} has no features for LIBLINEAR. Use the solver auto.")
         counts, self.names = kernel.features(items, jobs=jobs)
-        self.kernel, self.jobs, self.basis = kernel, jobs, merged(counts)
+        self.kernel = kernel
+        self.jobs = jobs
+        self.basis = merged(counts)
         self.counts = counts @ self.basis
         self.counts.sort_indices()
 

@@ -5,6 +5,7 @@ The header has the kernel with its compiled transducers, the classes, the symbol
 Compiled loops trust their indices, so `load` checks every one.
 """
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -18,13 +19,13 @@ from rationalkernels.formats.reading import options_from
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames
 from rationalkernels.kernels.operations.geometry import Normalized
-from rationalkernels.kernels.state import from_state, to_state
+from rationalkernels.kernels.state import UnknownOperationError, from_state, to_state
 from rationalkernels.learn.decisions import Calibration
-from rationalkernels.learn.inputs import boxed
+from rationalkernels.learn.inputs import label_array
 from rationalkernels.learn.scorers import BySupport, ByWeights, Linear, Scorer
 from rationalkernels.learn.solvers import positives
 from rationalkernels.support import container
-from rationalkernels.support.errors import RationalKernelsError
+from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.files import PathLike
 
 KIND = "classifier"
@@ -33,7 +34,7 @@ _SETTINGS = {"normalize": bool, "probability": bool, "cv": int, "solver": str, "
 
 
 class Fitted(NamedTuple):
-    """All that training leaves."""
+    """Everything that training produces."""
 
     scorer: Scorer
     classes: np.ndarray
@@ -45,16 +46,22 @@ class Fitted(NamedTuple):
 
 
 def save(path: PathLike, parameters: Mapping[str, Any], fitted: Fitted) -> None:
-    scorer, C, weights = fitted.scorer, parameters["C"], parameters["class_weight"]
+    """Write a classifier, given its estimator's parameters and what it has learned."""
+    scorer = fitted.scorer
+    kernel = to_state(scorer.kernel)
     layout, arrays = _support_state(scorer) if isinstance(scorer, BySupport) else _weights_state(scorer)
+    settings = {name: kind(parameters[name]) for name, kind in _SETTINGS.items()}
+    settings["repair"] = parameters["repair"]
+    C = parameters["C"]
+    settings["C"] = list(map(float, C)) if isinstance(C, Iterable) else float(C)
+    class_weight = parameters["class_weight"]
+    if isinstance(class_weight, Mapping):
+        class_weight = [[_plain(label), float(weight)] for label, weight in class_weight.items()]
     table = fitted.reading.get("symbols")
     content = {
-        "parameters": {name: kind(parameters[name]) for name, kind in _SETTINGS.items()}
-        | {"repair": parameters["repair"], "C": list(map(float, C)) if isinstance(C, Iterable) else float(C)},
-        "class_weight": [[_plain(label), float(weight)] for label, weight in weights.items()]
-        if isinstance(weights, Mapping)
-        else weights,
-        "kernel": to_state(scorer.kernel),
+        "parameters": settings,
+        "class_weight": class_weight,
+        "kernel": kernel,
         "classes": [_plain(label) for label in fitted.classes.tolist()],
         "C": fitted.C,
         "symbols": fitted.symbols.names,
@@ -68,16 +75,27 @@ def save(path: PathLike, parameters: Mapping[str, Any], fitted: Fitted) -> None:
 
 
 def load(path: PathLike) -> tuple[dict[str, Any], Fitted]:
-    """The estimator's parameters, and what it has learnt."""
+    """Read a classifier: its estimator's parameters, and what it has learned."""
     with container.opened(path, KIND) as (content, arrays):
         try:
             return _restored(content, arrays)
-        except (RationalKernelsError, AttributeError) as error:  # Whatever is wrong, it is the file.
+        except UnknownOperationError as error:
+            raise InputError(f"{path}: {error}") from None
+        except (RationalKernelsError, AttributeError) as error:  # These mean that the file is damaged.
             raise ValueError(str(error)) from error
 
 
+def looks_like_model(path: PathLike) -> bool:
+    """Whether the path is a ZIP archive, as a model is and a file of items is not."""
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as stream:
+        return stream.read(4) == b"PK\x03\x04"
+
+
 def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Fitted]:
-    kernel, classes = from_state(content["kernel"]), boxed(map(_label, content["classes"]))
+    kernel = from_state(content["kernel"])
+    classes = label_array(map(_label, content["classes"]))
     symbols = Symbols(map(str, content["symbols"]), bool(content["numbered"]))
     bias = _floats(arrays["bias"], len(positives(len(classes))))
     _require(len(classes) > 1 and len(symbols) > 0, "classes")
@@ -106,6 +124,7 @@ def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], 
 
 
 def _as_given(kernel: Kernel, normalize: bool) -> Kernel:
+    """A copy of the kernel without the normalization that training added."""
     return from_state(to_state(kernel.kernel if normalize and isinstance(kernel, Normalized) else kernel))
 
 
@@ -126,7 +145,7 @@ def _label(value: Any) -> Any:
 
 def _require(holds: Any, what: str) -> None:
     if not holds:
-        raise ValueError(f"a fault in its {what}")
+        raise ValueError(f"invalid {what}")
 
 
 def _narrow(numbers: np.ndarray) -> np.ndarray:
@@ -144,7 +163,8 @@ def _floats(array: np.ndarray, length: int) -> np.ndarray:
 
 
 def _sparse_state(matrix: sparse.csr_matrix, precision: type) -> Arrays:
-    sizes, columns = _narrow(np.diff(matrix.indptr)), _narrow(matrix.indices)
+    sizes = _narrow(np.diff(matrix.indptr))
+    columns = _narrow(matrix.indices)
     return {"row_sizes": sizes, "problems": columns, "coefficients": matrix.data.astype(precision)}
 
 
@@ -161,7 +181,7 @@ def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
         "arcs": _narrow(np.diff(graphs.first_arc)),
         "label": _narrow(graphs.label),
         "target": _narrow(graphs.target),
-        "cost": graphs.cost[: len(graphs.cost) * graphs.cost.any()],  # Strings have none.
+        "cost": graphs.cost if graphs.cost.any() else graphs.cost[:0],  # Strings have none.
         "is_final": graphs.final < np.inf,
         "final": graphs.final[graphs.final < np.inf],
         "cyclic": graphs.cyclic,
@@ -171,7 +191,8 @@ def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
 
 
 def _graphs(arrays: Arrays, symbols: int) -> Graphs:
-    cyclic, is_final = arrays["cyclic"].astype(bool).ravel(), arrays["is_final"].astype(bool).ravel()
+    cyclic = arrays["cyclic"].astype(bool).ravel()
+    is_final = arrays["is_final"].astype(bool).ravel()
     first_state = offsets(_indices(arrays["states"], len(cyclic), len(is_final) + 1))
     first_arc = offsets(_indices(arrays["arcs"], first_state[-1], arrays["label"].size + 1))
     _require(len(is_final) == first_state[-1], "lattices")
@@ -199,9 +220,8 @@ def _weights_state(scorer: Scorer) -> tuple[dict[str, Any], Arrays]:
         "is_part": is_part,
         "share": basis.data[is_part],
     }
-    arrays |= _sparse_state(coefficients, np.float32) | {
-        f"names_{name}": part for name, part in tries.items()
-    }
+    arrays |= _sparse_state(coefficients, np.float32)
+    arrays |= {f"names_{name}": part for name, part in tries.items()}
     return {"layout": "weights", "feature_symbols": symbols}, arrays
 
 
@@ -209,7 +229,8 @@ def _linear(content: dict[str, Any], arrays: Arrays, problems: int) -> Linear:
     tries = {name.removeprefix("names_"): part for name, part in arrays.items() if name.startswith("names_")}
     names = FeatureNames.from_state(content["feature_symbols"], tries)
     coefficients = _sparse(arrays, arrays["row_sizes"].size, problems)
-    width, is_part = coefficients.shape[0], arrays["is_part"].astype(bool)
+    width = coefficients.shape[0]
+    is_part = arrays["is_part"].astype(bool)
     column = _indices(np.cumsum(arrays["column"]).astype(np.uint64), len(names), width)
     share = np.ones(len(names))
     share[is_part] = _floats(arrays["share"], is_part.sum())

@@ -1,8 +1,7 @@
 """`RationalSVC`: a support vector classifier of strings and lattices."""
 
-import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any, Self
 
 import numpy as np
@@ -11,20 +10,15 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from rationalkernels.automata.corpus import Corpus, compacted
+from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.learn import decisions, inputs, similarity, storage, validation
+from rationalkernels.learn import decisions, inputs, storage, training
 from rationalkernels.learn.explaining import explanation
-from rationalkernels.learn.memo import Share
-from rationalkernels.learn.planning import SOLVERS, choose_solver
+from rationalkernels.learn.memo import MemoMixin
 from rationalkernels.learn.scorers import BySupport
-from rationalkernels.learn.solvers import OnFeatures, OnMatrix, Solver, positives
-from rationalkernels.support.errors import RationalKernelsError, require_choice, suggest, warn
+from rationalkernels.support.errors import RationalKernelsError, suggest
 from rationalkernels.support.files import PathLike
-from rationalkernels.support.threads import Progress, thread_count
-
-Stage = Callable[[str], AbstractContextManager[Progress | None]]
-"""Opens a named stage of the work, as the command line's progress bar does."""
+from rationalkernels.support.threads import Progress
 
 
 def _has_probabilities(model: "RationalSVC") -> bool:
@@ -33,27 +27,54 @@ def _has_probabilities(model: "RationalSVC") -> bool:
     return True
 
 
-class RationalSVC(ClassifierMixin, BaseEstimator):
-    """Items are a Corpus, or a list of strings, token lists or FSTs. Many classes are one against the rest.
+class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
+    """A support vector classifier of strings and lattices, which trains each class against the rest.
 
-    kernel: a Kernel or a KERNEL expression. The default is damped gappy bigrams, and for characters damped
-        n-grams. A distance is made a similarity.
-    C: the cost of a margin error; or a list, of which cross-validation picks one, computing the kernel once.
-    normalize: whether the kernel is normalized.
-    class_weight: "balanced", or a dict. It multiplies C for the items of each class.
-    probability: calibrates `predict_proba` on held-out scores.
-    cv: the number of folds, for a list of C and for `probability`.
-    repair: "clip" or "flip" mends the negative eigenvalues of a kernel that is not positive definite.
-        "square" squares all eigenvalues, of any kernel: an item's values against the others become its features.
-    solver: "libsvm" on the Gram matrix, "liblinear" on the features, or "auto" for the cheaper.
-    tokens: how plain strings are split, into "words" or "chars". A Corpus is split already.
-    n_jobs: the number of cores; by default all.
+    Parameters
+    ----------
+    kernel : Kernel or str, optional
+        A kernel or a KERNEL expression. The default is damped gappy bigrams for words, and damped n-grams for
+        characters. A distance is converted to a similarity.
+    C : float or list of float, default=2
+        The cost of a margin error. Cross-validation picks one from a list, and computes the kernel only once.
+    normalize : bool, default=True
+        Whether to normalize the kernel.
+    class_weight : "balanced" or dict, optional
+        Multiplies C for the items of each class.
+    probability : bool, default=False
+        Whether to calibrate `predict_proba` on held-out scores.
+    cv : int, default=5
+        The number of folds, for a list of C and for `probability`.
+    repair : {"clip", "flip", "square"}, optional
+        "clip" and "flip" remove the negative eigenvalues of a kernel that is not positive definite. "square"
+        squares the eigenvalues of any kernel, so that an item's values against the others become its features.
+    solver : {"auto", "libsvm", "liblinear"}, default="auto"
+        LIBSVM works on the Gram matrix and LIBLINEAR on the features. "auto" picks the cheaper.
+    tokens : {"words", "chars"}, default="words"
+        How plain strings are split. A Corpus is already split.
+    n_jobs : int, optional
+        The number of cores, by default all.
 
-    After `fit` it has `classes_`, `kernel_` (the kernel as used), `C_`, `solver_`, `intercept_`, `reading_` (the
-    arguments of `read` that shaped the training items) and `cv_results_` (a search's table, or None).
+    Attributes
+    ----------
+    classes_ : ndarray
+        The labels, sorted.
+    kernel_, C_, solver_
+        The kernel, the C and the solver that were used.
+    intercept_ : ndarray
+        Each class's bias, or a single bias for two classes.
+    reading_ : dict
+        The arguments of `read` that shaped the training items.
+    cv_results_ : dict or None
+        The held-out errors for each C, if there were folds.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+    >>> model.predict(["my card"]).tolist()
+    ['card']
     """
-
-    _share = Share()
 
     def __init__(
         self,
@@ -81,139 +102,295 @@ class RationalSVC(ClassifierMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """`y` has a label for each item, or is a dict by key. It may be left out if X's file had labels."""
-        return self._fit(X, y, sample_weight, lambda _name: nullcontext())
+        """Train the classifier.
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, stage: Stage) -> Self:
-        Cs, is_search = validation.candidates(self.C), isinstance(self.C, Iterable)
-        require_choice("solver", self.solver, SOLVERS)
-        similarity.check_repair(self.repair)
-        thread_count(self.n_jobs)
+        Parameters
+        ----------
+        X : Corpus or list of items
+        y : list, array or dict, optional
+            A label per item, or a dict from key to label. By default, the labels that came with the items.
+        sample_weight : array-like, optional
+            A weight per item, 0 or more.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        RationalKernelsError
+            If a parameter, an item or a label is invalid, or there are fewer than two classes.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> model.classes_.tolist()
+        ['card', 'pin']
+        """
+        return self.fit_in_stages(X, y, sample_weight, lambda _name: nullcontext())
+
+    def fit_in_stages(self, X: Any, y: Any, sample_weight: Any, stage: training.Stage) -> Self:
+        """`fit`, reporting its progress through `stage`. For use inside the package."""
+        settings = training.Settings(*(getattr(self, name) for name in training.Settings._fields))
+        settings.check()
         items = inputs.training_items(X, self.tokens)
-        labels, given = inputs.label_list(y, items), inputs.sample_weights(sample_weight, len(items))
-        weights = given * inputs.class_weights(self.class_weight, labels, given)
-        if not (kept := weights > 0).all():
-            items, labels = items[kept], list(itertools.compress(labels, kept))
-            given, weights = given[kept], weights[kept]
-        items = compacted(items)
-        classes, targets = inputs.encoded(labels)
-        folds = validation.folds_of(targets, classes, self.cv) if is_search or self.probability else []
-        problems = len(positives(len(classes))) * (1 + len(Cs) * len(folds))
-
-        with stage("kernel") as progress:
-            solver = self._solver(items, problems, bool(folds), progress)
-        with stage("training") as progress:
-            done = itertools.count(1)
-
-            def tick() -> None:
-                if progress:
-                    progress(next(done), problems)
-
-            best, table, calibration = 0, None, None
-            if folds:
-                scores = validation.held_out_scores(solver, targets, [C * weights for C in Cs], folds, tick)
-                best, table = validation.compared(Cs, scores, targets, weights)
-                if self.probability:
-                    calibration = decisions.calibrated(scores[best], targets, given)
-            scorer = solver.scorer(solver.solve(targets, Cs[best] * weights, tick))
-        reading = {"tokens": self.tokens, **items.options}
-        return self._take(
-            storage.Fitted(scorer, classes, Cs[best], items.symbols, reading, calibration, table)
-        )
-
-    def _solver(self, items: Corpus, problems: int, has_folds: bool, progress: Progress | None) -> Solver:
-        kernel = similarity.as_similarity(inputs.kernel_for(self.kernel, items), items, self.n_jobs)
-        kernel = kernel.normalized() if self.normalize else kernel
-        name = self.solver
-        if name == "auto":
-            name = "libsvm" if self.repair == "square" else choose_solver(kernel, items, problems, has_folds)
-        elif name == "liblinear" and self.repair == "square":
-            raise RationalKernelsError("the repair square works on the Gram matrix. Use the solver auto.")
-        solver: Solver
-        if name == "liblinear":
-            solver = OnFeatures(kernel, items, self.n_jobs)
-            is_blind = not solver.counts.nnz
-        else:
-            if memo := self._share.memo:
-                matrix = memo.square(kernel, items, self.n_jobs)
-            else:
-                matrix = similarity.values(kernel, items, None, self.n_jobs, progress)
-            solver = OnMatrix(kernel, items, matrix, self.repair, self.n_jobs)
-            is_blind = all(np.count_nonzero(row) <= 1 for row in matrix)
-        if is_blind and len(items) > 10:
-            warn(
-                f"under {kernel!r} no two training items have anything in common, so nothing can be learnt. "
-                'Use shorter features or, for sequences with no spaces, --tokens chars (tokens="chars").'
-            )
-        return solver
-
-    def _take(self, fitted: storage.Fitted) -> Self:
-        self._fitted = fitted
-        self.classes_, self.C_, self.reading_ = fitted.classes, fitted.C, fitted.reading
-        self.kernel_, self.intercept_ = fitted.scorer.kernel, fitted.scorer.bias
-        self.solver_ = "libsvm" if isinstance(fitted.scorer, BySupport) else "liblinear"
-        self.cv_results_ = fitted.search
+        examples = inputs.examples(items, y, sample_weight, self.class_weight)
+        kernel = inputs.kernel_for(self.kernel, items)
+        self._set_fitted(training.train(kernel, examples, settings, self.share.memo, stage))
         return self
 
-    def _items(self, X: Any) -> Corpus:
-        check_is_fitted(self)
-        return inputs.later_items(X, self.reading_["tokens"], self._fitted.symbols)
+    def _set_fitted(self, fitted: storage.Fitted) -> None:
+        self._fitted = fitted
+        self.classes_ = fitted.classes
+        self.C_ = fitted.C
+        self.reading_ = fitted.reading
+        self.kernel_ = fitted.scorer.kernel
+        self.intercept_ = fitted.scorer.bias
+        self.solver_ = "libsvm" if isinstance(fitted.scorer, BySupport) else "liblinear"
+        self.cv_results_ = fitted.search
 
-    def _scores(self, X: Any, progress: Progress | None = None) -> np.ndarray:
-        """A column for each binary problem."""
-        items, scorer = self._items(X), self._fitted.scorer
-        if (memo := self._share.memo) and isinstance(scorer, BySupport):
+    @property
+    def fitted_(self) -> storage.Fitted:
+        """Everything that training produced. For use inside the package."""
+        check_is_fitted(self)
+        return self._fitted
+
+    def as_items(self, X: Any) -> Corpus:
+        """Convert X as the training items were converted. For use inside the package."""
+        symbols = self.fitted_.symbols
+        return inputs.later_items(X, self.reading_["tokens"], symbols)
+
+    def scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
+        """Score what `as_items` gave, with a column per binary problem. For use inside the package."""
+        scorer = self._fitted.scorer
+        if (memo := self.share.memo) and isinstance(scorer, BySupport):
             known = memo.block(scorer.kernel, items, scorer.support)
             if known is not None:
                 return known @ scorer.coefficients + scorer.bias
         return scorer.scores(items, self.n_jobs, progress)
 
     def decision_function(self, X: Any) -> np.ndarray:
-        """A score for each item and class. For two classes one score an item, positive for `classes_[1]`."""
-        scores = self._scores(X)
+        """Compute each item's score for each class.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+
+        Returns
+        -------
+        ndarray of shape (len(X), n_classes)
+            For two classes the shape is (len(X),), and a positive score favors `classes_[1]`.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> model.decision_function(["lost card", "new pin"]).round(2).tolist()
+        [-1.0, 1.0]
+        """
+        scores = self.scores(self.as_items(X))
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict(self, X: Any) -> np.ndarray:
-        winners = decisions.winners(self._scores(X))
+        """Predict each item's class.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+
+        Returns
+        -------
+        ndarray of shape (len(X),)
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> model.predict(["my pin"]).tolist()
+        ['pin']
+        """
+        winners = decisions.winners(self.scores(self.as_items(X)))
         return self.classes_[winners]
 
     def confidence(self, X: Any) -> np.ndarray:
-        """The margin between each item's two best scores. Reject the items where it is low."""
-        return decisions.margins(self._scores(X))
+        """Compute the margin between each item's two best scores. Reject the items where it is low.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+
+        Returns
+        -------
+        ndarray of shape (len(X),)
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> model.confidence(["new pin", "hello"]).round(2).tolist()
+        [1.0, 0.0]
+        """
+        return decisions.margins(self.scores(self.as_items(X)))
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any) -> np.ndarray:
-        """A probability for each item and class."""
-        scores = self._scores(X)
+        """Estimate each item's probability for each class. This needs `probability=True`.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+
+        Returns
+        -------
+        ndarray of shape (len(X), n_classes)
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid, or `probability` was set only after fitting.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC(probability=True).fit(["card", "pin"] * 5, [0, 1] * 5)
+        >>> model.predict_proba(["card"]).round(1).tolist()
+        [[0.9, 0.1]]
+        """
+        scores = self.scores(self.as_items(X))
         if self._fitted.calibration is None:
             raise RationalKernelsError("The model was fitted without probability=True. Fit it again.")
         return self._fitted.calibration.probabilities(scores)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The accuracy."""
-        items = self._items(X)
-        pairs = zip(self.predict(items).tolist(), inputs.label_list(y, items), strict=True)
+        """Compute the accuracy.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+        y : list, array or dict, optional
+            A label per item, or a dict from key to label. By default, the labels that came with the items.
+        sample_weight : array-like, optional
+            A weight per item, 0 or more.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item, a label or a weight is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> model.score(["my card", "my pin"], ["card", "card"])
+        0.5
+        """
+        items = self.as_items(X)
+        predicted = self.classes_[decisions.winners(self.scores(items))]
+        pairs = zip(predicted.tolist(), inputs.label_list(y, items), strict=True)
         weights = inputs.sample_weights(sample_weight, len(items))
         return float(np.average([guess == label for guess, label in pairs], weights=weights))
 
     def explain(self, X: Any, label: Any = None) -> list[explanation.Explanation]:
-        """For each item, what makes up its score for `label`, by default its predicted class."""
-        items = self._items(X)
-        chosen = (
-            decisions.winners(self._scores(items)) if label is None else [self._place(label)] * len(items)
-        )
+        """Split each item's score into the contributions of its features.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+        label : optional
+            The class whose score is explained, by default each item's predicted class.
+
+        Returns
+        -------
+        list of Explanation
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid, or the model has no such class.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> (why,) = model.explain(["my card"])
+        >>> why.label, why.names[0]
+        ('card', 'card')
+        """
+        items = self.as_items(X)
+        if label is None:
+            chosen = decisions.winners(self.scores(items)).tolist()
+        else:
+            chosen = [self._class_index(label)] * len(items)
         labels = self.classes_.tolist()
         return [
-            explanation.explained(self._fitted.scorer, items[item : item + 1], int(place), labels[place])
-            for item, place in enumerate(chosen)
+            explanation.explained(self._fitted.scorer, items[item : item + 1], index, labels[index])
+            for item, index in enumerate(chosen)
         ]
 
     def strongest_features(self, label: Any, top: int | None = 10) -> list[tuple[str, float]]:
-        """The features with the largest weights for a class. A kernel with no features gives training items."""
-        check_is_fitted(self)
-        return explanation.strongest(self._fitted.scorer, self._place(label), top)
+        """List the features with the largest weights for a class.
 
-    def _place(self, label: Any) -> int:
+        Parameters
+        ----------
+        label
+            The class.
+        top : int or None, default=10
+            How many to list, or None for all that have a positive weight.
+
+        Returns
+        -------
+        list of (str, float)
+            Names and weights. If the kernel has no features, training items take their place.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If the model has no such class.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> sorted(name for name, weight in model.strongest_features("pin"))
+        ['new', 'new pin', 'pin']
+        """
+        return explanation.strongest(self.fitted_.scorer, self._class_index(label), top)
+
+    def _class_index(self, label: Any) -> int:
         labels = self.classes_.tolist()
         if label not in labels:
             raise RationalKernelsError(
@@ -222,20 +399,60 @@ class RationalSVC(ClassifierMixin, BaseEstimator):
         return labels.index(label)
 
     def save(self, path: PathLike) -> None:
-        """Writes a model file, which holds no pickle and no code. `rk predict` reads it too."""
-        check_is_fitted(self)
-        storage.save(path, self.get_params(deep=False), self._fitted)
+        """Write a model file, which holds no pickle and no code. `rk predict` reads it too.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If the file cannot be written, or cannot hold the labels or a kernel that is the user's own class.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/cards.model")
+        """
+        storage.save(path, self.get_params(deep=False), self.fitted_)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """The model that `save` or `rk train` wrote."""
-        parameters, fitted = storage.load(path)
-        return cls(**parameters)._take(fitted)
+        """Read a model file that `save` or `rk train` wrote.
 
-    def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__()
-        twin._share = self._share.for_clone()
-        return twin
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        RationalSVC
+
+        Raises
+        ------
+        RationalKernelsError
+            If the file cannot be read, is damaged or is not a classifier.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/cards.model")
+        ...     rk.RationalSVC.load(f"{folder}/cards.model").predict(["my card"]).tolist()
+        ['card']
+        """
+        parameters, fitted = storage.load(path)
+        self = cls(**parameters)
+        self._set_fitted(fitted)
+        return self
 
     def __sklearn_tags__(self) -> Tags:
         return inputs.taking_items(super().__sklearn_tags__())

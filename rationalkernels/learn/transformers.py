@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import inputs, similarity
-from rationalkernels.learn.memo import Share
+from rationalkernels.learn.memo import MemoMixin
 from rationalkernels.support.errors import warn
 
 
@@ -20,14 +20,39 @@ class _Transformer(TransformerMixin, BaseEstimator):
     tokens: str
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit to the training items, which determine the columns.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+        y : ignored
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        RationalKernelsError
+            If a parameter or an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> rk.KernelVectorizer("ngram(n=1)").fit(["a b"]).kernel_
+        ngram(n=1)
+        """
         self.fit_transform(X)
         return self
 
-    def _begin(self, X: Any) -> tuple[Kernel, Corpus]:
+    def _prepare(self, X: Any) -> tuple[Kernel, Corpus]:
         items = inputs.training_items(X, self.tokens)
-        self._tokens, self._symbols = items.options.get("tokens", self.tokens), items.symbols
+        self._tokens = items.options.get("tokens", self.tokens)
+        self._symbols = items.symbols
         kernel = inputs.kernel_for(self.kernel, items)
-        return kernel.normalized() if self.kernel is None else kernel, items
+        if self.kernel is None:
+            kernel = kernel.normalized()
+        return kernel, items
 
     def _items(self, X: Any) -> Corpus:
         check_is_fitted(self)
@@ -38,12 +63,27 @@ class _Transformer(TransformerMixin, BaseEstimator):
 
 
 class KernelVectorizer(_Transformer):
-    """Items to a sparse matrix of the kernel's features, with the columns that the training items have.
+    """Transform items to a sparse matrix of a kernel's features, with the columns of the training items.
 
-    kernel: a Kernel with features, or a KERNEL expression, used as it is. The default is RationalSVC's,
-        normalized.
-    tokens: how plain strings are split, into "words" or "chars".
-    n_jobs: the number of cores; by default all.
+    Parameters
+    ----------
+    kernel : Kernel or str, optional
+        A kernel or a KERNEL expression, used as it is. The default is RationalSVC's, normalized.
+    tokens : {"words", "chars"}, default="words"
+        How plain strings are split. A Corpus is already split.
+    n_jobs : int, optional
+        The number of cores, by default all.
+
+    Attributes
+    ----------
+    kernel_ : Kernel
+        The kernel that was used. It must have features.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.KernelVectorizer("ngram(n=1)").fit_transform(["a b", "b c"]).shape
+    (2, 3)
     """
 
     def __init__(
@@ -54,33 +94,113 @@ class KernelVectorizer(_Transformer):
         self.n_jobs = n_jobs
 
     def fit_transform(self, X: Any, y: Any = None) -> sparse.csr_matrix:
-        kernel, items = self._begin(X)
+        """Fit to the training items, and transform them.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+        y : ignored
+
+        Returns
+        -------
+        scipy.sparse.csr_matrix of shape (len(X), n_features)
+
+        Raises
+        ------
+        RationalKernelsError
+            If a parameter or an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> transformer = rk.KernelVectorizer("ngram(n=1)")
+        >>> transformer.fit_transform(["a b", "b"]).toarray().tolist()
+        [[1.0, 1.0], [0.0, 1.0]]
+        """
+        kernel, items = self._prepare(X)
         matrix, self._names = kernel.features(items, jobs=self.n_jobs)
         self.kernel_ = kernel
         return matrix
 
     def transform(self, X: Any) -> sparse.csr_matrix:
+        """Transform items.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+
+        Returns
+        -------
+        scipy.sparse.csr_matrix of shape (len(X), n_features)
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> transformer = rk.KernelVectorizer("ngram(n=1)")
+        >>> transformer.fit(["a b", "b"]).transform(["a c"]).toarray().tolist()
+        [[1.0, 0.0]]
+        """
         items = self._items(X)
         return self.kernel_.features(items, like=self._names, jobs=self.n_jobs).matrix
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Each feature's symbols, joined by spaces."""
+        """Name each column by its feature's symbols, joined by spaces.
+
+        Parameters
+        ----------
+        input_features : ignored
+
+        Returns
+        -------
+        ndarray of str
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> transformer = rk.KernelVectorizer("ngram(n=1)")
+        >>> transformer.fit(["a b", "b"]).get_feature_names_out().tolist()
+        ['a', 'b']
+        """
         check_is_fitted(self)
         return np.fromiter(self._names, object, len(self._names))
 
 
-class KernelTransformer(_Transformer):
-    """Items to their kernel values against the training items, for estimators with kernel="precomputed".
+class KernelTransformer(MemoMixin, _Transformer):
+    """Transform items to their kernel values against the training items, for kernel="precomputed".
 
-    kernel: a Kernel or a KERNEL expression, used as it is. The default is RationalSVC's, normalized.
-    repair: "clip" or "flip" mends the negative eigenvalues of a kernel that is not positive definite, in the
-        training matrix and in later rows alike. "square" squares all eigenvalues, of any kernel. A distance
-        is made a similarity first.
-    tokens: how plain strings are split, into "words" or "chars".
-    n_jobs: the number of cores; by default all.
+    Parameters
+    ----------
+    kernel : Kernel or str, optional
+        A kernel or a KERNEL expression, used as it is. The default is RationalSVC's, normalized.
+    repair : {"clip", "flip", "square"}, optional
+        "clip" and "flip" remove the negative eigenvalues of a kernel that is not positive definite, in the
+        training matrix and in later rows alike. "square" squares the eigenvalues of any kernel. A distance is
+        converted to a similarity first.
+    tokens : {"words", "chars"}, default="words"
+        How plain strings are split. A Corpus is already split.
+    n_jobs : int, optional
+        The number of cores, by default all.
+
+    Attributes
+    ----------
+    kernel_ : Kernel
+        The kernel that was used.
+    items_ : Corpus
+        The training items.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.KernelTransformer("ngram(n=1)").fit_transform(["a b", "b c"]).shape
+    (2, 2)
     """
-
-    _share = Share()
 
     def __init__(
         self,
@@ -96,15 +216,40 @@ class KernelTransformer(_Transformer):
         self.n_jobs = n_jobs
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit to the training items, and transform them.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+        y : ignored
+
+        Returns
+        -------
+        ndarray of shape (len(X), n_training_items)
+
+        Raises
+        ------
+        RationalKernelsError
+            If a parameter or an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> transformer = rk.KernelTransformer("ngram(n=1)")
+        >>> transformer.fit_transform(["a b", "b"]).tolist()
+        [[2.0, 1.0], [1.0, 1.0]]
+        """
         similarity.check_repair(self.repair)
-        kernel, items = self._begin(X)
+        kernel, items = self._prepare(X)
         if self.repair:
             kernel = similarity.as_similarity(kernel, items, self.n_jobs)
-        if memo := self._share.memo:
+        if memo := self.share.memo:
             matrix = memo.square(kernel, items, self.n_jobs)
         else:
             matrix = similarity.values(kernel, items, None, self.n_jobs)
-        self.kernel_, self.items_, self._projection = kernel, items, None
+        self.kernel_ = kernel
+        self.items_ = items
+        self._projection = None
         if kernel.is_distance:
             warn(
                 f'{kernel!r} is a distance, and not positive definite. It suits metric="precomputed"; for '
@@ -117,18 +262,54 @@ class KernelTransformer(_Transformer):
         return matrix
 
     def transform(self, X: Any) -> np.ndarray:
-        items, memo = self._items(X), self._share.memo
+        """Transform items.
+
+        Parameters
+        ----------
+        X : Corpus or list of items
+
+        Returns
+        -------
+        ndarray of shape (len(X), n_training_items)
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> transformer = rk.KernelTransformer("ngram(n=1)")
+        >>> transformer.fit(["a b", "b"]).transform(["a c"]).tolist()
+        [[1.0, 0.0]]
+        """
+        items = self._items(X)
+        memo = self.share.memo
         rows = memo.block(self.kernel_, items, self.items_) if memo else None
         if rows is None:
             rows = similarity.values(self.kernel_, items, self.items_, self.n_jobs)
         return rows if self._projection is None else rows @ self._projection
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """The keys of the training items."""
+        """Name each column by the key of its training item.
+
+        Parameters
+        ----------
+        input_features : ignored
+
+        Returns
+        -------
+        ndarray of str
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> transformer = rk.KernelTransformer("ngram(n=1)")
+        >>> transformer.fit(["a b", "b"]).get_feature_names_out().tolist()
+        ['0', '1']
+        """
         check_is_fitted(self)
         return np.array(self.items_.keys, object)
-
-    def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__()
-        twin._share = self._share.for_clone()
-        return twin

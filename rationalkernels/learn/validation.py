@@ -1,4 +1,7 @@
-"""Cross-validation on a prepared solver, so that the kernel is computed once for all folds and every C."""
+"""Cross-validation on a prepared solver, so that the kernel is computed once for all folds and every C.
+
+`folds_of` splits the items, `held_out_scores` scores them, and `compared` picks the best C.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -17,6 +20,7 @@ Fold = tuple[np.ndarray, np.ndarray]
 
 
 def candidates(C: Any) -> list[float]:
+    """The values of C to try, in ascending order, from a number or a list."""
     values = list(C) if isinstance(C, Iterable) and not isinstance(C, str) else [C]
     if not values or not all(isinstance(value, Real) and 0 < float(value) < math.inf for value in values):
         raise RationalKernelsError(f"C cannot be {C!r}. Give a number above 0, or a list of them to search.")
@@ -24,7 +28,7 @@ def candidates(C: Any) -> list[float]:
 
 
 def folds_of(targets: np.ndarray, classes: np.ndarray, count: Any) -> list[Fold]:
-    """Stratified and shuffled, the same on every run."""
+    """Split the items into `count` stratified and shuffled folds, the same on every run."""
     if not isinstance(count, Integral) or int(count) < 2:
         raise RationalKernelsError(f"cv cannot be {count!r}. Give a number of folds, 2 or more.")
     sizes = np.bincount(targets)
@@ -49,14 +53,14 @@ def held_out_scores(
             coefficients, bias = part.solve(targets[train], cost[train], tick)
             sums = rows @ coefficients
             scores[number, test] = (sums.toarray() if sparse.issparse(sums) else sums) + bias
-        del part, rows  # before the next fold copies the matrix
+        del part, rows  # Free them before the next fold copies the matrix.
     return scores
 
 
 def compared(
     Cs: list[float], scores: np.ndarray, targets: np.ndarray, weights: np.ndarray
 ) -> tuple[int, dict[str, np.ndarray]]:
-    """The best C's place, and a table. The least weighted error wins, then the lowest curve of rejection."""
+    """The best C's index, and a table of errors. The least weighted error wins, then the lowest rejection curve."""
     wrong = [decisions.winners(each) != targets for each in scores]
     curves = np.array(
         [decisions.rejection_curve(*pair) for pair in zip(wrong, map(decisions.margins, scores), strict=True)]

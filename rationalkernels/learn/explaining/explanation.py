@@ -22,10 +22,30 @@ from rationalkernels.support.files import PathLike
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation:
-    """An item's `score` for the class `label`, which is `bias + contributions.sum()`.
+    """What makes up an item's score for a class, as `RationalSVC.explain` returns it.
 
-    `names`, `contributions` and `on_best_path` have an entry for each feature, the largest contribution first,
-    whatever its sign. For a kernel with no features, `names` are training items and `on_best_path` is None.
+    Attributes
+    ----------
+    key : str
+        The item's key.
+    label
+        The class.
+    score, bias : float
+        The score is `bias + contributions.sum()`.
+    names : sequence of str
+        The item's features or, if the kernel has none, training items.
+    contributions : ndarray
+        One for each name, in descending order of absolute value.
+    on_best_path : ndarray of bool, or None
+        Whether the item's best path has each feature. It is None if the names are training items.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+    >>> (why,) = model.explain(["my card"])
+    >>> list(why.names), why.on_best_path.tolist()
+    (['card'], [True])
     """
 
     key: str
@@ -39,19 +59,39 @@ class Explanation:
     _kernel: Kernel
 
     def draw(self, path: PathLike) -> None:
-        """Draws the item, coloured by contribution, as .svg, .png, .pdf or .dot."""
+        """Draw the item, colored by contribution.
+
+        Parameters
+        ----------
+        path : str or path
+            A file ending in .dot, or in .svg, .png or .pdf, which need Graphviz.
+
+        Raises
+        ------
+        RationalKernelsError
+            If the kernel has no features, the item is cyclic, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> (why,) = model.explain(["my card"])
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     why.draw(f"{folder}/why.dot")
+        """
         drawing.format_of(path)
         drawing.save(self._dot(), path)
 
     def _dot(self) -> str:
         if not isinstance(self.names, FeatureNames):
             raise RationalKernelsError(
-                f"{self._kernel!r} has no features to colour, or too many. Use a counter such as ngram(n=3)."
+                f"{self._kernel!r} has no features to color, or too many. Use a counter such as ngram(n=3)."
             )
         title = (
             f"item {self.key}, class {self.label}: score {self.score:+.2f}, of which bias {self.bias:+.2f}"
         )
-        return pictures.coloured_dot(self._kernel, self._item, self.names, self.contributions, title)
+        return pictures.colored_dot(self._kernel, self._item, self.names, self.contributions, title)
 
     def _repr_svg_(self) -> str | None:
         return drawing.notebook_svg(self._dot)
@@ -60,9 +100,11 @@ class Explanation:
         return f"<Explanation of {self.key!r}: {self.label!r}, score {self.score:.3f}, {len(self.names):,} parts>"
 
 
-def _problem_of(scorer: Scorer, place: int) -> tuple[int, int]:
+def _problem_of(scorer: Scorer, class_index: int) -> tuple[int, int]:
     """The binary problem that scores a class, and the sign with which it does."""
-    return (0, 1 if place else -1) if len(scorer.bias) == 1 else (place, 1)
+    if len(scorer.bias) > 1:
+        return class_index, 1
+    return 0, (1 if class_index else -1)
 
 
 def _largest(values: np.ndarray) -> np.ndarray:
@@ -70,10 +112,11 @@ def _largest(values: np.ndarray) -> np.ndarray:
 
 
 class _TrainingItems(Sequence[str]):
-    """Each is named by its key and its best path, when asked."""
+    """The names of training items, each made from its key and its best path when it is asked for."""
 
     def __init__(self, support: Corpus, order: np.ndarray) -> None:
-        self._support, self._order = support, order
+        self._support = support
+        self._order = order
 
     def __len__(self) -> int:
         return len(self._order)
@@ -86,12 +129,14 @@ class _TrainingItems(Sequence[str]):
 
 
 def path_text(symbols: list[str]) -> str:
+    """Join symbols with spaces, or with nothing if they are all single characters."""
     return ("" if all(len(symbol) == 1 for symbol in symbols) else " ").join(symbols)
 
 
-def explained(scorer: Scorer, item: Corpus, place: int, label: Any) -> Explanation:
-    """`item` holds one lattice, and `place` is the class's among all."""
-    (problem, sign), kernel = _problem_of(scorer, place), scorer.kernel
+def explained(scorer: Scorer, item: Corpus, class_index: int, label: Any) -> Explanation:
+    """Explain the score of the one lattice in `item` for the class `label`, which has the index `class_index`."""
+    problem, sign = _problem_of(scorer, class_index)
+    kernel = scorer.kernel
     names: Sequence[str]
     if (linear := scorer.linear) is None:
         assert isinstance(scorer, BySupport)
@@ -99,31 +144,31 @@ def explained(scorer: Scorer, item: Corpus, place: int, label: Any) -> Explanati
             sign * similarity.values(kernel, item, scorer.support, None)[0] * scorer.coefficients[:, problem]
         )
         order = _largest(parts)
-        names, on_best_path = _TrainingItems(scorer.support, order), None
+        names = _TrainingItems(scorer.support, order)
+        on_best_path = None
     else:
-        counts, best = (kernel.features(each, like=linear.names).matrix for each in (item, item.best_paths()))
+        counts = kernel.features(item, like=linear.names).matrix
+        best = kernel.features(item.best_paths(), like=linear.names).matrix
         parts = sign * counts.data * linear.weights(problem, counts.indices)
         order = _largest(parts)
-        names, on_best_path = (
-            linear.names[counts.indices[order]],
-            np.isin(counts.indices[order], best.indices),
-        )
+        names = linear.names[counts.indices[order]]
+        on_best_path = np.isin(counts.indices[order], best.indices)
     bias = float(sign * scorer.bias[problem])
     score = float(sign * scorer.scores(item, None)[0, problem])
     return Explanation(item.keys[0], label, score, bias, names, parts[order], on_best_path, item, kernel)
 
 
-def strongest(scorer: Scorer, place: int, top: int | None) -> list[tuple[str, float]]:
-    problem, sign = _problem_of(scorer, place)
+def strongest(scorer: Scorer, class_index: int, top: int | None) -> list[tuple[str, float]]:
+    """The names and weights of the `top` features that most favor a class."""
+    problem, sign = _problem_of(scorer, class_index)
     names: Sequence[str]
     if (linear := scorer.linear) is None:
         assert isinstance(scorer, BySupport)
         weights = sign * scorer.coefficients[:, problem]
         names = _TrainingItems(scorer.support, np.arange(len(weights)))
     else:
-        names, weights = linear.names, sign * linear.weights(problem)
+        names = linear.names
+        weights = sign * linear.weights(problem)
     helpful = np.flatnonzero(weights > 0)
-    return [
-        (names[k], float(weights[k]))
-        for k in helpful[np.argsort(-weights[helpful], kind="stable")[:top]].tolist()
-    ]
+    order = helpful[np.argsort(-weights[helpful], kind="stable")[:top]]
+    return [(names[k], float(weights[k])) for k in order.tolist()]

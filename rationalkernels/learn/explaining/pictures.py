@@ -1,4 +1,4 @@
-"""`coloured_dot`: an item coloured by contribution, as Graphviz's DOT text.
+"""`colored_dot`: an item colored by contribution, as Graphviz's DOT text.
 
 A lattice is drawn as a graph, cut down to the paths that matter. A sequence is drawn as lines of text.
 """
@@ -17,16 +17,21 @@ from rationalkernels.kernels.feature_matrix import FeatureNames
 from rationalkernels.learn.explaining.attribution import arc_contributions
 from rationalkernels.support.errors import InputError
 
-MAX_FEATURES, MAX_ARCS, _LINE = 5000, 24, 50
-_FOR, _AGAINST = np.array([5, 90, 200]), np.array([200, 40, 20])
-_GREY, _WHITE = np.array([130, 130, 130]), np.array([255, 255, 255])
+MAX_FEATURES = 5000
+MAX_ARCS = 24
+_LINE_LENGTH = 50
+_FOR = np.array([5, 90, 200])
+_AGAINST = np.array([200, 40, 20])
+_GREY = np.array([130, 130, 130])
+_WHITE = np.array([255, 255, 255])
 
 
-def coloured_dot(kernel: Kernel, item: Corpus, names: FeatureNames, parts: np.ndarray, title: str) -> str:
-    """`parts` are the contributions of the features `names`, the largest first."""
-    if item.graphs.cyclic[0] or not len(item.graphs.final):
-        fault = "is cyclic. Draw it with --best-path" if item.graphs.cyclic[0] else "has no path to draw"
-        raise InputError(f"{place(item, 0)} {fault}.")
+def colored_dot(kernel: Kernel, item: Corpus, names: FeatureNames, parts: np.ndarray, title: str) -> str:
+    """Draw one item. `parts` are the contributions of the features `names`, the largest first."""
+    if item.graphs.cyclic[0]:
+        raise InputError(f"{place(item, 0)} is cyclic. Draw it with --best-path.")
+    if not len(item.graphs.final):
+        raise InputError(f"{place(item, 0)} has no path to draw.")
     credits = arc_contributions(kernel, item, names[:MAX_FEATURES], parts[:MAX_FEATURES])
     caption = [title, "blue speaks for the class, and red against it"]
     if len(parts) > MAX_FEATURES:
@@ -37,7 +42,7 @@ def coloured_dot(kernel: Kernel, item: Corpus, names: FeatureNames, parts: np.nd
     return _lattice_dot(item, credits, strengths, caption)
 
 
-def _colour(strength: float, neutral: np.ndarray) -> str:
+def _color(strength: float, neutral: np.ndarray) -> str:
     mixed = neutral + abs(strength) * ((_FOR if strength > 0 else _AGAINST) - neutral)
     return "#" + bytes(mixed.round().astype(np.uint8)).hex()
 
@@ -49,14 +54,14 @@ def _escaped(text: str) -> str:
 
 def _sequence_dot(item: Corpus, strengths: np.ndarray, caption: list[str]) -> str:
     lines: list[str] = []
-    used = _LINE
+    used = _LINE_LENGTH
     arcs = np.flatnonzero(item.graphs.label)
     for position, arc in enumerate(arcs, 1):
         symbol = item.symbols[item.graphs.label[arc]]
-        if used + len(symbol) > _LINE:
+        if used + len(symbol) > _LINE_LENGTH:
             lines.append(f'<td width="40" align="right"><font color="#828282">{position} </font></td>')
             used = 0
-        lines[-1] += f'<td bgcolor="{_colour(0.65 * strengths[arc], _WHITE)}">{_escaped(symbol)}</td>'
+        lines[-1] += f'<td bgcolor="{_color(0.65 * strengths[arc], _WHITE)}">{_escaped(symbol)}</td>'
         used += len(symbol)
     tables = [f'<table border="0" cellspacing="0" cellpadding="3"><tr>{line}</tr></table>' for line in lines]
     words = [f'<font face="Helvetica" point-size="11">{_escaped(line)}</font>' for line in caption]
@@ -72,17 +77,23 @@ class _BestPaths:
     """The cheapest path through any arc of an acyclic lattice."""
 
     def __init__(self, graph: Graphs) -> None:
-        self.source, self.target = owners(graph.first_arc).tolist(), graph.target.tolist()
-        cost, states = graph.cost.tolist(), len(graph.final)
-        self.into, self.onward = [-1] * states, [-1] * states
-        before, after = [0.0] + [math.inf] * (states - 1), graph.final.tolist()
+        states = len(graph.final)
+        cost = graph.cost.tolist()
+        self.source = owners(graph.first_arc).tolist()
+        self.target = graph.target.tolist()
+        self.into = [-1] * states  # The last arc of the cheapest path to each state.
+        self.onward = [-1] * states  # The first arc of the cheapest path from each state.
+        before = [0.0] + [math.inf] * (states - 1)
+        after = graph.final.tolist()
         arcs = list(enumerate(zip(self.source, self.target, strict=True)))
         for arc, (source, target) in arcs:
             if before[source] + cost[arc] < before[target]:
-                before[target], self.into[target] = before[source] + cost[arc], arc
+                before[target] = before[source] + cost[arc]
+                self.into[target] = arc
         for arc, (source, target) in reversed(arcs):
             if cost[arc] + after[target] < after[source]:
-                after[source], self.onward[source] = cost[arc] + after[target], arc
+                after[source] = cost[arc] + after[target]
+                self.onward[source] = arc
 
     def from_state(self, state: int) -> set[int]:
         arcs = set()
@@ -116,10 +127,11 @@ def _lattice_dot(item: Corpus, credits: np.ndarray, strengths: np.ndarray, capti
     for arc in sorted(shown):
         symbol = drawing.shortened(item.symbols[graph.label[arc]], 40) if graph.label[arc] else "ε"
         lines = [symbol + drawing.weight_text(graph.cost[arc])]
-        lines += [f"{credits[arc]:+.2f}"] * bool(abs(credits[arc]) >= 0.005)
-        colour = _colour(math.copysign(math.sqrt(abs(strengths[arc])), strengths[arc]), _GREY)
+        if abs(credits[arc]) >= 0.005:
+            lines.append(f"{credits[arc]:+.2f}")
+        color = _color(math.copysign(math.sqrt(abs(strengths[arc])), strengths[arc]), _GREY)
         ends = number[paths.source[arc]], number[paths.target[arc]]
-        edges.append(drawing.Edge(*ends, lines, colour, 3 if arc in best else 1))
-    extent = f"; {len(shown):,} of {len(credits):,} arcs are drawn" * (len(shown) < len(credits))
+        edges.append(drawing.Edge(*ends, lines, color, 3 if arc in best else 1))
+    extent = f"; {len(shown):,} of {len(credits):,} arcs are drawn" if len(shown) < len(credits) else ""
     figure = drawing.Figure(graph.final[states].tolist(), edges, [*caption, f"the best path is bold{extent}"])
     return drawing.automata_dot([figure])
