@@ -14,8 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import rationalkernels as rk
+from rationalkernels.kernels.base import OPERATIONS
 from rationalkernels.kernels.state import from_state, to_state
 from tests.enumeration import edits, gappy_counts, inner_products, over_paths, sketches
+from tests.kernels.custom import Doubled, Length, Overlap
 
 TEXTS = ["a b c a b", "b c", "", "c a a b d", "a"]
 ONE, TWO = (inner_products(*[[gappy_counts(text.split(), n, 0.5) for text in TEXTS]] * 2) for n in (1, 2))
@@ -42,6 +44,13 @@ KERNELS = [
     "(0.5 * ngram(n=2)).star()",
     "alignment()",
 ]
+SUBCLASSES = {
+    "least": Overlap,
+    "full": Length,
+    "wrapper": lambda: Doubled(rk.gappy()),
+    "algebra": lambda: ((Overlap() + 2 * Length() * rk.ngram(n=1) + 1) ** 2).normalized().sigmoid(),
+    "gaussian": lambda: Length(0.3).gaussian(2),
+}
 
 
 @pytest.mark.parametrize("engine", ["auto", "pairwise", "openfst"])
@@ -50,9 +59,15 @@ def test_formulas(text, engine):
     assert_allclose(rk.parse(text)(TEXTS, engine=engine), FORMULAS[text], rtol=1e-9)
 
 
-@pytest.mark.parametrize("text", KERNELS)
-def test_invariants(text):
-    kernel = rk.parse(text)
+def test_the_invariants_cover_every_operation():
+    states = json.dumps([to_state(rk.parse(text)) for text in KERNELS])
+    for name, operation in OPERATIONS.items():
+        assert f'"operation": "{name}"' in states or not operation.__module__.startswith("rationalkernels.")
+
+
+@pytest.mark.parametrize("text", [*KERNELS, *SUBCLASSES])
+def test_invariants(text, tmp_path):
+    kernel = SUBCLASSES[text]() if text in SUBCLASSES else rk.parse(text)
     matrix = kernel(TEXTS)
     assert matrix.dtype == np.float64
     assert_allclose(kernel(TEXTS[:2], TEXTS[1:]), matrix[:2, 1:], rtol=1e-12)
@@ -60,8 +75,18 @@ def test_invariants(text):
     assert_array_equal(kernel(pandas.Series([text.split() for text in TEXTS])), matrix)
     assert kernel([], TEXTS).shape == (0, 5)
     assert kernel(TEXTS, []).shape == (5, 0)
-    restored = from_state(json.loads(json.dumps(to_state(kernel))))
-    for twin in (rk.parse(repr(kernel)), clone(kernel), pickle.loads(pickle.dumps(kernel)), restored):
+    items = rk.corpus(TEXTS)
+    assert_allclose(kernel.compute(items, items), matrix, rtol=1e-12)
+    assert_allclose(kernel.compute_diag(items), np.diag(matrix), rtol=1e-12)
+    rk.write_gram(kernel, TEXTS, path=tmp_path / "K.npy")
+    assert_array_equal(np.load(tmp_path / "K.npy"), matrix)
+    if kernel.is_symmetric:
+        assert_allclose(kernel(TEXTS[:2], TEXTS[2:]), kernel(TEXTS[2:], TEXTS[:2]).T, rtol=1e-12)
+    twins = [clone(kernel), pickle.loads(pickle.dumps(kernel))]
+    twins.append(clone(kernel).set_params(**{name: kernel.get_params()[name] for name in kernel.operands}))
+    if text in KERNELS:
+        twins += [rk.parse(repr(kernel)), from_state(json.loads(json.dumps(to_state(kernel))))]
+    for twin in twins:
         assert twin == kernel
         assert_array_equal(twin(TEXTS), matrix)
     if kernel.is_positive_definite:

@@ -173,7 +173,7 @@ def test_the_machines_stay_small_since_speed_depends_on_it(text, states, arcs):
         ("gappy(max_gap=-1)", "0 or more"),
         ('mismatch(2, 3, "AC")', "m must be from 0 to k"),
         ('mismatch(2, 1, "")', "alphabet is empty"),
-        ("mismatch(2, 1, 4)", "4 is no alphabet"),
+        ("mismatch(2, 1, 4)", "4 is not an alphabet"),
         ("gapped_kmer(3, 3)", "gaps must be"),
         ("gapped_kmer(1000, 500)", "length must be from 1 to 100"),
         ("edit_distance(delete=-1)", "cost of delete must be 0 or more"),
