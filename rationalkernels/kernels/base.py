@@ -316,9 +316,10 @@ class Kernel:
         0.5
         """
         own = {}
-        for name in _parameter_names(type(self)):
+        kind: type = type(self)
+        for name in _parameter_names(kind):
             if not hasattr(self, name):
-                raise GrammarError(f"{type(self).__name__}.__init__ must store {name} as self.{name}.")
+                raise GrammarError(f"{kind.__name__}.__init__ must store {name} as self.{name}.")
             own[name] = getattr(self, name)
         if not deep:
             return own
