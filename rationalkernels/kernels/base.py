@@ -123,6 +123,8 @@ class Kernel:
         >>> rk.ngram(n=1).compute_diag(rk.corpus(["a b", "a"])).tolist()
         [2.0, 1.0]
         """
+        if type(self).gram is not Kernel.gram:
+            return self.diag(X)
         method = f"{type(self).__name__}.compute"
         singles = (X[item : item + 1] for item in range(len(X)))
         return np.array([checked_values(self.compute(x, x), method, x, x)[0, 0] for x in singles])
