@@ -83,10 +83,3 @@ def with_table(corpus: Corpus, table: Mapping[int, str] | None) -> Corpus:
     return rename_labels(
         corpus, look_up_names(map(int, corpus.symbols.names[1:]), table, corpus.source or "The items")
     )
-
-
-def as_table(symbols: object, encoding: str | None = None) -> Mapping[int, str] | None:
-    """See `lattices.symbol_table.as_table`."""
-    from rationalkernels.formats.lattices import symbol_table
-
-    return symbol_table.as_table(symbols, encoding)
