@@ -1,6 +1,6 @@
 """Between arcs in any order, as files hold them, and trimmed and sorted `Graphs`, in linear time.
 
-`build` turns `Arcs` into `Graphs`, and `loosen` turns them back.
+`build` turns `Arcs` into `Graphs`, and `to_arcs` turns them back.
 """
 
 from typing import NamedTuple
@@ -61,7 +61,7 @@ def build(arcs: Arcs) -> Graphs:
     )
 
 
-def loosen(graphs: Graphs) -> Arcs:
+def to_arcs(graphs: Graphs) -> Arcs:
     """Return the items as `Arcs`, for operations that edit the arcs and then `build` again."""
     sizes = np.diff(graphs.first_state)
     first_arc = graphs.first_arc[graphs.first_state]

@@ -1,7 +1,7 @@
 """`Corpus`: lattices with their keys and one symbol table.
 
 `concatenate` joins corpora, `compacted` drops unused symbols, and `distances` and `factored` sum over paths.
-`place`, `holder` and `bare_integers` help to word error messages about items.
+`place`, `find_label` and `bare_integers_error` help to word error messages about items.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from rationalkernels.automata import weights
 from rationalkernels.automata.distance import at_starts, to_final
 from rationalkernels.automata.graphs import Graphs, join, take, view
-from rationalkernels.automata.lattice import Lattice, divergence
+from rationalkernels.automata.lattice import Lattice, divergence_error
 from rationalkernels.automata.symbols import EPSILON, Symbols, merge
 from rationalkernels.support.errors import InputError, RationalKernelsError, require_choice
 
@@ -214,7 +214,7 @@ def place(corpus: Corpus, item: int | np.integer) -> str:
     return f"{corpus.source}, {name}" if corpus.source else name
 
 
-def holder(corpus: Corpus, labels: Sequence[int]) -> tuple[str, str]:
+def find_label(corpus: Corpus, labels: Sequence[int]) -> tuple[str, str]:
     """Find the first arc with one of these labels. Return its item's `place` and its symbol, shortened if long."""
     graphs = corpus.graphs
     arc = np.flatnonzero(np.isin(graphs.label, labels))[0]
@@ -228,7 +228,7 @@ def distances(corpus: Corpus, tropical: bool) -> np.ndarray:
     distance = to_final(corpus.graphs, tropical)
     if corpus.graphs.cyclic.any():
         for item in np.flatnonzero(np.isneginf(at_starts(corpus.graphs, distance))):
-            raise divergence(place(corpus, item), tropical)
+            raise divergence_error(place(corpus, item), tropical)
     return distance
 
 
@@ -252,7 +252,7 @@ def compacted(corpus: Corpus) -> Corpus:
     return replace(corpus, graphs=graphs, symbols=symbols)
 
 
-def bare_integers(numbered: str, named: str) -> InputError:
+def bare_integers_error(numbered: str, named: str) -> InputError:
     """Return the error for two inputs, named as given, of which only the second has a symbol table."""
     return InputError(
         f"{numbered} has bare integers for labels and {named} has symbols, so they cannot be matched. "
@@ -271,7 +271,9 @@ def concatenate(corpora: Iterable[Corpus]) -> Corpus:
         return parts[0]
     by_numbered = {part.symbols.numbered: part for part in parts if len(part.symbols) > 1}
     if len(by_numbered) == 2:
-        raise bare_integers(by_numbered[True].source or "One input", by_numbered[False].source or "another")
+        raise bare_integers_error(
+            by_numbered[True].source or "One input", by_numbered[False].source or "another"
+        )
     if parts and all(part.symbols is parts[0].symbols for part in parts):
         symbols = parts[0].symbols
         graphs = [part.graphs for part in parts]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rationalkernels.automata.building import build, loosen
+from rationalkernels.automata.building import build, to_arcs
 from rationalkernels.automata.graphs import Graphs
 from rationalkernels.support.errors import LimitError
 from rationalkernels.support.jit import inline, jit
@@ -50,7 +50,7 @@ def without_epsilons(graphs: Graphs, tropical: bool = False) -> Graphs:
         if _remove(graphs, tropical, out):
             used = out.first_arc[-1]
             out = out._replace(label=out.label[:used], target=out.target[:used], cost=out.cost[:used])
-            return build(loosen(out))
+            return build(to_arcs(out))
         capacity *= 4
         if _BYTES_PER_ARC * capacity > free_memory():
             raise LimitError(

@@ -12,7 +12,7 @@ import numpy as np
 
 from rationalkernels.support.jit import hot
 
-WORTH_SHARING = 20_000
+MIN_ARCS_FOR_THREADS = 20_000
 """The number of arcs above which several threads are faster than one."""
 
 
@@ -63,7 +63,7 @@ def arc_counts(graphs: Graphs) -> np.ndarray:
 
 def shares(graphs: Graphs) -> list[tuple[int, int]]:
     """Split the items into (start, stop) ranges for threads to take; into one if there is little work."""
-    count = 16 if len(graphs.label) > WORTH_SHARING else 1
+    count = 16 if len(graphs.label) > MIN_ARCS_FOR_THREADS else 1
     return list(itertools.pairwise(len(graphs.cyclic) * k // count for k in range(count + 1)))
 
 

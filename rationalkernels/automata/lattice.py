@@ -1,6 +1,6 @@
 """`Lattice`: one item of a Corpus. A string is a lattice with one path.
 
-`acceptor` gives an item's arrays in the form that pynini is handed, and `divergence` words the error for an
+`acceptor` gives an item's arrays in the form that pynini is handed, and `divergence_error` words the error for an
 item whose sum has no value.
 """
 
@@ -30,7 +30,7 @@ def acceptor(graph: Graphs) -> FstArrays:
     )
 
 
-def divergence(place: str, tropical: bool) -> DivergenceError:
+def divergence_error(place: str, tropical: bool) -> DivergenceError:
     """Return the error for the item at `place`, whose shortest distance has no finite value."""
     if tropical:
         return DivergenceError(
@@ -101,7 +101,7 @@ class Lattice:
         """
         best = to_final(self.graph, tropical=True)
         if np.isneginf(best).any():
-            raise divergence(f"item {self.key!r}", tropical=True)
+            raise divergence_error(f"item {self.key!r}", tropical=True)
         return [self.symbols[label] for label in best_paths(self.graph, best).label if label]
 
     def to_fst(self, arc_type: str = "log64") -> "pynini.Fst":

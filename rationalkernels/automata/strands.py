@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rationalkernels.automata.building import Arcs, build, loosen
-from rationalkernels.automata.corpus import Corpus, compacted, holder
+from rationalkernels.automata.building import Arcs, build, to_arcs
+from rationalkernels.automata.corpus import Corpus, compacted, find_label
 from rationalkernels.automata.graphs import offsets, owners
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.support.errors import InputError
@@ -25,7 +25,7 @@ def both_strands(items: Corpus) -> Corpus:
     them is not a DNA base.
     """
     if unknown := [label for name, label in items.symbols.labels.items() if name not in _COMPLEMENT]:
-        where, name = holder(items, unknown)
+        where, name = find_label(items, unknown)
         raise InputError(
             f"{where} holds the symbol {name!r}, which has no complement. reverse_complement needs DNA "
             f"({_BASES}), read with --tokens chars."
@@ -35,7 +35,7 @@ def both_strands(items: Corpus) -> Corpus:
     backward = np.array([0, *(symbols.labels[_COMPLEMENT[name]] for name in items.symbols.names[1:])])
 
     # An item of n states gets 2n + 1: its own, those of its mirror image, and a new start.
-    old = loosen(items.graphs)
+    old = to_arcs(items.graphs)
     sizes = np.diff(old.first_state)
     arc_item = owners(old.first_arc)
     state_item = owners(old.first_state)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from rationalkernels.automata.building import build, loosen
+from rationalkernels.automata.building import build, to_arcs
 from rationalkernels.automata.distance import at_starts, to_final
 from rationalkernels.automata.graphs import Graphs, arc_ends, are_chains, owners, shares, state_counts
 from rationalkernels.support.jit import hot, jit
@@ -60,7 +60,7 @@ def best_paths(graphs: Graphs, best: np.ndarray) -> Graphs:
     cost = np.full_like(graphs.cost, np.inf)
     final = np.full_like(graphs.final, np.inf)
     _keep_best(graphs, best, cost, final)
-    return build(loosen(graphs)._replace(cost=cost, final=final))
+    return build(to_arcs(graphs)._replace(cost=cost, final=final))
 
 
 @jit
@@ -110,7 +110,7 @@ def pruned(graphs: Graphs, best: np.ndarray, beam: float) -> Graphs:
     limit = least + beam + 1e-11 * (1 + np.abs(least) + np.abs(reach))
     cost = np.where(reach[source] + graphs.cost + best[target] <= limit[source], graphs.cost, np.inf)
     final = np.where(reach + graphs.final <= limit, graphs.final, np.inf)
-    return build(loosen(graphs)._replace(cost=cost, final=final))
+    return build(to_arcs(graphs)._replace(cost=cost, final=final))
 
 
 @jit

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus, holder, place
+from rationalkernels.automata.corpus import Corpus, find_label, place
 from rationalkernels.automata.epsilon import without_epsilons
 from rationalkernels.automata.graphs import Graphs, arc_counts, take
 from rationalkernels.automata.weights import unit_weight, unweighted
@@ -110,7 +110,7 @@ def _check_alphabet(machine: Machine, items: Corpus) -> None:
     unknown = [label for name, label in items.symbols.labels.items() if name not in known]
     if not unknown:
         return
-    where, name = holder(items, unknown)
+    where, name = find_label(items, unknown)
     is_spelled = set(name) <= known or (set(name.upper()) & known and all(len(each) == 1 for each in known))
     if items.symbols.numbered:
         cure = "Give the table of the integers with --symbols."

@@ -4,7 +4,7 @@ from collections.abc import Container, Iterable
 
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus, bare_integers
+from rationalkernels.automata.corpus import Corpus, bare_integers_error
 from rationalkernels.automata.distance import totals
 from rationalkernels.automata.graphs import Graphs, arc_counts, offsets, state_counts, take, view
 from rationalkernels.automata.symbols import Symbols
@@ -80,7 +80,7 @@ def warn_if_disjoint(
     known: Container[str]
     if isinstance(table, Symbols):
         if table.numbered != corpus.symbols.numbered and min(len(table), len(corpus.symbols)) > 1:
-            raise bare_integers(*((other, source) if table.numbered else (source, other)))
+            raise bare_integers_error(*((other, source) if table.numbered else (source, other)))
         known = table
         names = list(table.names[1:])
     else:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rationalkernels.automata.building import Arcs, build, loosen
+from rationalkernels.automata.building import Arcs, build, to_arcs
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets, owners, spans
 from rationalkernels.formats.naming import symbols_of
@@ -20,7 +20,7 @@ def spell_out(corpus: Corpus) -> Corpus:
         return corpus
     symbols, letters = symbols_of([None, *(letter for name in names for letter in " " + name)])
     first_letter = offsets([1, *(len(name) + 1 for name in names)])
-    old = loosen(corpus.graphs)
+    old = to_arcs(corpus.graphs)
     # Arc 2a leaves the copy before the first word and arc 2a + 1 the other; likewise for states.
     item = np.repeat(owners(old.first_arc), 2)
     label = np.repeat(old.label, 2)

@@ -16,7 +16,7 @@ import pynini
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
 from rationalkernels.grammar.alphabet import Alphabet, one_step
 from rationalkernels.grammar.kit import anywhere, repeat, weighted
-from rationalkernels.support.errors import GrammarError, LimitError, pointing
+from rationalkernels.support.errors import GrammarError, LimitError, with_caret
 
 MAX_POSITIONS = 500
 """Symbols, classes and anchors in a pattern, once its repeats are written out."""
@@ -109,7 +109,7 @@ def _parse(text: str) -> lark.Tree:
         else:
             cause = f"{error.token} is out of place"
             place = error.token.start_pos or 0
-    raise GrammarError(pointing(f"{cause}. To match a sign itself, quote it: '*'.", text, place))
+    raise GrammarError(with_caret(f"{cause}. To match a sign itself, quote it: '*'.", text, place))
 
 
 def _missing(error: lark.UnexpectedToken) -> str:
@@ -140,7 +140,7 @@ def _bounds(node: lark.Tree, text: str) -> tuple[int, int | None]:
         if (low or high) and (most is None or least <= most):
             return least, most
     raise GrammarError(
-        pointing(f"{token} is not a count. Write {{3}}, {{2,4}} or {{2,}}.", text, token.start_pos or 0)
+        with_caret(f"{token} is not a count. Write {{3}}, {{2,4}} or {{2,}}.", text, token.start_pos or 0)
     )
 
 
@@ -157,10 +157,10 @@ def _check_limits(tree: lark.Tree, text: str) -> None:
         place = getattr(node.meta, "start_pos", 0)
         if size > MAX_POSITIONS:
             fault = f"written out, this has {size:,} positions, and the limit is {MAX_POSITIONS}."
-            raise LimitError(pointing(f"{fault} Use * or + for long runs.", text, place))
+            raise LimitError(with_caret(f"{fault} Use * or + for long runs.", text, place))
         if depth > MAX_DEPTH:
             fault = f"this nests more than {MAX_DEPTH} deep, which is the limit. Flatten it."
-            raise LimitError(pointing(fault, text, place))
+            raise LimitError(with_caret(fault, text, place))
 
 
 def _anchors(sigma: Alphabet) -> pynini.Fst:
@@ -243,7 +243,7 @@ class _Compiler(lark.visitors.Interpreter):
             factor = math.nan
         if not 0 <= factor < math.inf:
             fault = f"{token} is not a weight. Give a number of 0 or more, as in <0.5>, or quote a symbol: '{token}'."
-            raise GrammarError(pointing(fault, self.text, token.start_pos or 0))
+            raise GrammarError(with_caret(fault, self.text, token.start_pos or 0))
         return weighted(self.visit(node.children[0]), factor)
 
     def replaced(self, node: lark.Tree) -> pynini.Fst:

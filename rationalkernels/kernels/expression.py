@@ -17,7 +17,7 @@ from rationalkernels.kernels.catalog import load_grammar
 from rationalkernels.kernels.grammar import Grammar
 from rationalkernels.kernels.literals import value_of
 from rationalkernels.kernels.operation import method_names
-from rationalkernels.support.errors import GrammarError, pointing, suggest
+from rationalkernels.support.errors import GrammarError, suggest, with_caret
 
 MAX_DEPTH = 100
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
@@ -71,7 +71,7 @@ def parse(text: str) -> Kernel:
             tree = ast.parse(text, mode="eval")
     except SyntaxError as error:
         message = f'the kernel cannot be read: {error.msg.split(". ")[0]}. Write it like ngram(n=3) or pattern(". .").'
-        raise GrammarError(pointing(message, text, (error.offset or len(text) + 1) - 1)) from None
+        raise GrammarError(with_caret(message, text, (error.offset or len(text) + 1) - 1)) from None
     except (ValueError, RecursionError, MemoryError):
         raise GrammarError("the kernel cannot be read: it is too long, or not text.") from None
     parser = _Parser(text)
@@ -89,7 +89,7 @@ class _Parser:
 
     def refuse(self, node: ast.expr, message: str) -> NoReturn:
         place = len(self.text.encode()[: node.col_offset].decode())
-        raise GrammarError(pointing(message, self.text, place))
+        raise GrammarError(with_caret(message, self.text, place))
 
     def kernel(self, node: ast.expr, depth: int) -> Kernel:
         value = self._term(node, depth)

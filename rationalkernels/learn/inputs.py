@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import Tags
 
-from rationalkernels.automata.corpus import Corpus, bare_integers, compacted
+from rationalkernels.automata.corpus import Corpus, bare_integers_error, compacted
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.formats.items import corpus
 from rationalkernels.kernels.base import Kernel
@@ -80,8 +80,8 @@ def later_items(X: Any, tokens: str, known: Symbols) -> Corpus:
     if items.symbols.numbered != known.numbered and min(len(items.symbols), len(known)) > 1:
         source = items.source or "The input"
         if known.numbered:
-            raise bare_integers("the training data", source)
-        raise bare_integers(source, "the training data")
+            raise bare_integers_error("the training data", source)
+        raise bare_integers_error(source, "the training data")
     return items
 
 

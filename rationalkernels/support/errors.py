@@ -105,7 +105,7 @@ def size_text(size: float) -> str:
     return f"{size:,.1f} TB"
 
 
-def pointing(message: str, text: str, place: int) -> str:
+def with_caret(message: str, text: str, place: int) -> str:
     """Return the message, followed by the part of `text` around index `place` and a caret under that place."""
     begin = max(0, place - 70)
     shown = "".join(char if char.isprintable() else " " for char in text[begin : place + 30])

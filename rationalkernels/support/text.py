@@ -1,7 +1,7 @@
 """Text as people save it: the one place where bytes become lines, and cells become safe to write.
 
 `decode` gives a string, and `utf8` the same text as bytes for the compiled scanners. `cell` escapes users'
-text for a tab-separated line. A CSV reader undoes its quotes, and `unguarded` undoes the rest.
+text for a tab-separated line. A CSV reader undoes its quotes, and `unescape_formula` undoes the rest.
 """
 
 import codecs
@@ -114,7 +114,7 @@ def utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     return decode(data, name, encoding).encode(errors="replace")
 
 
-def text_of(name: bytes) -> str:
+def decode_name(name: bytes) -> str:
     """Decode a key or a symbol of a binary format, which declares no encoding: as UTF-8, or else Latin-1."""
     try:
         return name.decode()
@@ -135,6 +135,6 @@ def cell(text: str) -> str:
     return text
 
 
-def unguarded(text: str) -> str:
+def unescape_formula(text: str) -> str:
     """Remove the apostrophe that `cell` puts before a formula."""
     return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text

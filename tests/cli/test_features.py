@@ -9,7 +9,7 @@ from sklearn.datasets import load_svmlight_file
 
 import rationalkernels as rk
 from rationalkernels.formats.writing import vectors
-from rationalkernels.support.text import unguarded
+from rationalkernels.support.text import unescape_formula
 from tests.conftest import ROOT
 
 CALLS = ROOT / "examples" / "calls"
@@ -46,7 +46,7 @@ def test_users_text_stays_text(run):
     Path("x.txt").write_text('=SUM(A1) "é"\n', encoding="utf-8")
     rows = list(csv.reader(run("features", "x.txt", "-k", "ngram(n=1)").out.splitlines(), delimiter="\t"))
     assert not any(name.startswith("=") for _, name, _ in rows)
-    assert {unguarded(name) for _, name, _ in rows} == {"=SUM(A1)", '"é"'}
+    assert {unescape_formula(name) for _, name, _ in rows} == {"=SUM(A1)", '"é"'}
 
 
 def test_sparse_files_of_test_and_train_multiply_to_the_kernel(run):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rationalkernels.support.errors import InputError
-from rationalkernels.support.text import cell, decode, unguarded, utf8
+from rationalkernels.support.text import cell, decode, utf8
 
 TEXT = "El niño pagó 5 € por “café”\nadiós\n"
 
@@ -57,5 +57,5 @@ def test_other_text_is_left_alone(text):
 @given(st.lists(st.text("='\"\t\n\r +a("), min_size=2))
 def test_a_csv_reader_gets_the_cells_back(cells):
     (row,) = csv.reader(io.StringIO("\t".join(map(cell, cells)), newline=""), delimiter="\t")
-    assert list(map(unguarded, row)) == cells
+    assert list(map(unescape_formula, row)) == cells
     assert not any(text.startswith("=") for text in row)

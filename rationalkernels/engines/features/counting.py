@@ -12,10 +12,9 @@ from functools import partial
 import numpy as np
 
 from rationalkernels.automata.epsilon import without_epsilons
-from rationalkernels.automata.graphs import WORTH_SHARING, Graphs, shares, state_counts
+from rationalkernels.automata.graphs import MIN_ARCS_FOR_THREADS, Graphs, shares, state_counts
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.engines.budget import Budget
-from rationalkernels.engines.budget import TooManyFeatures as TooManyFeatures
 from rationalkernels.engines.counts import Counts, Postings, Trie
 from rationalkernels.engines.features import root, walk
 from rationalkernels.engines.features.rules import NEVER, rules_of
@@ -53,7 +52,7 @@ def count(machine: Machine, graphs: Graphs, symbols: Symbols, budget: Budget, jo
     parts = [_root(items, starts, rules_of(machine).start_ending)]
     stack = _at_root(starts)
     try:
-        if len(graphs.label) > WORTH_SHARING:
+        if len(graphs.label) > MIN_ARCS_FOR_THREADS:
             more, stack = _trunk(walker, starts, jobs)
             parts += more
         trunk = node_count(parts)

@@ -13,7 +13,7 @@ from rationalkernels.automata.corpus import Corpus, place
 from rationalkernels.automata.distance import to_final
 from rationalkernels.automata.fst import to_arrays
 from rationalkernels.automata.graphs import Graphs, offsets, owners, spans
-from rationalkernels.automata.lattice import divergence
+from rationalkernels.automata.lattice import divergence_error
 from rationalkernels.automata.weights import pushed
 from rationalkernels.engines.budget import Budget, TooManyFeatures
 from rationalkernels.engines.counts import Counts, Postings, Trie
@@ -36,7 +36,7 @@ def count(machine: Machine, items: Corpus, budget: Budget) -> Counts:
         graph = graph_of(to_arrays(composer.transduced(item, item)))
         distance = to_final(graph)
         if np.isneginf(distance).any():
-            raise divergence(place(items, item), tropical=False)
+            raise divergence_error(place(items, item), tropical=False)
         if len(distance):
             graph = pushed(graph._replace(label=rank[graph.label].astype(np.int32)), distance)
             for feature, share in _strings(graph, place(items, item)):

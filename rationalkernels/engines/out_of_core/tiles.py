@@ -147,9 +147,6 @@ class TilePlanner:
         return Tiling(max(tile // strip, 1) * height, threads)
 
 
-Allowance = TilePlanner
-
-
 def write_tiles(
     gram: Gram, file: MatrixFile, tiling: Tiling, workers: Workers, progress: Progress | None
 ) -> None:

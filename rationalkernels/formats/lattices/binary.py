@@ -17,7 +17,7 @@ from rationalkernels.formats.lattices.assembly import combine_scores, sources
 from rationalkernels.formats.options import Limits
 from rationalkernels.support.errors import LimitError
 from rationalkernels.support.jit import hot
-from rationalkernels.support.text import text_of
+from rationalkernels.support.text import decode_name
 
 FST_MAGIC = struct.pack("<i", 2125659606)
 TABLE_ARCHIVE = struct.pack("<i", 2125656924)
@@ -154,7 +154,7 @@ class Cursor:
             for _ in range(size):
                 if (end := at + 4 + _INT32.unpack_from(data, at)[0]) < at + 4:
                     raise DamagedError(_NEGATIVE)
-                table[_INT64.unpack_from(data, end)[0]] = text_of(data[at + 4 : end])
+                table[_INT64.unpack_from(data, end)[0]] = decode_name(data[at + 4 : end])
                 at = end + 8
         except struct.error:
             raise DamagedError(_CUT) from None

@@ -24,7 +24,7 @@ from rationalkernels.formats.lattices.binary import (
 )
 from rationalkernels.formats.naming import distinct, look_up_names, symbols_of
 from rationalkernels.support.errors import InputError, LimitError
-from rationalkernels.support.text import text_of
+from rationalkernels.support.text import decode_name
 
 
 class FstCollector:
@@ -111,7 +111,7 @@ class FstCollector:
 
 def key_of(stored: bytes) -> str:
     """A stored key as text."""
-    return unicodedata.normalize("NFC", text_of(stored))
+    return unicodedata.normalize("NFC", decode_name(stored))
 
 
 def read(document: Document) -> Corpus:

@@ -19,7 +19,7 @@ from rationalkernels.formats.scanning.scanners import PlfArcs, scan_plf
 from rationalkernels.formats.scanning.spans import Text, filled_rows, new_bounds
 from rationalkernels.formats.sniffing import first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
-from rationalkernels.support.text import text_of
+from rationalkernels.support.text import decode_name
 
 _OPENING = re.compile(r"\(\s*\(\s*\(\s*(u?['\"]|\(\s*\()")
 _ESCAPE = re.compile(r"((?:\\x[0-9a-fA-F]{2})+)|\\u([0-9a-fA-F]{4})|\\([\\'\"])")
@@ -32,7 +32,7 @@ def _spelling(word: str) -> str:
 
     def meaning(escape: re.Match[str]) -> str:
         if escape[1]:
-            return text_of(bytes.fromhex(escape[1].replace("\\x", "")))
+            return decode_name(bytes.fromhex(escape[1].replace("\\x", "")))
         return escape[3] or chr(int(escape[2], 16)).encode(errors="replace").decode()
 
     return unicodedata.normalize("NFC", _ESCAPE.sub(meaning, word))

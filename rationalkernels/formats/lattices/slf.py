@@ -25,7 +25,7 @@ from rationalkernels.formats.scanning.spans import Text, filled_rows, new_bounds
 from rationalkernels.formats.sniffing import HEAD_BYTES, first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
 from rationalkernels.support.jit import hot
-from rationalkernels.support.text import text_of
+from rationalkernels.support.text import decode_name
 
 _FIELD = re.compile(
     r"""^[ \t]*#.*|(?<!\S)([^\s=]+)=("(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'|(?:[^\s\\]++|\\.)*+)(?!\S)""",
@@ -68,7 +68,7 @@ def spelling(word: str) -> str:
     if "\\" not in word:
         return word
     data = re.sub(rb"\\([0-3][0-7]{2})|\\(.)", lambda m: m[2] or bytes([int(m[1], 8)]), word.encode())
-    return unicodedata.normalize("NFC", text_of(data))
+    return unicodedata.normalize("NFC", decode_name(data))
 
 
 def read(document: Document) -> Corpus:

@@ -12,7 +12,6 @@ import numpy as np
 
 from rationalkernels.formats.tables import rows
 from rationalkernels.support.jit import hot, inline, jit
-from rationalkernels.support.text import unguarded
 
 _END, _TAB, _LINE_END, _SPACE, _QUOTE, _COMMA, _COLON, _BACKSLASH = b'\0\t\n ",:\\'
 _OPEN_LIST, _CLOSE_LIST, _OPEN, _CLOSE = b"[]{}"
@@ -86,7 +85,7 @@ def _column(row: np.ndarray, has_header: bool) -> Column:
         row[ends] = _LINE_END
         return Column(row[:-1].tobytes())
     cells = list(map(str.strip, _text(row).split("\0")))
-    return Column(list(map(unguarded, cells)) if "\0'" in "\0".join(["", *cells]) else cells)
+    return Column(list(map(unescape_formula, cells)) if "\0'" in "\0".join(["", *cells]) else cells)
 
 
 def of_json_lines(data: bytes, nesting: int, width: int, wanted: Sequence[int]) -> list[list[Any]] | None:

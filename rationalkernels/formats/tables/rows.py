@@ -19,7 +19,6 @@ from typing import Any, NamedTuple
 
 from rationalkernels.formats.document import Document, excerpt, per_document
 from rationalkernels.support.errors import InputError, suggest
-from rationalkernels.support.text import unguarded
 
 log = logging.getLogger("rationalkernels")
 
@@ -122,7 +121,7 @@ def split(document: Document, text: str, mark: str) -> Iterator[Row]:
     """The rows that are not empty, their cells trimmed."""
     rows = _tabbed(text) if mark == "\t" else _quoted(document, text, mark)
     for line, cells in rows:
-        cells = list(map(unguarded, map(str.strip, cells)))
+        cells = list(map(unescape_formula, map(str.strip, cells)))
         if any(cells) and not (line == 1 and cells[0].startswith("sep=")):
             yield Row(line, cells)
 

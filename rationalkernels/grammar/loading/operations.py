@@ -189,7 +189,7 @@ class Operations:
 
 def _evaluate(mode: str, source: Any, globals: Any = None, locals: Any = None, **options: Any) -> Any:
     """A grammar's `eval` or `exec`, which compiles text as the grammar itself was compiled."""
-    caller = sys._getframe(1)
+    caller = sys._getframe(1)  # noqa: SLF001 (a documented function)
     if globals is None:
         globals = caller.f_globals
         locals = caller.f_locals if locals is None else locals
