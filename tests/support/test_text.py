@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rationalkernels.support.errors import InputError
-from rationalkernels.support.text import cell, decode, utf8
+from rationalkernels.support.text import cell, decode, unescape_formula, utf8
 
 TEXT = "El niño pagó 5 € por “café”\nadiós\n"
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from rationalkernels.formats.tables import rows
 from rationalkernels.support.jit import hot, inline, jit
+from rationalkernels.support.text import unescape_formula
 
 _END, _TAB, _LINE_END, _SPACE, _QUOTE, _COMMA, _COLON, _BACKSLASH = b'\0\t\n ",:\\'
 _OPEN_LIST, _CLOSE_LIST, _OPEN, _CLOSE = b"[]{}"

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 from rationalkernels.formats.document import Document, excerpt, per_document
 from rationalkernels.support.errors import InputError, suggest
+from rationalkernels.support.text import unescape_formula
 
 log = logging.getLogger("rationalkernels")
 
