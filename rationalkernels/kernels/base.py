@@ -17,7 +17,6 @@ from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.blockwise import BlockwiseGram, checked_values
 from rationalkernels.kernels.feature_matrix import FeatureNames, Features, assemble
 from rationalkernels.kernels.literals import literal
-from rationalkernels.kernels.pictures import notebook_picture
 from rationalkernels.support.errors import (
     GrammarError,
     LimitError,
@@ -381,6 +380,8 @@ class Kernel:
         return f"{type(self).__name__}({', '.join(arguments)})"
 
     def _repr_svg_(self) -> str | None:
+        from rationalkernels.kernels.pictures import notebook_picture  # Only a notebook needs it.
+
         return notebook_picture(self)
 
     # The package's own interface, which grammars and operations override and the layers above call.

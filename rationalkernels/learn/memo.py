@@ -110,13 +110,17 @@ class Share:
 
 
 class MemoMixin:
-    """Gives an estimator `share.memo`, the Memo of the search that it is part of, or None."""
+    """Gives an estimator `_share.memo`, the Memo of the search that it is part of, or None."""
 
-    share = Share()
+    _share = Share()  # scikit-learn allows a clone no public attributes but its parameters.
+
+    def link_memo(self, share: Share) -> None:
+        """Link this estimator to a search's Memo. For use inside the package."""
+        self._share = share
 
     def __sklearn_clone__(self) -> Self:
         clone = super().__sklearn_clone__()  # type: ignore[misc]
-        clone.share = self.share.for_clone()
+        clone.link_memo(self._share.for_clone())
         return clone
 
 

@@ -137,7 +137,7 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
         items = inputs.training_items(X, self.tokens)
         examples = inputs.examples(items, y, sample_weight, self.class_weight)
         kernel = inputs.kernel_for(self.kernel, items)
-        self._set_fitted(training.train(kernel, examples, settings, self.share.memo, stage))
+        self._set_fitted(training.train(kernel, examples, settings, self._share.memo, stage))
         return self
 
     def _set_fitted(self, fitted: storage.Fitted) -> None:
@@ -164,7 +164,7 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
     def scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
         """Score what `as_items` gave, with a column per binary problem. For use inside the package."""
         scorer = self._fitted.scorer
-        if (memo := self.share.memo) and isinstance(scorer, BySupport):
+        if (memo := self._share.memo) and isinstance(scorer, BySupport):
             known = memo.block(scorer.kernel, items, scorer.support)
             if known is not None:
                 return known @ scorer.coefficients + scorer.bias

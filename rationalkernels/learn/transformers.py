@@ -243,7 +243,7 @@ class KernelTransformer(MemoMixin, _Transformer):
         kernel, items = self._prepare(X)
         if self.repair:
             kernel = similarity.as_similarity(kernel, items, self.n_jobs)
-        if memo := self.share.memo:
+        if memo := self._share.memo:
             matrix = memo.square(kernel, items, self.n_jobs)
         else:
             matrix = similarity.values(kernel, items, None, self.n_jobs)
@@ -287,7 +287,7 @@ class KernelTransformer(MemoMixin, _Transformer):
         [[1.0, 0.0]]
         """
         items = self._items(X)
-        memo = self.share.memo
+        memo = self._share.memo
         rows = memo.block(self.kernel_, items, self.items_) if memo else None
         if rows is None:
             rows = similarity.values(self.kernel_, items, self.items_, self.n_jobs)
