@@ -12,18 +12,12 @@ from typing import IO
 
 from rationalkernels.support.errors import InputError, LimitError, size_text
 from rationalkernels.support.files import PathLike
+from rationalkernels.support.signatures import refuse_packed
 
 MAX_BYTES = 2_000_000_000
 _GZIP = b"\x1f\x8b"
 _CHUNK = 1 << 24
 _MAX_GZIP_RATIO = 1032  # Deflate cannot compress by more.
-_UNREADABLE_FORMATS = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save it as CSV",
-    b"\xfd7zXZ\x00": "packed with xz. Unpack it, or pipe it in: xzcat FILE | rk ... -",
-    b"BZh91AY&SY": "packed with bzip2. Unpack it, or pipe it in: bzcat FILE | rk ... -",
-    b"\x28\xb5\x2f\xfd": "packed with zstd. Unpack it, or pipe it in: zstdcat FILE | rk ... -",
-    b"version https://git-lfs": "a Git LFS pointer, not the data. Run: git lfs pull",
-}
 
 
 def name_of(path: PathLike) -> str:
@@ -113,7 +107,7 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     Raises
     ------
     InputError
-        If the file is missing, unreadable, empty, damaged, or an archive of another kind.
+        If the file is missing, unreadable, empty, damaged, or packed in another way.
     LimitError
         If it is larger than `limit`.
     """
@@ -140,11 +134,7 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
             raise InputError(f"{name}: the gzip file is cut short or damaged ({error}).") from None
     if not data:
         raise InputError(f"{name}: is empty.")
-    for magic, what in _UNREADABLE_FORMATS.items():
-        if data.startswith(magic):
-            raise InputError(f"{name}: is {what}.")
-    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
-        raise InputError(f"{name}: is a tar archive. Unpack it, and name the folder.")
+    refuse_packed(data, name)
     return data
 
 

@@ -10,6 +10,7 @@ import re
 import unicodedata
 
 from rationalkernels.support.errors import InputError
+from rationalkernels.support.signatures import refuse_binary
 
 log = logging.getLogger("rationalkernels")
 
@@ -60,8 +61,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     Raises
     ------
     InputError
-        If the encoding is unknown or cannot be told, or the data is not valid text in it.
+        If the data is of a known binary kind, its encoding is unknown or cannot be told, or it is not valid text.
     """
+    refuse_binary(data, name)
     declared = marked_encoding(data) or encoding
     try:
         text = data.decode(declared or "utf-8")
@@ -110,6 +112,7 @@ def utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     if encoding is None and data.isascii():
         needs_change = b"\r" in data or b"\0" in data or data.endswith(b"\x1a")
         if not needs_change:
+            refuse_binary(data, name)
             return data
     return decode(data, name, encoding).encode(errors="replace")
 

@@ -5,6 +5,7 @@ import pytest
 
 from rationalkernels.support.errors import InputError, LimitError
 from rationalkernels.support.source import expand, read_bytes
+from rationalkernels.support.text import decode
 
 
 def test_joined_gzip_files_are_read_whole(tmp_path):
@@ -28,7 +29,7 @@ def test_what_cannot_be_read(tmp_path, data, message):
     if data is not None:
         (tmp_path / "x").write_bytes(data)
     with pytest.raises(InputError, match=f"x: .*{message}"):
-        read_bytes(tmp_path / "x")
+        decode(read_bytes(tmp_path / "x"), "x")
 
 
 def test_the_limit_is_on_the_unpacked_size(tmp_path):
