@@ -39,6 +39,8 @@ class Options(NamedTuple):
     """The paper's equation by which the openfst engine composes a counter."""
     memory: int | None = None
     """The bytes that features may take; None for half of what is free."""
+    wide_range: bool = False
+    """Whether counts beyond the range of a float matter, as they do before damping. See `Counts.logs`."""
 
 
 class Layout(NamedTuple):

@@ -1,4 +1,4 @@
-"""The base classes of the algebra: `Operation`, and `Elementwise` for one that works value by value.
+"""The base classes of the algebra: `Operation`, `Elementwise` for values, and `OnConverted` for items.
 
 A subclass with a `name` registers itself. That makes it a method of every kernel, a word of KERNEL expressions
 and a part of model files. `checked_kernel` and `checked_number` validate its arguments.
@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.kernels.base import OPERATIONS, Kernel
 from rationalkernels.kernels.literals import literal
@@ -92,6 +94,43 @@ class Elementwise(Operation):
 
     def gram(self, problem: Problem) -> Gram:
         return _ElementwiseGram(self, [operand.gram(problem) for operand in self.operands.values()])
+
+
+class OnConverted(Operation):
+    """An operation whose value is that of its operand, `kernel`, on other items: those that `converted` gives."""
+
+    kernel: Kernel
+    preserves_definiteness = True
+
+    def converted(self, items: Corpus) -> Corpus:
+        """The items that the operand sees: as many, in the same order, and `compacted`."""
+        raise NotImplementedError
+
+    def converted_problem(self, problem: Problem) -> Problem:
+        """The problem that the operand sees. Override this if the conversion depends on the options."""
+        return problem._replace(items=self.converted(problem.items))
+
+    @property
+    def term_prefix(self) -> str:
+        """What an explanation writes before each of the operand's features."""
+        return ""
+
+    @property
+    def is_distance(self) -> bool:
+        return self.kernel.is_distance
+
+    @property
+    def has_features(self) -> bool:
+        return self.kernel.has_features
+
+    def gram(self, problem: Problem) -> Gram:
+        return self.kernel.gram(self.converted_problem(problem))
+
+    def counts(self, problem: Problem) -> Counts:
+        return self.kernel.counts(self.converted_problem(problem))
+
+    def warn_of_absent_symbols(self, items: Corpus) -> None:
+        self.kernel.warn_of_absent_symbols(self.converted(items))
 
 
 class _ElementwiseGram(Gram):
