@@ -1,6 +1,7 @@
 """`Corpus`: lattices with their keys and one symbol table.
 
 `concatenate` joins corpora, `compacted` drops unused symbols, and `distances` and `factored` sum over paths.
+`field_of` finds a field, `from_vectors` makes one of numbers, and `field_contents` lists what the fields hold.
 `place`, `find_label` and `bare_integers_error` help to word error messages about items.
 """
 
@@ -14,10 +15,17 @@ import numpy as np
 
 from rationalkernels.automata import weights
 from rationalkernels.automata.distance import at_starts, to_final
-from rationalkernels.automata.graphs import Graphs, join, take, view
+from rationalkernels.automata.graphs import Graphs, chains, join, take, view
 from rationalkernels.automata.lattice import Lattice, divergence_error
+from rationalkernels.automata.nbest import best_strings
 from rationalkernels.automata.symbols import EPSILON, Symbols, merge
-from rationalkernels.support.errors import InputError, RationalKernelsError, require_choice
+from rationalkernels.support.errors import (
+    InputError,
+    LimitError,
+    RationalKernelsError,
+    first_few,
+    require_choice,
+)
 
 WEIGHTS = ("posterior", "raw", "ignore")
 
@@ -44,11 +52,15 @@ class Corpus:
         The class of each item, if the file gives one.
     options : mapping, optional
         The arguments of `rk.read` that shaped the items, as JSON values. A model keeps them.
+    fields : mapping of str to Corpus, optional
+        Further strings, lattices or vectors by name, one for each item. `k.on(name)` is a kernel on one of them.
+    vectors : ndarray of shape (n_items, n_numbers), optional
+        In a field of numbers, each item's vector. Its lattices are then empty strings.
 
     Raises
     ------
     RationalKernelsError
-        From `+`, if one corpus has named symbols and the other has bare integers.
+        From `+`, if one corpus has named symbols and the other has bare integers, or if their fields differ.
 
     Examples
     --------
@@ -68,6 +80,12 @@ class Corpus:
     source: str = ""
     labels: tuple[str, ...] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    fields: Mapping[str, "Corpus"] = field(default_factory=dict)
+    vectors: np.ndarray | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of release 0.1.0 have no fields."""
+        vars(self).update({"fields": {}} | state)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -95,22 +113,85 @@ class Corpus:
         if isinstance(index, int | np.integer):
             item = range(len(self))[operator.index(index)]
             return Lattice(self.keys[item], view(self.graphs, item, item + 1), self.symbols)
-        if isinstance(index, slice):
-            run = range(len(self))[index]
-            if run and run.step == 1:  # Consecutive items need no copy.
-                graphs = view(self.graphs, run.start, run.stop)
-                labels = None if self.labels is None else self.labels[index]
-                return replace(self, keys=self.keys[index], graphs=graphs, labels=labels)
-        items = np.arange(len(self))[index]
-        keys = tuple(self.keys[item] for item in items)
-        labels = None if self.labels is None else tuple(self.labels[item] for item in items)
-        return replace(self, keys=keys, graphs=take(self.graphs, items), labels=labels)
+        if isinstance(index, slice) and (run := range(len(self))[index]) and run.step == 1:
+            graphs = view(self.graphs, run.start, run.stop)  # Consecutive items need no copy.
+        else:
+            index = np.arange(len(self))[index]
+            graphs = take(self.graphs, index)
+        return replace(
+            self,
+            keys=_selected(self.keys, index),
+            graphs=graphs,
+            labels=None if self.labels is None else _selected(self.labels, index),
+            fields={name: each[index] for name, each in self.fields.items()},
+            vectors=None if self.vectors is None else self.vectors[index],
+        )
 
     def __add__(self, other: "Corpus") -> "Corpus":
-        return concatenate([self, other]) if isinstance(other, Corpus) else NotImplemented
+        if not isinstance(other, Corpus):
+            return NotImplemented
+        if unshared := sorted(self.fields.keys() ^ other.fields.keys()):
+            raise InputError(
+                f"only one of the two corpora has the field {first_few(unshared)}. Give both the same fields."
+            )
+        return concatenate([self, other])
 
     def __repr__(self) -> str:
-        return f"<Corpus: {len(self):,} items, {len(self.graphs.label):,} arcs, {len(self.symbols) - 1:,} symbols>"
+        if self.vectors is not None:
+            return f"<Corpus: {len(self):,} vectors of length {self.vectors.shape[1]:,}>"
+        sizes = f"{len(self):,} items, {len(self.graphs.label):,} arcs, {len(self.symbols) - 1:,} symbols"
+        return (
+            f"<Corpus: {sizes}; fields {first_few(list(self.fields))}>"
+            if self.fields
+            else f"<Corpus: {sizes}>"
+        )
+
+    def nbest(self, n: int) -> list[list[tuple[str, float]]]:
+        """List each item's most probable distinct strings.
+
+        A string's probability is the sum over all paths that spell it, as a share of the item's total weight.
+
+        Parameters
+        ----------
+        n : int
+            The most strings to list for an item, 1 or more.
+
+        Returns
+        -------
+        list of list of (str, float)
+            For each item, its strings and their probabilities, the most probable first. Words are joined by
+            spaces, and characters by nothing. An item with no path has an empty list.
+
+        Raises
+        ------
+        RationalKernelsError
+            If `n` is invalid, or an item is cyclic or too uncertain for an exact search.
+
+        Examples
+        --------
+        >>> import pynini
+        >>> import rationalkernels as rk
+        >>> paths = pynini.union("ab", "b", "ab", "a")
+        >>> (strings,) = rk.corpus([paths], symbols={97: "new", 98: "card"}).nbest(1)
+        >>> [(text, round(probability, 2)) for text, probability in strings]
+        [('new card', 0.5)]
+        """
+        if not isinstance(n, int | np.integer) or n < 1:
+            raise RationalKernelsError(f"n cannot be {n!r}. Give a number of strings, 1 or more.")
+        for item in np.flatnonzero(self.graphs.cyclic):
+            raise InputError(f"{place(self, item)}: is cyclic, and n-best strings need acyclic items.")
+        joint = " " if self.options.get("tokens", "words") == "words" else ""
+        lists = []
+        for item, lattice in enumerate(factored(self)[0]):
+            if (strings := best_strings(lattice.graph, n)) is None:
+                raise LimitError(
+                    f"{place(self, item)}: has too many strings of similar probability to find the best {n:,}. "
+                    "Prune it, or ask for fewer."
+                )
+            lists.append(
+                [(joint.join(self.symbols[k] for k in labels), chance) for labels, chance in strings]
+            )
+        return lists
 
     def best_paths(self) -> "Corpus":
         """Keep only the cheapest path of each item.
@@ -208,6 +289,42 @@ class Corpus:
         return self if how == "raw" else factored(self)[0]
 
 
+def _selected(values: tuple[str, ...], index: slice | np.ndarray) -> tuple[str, ...]:
+    return values[index] if isinstance(index, slice) else tuple(map(values.__getitem__, index.tolist()))
+
+
+def from_vectors(keys: Sequence[str], vectors: np.ndarray, source: str = "") -> Corpus:
+    """Return a field of numbers, given an array with a row for each key. Raise `InputError` unless all are finite."""
+    graphs = chains(np.zeros(0, np.int32), np.zeros(len(keys), np.int64))
+    result = Corpus(
+        tuple(keys), graphs, Symbols([EPSILON]), source, vectors=np.array(vectors, float, order="C")
+    )
+    for item in np.flatnonzero(~np.isfinite(vectors).all(axis=1)):
+        raise InputError(f"{place(result, item)}: has a number that is missing or infinite. Fill it in.")
+    return result
+
+
+def field_of(corpus: Corpus, name: str) -> Corpus:
+    """Return the field of this name. Raise `InputError` if the items lack it."""
+    if name not in corpus.fields:
+        others = f" They have {first_few(list(corpus.fields))}." if corpus.fields else ""
+        raise InputError(
+            f"the items lack the field {name!r}.{others} Give it with --field {name}=FILE "
+            "(in Python, rk.corpus(items, fields=...))."
+        )
+    return corpus.fields[name]
+
+
+def field_contents(corpus: Corpus) -> tuple[list[Any], list[np.ndarray]]:
+    """Return all that the fields hold, as JSON values and arrays, for a digest. Both are empty if there are none."""
+    descriptions: list[Any] = []
+    arrays: list[np.ndarray] = []
+    for name, each in sorted(corpus.fields.items()):
+        descriptions.append([name, each.symbols.names])
+        arrays += each.graphs if each.vectors is None else [each.vectors]
+    return descriptions, arrays
+
+
 def place(corpus: Corpus, item: int | np.integer) -> str:
     """Return how a message names an item, such as `calls.far, item 'first'`."""
     name = f"item {corpus.keys[item]!r}"
@@ -263,12 +380,13 @@ def bare_integers_error(numbered: str, named: str) -> InputError:
 def concatenate(corpora: Iterable[Corpus]) -> Corpus:
     """Return one corpus with all the items, in order. Symbols are matched by name, never by label.
 
-    The result has labels only if every part has, and it takes its options from the first part. Raises `InputError`
-    if some parts have named symbols and others have bare integers.
+    The result has labels, or a field, only if every part has, and it takes its options from the first part. Raises
+    `InputError` if some parts have named symbols and others have bare integers, or vectors of another length.
     """
     parts = list(corpora)
     if len(parts) == 1:
         return parts[0]
+    vectors = _joined_vectors(parts)
     by_numbered = {part.symbols.numbered: part for part in parts if len(part.symbols) > 1}
     if len(by_numbered) == 2:
         raise bare_integers_error(
@@ -296,4 +414,37 @@ def concatenate(corpora: Iterable[Corpus]) -> Corpus:
         source=" and ".join(sources),
         labels=labels,
         options=parts[0].options if parts else {},
+        fields=_joined_fields(parts) if parts else {},
+        vectors=vectors,
     )
+
+
+def contents_text(width: int | None) -> str:
+    """Return how a message names what a field holds, given the length of its vectors, or None if it has none."""
+    return "strings or lattices" if width is None else f"vectors of length {width:,}"
+
+
+def vector_width(corpus: Corpus) -> int | None:
+    """Return the length of the items' vectors, or None if they are strings or lattices."""
+    return None if corpus.vectors is None else corpus.vectors.shape[1]
+
+
+def _joined_vectors(parts: list[Corpus]) -> np.ndarray | None:
+    widths = list(dict.fromkeys(map(vector_width, parts)))
+    if len(widths) > 1:
+        raise InputError(
+            f"some items have {contents_text(widths[0])} and others {contents_text(widths[1])}. Give all the same."
+        )
+    blocks = [part.vectors for part in parts if part.vectors is not None]
+    return np.concatenate(blocks) if blocks else None
+
+
+def _joined_fields(parts: list[Corpus]) -> dict[str, Corpus]:
+    fields = {}
+    for name in parts[0].fields:
+        if all(name in part.fields for part in parts):
+            try:
+                fields[name] = concatenate(part.fields[name] for part in parts)
+            except InputError as error:
+                raise InputError(f"the field {name!r}: {error}") from None
+    return fields
