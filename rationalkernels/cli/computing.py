@@ -1,19 +1,21 @@
 """The flags that `rk gram` and `rk features` share.
 
-`kernel_options` declares them, and `kernel_of`, `output_format` and `labels_of` interpret them.
+`kernel_options` declares them, and `kernel_of`, `output_format`, `read_inputs` and `labels_of` interpret them.
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from rationalkernels.cli import fields as field_flags
 from rationalkernels.support.errors import warn
 from rationalkernels.support.threads import thread_count
 
 if TYPE_CHECKING:
     from rationalkernels.automata.corpus import Corpus
+    from rationalkernels.formats.field_files import FieldSource
     from rationalkernels.kernels.base import Kernel
 
 _OPTIONS = [
@@ -47,6 +49,7 @@ _OPTIONS = [
 
 def kernel_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the shared flags to a command, as a decorator."""
+    command = field_flags.field_options(command)
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
@@ -77,6 +80,34 @@ def output_format(
     if os.path.isfile(output) and any(os.path.samefile(path, output) for path in files):
         raise click.UsageError(f"{output} is also an input. Give -o another name.")
     return kind
+
+
+def read_inputs(
+    x: str, y: str | None, fields: "Mapping[str, FieldSource]", reading: dict[str, Any]
+) -> "tuple[Corpus, Corpus | None]":
+    """Read X and, if there is one, the second input, each with its fields."""
+    from rationalkernels.formats.checks import warn_if_disjoint
+    from rationalkernels.formats.reading import read
+
+    def read_one(path: str, sources: "Mapping[str, FieldSource]") -> "Corpus":
+        items = read(path, **reading)
+        if not sources:
+            return items
+        from rationalkernels.formats.field_files import read_fields
+
+        return read_fields(items, [path], sources, reading)
+
+    if y is None:
+        return read_one(x, fields), None
+    first, second = map(read_one, (x, y), field_flags.split(fields))
+    warn_if_disjoint(first, second, second.source)
+    shared = [name for name, source in fields.items() if len(source.paths) == 1]
+    if shared and x != y and first.keys[0] == second.keys[0] == "1":
+        warn(
+            f"{x} and {y} both have keys from 1, so their items get the same values of the field {shared[0]!r}. "
+            "Give --field twice, with a file for each."
+        )
+    return first, second
 
 
 def labels_of(items: "Corpus", path: str | None, kind: str, reading: dict[str, Any]) -> list[str] | None:

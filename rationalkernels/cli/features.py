@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from rationalkernels.cli import computing, console
+from rationalkernels.cli.fields import files_of
 from rationalkernels.cli.reading import reading_options
 
 
@@ -21,31 +22,27 @@ def command(
     normalize: bool,
     labels: str | None,
     like: str | None,
+    fields: dict[str, Any],
     reading: dict[str, Any],
     **options: Any,
 ) -> None:
     """List each item's features.
 
     They are `key<TAB>feature<TAB>value` lines, unless OUT ends in .npz (SciPy) or .libsvm. Beside these sparse
-    files, OUT.keys names the rows and OUT.names the columns.
+    files, OUT.keys names the rows and OUT.names the columns. A --field that is given twice has X's file first,
+    and then TRAIN's.
     """
-    from rationalkernels.formats.checks import warn_if_disjoint
-    from rationalkernels.formats.reading import read
     from rationalkernels.formats.writing.matrices import Classes
     from rationalkernels.formats.writing.vectors import VECTOR_FORMATS, Vectors, write_vectors
     from rationalkernels.kernels.spelling import name_cells
 
-    kind = computing.output_format(output, VECTOR_FORMATS, [x, like], labels)
+    kind = computing.output_format(output, VECTOR_FORMATS, [x, like, *files_of(fields)], labels)
     kernel = computing.kernel_of(expression, normalize)
     if not kernel.has_features:
         kernel.features([])  # This raises the reason, before any file is read.
-    items = read(x, **reading)
+    items, train = computing.read_inputs(x, like, fields, reading)
     given = computing.labels_of(items, labels, kind, reading)
     classes = Classes.of(given or [0] * len(items)) if kind == ".libsvm" else None
-    names = None
-    if like is not None:
-        train = read(like, **reading)
-        warn_if_disjoint(items, train, train.source)
-        names = kernel.features(train, **options).names
+    names = None if train is None else kernel.features(train, **options).names
     matrix, names = kernel.features(items, like=names, **options)
     write_vectors(Vectors(matrix, items.keys, name_cells(names), classes), output, options["jobs"])

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from rationalkernels.cli import computing, console
+from rationalkernels.cli.fields import files_of
 from rationalkernels.cli.reading import reading_options
 
 
@@ -33,6 +34,7 @@ def command(
     labels: str | None,
     memory: str | None,
     scheduler: str | None,
+    fields: dict[str, Any],
     reading: dict[str, Any],
     **options: Any,
 ) -> None:
@@ -40,15 +42,13 @@ def command(
 
     It has a row for each item of X and a column for each of Y, which defaults to X, in file order. OUT ends
     in .npy, .tsv or .libsvm. The matrix need not fit in memory, and if the command is stopped, the same
-    command resumes.
+    command resumes. A --field that is given twice has X's file first, and then Y's.
     """
     from rationalkernels.engines.out_of_core.tiles import bytes_of, report_peak_memory
-    from rationalkernels.formats.checks import warn_if_disjoint
-    from rationalkernels.formats.reading import read
     from rationalkernels.formats.writing.matrices import MATRIX_FORMATS
     from rationalkernels.kernels.writing import write_gram
 
-    kind = computing.output_format(output, MATRIX_FORMATS, [x, y], labels)
+    kind = computing.output_format(output, MATRIX_FORMATS, [x, y, *files_of(fields)], labels)
     limit = None if memory is None else bytes_of(memory)
     kernel = computing.kernel_of(expression, normalize)
     with ExitStack() as stack:
@@ -56,11 +56,8 @@ def command(
             from rationalkernels.engines.out_of_core.cluster import connect
 
             options["client"] = stack.enter_context(connect(scheduler))
-        rows = read(x, **reading)
+        rows, columns = computing.read_inputs(x, None if y == x else y, fields, reading)
         classes = computing.labels_of(rows, labels, kind, reading)
-        columns = None if y is None or y == x else read(y, **reading)
-        if columns is not None:
-            warn_if_disjoint(rows, columns, columns.source)
         is_on_screen = output == "-" and sys.stdout.isatty()  # A bar would write over the numbers.
         progress = None if is_on_screen else stack.enter_context(console.progress("matrix"))
         write_gram(

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 
 from rationalkernels import __version__
+from rationalkernels.automata.corpus import field_contents
 from rationalkernels.engines.gram import Block, Gram, Options, Problem, Workers, blocks, fill, threads
 from rationalkernels.engines.out_of_core.journal import Fingerprint, Unfinished, temporary
 from rationalkernels.engines.out_of_core.tiles import TilePlanner, Tiling, bytes_of, write_tiles
@@ -173,8 +174,11 @@ class _MatrixWriter:
 
     def fingerprint(self) -> Fingerprint:
         items, layout, options = self.problem
+        fields, arrays = field_contents(items)
         return Fingerprint(
-            _digest([layout.shape, layout.square, list(items.symbols.names)], items.graphs),
+            _digest(
+                [layout.shape, layout.square, list(items.symbols.names), *fields], [*items.graphs, *arrays]
+            ),
             _digest(identity(self.kernel)),
             _digest([options.engine, options.factoring, __version__]),
         )

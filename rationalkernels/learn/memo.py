@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.state import identity
 from rationalkernels.learn import similarity
@@ -33,7 +33,16 @@ class _Values(NamedTuple):
 
 
 def _fingerprints(items: Corpus) -> list[bytes]:
-    """Equal for equal lattices, whatever their keys and the numbers of their symbols."""
+    """Equal for equal items with equal fields, whatever their keys and the numbers of their symbols."""
+    columns = [_own_fingerprints(items)]
+    for name, field in sorted(items.fields.items()):
+        columns.append([name.encode() + each for each in _own_fingerprints(field)])
+    return list(map(b"".join, zip(*columns, strict=True)))
+
+
+def _own_fingerprints(items: Corpus) -> list[bytes]:
+    if items.vectors is not None:
+        return [hashlib.blake2b(vector.tobytes(), digest_size=16).digest() for vector in items.vectors]
     names = np.array([hash((name, items.symbols.numbered)) for name in items.symbols.names[1:]], np.int64)
     names = np.append(0, names)
     fingerprints = []
@@ -84,7 +93,7 @@ def _grown(old: _Values, kernel: Kernel, items: Corpus, fresh: dict[bytes, int],
     rows = old.rows | {each: place for place, each in enumerate(fresh, len(old.rows))}
     if not old.rows:
         return _Values(rows, new, similarity.values(kernel, new, None, jobs))
-    both = old.items + new
+    both = concatenate([old.items, new])
     below = similarity.values(kernel, new, both, jobs)
     return _Values(rows, both, np.block([[old.matrix, below[:, : len(old.rows)].T], [below]]))
 
