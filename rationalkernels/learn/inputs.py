@@ -20,6 +20,8 @@ from rationalkernels.support.errors import InputError, RationalKernelsError, fir
 DEFAULT_KERNELS = {
     "words": "gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(power=0.3)",
     "chars": "ngram(n=8, min_n=1).damped(power=0.3)",
+    "character lattices": "ngram(n=3, min_n=1).damped(power=0.3)",
+    "pieces": "ngram(n=2, min_n=1).damped(power=0.3)",
 }
 """Chosen by cross-validation on training data; docs/benchmarks.md has the candidates."""
 
@@ -58,7 +60,9 @@ def taking_items(tags: Tags) -> Tags:
 def kernel_for(kernel: Kernel | str | None, items: Corpus) -> Kernel:
     """The kernel that an estimator's parameter stands for. It is a copy, which `set_params` will not change."""
     if kernel is None:
-        kernel = DEFAULT_KERNELS[items.options.get("tokens", "words")]
+        tokens = items.options.get("tokens", "words")
+        is_ctc = tokens == "chars" and "token_floor" in items.options
+        kernel = DEFAULT_KERNELS["character lattices" if is_ctc else tokens]
     if isinstance(kernel, str):
         return parse(kernel)
     if not isinstance(kernel, Kernel):
