@@ -1,14 +1,18 @@
 """What commands write to standard error: `say`, `reporting`, `progress` and the `verbose_option`.
 
-Only results go to standard output.
+Only results go to standard output, and `reporting` sees that they arrive whole.
 """
 
+import io
 import logging
+import os
+import select
 import sys
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import Any
 
 import click
 
@@ -17,6 +21,7 @@ from rationalkernels.support.threads import Progress
 
 log = logging.getLogger("rationalkernels")
 _SECONDS_BETWEEN_LINES = 10
+_STDOUT = 1
 
 
 def say(message: str) -> None:
@@ -26,7 +31,53 @@ def say(message: str) -> None:
 
 class _NoticeHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+
+
+class _WholeWriter(io.RawIOBase):
+    """Standard output that takes every byte or raises an error.
+
+    The system may take only a part of a write, and unbuffered Python then drops the rest.
+    """
+
+    def writable(self) -> bool:
+        return True
+
+    def isatty(self) -> bool:
+        return os.isatty(_STDOUT)
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        while rest:
+            try:
+                rest = rest[os.write(_STDOUT, rest) :]
+            except BlockingIOError:  # The pipe is full, and was opened so as not to wait.
+                select.select([], [_STDOUT], [])
+            except OSError as error:
+                self.close()  # So that what is still buffered is not tried again.
+                error.filename = "standard output"
+                raise
+        return size
+
+
+@contextmanager
+def _whole_output() -> Iterator[None]:
+    """Within the block, the process's own standard output goes through a `_WholeWriter`."""
+    if sys.stdout is not sys.__stdout__:
+        yield
+        return
+    raw = _WholeWriter()
+    errors = sys.stdout.errors if sys.stdout else None
+    stream = io.TextIOWrapper(io.BufferedWriter(raw), "utf-8", errors, line_buffering=raw.isatty())
+    with redirect_stdout(stream):
+        try:
+            yield
+        except BaseException:
+            with suppress(OSError, ValueError):
+                stream.flush()
+            raise
+        stream.flush()
 
 
 @contextmanager
@@ -44,7 +95,7 @@ def reporting() -> Iterator[None]:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _whole_output():
             warnings.simplefilter("always", RationalKernelsWarning)
             warnings.showwarning = show
             yield

@@ -14,6 +14,7 @@ recognizers/       formats of hypotheses
 lattices/          formats of lattices, and symbol tables
 scanning/, tables/ compiled tokenizers; rows and columns
 strings, spelling  strings as paths; words as characters
+folding            symbols without case, punctuation or accents
 naming, sniffing   from labels to symbols; looking at a file's first lines
 format             `Format`, which describes one format
 document           `Document`, one input file

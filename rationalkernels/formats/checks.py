@@ -1,6 +1,12 @@
-"""Warnings for input that is valid, but would give a useless result: `warn_of_weights` and `warn_if_disjoint`."""
+"""Warnings for input that is valid, but would give a useless result.
 
-from collections.abc import Container, Iterable
+`read` issues most. `like_training` and `warn_if_disjoint` compare items with those that a model was trained on.
+"""
+
+import logging
+from collections.abc import Container, Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +14,16 @@ from rationalkernels.automata.corpus import Corpus, bare_integers_error
 from rationalkernels.automata.distance import totals
 from rationalkernels.automata.graphs import Graphs, arc_counts, offsets, state_counts, take, view
 from rationalkernels.automata.symbols import Symbols
-from rationalkernels.formats.options import Options
+from rationalkernels.formats.folding import BREAK, fold_names, folded
+from rationalkernels.formats.format import Format
+from rationalkernels.formats.options import DECLARATIONS, FOLDS, Options
 from rationalkernels.support.errors import first_few, warn
 
+log = logging.getLogger("rationalkernels")
+
 _LEAST_SHARED = 0.1
+_LEAST_FOLDED = 0.02
+_WEIGHT_OPTIONS = ("weights", "scale", "prune", "best_path")
 _COLLAPSED = 0.95
 _SAMPLE = 200
 
@@ -41,12 +53,6 @@ def warn_of_weights(corpus: Corpus, options: Options, has_two_scores: bool, lm_s
     choices = has_choices(graphs)
     if not choices.any() or options.weights == "ignore":
         return
-    is_scaled = options.acoustic_scale is not None or options.lm_scale is not None
-    if is_scaled and not has_two_scores:
-        warn(
-            f"{corpus.source}: its weights are not split into acoustic and language-model scores, so "
-            "--acoustic-scale and --lm-scale change nothing here. --scale multiplies whole costs."
-        )
     if 2 * np.count_nonzero(choices & ~has_weights(graphs)) > np.count_nonzero(choices):
         warn(
             f"{corpus.source}: its lattices have many paths and no weights, so all paths count alike. "
@@ -66,6 +72,112 @@ def warn_of_weights(corpus: Corpus, options: Options, has_two_scores: bool, lm_s
                 f"{corpus.source}: the posteriors have collapsed onto one path, which typically has "
                 f"{share:.1%} of the weight. Give {cure}."
             )
+
+
+def warn_of_idle_options(
+    corpus: Corpus, options: Options, formats: Sequence[Format], has_two_scores: bool
+) -> None:
+    """Warns of each option that was given and has no effect on files of these formats."""
+    has_lattices = any(each.has_lattices for each in formats)
+    used = {name for each in formats for name in each.options}
+    titles = " and ".join(each.title for each in formats)
+    for name in filter(lambda name: options.asked(name) is not None, DECLARATIONS):
+        flag = "--" + name.replace("_", "-")
+        if name in ("acoustic_scale", "lm_scale") and has_lattices:
+            if not has_two_scores:
+                warn(
+                    f"{corpus.source}: its weights are not split into acoustic and language-model scores, so "
+                    "--acoustic-scale and --lm-scale change nothing here. --scale multiplies whole costs."
+                )
+        elif name in ("fold", "fillers") and corpus.symbols.numbered:
+            if options.asked(name) != "keep":
+                warn(
+                    f"{corpus.source}: has bare integers, so {flag} has no effect. Name them with --symbols."
+                )
+        elif not (
+            DECLARATIONS[name].is_general or name in used or (has_lattices and name in _WEIGHT_OPTIONS)
+        ):
+            message = f"{corpus.source}: is read as {titles}, on which {flag} has no effect."
+            # The items are what was meant all the same, so a program that stops at warnings may go on.
+            if name in _WEIGHT_OPTIONS or (name == "symbols" and has_lattices):
+                log.warning("%s", message)
+            else:
+                warn(f"{message} If it has another format, name that with --format.")
+
+
+def warn_of_unknown_bases(corpus: Corpus) -> None:
+    """Warns if DNA or RNA has the letter N, which a kernel takes for a base that matches itself."""
+    symbols = corpus.symbols
+    if len(symbols) > 40 or not ("N" in symbols or "n" in symbols):
+        return
+    counts = np.bincount(corpus.graphs.label, minlength=len(symbols))[1:]
+    names = np.array([name.upper() for name in symbols.names[1:]])
+    unknown = counts[names == "N"].sum()
+    bases = counts[np.isin(names, list("ACGTU"))].sum()
+    if unknown > 1 and bases > 0.9 * counts[~np.isin(names, list("N-."))].sum():
+        warn(
+            f"{corpus.source}: {unknown:,} bases are N (unknown), which counts as a letter, so NNN matches NNN. "
+            "To skip the windows with N, use a kernel that names the bases, such as "
+            "`pattern('(A|C|G|T){3}')`."
+        )
+
+
+def like_training(corpus: Corpus, reading: Mapping[str, Any], known: Symbols) -> Corpus:
+    """The items, folded as a model's `reading` options say, unless they are folded already.
+
+    Warns if they still differ from the model's symbols, `known`, in case, punctuation or accents.
+    """
+    if "fold" not in corpus.options:
+        corpus = folded(corpus, reading.get("fold"), corpus.options.get("tokens", reading.get("tokens")))
+    _warn_if_unfolded(corpus, known.names[1:], known, "the training data")
+    return corpus
+
+
+def _warn_if_unfolded(corpus: Corpus, names: tuple[str, ...], known: Container[str], other: str) -> None:
+    """Warns if folding would make known many of the unknown tokens, because the two sides are written apart."""
+    counts = np.bincount(corpus.graphs.label, minlength=len(corpus.symbols))[1:]
+    used = {
+        name: count for name, count in zip(corpus.symbols.names[1:], counts.tolist(), strict=True) if count
+    }
+    unknown = [name for name in used if name not in known]
+    least = max(_LEAST_FOLDED * counts.sum(), 1)
+    if sum(map(used.__getitem__, unknown)) < least:
+        return
+    found = _found_once_folded(unknown, names, FOLDS)
+    tokens = sum(map(used.__getitem__, found))
+    if tokens < least:
+        return
+    ways = [
+        way
+        for way in FOLDS
+        if _found_once_folded(found, names, tuple(each for each in FOLDS if each != way)) != found
+    ]
+    # Two samples of one kind of text also have some such tokens, but then both sides have the marks.
+    shares = [sorted([_share_changed(tuple(used), way), _share_changed(names, way)]) for way in ways]
+    if any(more > 4 * fewer for fewer, more in shares) or (ways and 4 * tokens > counts.sum()):
+        examples = first_few(sorted(found, key=used.__getitem__, reverse=True)[:3])
+        warn(
+            f"{corpus.source or 'The input'}: {tokens / counts.sum():.0%} of its tokens, such as {examples}, "
+            f"differ from those of {other} only in {' and '.join(ways)}, and so match nothing. "
+            f"Read both with --fold {','.join(ways)} (in Python, fold=); a model keeps that."
+        )
+
+
+def _found_once_folded(unknown: list[str], names: tuple[str, ...], ways: tuple[str, ...]) -> list[str]:
+    """Those of `unknown` that are among `names`, or vanish, if both are folded."""
+    vocabulary = _folded_vocabulary(names, ways)
+    pairs = zip(unknown, fold_names(unknown, ways), strict=True)
+    return [name for name, result in pairs if vocabulary.issuperset(result.split(BREAK))]
+
+
+@lru_cache(maxsize=4)  # A model may be asked about one item after another.
+def _folded_vocabulary(names: tuple[str, ...], ways: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(BREAK.join(["", *fold_names(names, ways)]).split(BREAK))
+
+
+@lru_cache(maxsize=8)
+def _share_changed(names: tuple[str, ...], way: str) -> float:
+    return sum(map(str.__ne__, names, fold_names(names, [way]))) / max(len(names), 1)
 
 
 def warn_if_disjoint(
@@ -89,11 +201,12 @@ def warn_if_disjoint(
     counts = np.bincount(corpus.graphs.label, minlength=len(corpus.symbols))[1:]
     is_known = np.array([name in known for name in corpus.symbols.names[1:]], bool)
     if counts[is_known].sum() >= _LEAST_SHARED * counts.sum():
+        _warn_if_unfolded(corpus, tuple(names), known, other)
         return
     commonest = [corpus.symbols[label + 1] for label in np.argsort(-counts * ~is_known)[:3] if counts[label]]
-    folded = {name.casefold() for name in names}
-    if any(name.casefold() in folded and name not in known for name in commonest):
-        cure = "They differ in upper and lower case."
+    lowered = {name.casefold() for name in names}
+    if any(name.casefold() in lowered and name not in known for name in commonest):
+        cure = "They differ in upper and lower case. Read both with --fold case."
     else:
         cure = "Check that both are read with the same --tokens and --symbols."
     warn(

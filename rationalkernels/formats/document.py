@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -38,6 +39,8 @@ class Document:
         self.limits = options.limits
         self.title = title
         self.format = options.format or ""
+        self.is_converted = False
+        """Whether we wrote its text, so that `format` is certain."""
         self.skipped: list[tuple[str, str]] = []
         """The key and the fault of each item that `skip_bad` left out."""
         self.has_two_scores = False
@@ -77,6 +80,14 @@ class Document:
     def referenced_file(self, path: str, data: bytes) -> "Document":
         """A file that this one refers to. What is skipped there counts here."""
         other = Document(path, data, self.options)
+        other.skipped = self.skipped
+        return other
+
+    def converted(self, data: bytes, format: str) -> "Document":
+        """The same file, rewritten as UTF-8 text in another format. What is skipped there counts here."""
+        other = Document(self.path, data, replace(self.options, encoding="utf-8"), self.title)
+        other.format = format
+        other.is_converted = True
         other.skipped = self.skipped
         return other
 

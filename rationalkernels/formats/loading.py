@@ -12,6 +12,7 @@ from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.formats import checks
 from rationalkernels.formats.detection import detect, detect_folder
 from rationalkernels.formats.document import Document
+from rationalkernels.formats.folding import folded
 from rationalkernels.formats.naming import rename_labels, with_table, without_filler
 from rationalkernels.formats.options import Options
 from rationalkernels.formats.registry import format_named
@@ -153,7 +154,7 @@ def _parts(
 
 
 def _finish(corpus: Corpus, documents: list[Document], report: LoadReport) -> Corpus:
-    """Names the symbols, applies the rule for fillers, and adds the files to the report."""
+    """Names the symbols, applies the rule for fillers, folds, and adds the files to the report."""
     document = documents[0]
     options = document.options
     kind = format_named(document.format)
@@ -165,6 +166,7 @@ def _finish(corpus: Corpus, documents: list[Document], report: LoadReport) -> Co
             old for old, new in zip(corpus.symbols.names[1:], names, strict=True) if not new
         )
         corpus = rename_labels(corpus, names)
+    corpus = folded(corpus, options.fold, options.tokens or kind.tokens)
     if options.tokens == "chars" and kind.has_lattices:
         corpus = spell_out(corpus)
     for each in documents:
@@ -179,6 +181,9 @@ def _finish(corpus: Corpus, documents: list[Document], report: LoadReport) -> Co
 
 def apply_options(corpus: Corpus, report: LoadReport, options: Options) -> Corpus:
     """Scales, prunes, takes best paths and reweights, in that order."""
+    kinds = [format_named(name) for name in report.formats]
+    checks.warn_of_idle_options(corpus, options, kinds, report.has_two_scores)
+    checks.warn_of_unknown_bases(corpus)
     checks.warn_of_weights(corpus, options, report.has_two_scores, report.lm_scale)
     if options.scale is not None:
         graphs = corpus.graphs
@@ -188,7 +193,6 @@ def apply_options(corpus: Corpus, report: LoadReport, options: Options) -> Corpu
         corpus = corpus.pruned(options.prune)
     if options.best_path:
         corpus = corpus.best_paths()
-    kinds = [format_named(name) for name in report.formats]
     usual_tokens = {kind.tokens for kind in kinds}
     resolved = replace(
         options,

@@ -4,7 +4,7 @@ it.
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from rationalkernels.support.errors import LimitError, RationalKernelsError, req
 from rationalkernels.support.source import MAX_BYTES
 
 TOKENS = ("words", "chars")
+FOLDS = ("case", "punctuation", "accents")
 WEIGHTS = ("posterior", "raw", "ignore")
 
 
@@ -50,6 +51,18 @@ def limits_from(changes: Mapping[str, float] | None) -> Limits:
     return Limits(**{name: int(value) for name, value in (changes or {}).items()})
 
 
+def ways_to_fold(fold: str | Collection[str] | None) -> tuple[str, ...]:
+    """The members of `FOLDS` that a list, or a string such as "case,accents", names. "none" names none."""
+    if fold is None:
+        return ()
+    named = list(fold) if isinstance(fold, list | tuple | set | frozenset) else str(fold).split(",")
+    ways = [str(way).strip() for way in named]
+    if ways != ["none"]:
+        for way in ways:
+            require_choice("fold", way, FOLDS)
+    return tuple(way for way in FOLDS if way in ways)
+
+
 class Declaration(NamedTuple):
     """What the checks, the command line and stored models know of one reading option."""
 
@@ -60,6 +73,8 @@ class Declaration(NamedTuple):
     metavar: str | None = None
     is_kept: bool = True
     """Whether it shapes items whatever their file, so that a corpus and a model keep it."""
+    is_general: bool = False
+    """Whether it applies to every format. Any other applies only to the formats that list it."""
 
 
 def _option(help: str, default: object = None, **details: Any) -> Any:
@@ -73,8 +88,12 @@ class Options:
     A new option is a field here and an argument of `read`. Its flag and its checks follow from the field.
     """
 
-    format: str | None = _option("[default: found from the content]", metavar="FORMAT", is_kept=False)
-    tokens: str | None = _option("What a symbol is.  [default: words; chars for FASTA]", choices=TOKENS)
+    format: str | None = _option(
+        "[default: found from the content]", metavar="FORMAT", is_kept=False, is_general=True
+    )
+    tokens: str | None = _option(
+        "What a symbol is.  [default: words; chars for FASTA]", choices=TOKENS, is_general=True
+    )
     symbols: Mapping[int, str] | None = _option(
         "The symbol table for files that have bare integers.", metavar="FILE", is_kept=False
     )
@@ -100,6 +119,10 @@ class Options:
         "What to do with <s>, <sil>, [noise] and word(2), or which words to drop.  "
         "[default: drop in recognizers' formats]",
         metavar="drop|keep|REGEX",
+        is_general=True,
+    )
+    fold: str | Collection[str] | None = _option(
+        f"Ignore any of {', '.join(FOLDS)}: a list with commas, or none.", metavar="WAYS", is_general=True
     )
     text_column: str | int | None = _option(
         "The column of texts: a name, or a number from 1.", metavar="COLUMN"
@@ -110,19 +133,31 @@ class Options:
     )
     keep_empty: bool = _option("Take an empty line of plain text as an item.", default=False, kind=bool)
     encoding: str | None = _option(
-        "The encoding of text that is not UTF-8, UTF-16 or Windows-1252.", metavar="NAME", is_kept=False
+        "The encoding of text that is not UTF-8, UTF-16 or Windows-1252.",
+        metavar="NAME",
+        is_kept=False,
+        is_general=True,
     )
     skip_bad: bool = _option(
-        "Go on past a broken item, and list its key.", default=False, kind=bool, is_kept=False
+        "Go on past a broken item, and list its key.",
+        default=False,
+        kind=bool,
+        is_kept=False,
+        is_general=True,
     )
     limits: Limits = _option(  # noqa: RUF009 (a named tuple cannot change)
         f"Change a limit on the input: {', '.join(Limits._fields)}.",
         default=Limits(),
         metavar="NAME=N",
         is_kept=False,
+        is_general=True,
     )
+    inherited: frozenset[str] = frozenset()
+    """The options that were not given for these files, such as a model's. They draw no warning."""
 
     def __post_init__(self) -> None:
+        if self.fold is not None:
+            object.__setattr__(self, "fold", ",".join(ways_to_fold(self.fold)) or None)
         for name, declared in DECLARATIONS.items():
             value = getattr(self, name)
             if value is getattr(Options, name):  # The default.
@@ -137,6 +172,11 @@ class Options:
             raise RationalKernelsError(
                 f"fillers cannot be {self.fillers!r} ({error}). Give drop, keep or a regular expression."
             ) from None
+
+    def asked(self, name: str) -> Any:
+        """The value of an option if it was given for these files and is not the default, and otherwise None."""
+        value = getattr(self, name)
+        return None if name in self.inherited or value == getattr(Options, name) else value
 
     def shaping(self) -> dict[str, Any]:
         """The options that are set and that a corpus keeps, as JSON values."""
@@ -155,4 +195,6 @@ class Options:
         return lm_scale, acoustic_scale
 
 
-DECLARATIONS: dict[str, Declaration] = {each.name: each.metadata["declaration"] for each in fields(Options)}
+DECLARATIONS: dict[str, Declaration] = {
+    each.name: each.metadata["declaration"] for each in fields(Options) if each.metadata
+}

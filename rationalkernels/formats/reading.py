@@ -1,6 +1,6 @@
-"""`read`: a Corpus from files of any format. `options_from` checks its arguments."""
+"""`read`: a Corpus from files of any format. `read_like` adds a model's options, and `options_from` checks them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from rationalkernels.automata.corpus import Corpus
@@ -25,6 +25,7 @@ def read(
     best_path: bool = False,
     prune: float | None = None,
     fillers: str | None = None,
+    fold: str | Collection[str] | None = None,
     text_column: str | int | None = None,
     key_column: str | int | None = None,
     label_column: str | int | None = None,
@@ -58,6 +59,8 @@ def read(
     fillers : str, optional
         "drop" removes silence, sentence marks, noises and the ``(2)`` of a pronunciation, and "keep" does not.
         A regular expression names the words to drop. The default is "drop" in recognizers' formats.
+    fold : str or list of str, optional
+        Differences to ignore, of "case", "punctuation" and "accents", as in ``fold="case,punctuation"``.
     text_column, key_column, label_column : str or int, optional
         Columns of a table, by name or by number from 1.
     keep_empty : bool, default False
@@ -93,6 +96,17 @@ def read(
     ['my', 'card', 'broke']
     """
     options = options_from(**{name: value for name, value in locals().items() if name != "paths"})
+    return apply_options(*load(paths, options), options)
+
+
+def read_like(
+    paths: PathLike | Iterable[PathLike], inherited: Mapping[str, Any], given: Mapping[str, Any]
+) -> Corpus:
+    """`read` with the options `given`, and for the rest with those `inherited`, such as a model's.
+
+    An inherited option draws no warning if it has no effect on these files.
+    """
+    options = options_from(**{**inherited, **given}, inherited=frozenset(inherited.keys() - given.keys()))
     return apply_options(*load(paths, options), options)
 
 

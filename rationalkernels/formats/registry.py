@@ -27,6 +27,8 @@ ENTRIES = [
     # Binary files.
     Entry("far", ".lattices.far"),
     Entry("fst", ".lattices.far"),
+    Entry("xlsx", ".text.delimited"),
+    Entry("parquet", ".text.delimited"),
     # Lattices and lists of hypotheses. Their lines would also pass for a table or for plain text.
     Entry("slf", ".lattices.slf"),
     Entry("plf", ".lattices.plf"),
@@ -34,6 +36,9 @@ ENTRIES = [
     Entry("att", ".lattices.att"),
     Entry("acceptor", ".lattices.att"),
     Entry("scp", ".lattices.scp"),
+    Entry("markdown", ".text.delimited"),
+    # Markup and the field's other formats. A reader of any of them stands above this line.
+    Entry("kindred", ".text.foreign", is_refused=True),
     Entry("nbest", ".recognizers.nbest"),  # Before cn and the tables: its rows fit both.
     Entry("cn", ".lattices.confusion"),
     # Strings, with a syntax of their own.
@@ -45,6 +50,9 @@ ENTRIES = [
     # Strings that can only be guessed.
     Entry("tsv", ".text.delimited"),
     Entry("csv", ".text.delimited"),
+    Entry("doubtful", ".text.foreign", is_refused=True),
+    Entry("trn", ".text.keyed"),
+    Entry("keyed", ".text.keyed"),
     Entry("text", ".text.plain"),
 ]
 

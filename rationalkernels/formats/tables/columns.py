@@ -102,9 +102,7 @@ def of_values(values: list[Any]) -> Column:
     """A column of JSON values as text. Strings and integers take a fast path."""
     kinds = set(map(type, values))
     if kinds != {str}:
-        return Column(
-            list(map(str, values)) if kinds == {int} else [rows.scalar(each) or "" for each in values]
-        )
+        return Column(list(map(str if kinds == {int} else rows.label_text, values)))
     cells = list(map(str.strip, values))
     joined = "\n".join(cells)
     return Column(cells if rows.normalized(joined) == joined else list(map(rows.normalized, cells)))

@@ -17,6 +17,8 @@ def separator_of(document: Document) -> str | None:
     """The likeliest separator. If the header names only the text, any mark but a tab is punctuation, giving
     None.
     """
+    if document.is_converted:
+        return "\t"
     mark = rows.separator(document.text) or ("," if document.format == "csv" else None)
     first = [document.text[:1000].lstrip().partition("\n")[0].strip(' "')]
     wanted = document.options.text_column

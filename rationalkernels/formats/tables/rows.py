@@ -96,15 +96,15 @@ def missing_column_error(document: Document, role: str, wanted: str | int | None
     )
 
 
-def separator(text: str) -> str | None:
-    """The mark that cuts most of the first lines into the same number of cells, if there is one."""
+def separator(text: str, marks: str = _SEPARATORS) -> str | None:
+    """The one of `marks` that cuts most of the first lines into the same number of cells, if there is one."""
     if declared := re.match(r'"?sep=(.)"?\n', text):
         return declared[1]
     head = text[:_HEAD]
     lines = [line for line in head.split("\n")[:200] if line.strip()]
     unquoted = [line for line in _QUOTED.sub("q", head).split("\n")[:200] if line.strip()]
     shares = dict.fromkeys(_SEPARATORS, 0.0)
-    for mark, some in itertools.product(_SEPARATORS, (lines, unquoted)):
+    for mark, some in itertools.product(marks, (lines, unquoted)):
         counts = Counter(line.count(mark) for line in some if mark in line)
         # A header is better evidence than any number of commas within the texts.
         named = any(known_names(line.split(mark)) > 1 for line in some[:_MOST_TITLE_ROWS])
@@ -317,6 +317,11 @@ def scalar(value: Any) -> str | None:
     if isinstance(value, int):
         return json.dumps(value)
     return (normalized(value.strip()) or None) if isinstance(value, str) else None
+
+
+def label_text(value: Any) -> str:
+    """A cell or a JSON value as a label, which is empty if it is missing. A list's labels are joined by `;`."""
+    return ";".join(filter(None, map(scalar, value if isinstance(value, list) else [value])))
 
 
 def normalized(text: str) -> str:

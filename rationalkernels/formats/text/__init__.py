@@ -1,8 +1,10 @@
 """Formats of strings, and label files.
 
 plain      one item per line
-delimited  CSV, TSV and JSON Lines
+keyed      Kaldi's `text` and sclite's trn
+delimited  CSV, TSV, JSON Lines, Excel, Parquet and Markdown
 fasta      biological sequences
 fastq      recognized, and refused
+foreign    the table of other text files that are refused by name
 labels     `read_labels` and `labels_for`
 """

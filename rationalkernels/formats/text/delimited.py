@@ -1,4 +1,4 @@
-"""The formats `csv`, `tsv` and `jsonl`: one item per row, with columns for text, key and label."""
+"""Tables, from `csv` to `parquet`: one item per row, with columns for text, key and label."""
 
 from collections import Counter
 from dataclasses import replace
@@ -12,7 +12,7 @@ from rationalkernels.formats.format import Format
 from rationalkernels.formats.recognizers import nbest
 from rationalkernels.formats.sniffing import first_lines, starts_as_json
 from rationalkernels.formats.strings import is_token
-from rationalkernels.formats.tables import columns, kinds, rows
+from rationalkernels.formats.tables import columns, kinds, rows, sheets
 from rationalkernels.formats.tables.rows import Table
 from rationalkernels.formats.text.plain import from_lines
 from rationalkernels.support.errors import InputError, first_few, suggest, warn
@@ -42,6 +42,14 @@ def read(document: Document) -> Corpus:
         f"{document.name}: several rows have the key {first_few(repeated, 3)}; each is an item of its own. "
         "If that column is not the key, name another with --key-column."
     )
+    return corpus
+
+
+def _read_sheet(document: Document) -> Corpus:
+    text = sheets.SHEETS[document.format].convert(document)
+    corpus = read(text)
+    if text.format == "nbest":
+        document.format = text.format
     return corpus
 
 
@@ -77,7 +85,7 @@ def _read_rows(document: Document, table: Table) -> Corpus:
         else:
             keys.append(key)
             texts.append(text)
-            labels.append("" if at.label is None else rows.scalar(row.cells[at.label]) or "")
+            labels.append("" if at.label is None else rows.label_text(row.cells[at.label]))
     corpus = items.corpus(texts, tokens=document.options.tokens or "words", keys=keys)
     return replace(corpus, source=document.name, labels=None if at.label is None else tuple(labels))
 
@@ -100,7 +108,8 @@ def _read_regular(document: Document, mark: str | None) -> Corpus | None:
     else:
         values = columns.of_json_lines(document.utf8, document.limits.nesting, start.width, wanted)
         are_texts = values and set(map(type, values[wanted.index(at.text)])) == {str}
-        chosen = list(map(columns.of_values, values)) if values and are_texts else None
+        has_list_keys = values and at.key is not None and list in map(type, values[wanted.index(at.key)])
+        chosen = list(map(columns.of_values, values)) if values and are_texts and not has_list_keys else None
     if chosen is None:
         return None
     keys, labels = (
@@ -161,7 +170,7 @@ def _columns(document: Document, table: Table) -> _Columns:
 
 
 def _warn_of_absent(document: Document, at: _Columns, table: Table) -> None:
-    key = document.options.key_column
+    key = document.options.asked("key_column")
     label = document.options.label_column
     if at.key is None and key is not None:
         warn(f"{document.name}: has no column {key!r}, so its keys are the numbers of its rows.")
@@ -203,6 +212,27 @@ FORMATS = [
         read=read,
         content=starts_as_json,
         endings=(".jsonl", ".ndjson", ".json"),
+        options=kinds.COLUMN_OPTIONS,
+    ),
+    Format(
+        name="xlsx",
+        title="Excel workbook",
+        read=_read_sheet,
+        signature=sheets.SHEETS["xlsx"].is_one,
+        options=kinds.COLUMN_OPTIONS,
+    ),
+    Format(
+        name="parquet",
+        title="Parquet",
+        read=_read_sheet,
+        signature=sheets.SHEETS["parquet"].is_one,
+        options=kinds.COLUMN_OPTIONS,
+    ),
+    Format(
+        name="markdown",
+        title="Markdown table",
+        read=_read_sheet,
+        content=sheets.SHEETS["markdown"].is_one,
         options=kinds.COLUMN_OPTIONS,
     ),
     Format(name="tsv", title="TSV", read=read, guess=_is_tsv, options=kinds.COLUMN_OPTIONS),

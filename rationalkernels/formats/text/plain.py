@@ -10,6 +10,7 @@ from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.scanning.spans import Text
+from rationalkernels.formats.sniffing import HEAD_BYTES
 from rationalkernels.formats.strings import from_strings
 from rationalkernels.support.errors import warn
 
@@ -17,6 +18,9 @@ from rationalkernels.support.errors import warn
 _CONTROLS = bytes([*range(9), *range(14, 28)])
 _OTHER_SPACES = re.compile(r"[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 _HEADER = re.compile(rb"(?i) *(texts?|sentences?|transcripts?) *\n\S+ \S")
+_NUMBERED = re.compile(
+    rb"(?: *0 .*\n)?" + b"".join(rb" *%d +[^\d\s].*(?:\n|$)" % number for number in (1, 2, 3, 4))
+)
 
 
 def from_lines(document: Document, data: bytes) -> tuple[Graphs, Symbols]:
@@ -43,8 +47,11 @@ def read(document: Document) -> Corpus:
             f"In all, {skipped:,} {'is' if skipped == 1 else 'are'} skipped. Keys stay line numbers; "
             "--keep-empty makes items of empty lines."
         )
-    if (column := document.options.text_column) and not document.options.format:
-        warn(f"{document.name}: has no column {column!r}, so each whole line is an item.")
+    if not document.options.format and _NUMBERED.match(document.utf8, 0, HEAD_BYTES):
+        warn(
+            f"{document.name}: its lines begin with numbers in a row, which are read as words. "
+            "If they are keys, give --key-column 1; if not, --format text."
+        )
     graphs = graphs if len(kept) == len(sizes) else take(graphs, kept)
     return Corpus(document.numbered_keys((kept + 1).tolist()), graphs, symbols, document.name)
 
