@@ -8,6 +8,8 @@ INSTALL_COMMANDS = {
     "pynini": "conda install -c conda-forge pynini",
     "pywrapfst": "conda install -c conda-forge pynini",
     "matplotlib": "pip install matplotlib",
+    "openpyxl": "pip install openpyxl",
+    "pyarrow": "pip install pyarrow",
     "distributed": "pip install 'dask[distributed]'",
 }
 """For each module that an installation may lack, the command that installs it."""
