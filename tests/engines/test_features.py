@@ -68,7 +68,7 @@ def test_any_number_of_threads_gives_the_same_bits(texts, text):
 )
 def test_threads_that_share_the_root_find_every_feature(monkeypatch, lines, n, min_n, jobs):
     """Some threads get no items, and some only items that write nothing or other symbols."""
-    monkeypatch.setattr(features, "WORTH_SHARING", 0)
+    monkeypatch.setattr(features, "MIN_ARCS_FOR_THREADS", 0)
     vectorizer = CountVectorizer(token_pattern=r"\S+", ngram_range=(min_n, n))
     counts = vectorizer.fit_transform(lines)
     matrix, names = rk.ngram(n=n, min_n=min_n).features(lines, jobs=jobs)
