@@ -9,10 +9,12 @@ from .kernels.catalog import alignment as alignment
 from .kernels.catalog import edit_distance as edit_distance
 from .kernels.catalog import gapped_kmer as gapped_kmer
 from .kernels.catalog import gappy as gappy
+from .kernels.catalog import gkm as gkm
 from .kernels.catalog import load_grammar as load_grammar
 from .kernels.catalog import mismatch as mismatch
 from .kernels.catalog import ngram as ngram
 from .kernels.catalog import pattern as pattern
+from .kernels.catalog import weighted_degree as weighted_degree
 from .kernels.expression import parse as parse
 from .kernels.feature_matrix import Features as Features
 from .kernels.writing import write_gram as write_gram

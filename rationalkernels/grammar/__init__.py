@@ -15,6 +15,7 @@ require_pynini()
 
 from rationalkernels.grammar.alphabet import Alphabet
 from rationalkernels.grammar.kit import anywhere, cdrewrite, costing, repeat, require, unweighted, weighted
+from rationalkernels.grammar.rules import all_rewrites, best_rewrite, shared_rewrites
 from rationalkernels.grammar.simplify import check_size
 from rationalkernels.grammar.tables import PairTable, pair_table
 
@@ -34,7 +35,9 @@ else:
 __all__ = [
     "Alphabet",
     "PairTable",
+    "all_rewrites",
     "anywhere",
+    "best_rewrite",
     "cdrewrite",
     "check_size",
     "costing",
@@ -42,6 +45,7 @@ __all__ = [
     "pattern_counter",
     "repeat",
     "require",
+    "shared_rewrites",
     "unweighted",
     "weighted",
 ]

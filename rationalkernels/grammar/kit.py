@@ -12,6 +12,7 @@ import pywrapfst
 
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
 from rationalkernels.grammar.alphabet import OFFSET, Alphabet
+from rationalkernels.grammar.rules import current_watch, with_arcs_of
 from rationalkernels.grammar.simplify import check_size, without_weights
 from rationalkernels.support.errors import GrammarError, LimitError
 
@@ -97,7 +98,7 @@ def costing(fst: pynini.Fst, cost: float) -> pynini.Fst:
         final[arrays.start] += cost
         added = np.where(arrays.source == arrays.start, cost, 0)
         arrays = arrays._replace(cost=arrays.cost + added, final=final)
-    return _like(fst, arrays)
+    return with_arcs_of(fst, arrays)
 
 
 def weighted(fst: pynini.Fst, factor: float) -> pynini.Fst:
@@ -225,7 +226,7 @@ def unweighted(fst: pynini.Fst) -> pynini.Fst:
     """
     arcs = to_arrays(fst)
     distinct = _distinct(from_arrays(without_weights(arcs), "standard"))
-    return _like(fst, to_arrays(distinct))
+    return with_arcs_of(fst, to_arrays(distinct))
 
 
 def cdrewrite(
@@ -288,18 +289,26 @@ def cdrewrite(
         "sigma.star holds no marker, and nothing beyond a declared alphabet.",
     )
     rule = _distinct(pynini.cdrewrite(*parts, direction, mode))
-    if not isinstance(sigma_star, pynini.Fst):
-        return rule
-    given = tau if isinstance(tau, pynini.Fst) else rewrites
-    return _like(sigma_star, _with_full_precision(to_arrays(rule), to_arrays(given)))
+    if isinstance(sigma_star, pynini.Fst):
+        given = tau if isinstance(tau, pynini.Fst) else rewrites
+        rule = with_arcs_of(sigma_star, _with_full_precision(to_arrays(rule), to_arrays(given)))
+    current_watch().note_rule(rule)
+    return rule
 
 
 def _with_full_precision(rule: FstArrays, given: FstArrays) -> FstArrays:
-    """Replace each float32 cost of `rule` by the cost in `given` that rounds to it, if there is one."""
-    exact = {float(np.float32(cost)): cost for cost in np.union1d(given.cost, given.final).tolist()}
-    rounded, inverse = np.unique(rule.cost, return_inverse=True)
-    restored = np.array([exact.get(cost, cost) for cost in rounded.tolist()])
-    return rule._replace(cost=restored[inverse])
+    """Replace each cost of `rule` by the cost in `given` from which it was rounded, if there is one.
+
+    pynini rounds to float32, and to multiples of 10⁻⁶.
+    """
+    exact = np.unique([0, *given.cost, *given.final])
+    exact = exact[np.isfinite(exact)]
+
+    def restored(costs: np.ndarray) -> np.ndarray:
+        nearest = exact[np.searchsorted((exact[1:] + exact[:-1]) / 2, costs)]
+        return np.where(np.isclose(costs, nearest, rtol=2e-7, atol=1e-6), nearest, costs)
+
+    return rule._replace(cost=restored(rule.cost), final=restored(rule.final))
 
 
 def _tropical(part: pynini.Fst | str) -> pynini.Fst:
@@ -310,9 +319,3 @@ def _distinct(fst: pynini.Fst) -> pynini.Fst:
     """Remove duplicate paths from a tropical FST. Its weights are encoded first, so that none is rounded."""
     encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
     return pynini.determinize(fst.rmepsilon(delta=0).encode(encoder)).minimize().decode(encoder)
-
-
-def _like(model: pynini.Fst, arcs: FstArrays) -> pynini.Fst:
-    """Return an FST of these arcs, with the arc type and the symbol tables of `model`."""
-    result = from_arrays(arcs, model.arc_type())
-    return result.set_input_symbols(model.input_symbols()).set_output_symbols(model.output_symbols())

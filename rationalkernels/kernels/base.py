@@ -10,6 +10,7 @@ import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, compacted, concatenate
 from rationalkernels.automata.graphs import state_counts
+from rationalkernels.automata.utf8 import check_one_encoding
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import ENGINES, Gram, Layout, Options, Problem, fill
 from rationalkernels.formats.items import corpus
@@ -430,6 +431,7 @@ class Kernel:
             items = concatenate([columns, _as_corpus(X)])
             layout = Layout(len(items), len(columns), square=False)
         items = compacted(items)
+        check_one_encoding(items)
         _warn_of_empty_items(items, self.is_distance)
         if expect and len(items):
             self.warn_of_absent_symbols(items)

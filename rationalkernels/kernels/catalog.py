@@ -10,12 +10,17 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any, ParamSpec, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, ParamSpec, TypedDict, Unpack
 
+from rationalkernels.grammar.loading import compiled
 from rationalkernels.grammar.tables import PairTable
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.grammar import Grammar
+from rationalkernels.support.errors import GrammarError
 from rationalkernels.support.files import PathLike
+
+if TYPE_CHECKING:
+    import pynini
 
 _Parameters = ParamSpec("_Parameters")
 
@@ -28,17 +33,21 @@ class GrammarOptions(TypedDict, total=False):
     reverse_complement: bool
 
 
-def load_grammar(path: PathLike, /, *arguments: Any, **parameters: Any) -> Kernel:
-    """Make the kernel of a grammar file.
+def load_grammar(
+    path: "PathLike | Callable[..., Any] | pynini.Fst", /, *arguments: Any, **parameters: Any
+) -> Kernel:
+    """Make the kernel of a grammar file, or of a function or an FST in memory.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path, callable or pynini.Fst
         A Python grammar, which is code and is run; an `.fst`; or a FAR, as `rules.far` or `rules.far:RULE`.
+        Or the function that such a file would define; or an FST that was built without `sigma`.
     *arguments, **parameters
         The grammar's own parameters. Every grammar also takes `semiring`, in which paths are summed; `psi`,
         which maps that sum to the kernel's value; and `reverse_complement`, to read both strands of DNA.
         A compiled grammar takes `rule`, `kind` ("counter" or "transducer") and `symbols`, a table's path.
+        A function takes `kind` too; by default it is a counter, unless its name is `transducer`.
 
     Returns
     -------
@@ -52,10 +61,16 @@ def load_grammar(path: PathLike, /, *arguments: Any, **parameters: Any) -> Kerne
     Examples
     --------
     >>> import rationalkernels as rk
-    >>> from rationalkernels.grammar.loading.script import builtins
-    >>> rk.load_grammar(builtins()["ngram"], n=2)(["lost my card"]).tolist()
-    [[2.0]]
+    >>> from rationalkernels.grammar import anywhere
+    >>> def counter(sigma):
+    ...     return anywhere(sigma, sigma("my") + sigma.any)
+    >>> list(rk.load_grammar(counter).features(["lost my card"]).names)
+    ['my card']
     """
+    if callable(path) or compiled.is_fst(path):
+        return Grammar(path, False, arguments, parameters)
+    if not isinstance(path, str | os.PathLike):
+        raise GrammarError(f"{path!r:.60} is not a grammar. Give a path, a function or a pynini.Fst.")
     source = os.fspath(path)
     if not os.path.exists(source) and (match := re.fullmatch(r"(.+\.far):(.+)", source)):
         source = match[1]
@@ -202,6 +217,83 @@ def gapped_kmer(length: int, gaps: int, **options: Unpack[GrammarOptions]) -> Ke
     >>> import rationalkernels as rk
     >>> rk.gapped_kmer(length=3, gaps=1)(["A C G"], ["A T G"]).tolist()
     [[1.0]]
+    """
+
+
+@_builtin
+def gkm(
+    length: int = 11,
+    k: int = 7,
+    mismatches: int = 3,
+    filter: str | None = "truncated",
+    **options: Unpack[GrammarOptions],
+) -> Kernel:
+    """Make LS-GKM's kernel: gapped k-mers with a limit on mismatches.
+
+    LS-GKM's default values are those of `gkm(reverse_complement=True).normalized()`.
+
+    Parameters
+    ----------
+    length : int, default=11
+        The length of a window, from 1 to 30.
+    k : int, default=7
+        The number of positions that are not masked.
+    mismatches : int, default=3
+        Pairs of windows with more mismatches are left out.
+    filter : {"truncated", None}, default="truncated"
+        With None, a pair of windows weighs the number of gapped k-mers that it shares. "truncated" weighs it
+        by the robust estimates of Ghandi et al. (2014), which suppose four bases.
+    **options
+        `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.gkm(length=3, k=1, mismatches=1, filter=None)(["A C G"], ["A T G", "A T T"]).round(2).tolist()
+    [[2.0, 0.0]]
+    """
+
+
+@_builtin
+def weighted_degree(
+    degree: int, shift: int = 0, weights: Sequence[float] | None = None, **options: Unpack[GrammarOptions]
+) -> Kernel:
+    """Make the weighted degree kernel, which counts the k-mers that two items share at or near the same position.
+
+    Parameters
+    ----------
+    degree : int
+        The length of the longest k-mers, from 1 to 100.
+    shift : int, default=0
+        The largest difference s of two positions. It weighs 1 / (2 (s + 1)), and no difference weighs 1.
+    weights : list of float, optional
+        A weight for each position at which a k-mer may begin; later positions weigh nothing.
+    **options
+        `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If a parameter is invalid.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.weighted_degree(degree=1, shift=1)(["A C G"], ["A C G", "T A C"]).round(2).tolist()
+    [[3.0, 0.5]]
     """
 
 

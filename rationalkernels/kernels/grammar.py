@@ -3,21 +3,25 @@
 `grammars_in` lists the grammars inside any kernel.
 """
 
+import hashlib
 import inspect
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.strands import both_strands
+from rationalkernels.automata.utf8 import as_bytes
 from rationalkernels.engines import planner
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.features import rules
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.grammar.loading import compiled
+from rationalkernels.grammar.loading.memory import InMemory
 from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.base import Kernel
@@ -33,7 +37,8 @@ from rationalkernels.support.errors import (
 
 SHARED_OPTIONS = {"semiring": None, "psi": None, "reverse_complement": False}
 """The options that every grammar takes besides its own parameters, with their defaults."""
-_COMPILED_OPTIONS = dict.fromkeys(("rule", "kind", "symbols"))
+_FST_OPTIONS = ("kind", "symbols")
+_FILE_OPTIONS = ("rule", *_FST_OPTIONS)
 
 
 @contextmanager
@@ -86,27 +91,56 @@ class TransducerKernel(Kernel):
     def machine(self) -> Machine:
         return self.compiled
 
+    def prepared(self, items: Corpus) -> Corpus:
+        """The items as the transducer reads them. One over bytes reads text as UTF-8."""
+        return (
+            as_bytes(items) if compiled.reads_bytes(self.compiled) and not items.symbols.numbered else items
+        )
+
     def gram(self, problem: Problem) -> Gram:
+        problem = problem._replace(items=self.prepared(problem.items))
         with errors_named(self):
             return _NamedGram(planner.gram_of(self.compiled, problem), repr(self))
 
 
 class Grammar(TransducerKernel):
-    """A built-in grammar by its name, or a grammar file by its path, compiled with its parameters."""
+    """A built-in grammar by its name, a grammar file by its path, or a function or FST in memory, compiled with
+    its parameters."""
+
+    _in_memory: InMemory | None = None
 
     def __init__(
-        self, source: str, is_builtin: bool, arguments: tuple[Any, ...], parameters: Mapping[str, Any]
+        self, source: Any, is_builtin: bool, arguments: tuple[Any, ...], parameters: Mapping[str, Any]
     ) -> None:
-        self._source = source
+        self._source = (
+            source if isinstance(source, str) else getattr(source, "__name__", type(source).__name__)
+        )
         self._is_builtin = is_builtin
         self._parameters = {name: _plain(value) for name, value in parameters.items()}
-        with errors_named(source):
-            if is_builtin or source.endswith(".py"):
+        with errors_named(self._source):
+            if compiled.is_fst(source):
+                self._load_compiled(partial(compiled.from_given, source), arguments, _FST_OPTIONS)
+            elif callable(source):
+                self._compile_function(source, arguments)
+            elif is_builtin or source.endswith(".py"):
                 self._compile_script(Script(builtins()[source] if is_builtin else source), arguments)
             else:
-                self._load_compiled(arguments)
+                self._load_compiled(partial(compiled.load, source), arguments, _FILE_OPTIONS)
             if self._parameters.get("reverse_complement", False) not in (True, False):
                 raise GrammarError("reverse_complement must be True or False.")
+        if not isinstance(source, str):
+            self._in_memory = InMemory(source)
+            # Kernels are equal if they print alike, so the name must tell two functions apart.
+            digest = hashlib.sha256(repr(self.compiled.to_state()).encode()).hexdigest()[:12]
+            self._source = f"<{self._source.strip('<>')} {digest}>"
+
+    def _compile_function(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        """A function takes the option `kind`, unless it has a parameter of that name."""
+        is_own = "kind" in inspect.signature(function).parameters
+        kind = None if is_own else self._parameters.pop("kind", None)
+        self._compile_script(Script(function, kind), arguments)
+        if kind is not None:
+            self._parameters["kind"] = kind
 
     def _compile_script(self, script: Script, arguments: tuple[Any, ...]) -> None:
         own = script.signature.parameters
@@ -128,12 +162,14 @@ class Grammar(TransducerKernel):
         parameters = {name: value for name, value in given.items() if name not in SHARED_OPTIONS}
         self.compiled = script.compile(parameters, given.get("semiring"), given.get("psi"))
 
-    def _load_compiled(self, arguments: tuple[Any, ...]) -> None:
-        self._defaults = _COMPILED_OPTIONS | SHARED_OPTIONS
+    def _load_compiled(
+        self, load: Callable[..., Machine], arguments: tuple[Any, ...], own: tuple[str, ...]
+    ) -> None:
+        self._defaults = dict.fromkeys(own) | SHARED_OPTIONS
         for name in [*map(repr, arguments), *self._parameters.keys() - self._defaults.keys()]:
             raise GrammarError(f"is compiled, and has no parameter {name!r}. {suggest(name, self._defaults)}")
         options = {name: value for name, value in self._parameters.items() if name != "reverse_complement"}
-        self.compiled = compiled.load(self._source, **options)
+        self.compiled = load(**options)
 
     @property
     def is_positive_definite(self) -> bool:
@@ -156,7 +192,9 @@ class Grammar(TransducerKernel):
 
     def set_params(self, **params: Any) -> Self:
         if params:
-            vars(self).update(vars(Grammar(self._source, self._is_builtin, (), self._parameters | params)))
+            with errors_named(self):
+                source = self._in_memory.get() if self._in_memory else self._source
+            vars(self).update(vars(Grammar(source, self._is_builtin, (), self._parameters | params)))
         return self
 
     def to_state(self) -> dict[str, Any]:
@@ -178,6 +216,8 @@ class Grammar(TransducerKernel):
         self._parameters = {name: parsed_literal(text) for name, text in dict(state["parameters"]).items()}
         self._defaults = {name: parsed_literal(text) for name, text in dict(state["defaults"]).items()}
         self.compiled = Machine.from_state(state["machine"])
+        if self._source.startswith("<"):
+            self._in_memory = InMemory(None)
         return self
 
     def warn_of_absent_symbols(self, items: Corpus) -> None:
@@ -188,16 +228,12 @@ class Grammar(TransducerKernel):
             )
             warn(f"{self!r} names {first_few(absent)}, which no item holds. {cure}")
 
-    def _with_strands(self, problem: Problem) -> Problem:
-        wanted = self._parameters.get("reverse_complement")
-        return problem._replace(items=both_strands(problem.items)) if wanted else problem
-
-    def gram(self, problem: Problem) -> Gram:
-        return super().gram(self._with_strands(problem))
+    def prepared(self, items: Corpus) -> Corpus:
+        return both_strands(items) if self._parameters.get("reverse_complement") else super().prepared(items)
 
     def counts(self, problem: Problem) -> Counts:
         with errors_named(self):
-            return planner.counts_of(self.compiled, self._with_strands(problem))
+            return planner.counts_of(self.compiled, problem._replace(items=self.prepared(problem.items)))
 
     def machine(self) -> Machine:
         if self._parameters.get("reverse_complement"):

@@ -1,6 +1,7 @@
 """Grammars that are already FSTs.
 
-`load` reads an `.fst` or a rule of a FAR, `from_fst` converts an FST in memory, and `save` writes a Machine.
+`load` reads an `.fst` or a rule of a FAR, `from_given` and `from_fst` convert an FST in memory, and `save`
+writes a Machine.
 
 What `save` writes is an ordinary OpenFst file. The last symbol of its table carries, as versioned JSON, what
 an FST cannot say: counter or transducer, the semiring, ψ and the alphabet. Labels 1 and 2 are the stand-ins.
@@ -13,8 +14,9 @@ import numpy as np
 import pynini
 import pywrapfst
 
-from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
-from rationalkernels.grammar.alphabet import normalized
+from rationalkernels.automata.fst import WEIGHT_TYPES, FstArrays, from_arrays, to_arrays
+from rationalkernels.automata.utf8 import byte_name
+from rationalkernels.grammar.alphabet import OFFSET, normalized
 from rationalkernels.grammar.kit import BOUNDARIES, require
 from rationalkernels.grammar.machine import FIRST_NAMED, KINDS, Machine
 from rationalkernels.grammar.semirings import Semiring
@@ -81,7 +83,6 @@ def load(
     InputError
         If the file cannot be read as an FST or a FAR.
     """
-    from rationalkernels.formats.lattices.symbol_table import read_table
     from rationalkernels.formats.lattices.transducers import read_transducers
 
     for name, value in {"rule": rule, "symbols": symbols}.items():
@@ -96,13 +97,40 @@ def load(
     if rule is not None and rule not in rules:
         raise GrammarError(f"has no rule {rule!r}. {suggest(rule, rules)}")
     fst = rules[next(iter(rules)) if rule is None else rule]
+    names = dict(generated.input_symbols() or ()) if generated is not None else {}
+    return from_given(fst, names, kind, semiring, psi, symbols)
+
+
+def is_fst(source: object) -> bool:
+    """Whether `from_given` takes it."""
+    return isinstance(source, pywrapfst.Fst)
+
+
+def from_given(
+    fst: pywrapfst.Fst,
+    generated: dict[int, str] | None = None,
+    kind: str | None = None,
+    semiring: str | None = None,
+    psi: str | None = None,
+    symbols: Any = None,
+) -> Machine:
+    """Convert an FST under the options of `load`. `generated` names its [bracketed] symbols, if pynini does not."""
+    from rationalkernels.formats.lattices.symbol_table import as_table
+
+    require(fst.arc_type() in WEIGHT_TYPES, f"has {fst.arc_type()} arcs. Give standard, log or log64 arcs.")
+    fst = fst if isinstance(fst, pynini.Fst) else pynini.Fst.from_pywrapfst(fst)
+    generated = dict(pynini.generated_symbols()) if generated is None else generated
     table = dict(fst.input_symbols() or ())
     if table and table[max(table)].startswith(_SIGNATURE):
         require(symbols is None, "has its own symbols. Drop symbols=.")
         return _restored(to_arrays(fst), table, kind, semiring, psi)
-    given = None if symbols is None else read_table(symbols)
-    extra = dict(generated.input_symbols() or ()) if generated is not None else {}
-    return from_fst(fst, kind or "counter", Semiring.called(semiring or "probability", psi), given, extra)
+    arcs = to_arrays(fst)
+    require(
+        table or max(arcs.ilabel.max(initial=0), arcs.olabel.max(initial=0)) < OFFSET,
+        "was built from an Alphabet, which alone knows its symbols. Give the function that builds it from sigma.",
+    )
+    given = None if symbols is None else dict(as_table(symbols) or {})
+    return from_fst(fst, kind or "counter", Semiring.called(semiring or "probability", psi), given, generated)
 
 
 def _restored(
@@ -209,6 +237,14 @@ def _tables(fst: pynini.Fst, given: dict[int, str] | None) -> list[dict[int, str
     if inputs and inputs.get(ord(" ")) == "<SPACE>" and inputs.get(ord("a")) == "a":
         inputs = outputs = None
     return [given or inputs or outputs, given or outputs or inputs]
+
+
+def reads_bytes(machine: Machine) -> bool:
+    """Whether the machine came from an FST over bytes, and knows some beyond ASCII."""
+    return any(
+        0x80 <= number <= 0xFF and name == byte_name(number)
+        for name, number in zip(machine.names, machine.numbers or (), strict=False)
+    )
 
 
 def _characters(labels: list[int], generated: dict[int, str]) -> dict[int, str]:

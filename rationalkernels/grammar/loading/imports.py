@@ -39,11 +39,11 @@ _serial_numbers = itertools.count()
 class Importer:
     """The modules of one grammar, whose siblings are in `folder`. Use it inside `running`."""
 
-    def __init__(self, folder: str) -> None:
-        self._folder = folder
+    def __init__(self, folder: str | None) -> None:
+        self._folders = [] if folder is None else [folder]
         self._prefix = f"rationalkernels_grammar{next(_serial_numbers)}_"
         self._operations = Operations()
-        self._builtins = vars(builtins) | self._operations.for_builtins() | {"__import__": self._import}
+        self.builtins = vars(builtins) | self._operations.for_builtins() | {"__import__": self._import}
         self._modules = {
             "pynini": _stand_in(pynini, self._operations.for_pynini()),
             "operator": _stand_in(operator, self._operations.for_operator()),
@@ -86,23 +86,23 @@ class Importer:
         if level:
             name = importlib.util.resolve_name("." * level + name, (globals or {}).get("__package__"))
         name = name.removeprefix(self._prefix)
-        module = self._module(name)
+        module = self.module(name)
         top = name.partition(".")[0]
         if not fromlist:
-            return self._module(top)
+            return self.module(top)
         if top not in self._modules or top == "importlib":
             builtins.__import__(name, fromlist=fromlist)
         elif hasattr(module, "__path__"):
             for child in getattr(module, "__all__", ()) if "*" in fromlist else fromlist:
                 if not hasattr(module, child) and _find(f"{name}.{child}", module.__path__):
-                    setattr(module, child, self._module(f"{name}.{child}"))
+                    setattr(module, child, self.module(f"{name}.{child}"))
         return module
 
     def _import_module(self, name: str, package: str | None = None) -> ModuleType:
         """The `importlib.import_module` of the grammar and its copies."""
-        return self._module(importlib.util.resolve_name(name, package).removeprefix(self._prefix))
+        return self.module(importlib.util.resolve_name(name, package).removeprefix(self._prefix))
 
-    def _module(self, name: str) -> ModuleType:
+    def module(self, name: str) -> ModuleType:
         """Return the module that the grammar knows by this absolute name, and import it if necessary."""
         if name in self._modules:
             return self._modules[name]
@@ -110,7 +110,7 @@ class Importer:
         if not parent_name:
             spec = self._spec_to_copy(name)
             return self._copy(spec) if spec else importlib.import_module(name)
-        parent = self._module(parent_name)
+        parent = self.module(parent_name)
         if parent_name not in self._modules or parent_name == "importlib":
             return importlib.import_module(name)
         if name not in self._modules:  # The parent may just have imported it.
@@ -120,13 +120,18 @@ class Importer:
             setattr(parent, child, self._copy(spec))
         return self._modules[name]
 
+    def replaces(self, name: str) -> bool:
+        """Whether the grammar gets a stand-in or a copy in place of the program's module of this name."""
+        top = name.partition(".")[0]
+        return top in self._modules or (top in sys.modules and self._spec_to_copy(top) is not None)
+
     def _spec_to_copy(self, name: str) -> ModuleSpec | None:
         """Find a top-level module of which the grammar needs its own copy. None leaves the import to Python."""
         is_standard = name in sys.stdlib_module_names
         imported = sys.modules.get(name)
         if name in NEVER_COPIED or (is_standard and imported):
             return None
-        sibling = _find(name, [self._folder])
+        sibling = _find(name, self._folders)
         if sibling and sibling.origin and not _is_from(imported, sibling):
             return sibling
         if is_standard:
@@ -162,7 +167,7 @@ class Importer:
         return module
 
     def _execute(self, name: str, module: ModuleType, source: bytes) -> None:
-        vars(module)["__builtins__"] = self._builtins
+        vars(module)["__builtins__"] = self.builtins
         self._modules[name] = sys.modules[module.__name__] = module
         try:
             # The top of a file has no sigma, wherever it is imported, so it may use strings.

@@ -33,8 +33,9 @@ from rationalkernels.grammar.loading.syntax import (
     OPERATORS,
     compile_grammar,
 )
+from rationalkernels.grammar.rules import current_watch
 from rationalkernels.grammar.semirings import Semiring
-from rationalkernels.grammar.simplify import simplified
+from rationalkernels.grammar.simplify import MAX_STATES, simplified, without_weights
 from rationalkernels.support.errors import DivergenceError, warn
 
 _OPERATORS = {
@@ -102,6 +103,7 @@ class Operations:
         functions = {name: getattr(pynini, name) for name in _PYNINI_FUNCTIONS}
         functions |= {name: partial(self._on_copy, name) for name in INEXACT_METHODS}
         functions["cross"] = self._cross
+        functions["compose"] = self._compose
         checked = {name: partial(self._call, name, function) for name, function in functions.items()}
         return checked | {"cdrewrite": cdrewrite, "default_token_type": self._default_token_type}
 
@@ -120,7 +122,23 @@ class Operations:
     def _operate(self, name: str, left: Any, right: Any) -> Any:
         if type(left) is not type(right) and (isinstance(left, pynini.Fst) or isinstance(right, pynini.Fst)):
             self._check((left, right))
+        if name in ("matmul", "imatmul") and isinstance(left, pynini.Fst):
+            return self._compose(left, right)
         return _OPERATORS[name](left, right)
+
+    def _compose(self, fst1: Any, fst2: Any, *arguments: Any, **options: Any) -> pynini.Fst:
+        """Compose, and note it for the check of rules.
+
+        A composition has up to the product of its operands' states, so large ones are simplified first.
+        """
+        if not (isinstance(fst1, pynini.Fst) and isinstance(fst2, pynini.Fst)):
+            return pynini.compose(fst1, fst2, *arguments, **options)
+        operands = [fst1, fst2]
+        if fst1.num_states() * fst2.num_states() > MAX_STATES:
+            operands = [self._simplify(each.copy()) if _has_log_arcs(each) else each for each in operands]
+        result = pynini.compose(*operands, *arguments, **options)
+        current_watch().note_composition(fst1, fst2, result)
+        return result
 
     def _call(self, name: str, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
         """Call a function or method of pynini after checking the arguments that must be FSTs."""
@@ -177,6 +195,11 @@ class Operations:
         return fst
 
     def _cross(self, fst1: Any, fst2: Any) -> pynini.Fst:
+        """Keeps a side's equal paths apart. Added up, they would look like a weight to `cdrewrite`."""
+        for model in (side for side in (fst1, fst2) if _has_log_arcs(side) and _merges_paths(side)):
+            empty = pynini.accep("", arc_type=model.arc_type())
+            reading = pynini.arcmap(empty + fst1, map_type="output_epsilon")
+            return reading + pynini.arcmap(empty + fst2, map_type="input_epsilon")
         sides = [self._simplify(side.copy()) if _has_log_arcs(side) else side for side in (fst1, fst2)]
         return pynini.cross(*sides)
 
@@ -204,16 +227,20 @@ def _has_log_arcs(value: object) -> bool:
     return isinstance(value, pynini.Fst) and value.arc_type() != "standard"
 
 
-def _is_ambiguous(fst: pynini.Fst) -> bool:
-    """Whether two paths have the same labels. They then add up, or run side by side in the FST's square."""
-    arcs = to_arrays(fst)
-    arcs = arcs._replace(cost=np.zeros(len(arcs.cost)), final=np.where(arcs.final < np.inf, 0, np.inf))
+def _merges_paths(fst: pynini.Fst) -> bool:
+    """Whether simplifying the FST adds up paths that have the same labels."""
     try:
-        arcs = simplified(arcs, tropical=False)
+        arcs = simplified(without_weights(to_arrays(fst)), tropical=False)
     except DivergenceError:
         return True
-    if (arcs.cost < 0).any() or (arcs.final < 0).any():
+    return bool((arcs.cost < 0).any() or (arcs.final < 0).any())
+
+
+def _is_ambiguous(fst: pynini.Fst) -> bool:
+    """Whether two paths have the same labels. They then add up, or run side by side in the FST's square."""
+    if _merges_paths(fst):
         return True
+    arcs = simplified(without_weights(to_arrays(fst)), tropical=False)
     pair = 1 + np.unique(arcs.ilabel.astype(np.int64) << 32 | arcs.olabel, return_inverse=True)[1]
     encoded = from_arrays(arcs._replace(ilabel=pair, olabel=pair)).arcsort()
     return bool(pynini.compose(encoded, encoded).num_states() > len(arcs.final))

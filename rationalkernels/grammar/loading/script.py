@@ -1,6 +1,6 @@
 """Grammars written in Python. Such a grammar is code, and loading it runs it.
 
-`Script` reads a file and compiles it to a Machine. The file defines `counter(sigma, ...)` or
+`Script` takes a file, or a function in memory, and compiles it to a Machine. The file defines `counter(sigma, ...)` or
 `transducer(sigma, ...)`, which returns a `pynini.Fst`, and may set SEMIRING and PSI. `builtins` lists the
 built-in grammars, which are loaded like any other file.
 """
@@ -10,7 +10,7 @@ import os
 import threading
 import types
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
@@ -24,10 +24,12 @@ from rationalkernels.grammar.alphabet import OFFSET, Alphabet
 from rationalkernels.grammar.kit import require
 from rationalkernels.grammar.loading.compiled import from_fst
 from rationalkernels.grammar.loading.faults import located
+from rationalkernels.grammar.loading.functions import adopt, plain_function
 from rationalkernels.grammar.loading.imports import Importer
-from rationalkernels.grammar.machine import KINDS, Machine
+from rationalkernels.grammar.machine import FIRST_NAMED, KINDS, Machine
+from rationalkernels.grammar.rules import Watch, watching
 from rationalkernels.grammar.semirings import Semiring
-from rationalkernels.support.errors import GrammarError, RationalKernelsError, suggest, warn
+from rationalkernels.support.errors import GrammarError, RationalKernelsError, require_choice, suggest, warn
 
 _one_at_a_time = threading.RLock()  # A grammar's own code need not be thread-safe.
 _MAX_RUNS = 100
@@ -63,17 +65,21 @@ def _check_type(name: str, value: object, hint: Any) -> None:
 
 
 class Script:
-    """A grammar file whose top level has been run.
+    """A grammar file whose top level has been run, or a function in memory.
 
     Parameters
     ----------
-    path : str or Path
-        The Python file.
+    source : str, Path or callable
+        The Python file, or the function.
+    kind : {"counter", "transducer"}, optional
+        For a function. By default it is a counter, unless its name is `transducer`.
 
     Attributes
     ----------
     path : str
-        The absolute path.
+        The absolute path of the source.
+    name : str
+        The name of the file or function, for messages.
     kind : {"counter", "transducer"}
         The name of the function that the file defines.
     doc : str
@@ -89,8 +95,30 @@ class Script:
 
     _takes_sigma = False
 
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, source: str | Path | Callable[..., Any], kind: str | None = None) -> None:
+        if callable(source):
+            self._take_function(source, kind)
+        else:
+            self._run_file(source)
+        parameters = list(inspect.signature(self._function).parameters.values())
+        self._takes_sigma = bool(parameters) and parameters[0].name == "sigma"
+        self.signature = inspect.Signature(parameters[1:] if self._takes_sigma else parameters)
+
+    def _take_function(self, function: Callable[..., Any], kind: str | None) -> None:
+        plain = plain_function(function)
+        self.path = plain.__code__.co_filename
+        self.name = plain.__name__
+        self.kind = kind or (plain.__name__ if plain.__name__ in KINDS else "counter")
+        require_choice("kind", self.kind, KINDS)
+        self.doc = inspect.getdoc(function) or ""
+        self._importer = Importer(None)
+        self._variables = plain.__globals__
+        with self._running(None):
+            self._function = adopt(function, self._importer)
+
+    def _run_file(self, path: str | Path) -> None:
         self.path = os.path.abspath(path)
+        self.name = Path(path).stem
         try:
             source = Path(path).read_bytes()
         except OSError as error:
@@ -105,11 +133,8 @@ class Script:
             )
         self.kind = kinds[0]
         self.doc = inspect.getdoc(module) or ""
-        self._module = module
+        self._variables = vars(module)
         self._function = getattr(module, self.kind)
-        parameters = list(inspect.signature(self._function).parameters.values())
-        self._takes_sigma = bool(parameters) and parameters[0].name == "sigma"
-        self.signature = inspect.Signature(parameters[1:] if self._takes_sigma else parameters)
 
     @contextmanager
     def _running(self, semiring: Semiring | None) -> Iterator[None]:
@@ -142,9 +167,7 @@ class Script:
         """Return what `machine` returns, with a warning if it matches nothing."""
         machine = self.machine(parameters, semiring, psi)
         if not np.isfinite(machine.arcs.final).any():
-            warn(
-                f"{Path(self.path).stem}: the grammar matches nothing, whatever the item. Check what it composes."
-            )
+            warn(f"{self.name}: the grammar matches nothing, whatever the item. Check what it composes.")
         return machine
 
     def machine(self, parameters: Mapping[str, Any], semiring: str | None, psi: str | None) -> Machine:
@@ -153,9 +176,11 @@ class Script:
         `semiring` and `psi` override the file's SEMIRING and PSI, unless they are None.
         """
         self.check(parameters)
-        own_psi = getattr(self._module, "PSI", None) if semiring is None else None
-        chosen = Semiring.called(semiring or getattr(self._module, "SEMIRING", "probability"), psi or own_psi)
-        sigma, fst = self._run_until_complete(parameters, chosen)
+        own_psi = self._variables.get("PSI") if semiring is None else None
+        chosen = Semiring.called(semiring or self._variables.get("SEMIRING", "probability"), psi or own_psi)
+        sigma, fst, watch = self._run_until_complete(parameters, chosen)
+        if self.kind == "counter" and not chosen.tropical and (found := watch.multiplying_input()):
+            self._warn_of_multiplying(*found, sigma, fst)
         arcs = to_arrays(fst)
         labels = np.concatenate([arcs.ilabel, arcs.olabel])
         if not self._takes_sigma or (labels.any() and labels.max() < OFFSET):
@@ -174,9 +199,23 @@ class Script:
             arcs, usage.names, is_counter, chosen, alphabet=usage.declared, expected=usage.expected
         )
 
+    def _warn_of_multiplying(
+        self, labels: list[int], factor: float, sigma: Alphabet, fst: pynini.Fst
+    ) -> None:
+        names = dict(enumerate(sigma.usage().names, OFFSET + FIRST_NAMED)) | dict(fst.input_symbols() or ())
+        if names or max(labels) > OFFSET:
+            text = " ".join(names.get(label, "WORD") for label in labels)
+        else:
+            text = "".join(map(chr, labels))
+        warn(
+            f"{self.name}: a rule rewrites {text!r} in several ways, whose weights sum to {factor:.6g}, so each "
+            "such place multiplies all of an item's counts. Write best_rewrite(rule) to keep one way, "
+            "shared_rewrites(rule) to share the weight, or all_rewrites(rule) if this is meant."
+        )
+
     def _run_until_complete(
         self, parameters: Mapping[str, Any], semiring: Semiring
-    ) -> tuple[Alphabet, pynini.Fst]:
+    ) -> tuple[Alphabet, pynini.Fst, Watch]:
         """Run the function until `sigma.any` includes every name that it uses.
 
         An error in an earlier run is ignored, since a missing name may have caused it.
@@ -184,13 +223,14 @@ class Script:
         sigma = Alphabet()
         for _ in range(_MAX_RUNS):
             try:
-                fst = self._run(sigma, parameters, semiring)
+                with watching() as watch:
+                    fst = self._run(sigma, parameters, semiring)
             except GrammarError:
                 if sigma.usage().is_complete:
                     raise
             else:
                 if sigma.usage().is_complete:
-                    return sigma, fst
+                    return sigma, fst, watch
             sigma = Alphabet(sigma.usage().names)
         raise GrammarError("names other symbols each time that it runs. Name the same ones.")
 
