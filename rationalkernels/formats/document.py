@@ -47,6 +47,8 @@ class Document:
         """Set by a reader that found acoustic or language-model scores to scale."""
         self.lm_scale = 1.0
         """The weight that the file itself gives to its language model."""
+        self.dropped: list[float] = []
+        """From a reader that prunes: the share of each item's probability that it dropped."""
         self.notes: dict[str, str] = {}
         """What the reader has to tell `rk info`, by title."""
         self.findings: dict[object, Any] = {}

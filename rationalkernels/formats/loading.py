@@ -37,6 +37,8 @@ class LoadReport:
     """The fillers that were dropped."""
     notes: dict[str, Counter[str]] = field(default_factory=dict)
     """Under each title, what the readers noted, and of how many files."""
+    dropped: list[float] = field(default_factory=list)
+    """For each item that its reader pruned, the share of its probability that is gone."""
     has_two_scores: bool = False
     lm_scale: float = 1.0
 
@@ -174,6 +176,7 @@ def _finish(corpus: Corpus, documents: list[Document], report: LoadReport) -> Co
             report.notes.setdefault(title, Counter())[note] += 1
     report.formats[document.format] += len(documents)
     report.skipped += document.skipped
+    report.dropped += document.dropped
     report.has_two_scores |= document.has_two_scores
     report.lm_scale = document.lm_scale
     return corpus
@@ -196,9 +199,11 @@ def apply_options(corpus: Corpus, report: LoadReport, options: Options) -> Corpu
     usual_tokens = {kind.tokens for kind in kinds}
     resolved = replace(
         options,
-        tokens=options.tokens or (usual_tokens.pop() if len(usual_tokens) == 1 else "words"),
+        tokens=options.tokens
+        or corpus.options.get("tokens")
+        or (usual_tokens.pop() if len(usual_tokens) == 1 else "words"),
         fillers=options.fillers or ("drop" if any(kind.drops_fillers for kind in kinds) else None),
     )
     # A string weighs 1 whatever is asked.
     weights = options.weights if any(kind.has_lattices for kind in kinds) else "raw"
-    return replace(corpus.reweighted(weights), options=resolved.shaping())
+    return replace(corpus.reweighted(weights), options={**corpus.options, **resolved.shaping()})

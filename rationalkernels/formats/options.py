@@ -6,13 +6,13 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from rationalkernels.support.errors import LimitError, RationalKernelsError, require_choice
 from rationalkernels.support.source import MAX_BYTES
 
-TOKENS = ("words", "chars")
+TOKENS = ("words", "chars", "pieces")
 FOLDS = ("case", "punctuation", "accents")
 WEIGHTS = ("posterior", "raw", "ignore")
 
@@ -68,7 +68,9 @@ class Declaration(NamedTuple):
 
     help: str
     kind: type = str
-    """`float` stands for a finite number, 0 or more, and `bool` for a flag."""
+    """`float` stands for a finite number, 0 or more, `int` for 1 or more, and `bool` for a flag."""
+    is_signed: bool = False
+    """Whether a `float` may be negative."""
     choices: tuple[str, ...] = ()
     metavar: str | None = None
     is_kept: bool = True
@@ -92,10 +94,12 @@ class Options:
         "[default: found from the content]", metavar="FORMAT", is_kept=False, is_general=True
     )
     tokens: str | None = _option(
-        "What a symbol is.  [default: words; chars for FASTA]", choices=TOKENS, is_general=True
+        "What a symbol is.  [default: words; chars for FASTA; a CTC model's own tokens]",
+        choices=TOKENS,
+        is_general=True,
     )
     symbols: Mapping[int, str] | None = _option(
-        "The symbol table for files that have bare integers.", metavar="FILE", is_kept=False
+        "The symbol table for bare integers, or a CTC model's vocabulary.", metavar="FILE", is_kept=False
     )
     weights: str = _option(
         "Make each item's paths sum to 1, keep the stored weights, or weigh each path 1.  [default: posterior]",
@@ -107,6 +111,11 @@ class Options:
     )
     lm_scale: float | None = _option(
         "Multiplies language-model scores.  [default: the file's, or 1]", kind=float
+    )
+    word_penalty: float | None = _option(
+        "The decoder's own: SRILM's -rescore-wtw, HTK's wdpenalty or Kaldi's --word-ins-penalty.",
+        kind=float,
+        is_signed=True,
     )
     scale: float | None = _option(
         "Multiplies whole costs, in any format; below 1 flattens posteriors.", kind=float
@@ -123,6 +132,17 @@ class Options:
     )
     fold: str | Collection[str] | None = _option(
         f"Ignore any of {', '.join(FOLDS)}: a list with commas, or none.", metavar="WAYS", is_general=True
+    )
+    blank: str | int | None = _option(
+        "CTC's blank: a token, or a column from 0.  [default: found by its name]", metavar="TOKEN"
+    )
+    token_floor: float | None = _option(
+        "Drop the tokens of a CTC frame that are less likely than this.  [default: 0.001]",
+        kind=float,
+        metavar="P",
+    )
+    beam_size: int | None = _option(
+        "The number of lines per item in NeMo's beams.", kind=int, metavar="N", is_kept=False
     )
     text_column: str | int | None = _option(
         "The column of texts: a name, or a number from 1.", metavar="COLUMN"
@@ -164,8 +184,14 @@ class Options:
                 continue
             if declared.choices:
                 require_choice(name, value, declared.choices)
-            if declared.kind is float and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-                raise RationalKernelsError(f"{name} cannot be {value!r}. Give a finite number, 0 or more.")
+            is_finite = isinstance(value, Real) and math.isfinite(value)
+            if declared.kind is float and not (is_finite and (declared.is_signed or float(value) >= 0)):
+                least = "" if declared.is_signed else ", 0 or more"
+                raise RationalKernelsError(f"{name} cannot be {value!r}. Give a finite number{least}.")
+            if declared.kind is int and not (isinstance(value, Integral) and int(value) >= 1):
+                raise RationalKernelsError(f"{name} cannot be {value!r}. Give a whole number, 1 or more.")
+        if isinstance(self.blank, Integral):  # JSON does not take NumPy's integers.
+            object.__setattr__(self, "blank", int(self.blank))
         try:
             re.compile(self.fillers or "")
         except (re.error, TypeError) as error:

@@ -21,11 +21,15 @@ def read(
     weights: str = "posterior",
     acoustic_scale: float | None = None,
     lm_scale: float | None = None,
+    word_penalty: float | None = None,
     scale: float | None = None,
     best_path: bool = False,
     prune: float | None = None,
     fillers: str | None = None,
     fold: str | Collection[str] | None = None,
+    blank: str | int | None = None,
+    token_floor: float | None = None,
+    beam_size: int | None = None,
     text_column: str | int | None = None,
     key_column: str | int | None = None,
     label_column: str | int | None = None,
@@ -42,14 +46,17 @@ def read(
         Files, folders, globs, or ``-`` for standard input. Any file may be gzip.
     format : str, optional
         By default it is found from the content. docs/formats.md lists the names.
-    tokens : {"words", "chars"}, optional
-        What a symbol is. The default is "words", and "chars" for FASTA.
-    symbols : path, pynini.SymbolTable or dict, optional
-        The symbol table for files that have bare integers.
+    tokens : {"words", "chars", "pieces"}, optional
+        What a symbol is. The default is "words", and "chars" for FASTA. For CTC output it is the model's
+        own tokens, which are "chars" or "pieces".
+    symbols : path, pynini.SymbolTable, list or dict, optional
+        The symbol table for files that have bare integers, or the vocabulary of a CTC model.
     weights : {"posterior", "raw", "ignore"}, default "posterior"
         Make each item's paths sum to 1, keep their weights, or weigh each path 1. This is applied last.
     acoustic_scale, lm_scale : float, optional
         Multiply the two scores of Kaldi, SLF and SRILM files, in place of a header's scales.
+    word_penalty : float, optional
+        As the decoder takes it: SRILM's ``-rescore-wtw``, HTK's ``wdpenalty`` or Kaldi's ``--word-ins-penalty``.
     scale : float, optional
         Multiplies whole costs, in any format.
     best_path : bool, default False
@@ -61,6 +68,12 @@ def read(
         A regular expression names the words to drop. The default is "drop" in recognizers' formats.
     fold : str or list of str, optional
         Differences to ignore, of "case", "punctuation" and "accents", as in ``fold="case,punctuation"``.
+    blank : str or int, optional
+        The blank of CTC output: a token, or a column from 0. By default it is found by its name.
+    token_floor : float, optional
+        Drop the tokens of a CTC frame that are less likely than this. The default is 0.001, and 0 keeps all.
+    beam_size : int, optional
+        The number of lines per item in NeMo's beams.
     text_column, key_column, label_column : str or int, optional
         Columns of a table, by name or by number from 1.
     keep_empty : bool, default False

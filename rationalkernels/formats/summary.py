@@ -38,6 +38,7 @@ def summary(paths: Iterable[PathLike], options: Options) -> tuple[dict[str, str]
         "vocabulary": _vocabulary(corpus),
         "fillers": _fillers(corpus, report),
         "weights": _weights(stored, corpus, report, options),
+        "pruning": _pruning(corpus, report),
         "labels": _labels(corpus),
         "cyclic": _some(keys[graphs.cyclic]),
         "no path": _some(keys[state_counts(graphs) == 0]),
@@ -90,6 +91,15 @@ def _weights(stored: Corpus, corpus: Corpus, report: LoadReport, options: Option
     shares = checks.best_shares(corpus.graphs)
     median = f"; the best path's median share is {np.median(shares):.1%}" if len(shares) else ""
     return f"{held}; read as {options.weights}{median}"
+
+
+def _pruning(corpus: Corpus, report: LoadReport) -> str:
+    if not report.dropped:
+        return ""
+    return (
+        f"--token-floor {corpus.options.get('token_floor', 'of CTC output')} drops {np.mean(report.dropped):.2%} "
+        f"of an item's probability on average, and at most {max(report.dropped):.2%}"
+    )
 
 
 def _labels(corpus: Corpus) -> str:
