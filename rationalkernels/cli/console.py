@@ -30,8 +30,17 @@ def say(message: str) -> None:
 
 
 class _NoticeHandler(logging.Handler):
+    """Prints each notice once, however many files give rise to it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        message = "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+        if message not in self.said or record.levelno < logging.INFO:
+            self.said.add(message)
+            say(message)
 
 
 class _WholeWriter(io.RawIOBase):

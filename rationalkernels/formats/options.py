@@ -151,6 +151,12 @@ class Options:
     label_column: str | int | None = _option(
         "The column of labels, or the field of a FASTA header.", metavar="COLUMN"
     )
+    segments: bool = _option(
+        "Make an item of each segment of a recognizer's JSON, or each line of OCR.", default=False, kind=bool
+    )
+    json_path: str | None = _option(
+        "Where the words are in JSON of an unknown kind, such as 'results[].text'.", metavar="JMESPATH"
+    )
     keep_empty: bool = _option("Take an empty line of plain text as an item.", default=False, kind=bool)
     encoding: str | None = _option(
         "The encoding of text that is not UTF-8, UTF-16 or Windows-1252.",

@@ -33,6 +33,8 @@ def read(
     text_column: str | int | None = None,
     key_column: str | int | None = None,
     label_column: str | int | None = None,
+    segments: bool = False,
+    json_path: str | None = None,
     keep_empty: bool = False,
     encoding: str | None = None,
     skip_bad: bool = False,
@@ -76,6 +78,10 @@ def read(
         The number of lines per item in NeMo's beams.
     text_column, key_column, label_column : str or int, optional
         Columns of a table, by name or by number from 1.
+    segments : bool, default False
+        Make an item of each segment of a recognizer's JSON, or of each line of hOCR or ALTO.
+    json_path : str, optional
+        A JMESPath expression that gives the words in JSON of an unknown kind. See docs/recognizers.md.
     keep_empty : bool, default False
         Take an empty line of plain text as an item.
     encoding : str, optional

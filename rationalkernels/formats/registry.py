@@ -29,6 +29,13 @@ ENTRIES = [
     Entry("fst", ".lattices.far"),
     Entry("xlsx", ".text.delimited"),
     Entry("parquet", ".text.delimited"),
+    # Transcripts. JSON stands before nbest and jsonl, and leaves them the tables that are theirs.
+    Entry("json", ".transcripts.services"),
+    Entry("vtt", ".transcripts.captions"),
+    Entry("srt", ".transcripts.captions"),
+    Entry("alto", ".transcripts.alto"),
+    Entry("hocr", ".transcripts.hocr"),
+    Entry("ctm", ".transcripts.ctm"),
     # Lattices and lists of hypotheses. Their lines would also pass for a table or for plain text.
     Entry("slf", ".lattices.slf"),
     Entry("plf", ".lattices.plf"),
