@@ -11,6 +11,9 @@ from functools import cached_property
 from rationalkernels.support.errors import LimitError, size_text
 from rationalkernels.support.memory import free_memory
 
+# These include their share of the index that the product of features adds.
+BYTES_PER_POSTING = 24
+BYTES_PER_NODE = 20
 _SURELY_FREE = 10_000_000  # bytes
 
 

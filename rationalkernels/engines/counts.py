@@ -4,13 +4,20 @@
 features' names in a `Trie`.
 """
 
+import math
+import sys
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from rationalkernels.automata.corpus import Corpus, place
+from rationalkernels.support.errors import LimitError, first_few, warn
 from rationalkernels.support.jit import hot
+
+SMALLEST = 1e-290
+"""A value below this, or above its inverse, is too near the end of a float's range to be trusted."""
 
 
 class Postings(NamedTuple):
@@ -120,12 +127,90 @@ class Counts(NamedTuple):
     items: int
     parts: list[Postings]
     tries: list[Trie]
+    logs: list[np.ndarray] | None = None
+    """The logarithms of each part's values, where some may lie beyond the range of a float, and so be 0 or inf."""
+
+    def logarithms(self) -> list[np.ndarray]:
+        """Return the logarithms of each part's values."""
+        with np.errstate(divide="ignore"):
+            return self.logs or [np.log(part.value) for part in self.parts]
+
+    def from_logs(self) -> "Counts":
+        """Return the counts whose logarithms these are."""
+        return self._with_logs([part.value for part in self.parts])
+
+    def _with_logs(self, logs: list[np.ndarray]) -> "Counts":
+        with np.errstate(over="ignore", under="ignore"):
+            parts = [part._replace(value=np.exp(own)) for part, own in zip(self.parts, logs, strict=True)]
+        return self._replace(parts=parts, logs=logs)
+
+    def beside(self, other: "Counts") -> "Counts":
+        """Return these features and then the other's, of the same items."""
+        logs = self.logarithms() + other.logarithms() if self.logs or other.logs else None
+        return Counts(self.items, self.parts + other.parts, self.tries + other.tries, logs)
 
     def scaled(self, factors: np.ndarray) -> "Counts":
-        """Multiply each item's counts by its factor, in place, and return self."""
+        """Multiply each item's counts by its factor. Like the next three methods, it may overwrite them."""
+        if self.logs:
+            with np.errstate(divide="ignore"):
+                return self.scaled_by_logs(np.log(factors))
         for part in self.parts:
             _scale(part, factors)
         return self
+
+    def scaled_by_logs(self, logs: np.ndarray) -> "Counts":
+        """Multiply each item's counts by the factor that has this logarithm."""
+        pairs = zip(self.parts, self.logarithms(), strict=True)
+        return self._with_logs([own + logs[part.item] for part, own in pairs])
+
+    def raised(self, power: float) -> "Counts":
+        """Raise each count to a power above 0."""
+        if self.logs or (power > 1 and not self.lie_within(SMALLEST ** (1 / power))):
+            return self._with_logs([power * own for own in self.logarithms()])
+        for part in self.parts:
+            np.power(part.value, power, out=part.value)
+        return self
+
+    def normalized(self) -> "Counts":
+        """Scale each item's counts to a length of 1, unless it has none."""
+        counts = self
+        squares = self.squared_norms()
+        doubtful = (squares < SMALLEST) | (squares > 1 / SMALLEST)
+        if self.logs or (doubtful.any() and any(doubtful[part.item].any() for part in self.parts)):
+            largest = self._largest_logs()
+            counts = self.scaled_by_logs(np.where(largest > -np.inf, -largest, 0))
+            squares = counts.squared_norms()
+        return counts.scaled(np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=squares > 0))
+
+    def lie_within(self, least: float) -> bool:
+        """Return whether all values are between `least` and its inverse."""
+        return all(
+            least < part.value.min(initial=1) <= part.value.max(initial=1) < 1 / least for part in self.parts
+        )
+
+    def _largest_logs(self) -> np.ndarray:
+        largest = np.full(self.items, -np.inf)
+        for part, logs in zip(self.parts, self.logarithms(), strict=True):
+            np.maximum.at(largest, part.item, logs)
+        return largest
+
+    def warn_of_lost_values(self, items: Corpus, degree: int = 1) -> None:
+        """Warn of an item whose largest count, to this power, is too small for a float, and refuse one too large."""
+        if not self.logs and self.lie_within(SMALLEST ** (1 / degree)):
+            return
+        largest = degree * self._largest_logs()
+        for item in np.flatnonzero(largest > math.log(sys.float_info.max)):
+            raise LimitError(
+                f"the value for {place(items, item)} overflows a float. Normalize the kernel, or use "
+                "--weights posterior if the items' weights are large."
+            )
+        lost = np.flatnonzero((largest < math.log(sys.float_info.min)) & (largest > -np.inf))
+        if len(lost):
+            warn(
+                f"the counts of {first_few([items.keys[item] for item in lost])} are so small (about "
+                f"1e{largest[lost[0]] / degree / math.log(10):.0f}) that values underflow to 0. Normalize the "
+                "kernel, or use --weights posterior if the items' weights are small."
+            )
 
     def squared_norms(self) -> np.ndarray:
         """Return the sum of each item's squared counts, which is its kernel value with itself."""

@@ -104,7 +104,7 @@ def _refusal(engine: str, reason: str) -> RationalKernelsError:
     return RationalKernelsError(f"the {engine} engine cannot run it, because {reason}. Use --engine auto.")
 
 
-def _check_alphabet(machine: Machine, items: Corpus) -> None:
+def check_alphabet(machine: Machine, items: Corpus) -> None:
     """Raise `InputError`, with the likeliest cure, if an item has a symbol outside the grammar's alphabet."""
     known = set(machine.alphabet or ())
     unknown = [label for name, label in items.symbols.labels.items() if name not in known]
@@ -139,7 +139,7 @@ class _Plan:
         items, self.layout, self.options = problem
         self.machine = machine.facing(items.symbols)
         if self.machine.alphabet is not None:
-            _check_alphabet(self.machine, items)
+            check_alphabet(self.machine, items)
         self.budget = Budget(self.options.memory)
         self.semiring = self.machine.semiring
         graphs = unweighted(items.graphs) if self.semiring.name == "boolean" else items.graphs

@@ -13,11 +13,13 @@ from rationalkernels.support.packages import require_pynini
 
 require_pynini()
 
+from rationalkernels.formats.text.lexicon import read_lexicon
 from rationalkernels.grammar.alphabet import Alphabet
 from rationalkernels.grammar.kit import anywhere, cdrewrite, costing, repeat, require, unweighted, weighted
 from rationalkernels.grammar.rules import all_rewrites, best_rewrite, shared_rewrites
 from rationalkernels.grammar.simplify import check_size
 from rationalkernels.grammar.tables import PairTable, pair_table
+from rationalkernels.grammar.words import Letters, NearestWords, WordTable
 
 if TYPE_CHECKING:
     from rationalkernels.grammar.patterns import pattern_counter
@@ -34,7 +36,10 @@ else:
 
 __all__ = [
     "Alphabet",
+    "Letters",
+    "NearestWords",
     "PairTable",
+    "WordTable",
     "all_rewrites",
     "anywhere",
     "best_rewrite",
@@ -43,6 +48,7 @@ __all__ = [
     "costing",
     "pair_table",
     "pattern_counter",
+    "read_lexicon",
     "repeat",
     "require",
     "shared_rewrites",

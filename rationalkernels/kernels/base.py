@@ -261,7 +261,9 @@ class Kernel:
         (['a', 'b'], [[2.0, 1.0], [0.0, 1.0]])
         """
         problem = self.row_problem(X, Options(engine, jobs), expect=like is None)
-        return assemble(self.counts(problem), like)
+        counts = self.counts(problem)
+        counts.warn_of_lost_values(problem.items)
+        return assemble(counts, like)
 
     # The algebra. Each named method is made from its class in operations/, and is declared here for type checkers.
 
@@ -274,6 +276,8 @@ class Kernel:
         def sigmoid(self, scale: float = 1, offset: float = 0) -> "Kernel": ...
         def concat(self, other: "Kernel") -> "Kernel": ...
         def star(self) -> "Kernel": ...
+        def through(self, rewrite: Any) -> "Kernel": ...
+        def within_words(self, rewrite: Any) -> "Kernel": ...
 
     def __add__(self, other: "Kernel | float") -> "Kernel":
         if isinstance(other, Real):

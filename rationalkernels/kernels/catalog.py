@@ -10,12 +10,14 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import TYPE_CHECKING, Any, ParamSpec, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, ParamSpec, TypedDict, Unpack, cast
 
 from rationalkernels.grammar.loading import compiled
+from rationalkernels.grammar.loading.script import NotAKernel
 from rationalkernels.grammar.tables import PairTable
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.grammar import Grammar
+from rationalkernels.kernels.rewrite import load_rewrite
 from rationalkernels.support.errors import GrammarError
 from rationalkernels.support.files import PathLike
 
@@ -52,6 +54,7 @@ def load_grammar(
     Returns
     -------
     Kernel
+        A file that defines `each_word` gives a rewrite instead, for `through` and `within_words`.
 
     Raises
     ------
@@ -75,7 +78,10 @@ def load_grammar(
     if not os.path.exists(source) and (match := re.fullmatch(r"(.+\.far):(.+)", source)):
         source = match[1]
         parameters = {"rule": match[2], **parameters}
-    return Grammar(source, False, arguments, parameters)
+    try:
+        return Grammar(source, False, arguments, parameters)
+    except NotAKernel:
+        return cast(Kernel, load_rewrite(source, False, arguments, parameters))
 
 
 def _builtin(declaration: Callable[_Parameters, Kernel]) -> Callable[_Parameters, Kernel]:

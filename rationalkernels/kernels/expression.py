@@ -11,12 +11,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
-from rationalkernels.grammar.loading.script import builtins
-from rationalkernels.kernels.base import Kernel
+from rationalkernels.grammar.loading.script import NotAKernel, builtins
+from rationalkernels.kernels.base import OPERATIONS, Kernel
 from rationalkernels.kernels.catalog import load_grammar
 from rationalkernels.kernels.grammar import Grammar
 from rationalkernels.kernels.literals import value_of
-from rationalkernels.kernels.operation import method_names
+from rationalkernels.kernels.operation import checked_kernel, leaf_names, method_names
+from rationalkernels.kernels.rewrite import Rewrite, load_rewrite
 from rationalkernels.support.errors import GrammarError, suggest, with_caret
 
 MAX_DEPTH = 100
@@ -64,7 +65,7 @@ def parse(text: str) -> Kernel:
     """
     text = text.strip()
     if text not in builtins() and os.path.isfile(re.sub(r"(?<=\.far):\w+$", "", text)):
-        return load_grammar(text)
+        return checked_kernel(load_grammar(text))
     text = _STRING_OR_PATH.sub(_for_python, re.sub(r"[\r\n]", " ", text))
     try:
         with warnings.catch_warnings(action="ignore"):  # Python would warn of a pattern's backslashes.
@@ -93,12 +94,14 @@ class _Parser:
 
     def kernel(self, node: ast.expr, depth: int) -> Kernel:
         value = self._term(node, depth)
+        if isinstance(value, Rewrite):
+            self.refuse(node, f"this is a rewrite, not a kernel. Write it as in ngram(n=3).through({value}).")
         if not isinstance(value, Kernel):
             self.refuse(node, "expected a kernel, such as ngram(n=3).")
         return value
 
     def _term(self, node: ast.expr, depth: int) -> Any:
-        """A kernel or a number."""
+        """A kernel, a rewrite or a number."""
         if depth > MAX_DEPTH:
             self.refuse(node, f"the kernel nests more than {MAX_DEPTH} deep, which is the limit.")
         match node:
@@ -117,7 +120,8 @@ class _Parser:
         right = self._term(node.right, depth + 1)
         is_power = isinstance(node.op, ast.Pow)
         has_kernel = isinstance(left, Kernel) or (isinstance(right, Kernel) and not is_power)
-        if type(node.op) not in _OPERATORS or not has_kernel:
+        has_rewrite = isinstance(left, Rewrite) or isinstance(right, Rewrite)
+        if type(node.op) not in _OPERATORS or not has_kernel or has_rewrite:
             self.refuse(node, "kernels combine as k + k, k * k, 0.5 * k and (k + 1) ** 2, and no other way.")
         return _OPERATORS[type(node.op)](left, right)
 
@@ -138,6 +142,8 @@ class _Parser:
                 return self._method(name, [owner, *arguments], keywords, depth)
             case ast.Name(name) if name in method_names():
                 return self._method(name, arguments, keywords, depth)
+            case ast.Name(name) if name in leaf_names():
+                make = partial(_leaf, name)
             case ast.Name(name) if name in builtins():
                 make = partial(_builtin, name)
             case ast.Name("grammar") if arguments and isinstance(path := self._value(arguments[0]), str):
@@ -146,9 +152,8 @@ class _Parser:
             case ast.Constant(str(path)):
                 make = partial(load_grammar, os.path.expanduser(path))
             case ast.Name(name) if name != "grammar":
-                raise GrammarError(
-                    f"there is no kernel {name!r}. {suggest(name, [*builtins(), *method_names(), 'grammar'])}"
-                )
+                known = [*builtins(), *leaf_names(), *method_names(), "grammar"]
+                raise GrammarError(f"there is no kernel {name!r}. {suggest(name, known)}")
             case _:
                 self.refuse(function, 'expected a kernel\'s name or a file, as in grammar("my.py", n=2).')
         values = [self._value(keyword.value) for keyword in keywords]
@@ -170,10 +175,21 @@ class _Parser:
             raise GrammarError(f"{name} needs a kernel. {usage}")
         values = {}
         for key, node in nodes.items():
-            is_operand = signature.parameters[key].annotation in (Kernel, "Kernel")
+            is_operand = key == "rewrite" or signature.parameters[key].annotation in (Kernel, "Kernel")
             values[key] = self._term(node, depth + 1) if is_operand else self._value(node)
         return getattr(owner, name)(**values)
 
 
-def _builtin(name: str, /, *arguments: Any, **parameters: Any) -> Kernel:
-    return Grammar(name, True, arguments, parameters)
+def _leaf(name: str, /, *arguments: Any, **parameters: Any) -> Kernel:
+    try:
+        inspect.signature(OPERATIONS[name]).bind(*arguments, **parameters)
+    except TypeError as error:
+        raise GrammarError(f"{name}: {error}.") from None
+    return OPERATIONS[name](*arguments, **parameters)
+
+
+def _builtin(name: str, /, *arguments: Any, **parameters: Any) -> Any:
+    try:
+        return Grammar(name, True, arguments, parameters)
+    except NotAKernel:
+        return load_rewrite(name, True, arguments, parameters)

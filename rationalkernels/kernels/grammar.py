@@ -22,7 +22,7 @@ from rationalkernels.engines.features import rules
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.grammar.loading import compiled
 from rationalkernels.grammar.loading.memory import InMemory
-from rationalkernels.grammar.loading.script import Script, builtins
+from rationalkernels.grammar.loading.script import NotAKernel, Script, builtins
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.literals import literal, parsed_literal
@@ -143,6 +143,8 @@ class Grammar(TransducerKernel):
             self._parameters["kind"] = kind
 
     def _compile_script(self, script: Script, arguments: tuple[Any, ...]) -> None:
+        if script.kind == "each_word":
+            raise NotAKernel("is a rewrite, not a kernel. Give it to k.through(...) or k.within_words(...).")
         own = script.signature.parameters
         if clash := own.keys() & SHARED_OPTIONS.keys():
             raise GrammarError(

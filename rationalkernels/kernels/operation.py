@@ -19,8 +19,8 @@ from rationalkernels.kernels.base import OPERATIONS, Kernel
 from rationalkernels.kernels.literals import literal
 from rationalkernels.support.errors import GrammarError, LimitError
 
-SUM, PRODUCT, ATOM = range(3)
-"""The precedence of an expression, from the loosest to the tightest."""
+SUM, PRODUCT, ATOM, LEAF = range(4)
+"""The precedence of an expression, from the loosest to the tightest. A LEAF has no operands, and is a call."""
 
 
 class Operation(Kernel):
@@ -61,6 +61,10 @@ class Operation(Kernel):
     def saved_settings(self) -> dict[str, Any]:
         """The settings as JSON values, for a model file."""
         return self.settings
+
+    def identifying_settings(self) -> dict[str, Any]:
+        """JSON values that change with the settings. Override this where the saved settings are large."""
+        return self.saved_settings()
 
     @classmethod
     def restore(cls, operands: list[Kernel], settings: dict[str, Any]) -> Self:
@@ -164,6 +168,11 @@ def is_registered(kernel: Kernel) -> bool:
 def method_names() -> list[str]:
     """The names of the operations that are methods of `Kernel`."""
     return [name for name, operation in OPERATIONS.items() if operation.precedence == ATOM]
+
+
+def leaf_names() -> list[str]:
+    """The names of the operations that have no operands."""
+    return [name for name, operation in OPERATIONS.items() if operation.precedence == LEAF]
 
 
 def bracketed(kernel: Kernel, precedence: int) -> str:

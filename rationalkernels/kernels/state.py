@@ -52,10 +52,11 @@ def identity(kernel: Kernel) -> object:
     its parameters.
     """
     if isinstance(kernel, Grammar):
-        return kernel.compiled.to_state()
+        strands = {"reverse_complement": True} if kernel.get_params()["reverse_complement"] else {}
+        return kernel.compiled.to_state() | strands
     operands = [identity(operand) for operand in kernel.operands.values()]
     if isinstance(kernel, Operation) and is_registered(kernel):
-        return {"operation": kernel.name, "operands": operands, "settings": kernel.saved_settings()}
+        return {"operation": kernel.name, "operands": operands, "settings": kernel.identifying_settings()}
     classes = [kind for kind in type(kernel).__mro__ if kind not in (Kernel, object)]
     return {"source": list(map(_source, classes)), "operands": operands, "settings": _settings_digest(kernel)}
 

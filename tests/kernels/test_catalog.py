@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rationalkernels as rk
-from rationalkernels.grammar.loading.script import builtins
+from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.support.errors import GrammarError, InputError, LimitError
 from tests.grammar.helpers import ANY_WARNING, counted, dot, ngrams
 
@@ -213,7 +213,9 @@ def test_a_symbol_outside_the_alphabet_is_named_with_its_item_and_the_cure():
         kernel(["ACGT"])
 
 
-@pytest.mark.parametrize("name", builtins())
+@pytest.mark.parametrize(
+    "name", [name for name, path in builtins().items() if Script(path).kind != "each_word"]
+)
 def test_a_built_in_is_an_ordinary_grammar_file(name):
     given = {"n": 2, "k": 2, "m": 1, "alphabet": "AC", "length": 2, "gaps": 1, "text": ". ."}
     arguments = {key: given[key] for key in inspect.signature(getattr(rk, name)).parameters if key in given}

@@ -5,6 +5,7 @@ import inspect
 import pickle
 import subprocess
 import sys
+from typing import Any
 
 import numpy as np
 import pytest
@@ -150,7 +151,7 @@ def test_each_operation_is_declared_with_its_signature():
     (block,) = [
         node for node in ast.parse(inspect.getsource(rk.Kernel)).body[0].body if isinstance(node, ast.If)
     ]
-    declared = {"Kernel": rk.Kernel}
+    declared = {"Kernel": rk.Kernel, "Any": Any}
     exec(ast.unparse(block.body), declared)
     names = [name for name in method_names() if OPERATIONS[name].__module__.startswith("rationalkernels.")]
     assert sorted(node.name for node in block.body) == sorted(names)
@@ -161,7 +162,9 @@ def test_each_operation_is_declared_with_its_signature():
         assert "Examples" in method.__doc__
 
 
-@pytest.mark.parametrize("name", builtins())
+@pytest.mark.parametrize(
+    "name", [name for name, path in builtins().items() if Script(path).kind != "each_word"]
+)
 def test_a_built_in_function_has_the_signature_of_its_grammar(name):
     *own, options = inspect.signature(getattr(rk, name)).parameters.values()
     assert own == list(Script(builtins()[name]).signature.parameters.values())

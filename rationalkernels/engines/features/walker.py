@@ -7,16 +7,13 @@ charges the budget and calls it again.
 import numpy as np
 
 from rationalkernels.automata.graphs import Graphs, state_counts
-from rationalkernels.engines.budget import Budget
+from rationalkernels.engines.budget import BYTES_PER_NODE, BYTES_PER_POSTING, Budget
 from rationalkernels.engines.counts import Postings
 from rationalkernels.engines.features import walk
 from rationalkernels.engines.features.rules import rules_of
 from rationalkernels.engines.features.walk import NodeBuffer, NodeChunk, Stack
 from rationalkernels.grammar.machine import Machine
 
-# These include their share of the index that `Product` adds.
-_BYTES_PER_POSTING = 24
-_BYTES_PER_NODE = 20
 CHUNK_POSTINGS = 1 << 20
 """About as many postings as stay in the cache while a block of the product reads them."""
 
@@ -85,7 +82,7 @@ class Walker:
             if nodes:
                 chunks.append(_filled_part(buffer))
                 postings = len(chunks[-1].postings.item)
-                self._budget.spend(_BYTES_PER_NODE * nodes + _BYTES_PER_POSTING * postings, steps)
+                self._budget.spend(BYTES_PER_NODE * nodes + BYTES_PER_POSTING * postings, steps)
             if status == walk.DONE:
                 break
             # With no node in the buffer, one node's children did not fit, so it must grow past the usual size.

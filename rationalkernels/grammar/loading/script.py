@@ -1,8 +1,8 @@
 """Grammars written in Python. Such a grammar is code, and loading it runs it.
 
 `Script` takes a file, or a function in memory, and compiles it to a Machine. The file defines `counter(sigma, ...)` or
-`transducer(sigma, ...)`, which returns a `pynini.Fst`, and may set SEMIRING and PSI. `builtins` lists the
-built-in grammars, which are loaded like any other file.
+`transducer(sigma, ...)`, which returns a `pynini.Fst`, and may set SEMIRING and PSI. A rewrite of single words
+defines `each_word(...)` instead. `builtins` lists the built-in grammars, which are loaded like any other file.
 """
 
 import inspect
@@ -29,6 +29,7 @@ from rationalkernels.grammar.loading.imports import Importer
 from rationalkernels.grammar.machine import FIRST_NAMED, KINDS, Machine
 from rationalkernels.grammar.rules import Watch, watching
 from rationalkernels.grammar.semirings import Semiring
+from rationalkernels.grammar.words import WORD_REWRITES, WordRewrite
 from rationalkernels.support.errors import GrammarError, RationalKernelsError, require_choice, suggest, warn
 
 _one_at_a_time = threading.RLock()  # A grammar's own code need not be thread-safe.
@@ -40,6 +41,10 @@ _TYPES: dict[Any, tuple[Any, str]] = {
     bool: ((bool, np.bool_), "True or False"),
     type(None): (type(None), "None"),
 }
+
+
+class NotAKernel(GrammarError):
+    """The grammar defines `each_word`, so it gives a rewrite and no Machine."""
 
 
 def builtin_folder() -> Path:
@@ -80,7 +85,7 @@ class Script:
         The absolute path of the source.
     name : str
         The name of the file or function, for messages.
-    kind : {"counter", "transducer"}
+    kind : {"counter", "transducer", "each_word"}
         The name of the function that the file defines.
     doc : str
         The file's docstring.
@@ -90,7 +95,7 @@ class Script:
     Raises
     ------
     GrammarError
-        If the file cannot be read or run, or does not define exactly one of the two functions.
+        If the file cannot be read or run, or does not define exactly one of those functions.
     """
 
     _takes_sigma = False
@@ -126,10 +131,11 @@ class Script:
         self._importer = Importer(os.path.dirname(self.path))
         with self._running(None):
             module = self._importer.run_file(self.path, source)
-        kinds = [kind for kind in KINDS if callable(getattr(module, kind, None))]
+        kinds = [kind for kind in (*KINDS, "each_word") if callable(getattr(module, kind, None))]
         if len(kinds) != 1:
             raise GrammarError(
-                "must define one function, either counter(sigma, ...) or transducer(sigma, ...)."
+                "must define one function, either counter(sigma, ...) or transducer(sigma, ...), "
+                "or each_word(...) for a rewrite of single words."
             )
         self.kind = kinds[0]
         self.doc = inspect.getdoc(module) or ""
@@ -160,6 +166,20 @@ class Script:
             raise GrammarError(f"{error}.") from None
         for name in parameters.keys() & known.keys():
             _check_type(name, parameters[name], known[name].annotation)
+
+    def word_rewrite(self, parameters: Mapping[str, Any]) -> WordRewrite:
+        """Call the grammar's `each_word` with `parameters`, and return its result."""
+        self.check(parameters)
+        require(
+            not self._takes_sigma, "each_word() builds no FST, so it takes no sigma. Drop that parameter."
+        )
+        with self._running(Semiring()):
+            result = self._function(**parameters)
+        wanted = "a WordTable, NearestWords or Letters"
+        require(
+            type(result) in WORD_REWRITES, f"each_word() returned {type(result).__name__}. Return {wanted}."
+        )
+        return result
 
     def compile(
         self, parameters: Mapping[str, Any], semiring: str | None = None, psi: str | None = None

@@ -50,9 +50,7 @@ class Sum(Elementwise):
         return self.k1.homogeneity if self.k1.homogeneity == self.k2.homogeneity else None
 
     def counts(self, problem: Problem) -> Counts:
-        first = self.k1.counts(problem)
-        second = self.k2.counts(problem)
-        return Counts(first.items, first.parts + second.parts, first.tries + second.tries)
+        return self.k1.counts(problem).beside(self.k2.counts(problem))
 
     def machine(self) -> Machine:
         first = self.k1.machine()

@@ -1,0 +1,235 @@
+"""`composed`: the output side of X∘R for every item X, in time linear in the result. Items may be cyclic.
+
+A state of X∘R is a state of each. Between two symbols, R's arcs that read nothing all come before X's ε-arcs, so
+that no pair of paths is counted twice: the sequence filter of Allauzen, Riley and Schalkwyk (2009). No paths are
+merged, so the result is right in every semiring. `traced` also says from which arc of X each arc comes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rationalkernels.automata.building import Arcs, build
+from rationalkernels.automata.fst import FstArrays
+from rationalkernels.automata.graphs import Graphs, arc_counts, join, offsets
+from rationalkernels.support.errors import LimitError, size_text
+from rationalkernels.support.jit import hot, inline
+from rationalkernels.support.memory import free_memory
+
+_ARCS_AT_ONCE = 1 << 18
+_BYTES_PER_ARC = 100  # with its state, and what an engine lays out for both
+_PAIR = np.dtype([("key", "i8"), ("state", "i4"), ("rule_state", "i4"), ("origin", "i4"), ("waits", "i4")])
+"""A state of X∘R. `origin` is the arc that X read last. `waits` says that X has since taken an ε-arc."""
+
+
+class _Rules(NamedTuple):
+    """R's arcs, sorted by state and input label. State q has `first[q]:first[q+1]`."""
+
+    first: np.ndarray
+    ilabel: np.ndarray
+    olabel: np.ndarray
+    cost: np.ndarray
+    target: np.ndarray
+    final: np.ndarray
+
+
+class _Work(NamedTuple):
+    """The result so far. `pair` and `slot`, its hash table, serve one item at a time."""
+
+    out: Arcs
+    origin: np.ndarray  # one per arc
+    pair: np.ndarray
+    slot: np.ndarray  # 1 + a state of `out`; a state of an earlier item counts as an empty slot
+    size: np.ndarray  # the numbers of states and of arcs
+    is_tracing: bool
+
+
+def composed(graphs: Graphs, rewrite: FstArrays) -> Graphs:
+    """Compose each item with a transducer, and keep the output labels.
+
+    Parameters
+    ----------
+    graphs : Graphs
+        The items.
+    rewrite : FstArrays
+        R, whose start is state 0, and whose input labels are those of the items.
+
+    Raises
+    ------
+    LimitError
+        If the result would not fit in memory.
+    """
+    rules = _rules(rewrite)
+    parts: list[Graphs] = []
+    done = 0
+    arcs = 0
+    while done < len(graphs.cyclic):
+        out, _ = _some_items(graphs, rules, done, is_tracing=False)
+        parts.append(build(out))
+        done += len(out.start)
+        arcs += len(out.label)
+        _require_memory(arcs)
+    return join(parts)
+
+
+def traced(item: Graphs, rewrite: FstArrays) -> tuple[Graphs, np.ndarray]:
+    """Compose one item as `composed` does. Also give, for each new arc, the item's arc that was read last, or −1."""
+    out, origin = _some_items(item, _rules(rewrite), 0, is_tracing=True)
+    numbered = build(out._replace(label=np.arange(len(out.label))))
+    return numbered._replace(label=out.label[numbered.label]), origin[numbered.label]
+
+
+def _rules(rewrite: FstArrays) -> _Rules:
+    order = np.lexsort((rewrite.ilabel, rewrite.source))
+    return _Rules(
+        offsets(np.bincount(rewrite.source, minlength=len(rewrite.final))),
+        rewrite.ilabel[order].astype(np.int32),
+        rewrite.olabel[order].astype(np.int32),
+        rewrite.cost[order].astype(float),
+        rewrite.target[order].astype(np.int32),
+        rewrite.final.astype(float),
+    )
+
+
+def _require_memory(arcs: int) -> None:
+    size = _BYTES_PER_ARC * arcs
+    if size > 1e8 and size > free_memory():
+        raise LimitError(
+            f"the rewritten items would have more than {arcs:,} arcs, and take more than {size_text(size)}. "
+            "Use --prune, fewer items, or a rewrite with fewer alternatives."
+        )
+
+
+def _some_items(graphs: Graphs, rules: _Rules, first: int, is_tracing: bool) -> tuple[Arcs, np.ndarray]:
+    """Compose as many items from `first` on as fit in one set of arrays, which grow until one item does."""
+    sizes = arc_counts(graphs)[first:]
+    room = int(max(min(8 * sizes.sum(), _ARCS_AT_ONCE), 2 * sizes[0]) + 64)
+    while True:
+        work = _empty_work(len(sizes), room, is_tracing)
+        if items := _compose(graphs, rules, first, work):
+            break
+        room *= 4
+        _require_memory(room // 2)
+    out = work.out
+    states = out.first_state[items]
+    arcs = out.first_arc[items]
+    columns = (column[:arcs] for column in (out.source, out.target, out.label, out.cost))
+    firsts = out.first_state[: items + 1], out.first_arc[: items + 1]
+    return Arcs(*firsts, out.start[:items], *columns, out.final[:states]), work.origin[:arcs]
+
+
+def _empty_work(items: int, room: int, is_tracing: bool) -> _Work:
+    out = Arcs(
+        first_state=np.zeros(items + 1, np.int64),
+        first_arc=np.zeros(items + 1, np.int64),
+        start=np.full(items, -1, np.int64),
+        source=np.empty(room, np.int32),
+        target=np.empty(room, np.int32),
+        label=np.empty(room, np.int32),
+        cost=np.empty(room),
+        final=np.empty(room),
+    )
+    slot = np.zeros(2 << room.bit_length(), np.int32)
+    return _Work(
+        out, np.empty(room, np.int32), np.empty(room, _PAIR), slot, np.zeros(2, np.int64), is_tracing
+    )
+
+
+@inline
+def _state_of(work: _Work, rules: _Rules, base: int, place: tuple[int, int, int, int]) -> int:
+    """Find or add the state `place` (X's state, R's state, origin, waits) among those from `base` on."""
+    state, rule_state, origin, waits = place
+    key = 2 * (state * len(rules.final) + rule_state) + waits
+    mask = len(work.slot) - 1
+    k = ((key * 0x9E3779B1) >> 16) & mask
+    while work.slot[k] > base:
+        pair = work.pair[work.slot[k] - 1 - base]
+        if pair["key"] == key and (pair["origin"] == origin or not work.is_tracing):
+            return work.slot[k] - 1 - base
+        k = (k + 1) & mask
+    pair = work.pair[work.size[0] - base]
+    pair["key"] = key
+    pair["state"] = state
+    pair["rule_state"] = rule_state
+    pair["origin"] = origin
+    pair["waits"] = waits
+    work.size[0] += 1
+    work.slot[k] = work.size[0]
+    return work.size[0] - 1 - base
+
+
+@inline
+def _first_reading(rules: _Rules, rule_state: int, label: int) -> int:
+    """The first of a state's arcs whose input label is `label` or more."""
+    low = rules.first[rule_state]
+    high = rules.first[rule_state + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        is_before = rules.ilabel[middle] < label
+        low = middle + 1 if is_before else low
+        high = high if is_before else middle
+    return low
+
+
+@inline
+def _add_arc(
+    work: _Work, rules: _Rules, base: int, arc: tuple[int, int, float], place: tuple[int, int, int, int]
+) -> bool:
+    """Add `arc` (source, label, cost) to the state `place`, or return False if the arrays are full."""
+    k = work.size[1]
+    if max(k, work.size[0]) + 1 >= len(work.origin):
+        return False
+    work.out.source[k], work.out.label[k], work.out.cost[k] = arc
+    work.out.target[k] = _state_of(work, rules, base, place)
+    work.origin[k] = place[2]
+    work.size[1] += 1
+    return True
+
+
+@inline
+def _leave(graphs: Graphs, rules: _Rules, work: _Work, begin: int, base: int, source: int) -> bool:
+    """Add every arc that leaves a state of X∘R, or return False if the arrays are full. X's states start at `begin`."""
+    pair = work.pair[source]
+    state = np.int64(pair["state"])
+    rule_state = np.int64(pair["rule_state"])
+    work.out.final[base + source] = graphs.final[begin + state] + rules.final[rule_state]
+    reading = _first_reading(rules, rule_state, 1)
+    end = rules.first[rule_state + 1]
+    fits = True
+    for r in range(reading if pair["waits"] else rules.first[rule_state], reading):
+        place = state, np.int64(rules.target[r]), np.int64(pair["origin"]), 0
+        fits &= _add_arc(work, rules, base, (source, np.int64(rules.olabel[r]), rules.cost[r]), place)
+    if reading == end and rules.final[rule_state] == np.inf:
+        return fits  # R can neither read nor stop here, so X's ε-arcs would lead nowhere.
+    for a in range(graphs.first_arc[begin + state], graphs.first_arc[begin + state + 1]):
+        target = np.int64(graphs.target[a])
+        if graphs.label[a] == 0:
+            waits = 1 if reading > rules.first[rule_state] else 0
+            fits &= _add_arc(work, rules, base, (source, 0, graphs.cost[a]), (target, rule_state, -1, waits))
+            continue
+        r = _first_reading(rules, rule_state, np.int64(graphs.label[a]))
+        while r < end and rules.ilabel[r] == graphs.label[a]:
+            arc = source, np.int64(rules.olabel[r]), graphs.cost[a] + rules.cost[r]
+            fits &= _add_arc(work, rules, base, arc, (target, np.int64(rules.target[r]), a, 0))
+            r += 1
+    return fits
+
+
+@hot
+def _compose(graphs: Graphs, rules: _Rules, first: int, work: _Work) -> int:
+    """Fill `work` breadth first, item by item from `first` on. Return how many items fitted."""
+    for item in range(len(work.out.start)):
+        begin = graphs.first_state[first + item]
+        base = work.size[0]
+        if base + 1 >= len(work.origin):
+            return item
+        if begin < graphs.first_state[first + item + 1]:
+            work.out.start[item] = _state_of(work, rules, base, (0, 0, -1, 0))
+        source = 0
+        while base + source < work.size[0]:
+            if not _leave(graphs, rules, work, begin, base, source):
+                return item
+            source += 1
+        work.out.first_state[item + 1] = work.size[0]
+        work.out.first_arc[item + 1] = work.size[1]
+    return len(work.out.start)

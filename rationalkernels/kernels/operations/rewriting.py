@@ -1,0 +1,220 @@
+"""Operations that rewrite the items before a kernel sees them: `Through` and `WithinWords`."""
+
+import os
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.graphs import state_counts
+from rationalkernels.engines import rewriting
+from rationalkernels.engines.budget import Budget, TooManyFeatures
+from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.features.product import Product
+from rationalkernels.engines.gram import Gram, Layout, Problem
+from rationalkernels.grammar.machine import Machine
+from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.catalog import load_grammar
+from rationalkernels.kernels.grammar import Grammar
+from rationalkernels.kernels.operation import ATOM, OnConverted, Operation, bracketed, checked_kernel
+from rationalkernels.kernels.rewrite import Rewrite
+from rationalkernels.support.errors import GrammarError, first_few, warn
+
+
+def _as_rewrite(source: Any) -> Rewrite:
+    is_fst = hasattr(source, "num_arcs") and hasattr(source, "arc_type")
+    if (
+        is_fst
+        or isinstance(source, str | os.PathLike)
+        or (callable(source) and not isinstance(source, Kernel))
+    ):
+        source = load_grammar(source)
+    if isinstance(source, Rewrite):
+        return source
+    if isinstance(source, Grammar):
+        return Rewrite(repr(source), source.machine(), source)
+    raise GrammarError(
+        f"{source!r:.80} is not a rewrite. Give spelling(), lexicon(path), vectors(path), or one grammar."
+    )
+
+
+def _machines(kernel: Kernel) -> Iterator[Machine]:
+    if kernel.compiled is not None:
+        yield kernel.compiled
+    for operand in kernel.operands.values():
+        yield from _machines(operand)
+
+
+def _fitted(rewrite: Rewrite, kernel: Kernel) -> Rewrite:
+    """The rewrite, compiled so that it adds up paths as the kernel does."""
+    kinds = sorted({machine.semiring.tropical for machine in _machines(kernel)})
+    first, *others = [rewrite.in_semiring(tropical) for tropical in kinds] or [rewrite]
+    if any(other is not first and _arcs(other) != _arcs(first) for other in others):
+        raise GrammarError(
+            f"{rewrite} has paths with the same labels, which some parts of {kernel!r} add up and others "
+            "choose among. Give each part its own .through(...)."
+        )
+    return first
+
+
+def _arcs(rewrite: Rewrite) -> object:
+    return rewrite.definition.to_state()["arcs"]
+
+
+class _Rewriting(Operation):
+    """What both operations share: the setting `rewrite`, and how it is saved and written."""
+
+    kernel: Kernel
+    rewrite: Rewrite
+
+    def saved_settings(self) -> dict[str, Any]:
+        return {"rewrite": self.rewrite.to_state()}
+
+    def identifying_settings(self) -> dict[str, Any]:
+        return {"rewrite": self.rewrite.digest}
+
+    @classmethod
+    def restore(cls, operands: list[Kernel], settings: dict[str, Any]) -> Self:
+        self = object.__new__(cls)  # The rewrite has been fitted to the kernel already.
+        (self.kernel,) = operands
+        self.rewrite = Rewrite.from_state(settings["rewrite"])
+        return self
+
+    def __repr__(self) -> str:
+        return f"{bracketed(self.kernel, ATOM)}.{self.name}({self.rewrite!r})"
+
+
+class Through(_Rewriting, OnConverted):
+    """Make the kernel K(X∘R, Y∘R): each item is composed with the rewrite R, and K sees R's output side.
+
+    Parameters
+    ----------
+    rewrite : Rewrite, grammar, path, function or pynini.Fst
+        `spelling()`, `lexicon(path)` or `vectors(path)`, or any transducer that `load_grammar` takes or gives.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If the rewrite cannot be loaded, or gives an item infinitely many symbols.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.edit_distance().through(rk.spelling())(["my card"], ["my cart", "mycard"]).tolist()
+    [[1.0, 1.0]]
+    """
+
+    name = "through"
+
+    def __init__(self, kernel: Kernel, rewrite: Any) -> None:
+        self.kernel = checked_kernel(kernel)
+        self.rewrite = _fitted(_as_rewrite(rewrite), kernel)
+
+    @property
+    def homogeneity(self) -> float | None:
+        return self.kernel.homogeneity
+
+    def converted(self, items: Corpus) -> Corpus:
+        return self.rewrite.applied(items)
+
+    def converted_problem(self, problem: Problem) -> Problem:
+        items = problem.items
+        result = self.rewrite.applied(items, problem.options.engine)
+        lost = np.flatnonzero((state_counts(result.graphs) == 0) & (state_counts(items.graphs) > 0))
+        if len(lost):
+            keys = first_few(list(dict.fromkeys(items.keys[item] for item in lost)))
+            warn(
+                f"{self.rewrite} accepts no path of {keys}, and such an item matches nothing. A rewrite must "
+                "read the whole item, so let it copy the rest, as in (rule | sigma.other_than(words)).star."
+            )
+        return problem._replace(items=result)
+
+    def warn_of_absent_symbols(self, items: Corpus) -> None:
+        self.rewrite.warn_if_unfit(items)
+        if _expects_symbols(self.kernel):
+            super().warn_of_absent_symbols(items)
+
+
+class WithinWords(_Rewriting):
+    """Sum, over an item's words, the word's expected count times the kernel's features of its rewriting.
+
+    No feature reaches across two words, so each word of the vocabulary is rewritten and counted only once.
+
+    Parameters
+    ----------
+    rewrite : Rewrite, grammar, path, function or pynini.Fst
+        As for `through`. It is applied to each word alone.
+
+    Returns
+    -------
+    Kernel
+
+    Raises
+    ------
+    RationalKernelsError
+        If the kernel has no features, or the rewrite cannot be loaded.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.ngram(n=3).within_words(rk.spelling())(["card"], ["cart"]).tolist()
+    [[2.0]]
+    """
+
+    name = "within_words"
+    preserves_definiteness = True
+
+    def __init__(self, kernel: Kernel, rewrite: Any) -> None:
+        self.kernel = checked_kernel(kernel)
+        if not kernel.has_features:
+            raise GrammarError(f"{kernel!r} has no features to sum within words. Use .through(...) instead.")
+        self.rewrite = _fitted(_as_rewrite(rewrite), kernel)
+
+    @property
+    def has_features(self) -> bool:
+        return True
+
+    @property
+    def homogeneity(self) -> float | None:
+        return 1
+
+    def rewritten_words(self, items: Corpus, engine: str = "auto") -> Corpus:
+        """An item for each word in the table of `items`: its rewriting, when it stands alone."""
+        return self.rewrite.applied(rewriting.vocabulary(items), engine, is_one_word=True)
+
+    def counts(self, problem: Problem) -> Counts:
+        words = self.rewritten_words(problem.items, problem.options.engine)
+        features = self.kernel.counts(Problem(words, Layout(len(words), 0, square=False), problem.options))
+        return rewriting.mixed(rewriting.word_counts(problem), features, Budget(problem.options.memory))
+
+    def gram(self, problem: Problem) -> Gram:
+        """A kernel that is linear in the item can also run, pair by pair, on the weighted union of the words."""
+        engine = problem.options.engine
+        is_linear = self.kernel.homogeneity == 1
+        if not (is_linear and engine in ("openfst", "pairwise")):
+            try:
+                counts = self.counts(problem)
+                counts.warn_of_lost_values(problem.items, degree=2)
+                return Product(counts, problem.layout, problem.options.jobs)
+            except TooManyFeatures:
+                if not is_linear or engine == "features":
+                    raise
+        bags = rewriting.bags(problem.items, rewriting.word_counts(problem))
+        return self.kernel.gram(problem._replace(items=self.rewrite.applied(bags, engine, is_one_word=True)))
+
+    def warn_of_absent_symbols(self, items: Corpus) -> None:
+        self.rewrite.warn_if_unfit(items)
+        if _expects_symbols(self.kernel):
+            self.kernel.warn_of_absent_symbols(self.rewritten_words(items))
+
+
+def _expects_symbols(kernel: Kernel) -> bool:
+    """Whether a check of the kernel's symbols could warn, and so is worth rewriting the items for."""
+    if isinstance(kernel, _Rewriting) or (kernel.compiled is not None and kernel.compiled.expected):
+        return True
+    return any(map(_expects_symbols, kernel.operands.values()))
