@@ -218,6 +218,7 @@ def test_a_symbol_outside_the_alphabet_is_named_with_its_item_and_the_cure():
 )
 def test_a_built_in_is_an_ordinary_grammar_file(name):
     given = {"n": 2, "k": 2, "m": 1, "alphabet": "AC", "length": 2, "gaps": 1, "text": ". ."}
+    given |= {"degree": 2, "mismatches": 1}
     arguments = {key: given[key] for key in inspect.signature(getattr(rk, name)).parameters if key in given}
     as_file = rk.load_grammar(builtins()[name], **arguments)
     assert as_file.compiled.to_state() == getattr(rk, name)(**arguments).compiled.to_state()
