@@ -125,6 +125,16 @@ def sources(degree: np.ndarray, first_state: np.ndarray) -> np.ndarray:
     return np.repeat(within.astype(np.int32), degree)
 
 
+def slot_arcs(first_slot: np.ndarray, sizes: np.ndarray, label: np.ndarray, cost: np.ndarray) -> Arcs:
+    """Confusion networks. Item i has the slots `first_slot[i]:first_slot[i+1]`, and slot s the next `sizes[s]` arcs."""
+    first_state = offsets(np.diff(first_slot) + 1)
+    final = np.full(first_state[-1], np.inf)
+    final[first_state[1:] - 1] = 0
+    source = sources(sizes, first_slot)
+    start = np.zeros(len(first_slot) - 1, np.int64)
+    return Arcs(first_state, offsets(sizes)[first_slot], start, source, source + 1, label, cost, final)
+
+
 def combine_scores(
     graph: np.ndarray, acoustic: np.ndarray, lm_scale: float, acoustic_scale: float
 ) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 SRILM's word meshes have a line `align N word p word p ...` for each slot, Kaldi's sausages a line
 `key [ word p word p ] [ ... ]` for each network, and Moses a line of pairs for each slot with an empty line
-after each network.
+after each network. Kaldi's binary sausages are in `posteriors`.
 """
 
 import re
@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.automata.graphs import offsets, owners, spans
+from rationalkernels.automata.graphs import offsets, spans
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
-from rationalkernels.formats.lattices.assembly import assemble, owner
+from rationalkernels.formats.lattices.assembly import assemble, owner, slot_arcs
+from rationalkernels.formats.lattices.posteriors import is_binary_posteriors, read_posteriors
 from rationalkernels.formats.scanning.spans import Fields, Text, offset, pick_spans
 from rationalkernels.formats.sniffing import REAL, first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError
@@ -24,7 +24,7 @@ Problems = dict[int, RationalKernelsError]
 _MESH = re.compile(r"^[ \t]*numaligns[ \t]+\d+[ \t]*$", re.MULTILINE)
 _SAUSAGE = re.compile(rf"^[ \t]*\S+[ \t]+\[ \S+ {REAL} ", re.MULTILINE)
 _SLOT = re.compile(r"(?:\S+\s+(?:[01](?:\.\d*)?|\d(?:\.\d+)?e-\d+)(?:\s+|$))+")
-_UNUSED_MESH_LINES = (b"posterior", b"reference", b"hyps", b"info", b"time")
+_UNUSED_MESH_LINES = (b"posterior", b"transposterior", b"reference", b"hyps", b"info", b"time")
 
 
 class _Slots(NamedTuple):
@@ -38,6 +38,8 @@ class _Slots(NamedTuple):
 
 def read(document: Document) -> Corpus:
     """Each network as a lattice with one state between two slots."""
+    if is_binary_posteriors(document):
+        return read_posteriors(document)
     text = Text(document)
     fields = text.fields()
     head = text.data[:100_000].decode(errors="ignore")
@@ -60,18 +62,12 @@ def read(document: Document) -> Corpus:
             problems[item] = InputError(
                 f"{text.quote(at)} needs a probability after each word. Is it cut short?"
             )
-    first_state = offsets(np.diff(first_slot) + 1)
-    final = np.full(first_state[-1], np.inf)
-    final[first_state[1:] - 1] = 0
-    source = np.repeat((np.arange(len(sizes)) - first_slot[owners(first_slot)]).astype(np.int32), sizes)
     symbols, label = text.labels(
         pick_spans(fields.span, begin, sizes, 2), may_be_integers=layout is _sausages
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         cost = -np.log(probability)
-    start = np.zeros(len(keys), np.int64)
-    arcs = Arcs(first_state, first_pair[first_slot], start, source, source + 1, label, cost, final)
-    return assemble(document, keys, arcs, symbols, problems)
+    return assemble(document, keys, slot_arcs(first_slot, sizes, label, cost), symbols, problems)
 
 
 def _lines(fields: Fields) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -171,6 +167,7 @@ FORMATS = [
         name="cn",
         title="confusion network",
         read=read,
+        signature=is_binary_posteriors,
         content=_is_confusion_network,
         endings=(".cn", ".mesh", ".sau"),
         options=("symbols",),

@@ -1,6 +1,7 @@
 """The format `kaldi`: archives of lattices, compact or not, and of FSTs, in binary or as keyed OpenFst text."""
 
 import re
+from dataclasses import replace
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats.document import Document
@@ -8,18 +9,27 @@ from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.att import arc_line_form, read_lines
 from rationalkernels.formats.lattices.binary import FST_MAGIC
 from rationalkernels.formats.lattices.far import FstCollector, key_of
+from rationalkernels.formats.lattices.posteriors import is_binary_posteriors
+from rationalkernels.support.errors import InputError
 
 _ENTRY = re.compile(rb"\s*([^\0- ]{1,1000}) (\0B)?")
 
 
 def read(document: Document) -> Corpus:
     """The lattices of a binary or a text archive."""
-    if _is_binary(document):
-        return _read_binary(document)
-    return read_lines(document, has_keys=True)
+    corpus = _read_binary(document) if _is_binary(document) else read_lines(document, has_keys=True)
+    if penalty := document.options.word_penalty:  # A cost on each word, as lattice-add-penalty adds it.
+        graphs = corpus.graphs
+        corpus = replace(corpus, graphs=graphs._replace(cost=graphs.cost + penalty * (graphs.label > 0)))
+    return corpus
 
 
 def _read_binary(document: Document) -> Corpus:
+    if re.match(rb"[^\0- ]{1,1000} \0B(FM|DM|CM[23]?) ", document.data):
+        raise InputError(
+            f"{document.name}: is a Kaldi archive of matrices, not of lattices. If they are CTC output, write "
+            "them as text with `copy-matrix ark:FILE ark,t:-`."
+        )
     collector = FstCollector(document)
     data = document.data
     key = ""
@@ -47,6 +57,8 @@ def _is_binary(document: Document) -> bool:
     data = document.data
     entry = re.match(rb"[^\0- ]{1,1000} (\0B)?", data)
     after = data[entry.end() : entry.end() + 4] if entry else b""
+    if is_binary_posteriors(document):
+        return False
     return bool(entry and (entry[1] or (after and FST_MAGIC.startswith(after))))
 
 
@@ -58,7 +70,7 @@ FORMATS = [
         signature=_is_binary,
         content=lambda document: arc_line_form(document) == "keyed",
         endings=(".ark",),
-        options=("symbols", "acoustic_scale", "lm_scale"),
+        options=("symbols", "acoustic_scale", "lm_scale", "word_penalty"),
         has_lattices=True,
         drops_fillers=True,
     )

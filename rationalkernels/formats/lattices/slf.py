@@ -1,8 +1,9 @@
 """The format `slf`: HTK's Standard Lattice Format.
 
-A link's score is acscale·a + lmscale·l + prscale·r, plus wdpenalty unless its word is !NULL, as in HTK.
+A link's score is acscale·a + lmscale·l + ngscale·n + prscale·r, plus wdpenalty unless its word is !NULL, as in HTK.
 Scores are logarithms to the header's `base`, or probabilities if that is 0. A lattice with posteriors (`p=`)
-and no language-model scores is weighted by those instead.
+and no language-model scores is weighted by those instead. As in SRILM, a link with no `a=` or `r=` takes
+that of the node where it ends.
 """
 
 import math
@@ -10,7 +11,6 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,22 @@ from rationalkernels.automata.graphs import offsets
 from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble
-from rationalkernels.formats.scanning.scanners import ItemBounds, SlfLines, scan_slf
+from rationalkernels.formats.lattices.slf_links import (
+    BAD_LINK,
+    BAD_NODES,
+    BAD_POSTERIOR,
+    BAD_START,
+    HEADER,
+    NO_END,
+    POSTERIORS,
+    UNSET_POSTERIORS,
+    Linked,
+    link_all,
+)
+from rationalkernels.formats.scanning.scanners import POSTERIOR, ItemBounds, SlfLines, scan_slf
 from rationalkernels.formats.scanning.spans import Text, filled_rows, new_bounds
 from rationalkernels.formats.sniffing import HEAD_BYTES, first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
-from rationalkernels.support.jit import hot
 from rationalkernels.support.text import decode_name
 
 _FIELD = re.compile(
@@ -36,29 +47,8 @@ _FIRST_FIELD = re.compile(
 )
 _USUAL_START = re.compile(rb"(?:\xef\xbb\xbf)?(?:#.*\n)*+VERSION=\d\.\d *\r?\n(?:#.*\n)*+\w+=")
 _SHORT_NAMES = {"U": "UTTERANCE", "S": "SUBLAT", "NODES": "N", "LINKS": "L"}
+_UNREAD_SCALES = {"duscale", *(f"x{number}scale" for number in range(1, 10))}
 _AUDIO = re.compile(r"(?:.*/)?(.+)\.(?:plp|mfcc?|fbk|fea|htk|wav|flac|sph|raw|lat|slf)", re.IGNORECASE)
-
-_HEADER = np.dtype(
-    [(name, np.int64) for name in ("size", "start", "end")]
-    + [(name, np.float64) for name in ("log_base", "acscale", "lmscale", "prscale", "wdpenalty")]
-)
-"""`start` and `end` are −1 if not given, `log_base` is 0 for probabilities, and `size` 0 if it is broken."""
-
-_SCORED, _POSTERIORS, _BAD_NODES, _BAD_LINK, _BAD_POSTERIOR, _BAD_START, _NO_END = range(7)
-
-
-class _Linked(NamedTuple):
-    """What `_link` makes. Each lattice has one spare state, after its nodes."""
-
-    outcome: np.ndarray  # one per lattice
-    detail: np.ndarray  # one per lattice: the link at fault, or the number of starts, or of ends
-    start: np.ndarray
-    first_state: np.ndarray
-    node_label: np.ndarray
-    leaving: np.ndarray  # one per state: its links out, or their posteriors' sum
-    is_entered: np.ndarray
-    final: np.ndarray
-    cost: np.ndarray
 
 
 def spelling(word: str) -> str:
@@ -97,8 +87,16 @@ def _read(document: Document, files: Sequence[Document]) -> Corpus:
     text = Text(document)
     most = text.count("\n") + 1
     bounds = new_bounds(most)
-    columns = [np.empty(most, kind) for kind in ("i8", "i8", "i8", "i4", "i4", "i8")]
-    lines = SlfLines._make([*columns, np.empty((most, 4))])
+    lines = SlfLines(
+        node=np.empty(most, np.int64),
+        node_word=np.empty(most, np.int64),
+        node_scores=np.empty((most, 2)),
+        at=np.empty(most, np.int64),
+        source=np.empty(most, np.int32),
+        target=np.empty(most, np.int32),
+        word=np.empty(most, np.int64),
+        scores=np.empty((most, POSTERIOR + 1)),
+    )
     bounds = filled_rows(bounds, scan_slf(text.bytes, bounds, lines))
     nodes = bounds.first_node[-1]
     links = bounds.first_arc[-1]
@@ -115,15 +113,16 @@ def _read(document: Document, files: Sequence[Document]) -> Corpus:
     per_item = (np.zeros(items, np.int64), np.zeros(items, np.int64), np.full(items, -1))
     per_state = (
         np.zeros(states, np.int32),
+        np.zeros(states, np.int64),
         np.zeros(states),
         np.zeros(states, bool),
         np.full(states, np.inf),
     )
-    linked = _Linked(*per_item, first_state, *per_state, np.zeros(links))
-    _link(bounds, lines, headers, linked)
-    for item in np.flatnonzero(linked.outcome > _POSTERIORS).tolist():
+    linked = Linked(*per_item, first_state, *per_state, np.zeros(links))
+    link_all(bounds, lines, headers, linked)
+    for item in np.flatnonzero(linked.outcome > POSTERIORS).tolist():
         problems[item] = _fault(text, bounds, lines, linked, item)
-    if (ends := linked.detail[linked.outcome <= _POSTERIORS].max(initial=0)) > 1:
+    if (ends := linked.detail[linked.outcome <= POSTERIORS].max(initial=0)) > 1:
         if files:
             raise InputError("Some file needs a warning.")
         warn(f"{text.name}: {ends:,} nodes have no link out, so each is an end. Name one with end=.")
@@ -135,7 +134,12 @@ def _read(document: Document, files: Sequence[Document]) -> Corpus:
             )
         elif text.line_at(len(text.data) - 1) == last:
             warn(f"{text.name}: its last link has no line end. If the file is cut short, that link is wrong.")
-    document.has_two_scores = bool((linked.outcome == _SCORED).any())
+    if len(unset := np.flatnonzero(linked.outcome == UNSET_POSTERIORS)):
+        warn(
+            f"{files[unset[0]].name if files else _place(text, bounds, unset[0])}: every link has p=1, so the "
+            "acoustic scores are used instead. PocketSphinx writes that if the lattice is saved before hyp() is called."
+        )
+    document.has_two_scores = bool((linked.outcome < POSTERIORS).any())
     return assemble(document, keys, _arcs(bounds, lines, linked), symbols, problems)
 
 
@@ -159,9 +163,9 @@ def _place(text: Text, bounds: ItemBounds, item: int) -> str:
 def _headers(
     document: Document, text: Text, bounds: ItemBounds, stems: Sequence[str]
 ) -> tuple[list[str], np.ndarray, dict[int, RationalKernelsError]]:
-    """Each lattice's key and `_HEADER` record, and the errors of those that are broken."""
+    """Each lattice's key and `HEADER` record, and the errors of those that are broken."""
     keys = []
-    headers = np.zeros(len(bounds.fault), _HEADER)
+    headers = np.zeros(len(bounds.fault), HEADER)
     problems: dict[int, RationalKernelsError] = {}
     ends = np.where(bounds.start >= 0, bounds.start, bounds.at[1:])
     columns = (
@@ -234,43 +238,54 @@ def _sizes(
 def _scales(document: Document, fields: dict[str, str]) -> tuple[float, ...]:
     base = _number(fields, "base", math.e)
     penalty = _number(fields, "wdpenalty", 0)
+    if document.options.word_penalty is not None:
+        penalty = document.options.word_penalty
     if base < 0 or base == 1:
         raise InputError(f": base={base:g} is not a base of logarithms. Give 0 for probabilities.")
     if not base and penalty < 0:
         raise InputError(f": wdpenalty={penalty:g} is not a probability, as base=0 demands.")
     acscale = _number(fields, "acscale", 1)
     lmscale = _number(fields, "lmscale", 1)
+    ngscale = _number(fields, "ngscale", 1)
     document.lm_scale = lmscale / (acscale or 1)
     options = document.options
+    if options.lm_scale is not None and ngscale:
+        ngscale = options.lm_scale
+    for name in _UNREAD_SCALES & fields.keys():
+        if _number(fields, name, 0):
+            warn(
+                f"{document.name}: its header has {name}={fields[name]}, but the scores that it weighs are not read."
+            )
     return (
         math.log(base) if base else 0,
         acscale if options.acoustic_scale is None else options.acoustic_scale,
         lmscale if options.lm_scale is None else options.lm_scale,
         _number(fields, "prscale", 1),
+        ngscale,
         penalty * math.log(base) if base else math.log(penalty or 1),
     )
 
 
-def _fault(text: Text, bounds: ItemBounds, lines: SlfLines, linked: _Linked, item: int) -> InputError:
+def _fault(text: Text, bounds: ItemBounds, lines: SlfLines, linked: Linked, item: int) -> InputError:
     outcome = linked.outcome[item]
     detail = linked.detail[item]
     size = linked.first_state[item + 1] - linked.first_state[item] - 1
-    if outcome == _BAD_LINK:
+    if outcome == BAD_LINK:
         return InputError(
             f"{text.quote(lines.at[detail])} names node {max(lines.source[detail], lines.target[detail])}, "
             f"but the header declares {size:,} nodes. Is the file cut short?"
         )
-    if outcome == _BAD_POSTERIOR:
+    if outcome == BAD_POSTERIOR:
         return InputError(f"{text.quote(lines.at[detail])} needs a probability p=, as other links have.")
     cause = {
-        _BAD_NODES: f"its nodes are not numbered from 0 to {size - 1}, each once. Is the file damaged?",
-        _BAD_START: f"{detail:,} nodes have no link into them, so the start is unclear. Name it with start=.",
-        _NO_END: "every node has a link out, so the end is unclear. Name it with end=.",
+        BAD_NODES: f"its nodes are not numbered from 0 to {size - 1}, each once. Is the file damaged?",
+        BAD_START: f"{detail:,} nodes have no link into them, so the start is unclear. Name it with start=.",
+        NO_END: "every node has a link out, so the end is unclear. Name it with end=.",
     }
     return InputError(f"{_place(text, bounds, item)}: {cause[outcome]}")
 
 
-def _arcs(bounds: ItemBounds, lines: SlfLines, linked: _Linked) -> Arcs:
+def _arcs(bounds: ItemBounds, lines: SlfLines, linked: Linked) -> Arcs:
     """No link ends at the start node, so a word there gets an arc of its own, from the spare state."""
     links = len(linked.cost)
     start = linked.start
@@ -288,101 +303,6 @@ def _arcs(bounds: ItemBounds, lines: SlfLines, linked: _Linked) -> Arcs:
         start = np.where(needs, spare, start)
         first_arc = first_arc + offsets(needs)
     return Arcs._make([first_state, first_arc, start, *columns, linked.final])
-
-
-@hot
-def _link(bounds: ItemBounds, lines: SlfLines, headers: np.ndarray, out: _Linked) -> None:
-    """Finds the words, start, ends and costs of each lattice."""
-    for item in range(len(headers)):
-        if headers[item]["size"]:
-            out.outcome[item] = _label(bounds, lines, headers[item]["size"], item, out)
-        if headers[item]["size"] and out.outcome[item] <= _POSTERIORS:
-            out.outcome[item] = max(out.outcome[item], _terminals(headers, item, out))
-        if headers[item]["size"] and out.outcome[item] <= _POSTERIORS:
-            _weigh(bounds, lines, headers, item, out)
-
-
-@hot
-def _label(bounds: ItemBounds, lines: SlfLines, size: int, item: int, out: _Linked) -> int:
-    """Gives a link with no word that of the node where it ends, and says which weights the lattice has."""
-    base = out.first_state[item]
-    for row in range(bounds.first_node[item], bounds.first_node[item + 1]):
-        if lines.node[row] >= size or out.is_entered[base + lines.node[row]]:
-            return _BAD_NODES
-        out.is_entered[base + lines.node[row]] = True  # Borrowed, to find a repeated number.
-        out.node_label[base + lines.node[row]] = lines.node_word[row]
-    for state in range(base, base + size):
-        out.is_entered[state] = False
-    has_posteriors = has_language = False
-    lacking = -1
-    for link in range(bounds.first_arc[item], bounds.first_arc[item + 1]):
-        if max(lines.source[link], lines.target[link]) >= size:
-            out.detail[item] = link
-            return _BAD_LINK
-        if lines.word[link] < 0:
-            lines.word[link] = out.node_label[base + lines.target[link]]
-        out.leaving[base + lines.source[link]] += 1
-        out.is_entered[base + lines.target[link]] = True
-        has_language = has_language or abs(lines.scores[link, 1]) > 0
-        has_posteriors = has_posteriors or not np.isnan(lines.scores[link, 3])
-        if lacking < 0 and not 0 <= lines.scores[link, 3] < np.inf:
-            lacking = link
-    if has_language or not has_posteriors:
-        return _SCORED
-    out.detail[item] = lacking
-    return _POSTERIORS if lacking < 0 else _BAD_POSTERIOR
-
-
-@hot
-def _terminals(headers: np.ndarray, item: int, out: _Linked) -> int:
-    """Unless the header names them, the start has links out and none in, and an end the reverse."""
-    base = out.first_state[item]
-    size = headers[item]["size"]
-    start = headers[item]["start"]
-    end = headers[item]["end"]
-    starts = ends = 0
-    for node in range(size):
-        is_left = out.leaving[base + node] > 0
-        is_entered = out.is_entered[base + node]
-        if node == start or (start < 0 and not is_entered and (is_left or size == 1)):
-            out.start[item] = node
-            starts = starts + 1
-        if node == end or (end < 0 and not is_left and (is_entered or size == 1)):
-            out.final[base + node] = 0
-            ends = ends + 1
-        out.leaving[base + node] = 0
-    out.detail[item] = ends if starts == 1 else starts
-    if starts != 1:
-        return _BAD_START
-    return _SCORED if ends else _NO_END
-
-
-@hot
-def _weigh(bounds: ItemBounds, lines: SlfLines, headers: np.ndarray, item: int, out: _Linked) -> None:
-    """Fills in the cost of each link of one lattice."""
-    header = headers[item]
-    base = out.first_state[item]
-    begin = bounds.first_arc[item]
-    end = bounds.first_arc[item + 1]
-    if out.outcome[item] == _POSTERIORS:
-        # A link's share of what leaves its node is the probability of taking it from there.
-        for link in range(begin, end):
-            out.leaving[base + lines.source[link]] += lines.scores[link, 3]
-        for link in range(begin, end):
-            posterior = lines.scores[link, 3]
-            leaving = out.leaving[base + lines.source[link]]
-            out.cost[link] = -np.log(posterior / leaving) if posterior > 0 else np.inf
-        return
-    scales = (header["acscale"], header["lmscale"], header["prscale"])
-    for link in range(begin, end):
-        total = header["wdpenalty"] if lines.word[link] else 0.0
-        for column in range(3):
-            score = lines.scores[link, column]
-            if scales[column] and not np.isnan(score):
-                total += scales[column] * (
-                    score * header["log_base"] if header["log_base"] else np.log(score)
-                )
-        out.cost[link] = -total
 
 
 def _has_usual_start(document: Document) -> bool:
@@ -403,7 +323,7 @@ FORMATS = [
         signature=_has_usual_start,
         content=_is_slf,
         endings=(".slf", ".lat"),
-        options=("acoustic_scale", "lm_scale"),
+        options=("acoustic_scale", "lm_scale", "word_penalty"),
         has_lattices=True,
         drops_fillers=True,
         file_names_as_keys=True,

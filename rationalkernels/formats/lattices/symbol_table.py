@@ -10,6 +10,12 @@ import numpy as np
 
 from rationalkernels.formats.document import excerpt
 from rationalkernels.formats.lattices.binary import TABLE_MAGIC, Cursor, DamagedError
+from rationalkernels.formats.lattices.vocabularies import (
+    json_vocabulary,
+    listed_vocabulary,
+    starts_as_vocabulary,
+    table_of,
+)
 from rationalkernels.support.errors import InputError
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.source import name_of, read_bytes
@@ -27,7 +33,7 @@ _MOST_TITLE_LINES = 4
 
 
 def read_table(path: PathLike, encoding: str | None = None) -> dict[int, str]:
-    """The name of each label, from `name number` lines or from OpenFst's binary form."""
+    """The name of each label, from `name number` lines, OpenFst's binary form, or a neural model's vocabulary."""
     name = name_of(path)
     data = read_bytes(path)
     if data.startswith(TABLE_MAGIC):
@@ -35,11 +41,17 @@ def read_table(path: PathLike, encoding: str | None = None) -> dict[int, str]:
             return Cursor(data).table()
         except DamagedError as damage:
             raise InputError(f"{name}: {damage}") from None
-    lines = [
-        (number, line)
-        for number, line in enumerate(decode(data, name, encoding).split("\n"), 1)
-        if line.strip(' \t,;"')
-    ]
+    text = decode(data, name, encoding)
+    if starts_as_vocabulary(text):
+        return json_vocabulary(text, name)
+    return listed_vocabulary(text) or _numbered_names(text, name)
+
+
+def _numbered_names(text: str, name: str) -> dict[int, str]:
+    """The table of `name number` lines. `name` is the file's."""
+    # In a tokens.txt, the line of the space may be just that space and its number.
+    text = re.sub(r"(?m)^ (?=[0-9]+$)", "  ", text)
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
     for number, line in lines:
         if len(line) > _LONGEST_LINE:
             raise InputError(
@@ -80,18 +92,20 @@ def read_table(path: PathLike, encoding: str | None = None) -> dict[int, str]:
 
 
 def as_table(symbols: Any, encoding: str | None = None) -> Mapping[int, str] | None:
-    """The argument `symbols`: a path, a `pynini.SymbolTable`, or a dict in either direction."""
+    """The argument `symbols`: a path, a `pynini.SymbolTable`, a list of names, or a dict in either direction."""
     if symbols is None:
         return None
     if isinstance(symbols, str | os.PathLike):
         return read_table(symbols, encoding)
     if hasattr(symbols, "num_symbols"):
         return dict(iter(symbols))
+    if isinstance(symbols, list | tuple | np.ndarray):
+        return table_of([str(name) if isinstance(name, str) else None for name in symbols], "symbols")
     if isinstance(symbols, Mapping):
         pairs = [pair[::-1] if isinstance(pair[0], str) else pair for pair in symbols.items()]
         if all(isinstance(label, int | np.integer) and isinstance(name, str) for label, name in pairs):
             return {int(label): name for label, name in pairs}
     raise InputError(
         f"symbols cannot be {excerpt(repr(symbols))}. "
-        "Give a file of `name number` lines, a pynini.SymbolTable, or a dict of names and numbers."
+        "Give a file of `name number` lines, a pynini.SymbolTable, a list of names, or a dict of names and numbers."
     )

@@ -7,118 +7,48 @@ NBestList1.0, one file per item; `key<TAB>cost<TAB>words`; and any table whose h
 import logging
 import math
 import re
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.automata.graphs import offsets
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
-from rationalkernels.formats.lattices.assembly import assemble, combine_scores
+from rationalkernels.formats.lattices.assembly import combine_scores
+from rationalkernels.formats.recognizers.hypotheses import (
+    Hypotheses,
+    as_costs,
+    from_texts,
+    kind_of,
+    to_lattices,
+)
 from rationalkernels.formats.scanning.scanners import LENGTH_BITS, LONGEST_WORD
-from rationalkernels.formats.scanning.spans import Text, offset, pick_spans
-from rationalkernels.formats.sniffing import REAL, first_lines, mostly, starts_as_json
+from rationalkernels.formats.scanning.spans import Text, offset
+from rationalkernels.formats.sniffing import LINE_WIDTH, REAL, first_lines, mostly, starts_as_json
 from rationalkernels.formats.tables import kinds, rows
-from rationalkernels.support.errors import InputError, RationalKernelsError, warn
+from rationalkernels.support.errors import InputError, warn
 from rationalkernels.support.jit import hot
 
 log = logging.getLogger("rationalkernels")
 
 _BAR = ord("|")
 _BYTELOG = 1024 * math.log(1.0001)
-
-
-class _Hypotheses(NamedTuple):
-    """Hypothesis h belongs to `keys[item[h]]`, and its words are the spans `words[begin[h]:end[h]]`."""
-
-    keys: list[str]
-    item: np.ndarray
-    cost: np.ndarray
-    """NaN where the line is malformed."""
-    line: np.ndarray
-    text: Text
-    words: np.ndarray
-    begin: np.ndarray
-    end: np.ndarray
-    labels: dict[str, str] | None = None
+_SEGMENT_MARK = re.compile(rb" \|\d+-\d+(?:,[^|\n]*)?\|(?=[ |])")
+"""What Moses's -report-segmentation writes after each phrase."""
+_SRILM_LINE = re.compile(rf"({REAL}\s+{REAL})\s+(\d{{1,9}})(\s|$)")
+_UNCOUNTED = ("<s>", "</s>", "-pau-")
 
 
 def read(document: Document) -> Corpus:
     """One lattice per key, with one path per hypothesis."""
-    form = _headless_form(document) or "table"
-    hypotheses = _table(document) if form == "table" else _lines(document, form)
-    problems: dict[int, RationalKernelsError] = {}
-    for wrong in np.flatnonzero(np.isnan(hypotheses.cost))[::-1].tolist():
-        problems[int(hypotheses.item[wrong])] = InputError(
-            f"{document.name}, line {hypotheses.line[wrong]}: is not a whole hypothesis with a number for its "
-            "score, as the other lines are. Is the file cut short?"
-        )
-    order = np.argsort(hypotheses.item, kind="stable")
-    item = hypotheses.item[order]
-    begin = hypotheses.begin[order]
-    sizes = np.maximum(hypotheses.end - hypotheses.begin, 0)[order]
-    symbols, label = hypotheses.text.labels(pick_spans(hypotheses.words, begin, sizes))
-    if not sizes.all():  # An empty hypothesis is one ε-arc.
-        label = np.insert(label, offsets(sizes)[:-1][sizes == 0], 0)
-        sizes = np.maximum(sizes, 1)
-    first = offsets(np.bincount(item, minlength=len(hypotheses.keys)))
-    arcs = _paths_from_start(first, offsets(sizes), label, hypotheses.cost[order])
-    corpus = assemble(document, hypotheses.keys, arcs, symbols, problems)
-    return (
-        replace(corpus, labels=tuple(map(hypotheses.labels.__getitem__, corpus.keys)))
-        if hypotheses.labels
-        else corpus
-    )
+    form = _headless_form(document)
+    return to_lattices(document, _lines(document, form) if form else _table(document))
 
 
-def _paths_from_start(
-    first_path: np.ndarray, first_word: np.ndarray, word: np.ndarray, cost: np.ndarray
-) -> Arcs:
-    """Paths that share only their start. The arcs come out sorted, which saves a later sort."""
-    items = len(first_path) - 1
-    first_arc = first_word[first_path]
-    ends = [np.empty(len(word), np.int32) for _ in range(3)]
-    columns = [*ends, np.zeros(len(word)), np.full(len(word) + items, np.inf)]
-    arcs = Arcs._make([first_arc + np.arange(items + 1), first_arc, np.zeros(items, np.int64), *columns])
-    _lay_out(first_path, first_word, word, cost, arcs)
-    return arcs
-
-
-@hot
-def _lay_out(
-    first_path: np.ndarray, first_word: np.ndarray, word: np.ndarray, cost: np.ndarray, out: Arcs
-) -> None:
-    """An item's word k leads to its state k + 1. The first words of its paths come before all the others."""
-    for item in range(len(out.start)):
-        base = opening = out.first_arc[item]
-        later = base + first_path[item + 1] - first_path[item]
-        for path in range(first_path[item], first_path[item + 1]):
-            begin = first_word[path]
-            end = first_word[path + 1]
-            out.source[opening] = 0
-            out.target[opening] = begin - base + 1
-            out.label[opening] = word[begin]
-            out.cost[opening] = cost[path]
-            opening += 1
-            rest = word[begin + 1 : end]
-            state = begin + 1 - base
-            source = out.source[later:]
-            target = out.target[later:]
-            label = out.label[later:]
-            for k in range(len(rest)):
-                source[k] = state + k
-                target[k] = state + k + 1
-                label[k] = rest[k]
-            later += len(rest)
-            out.final[out.first_state[item] + end - base] = 0
-
-
-def _lines(document: Document, form: str) -> _Hypotheses:
+def _lines(document: Document, form: str) -> Hypotheses:
     """The hypotheses of a list that has no header."""
     data = document.utf8
+    if form == "moses" and _SEGMENT_MARK.search(data, 0, 10_000):
+        data = _SEGMENT_MARK.sub(b"", data)
     if form == "moses" and not re.search(rb" \|\|\| ", data[:10_000]):
         data = data.replace(b"|||", b" ||| ")
     text = Text(document, data)
@@ -144,10 +74,9 @@ def _lines(document: Document, form: str) -> _Hypotheses:
         end = np.minimum(bars[1], end)
     elif form == "srilm":
         acoustic, language, count = (text.reals(field(begin + k)) for k in range(3))
-        cost = combine_scores(-language, -acoustic, *document.options.score_scales()) * math.log(10)
+        cost = _srilm_costs(document, acoustic, language, count)
         cost[(end - begin < 3) | ~(count >= 0)] = np.nan
         begin = begin + 3
-        document.has_two_scores = True
     elif form == "decipher":
         cost = -_BYTELOG * text.reals(span[begin] + (1 << LENGTH_BITS) - np.minimum(span[begin] & 0xFF, 2))
         begin = begin + 1
@@ -159,7 +88,25 @@ def _lines(document: Document, form: str) -> _Hypotheses:
         warn(
             f"{text.place(offset(span[-1]))}: has no line end. If the file is cut short, hypotheses are lost."
         )
-    return _Hypotheses(keys, item, cost, lines + 1, text, span, begin, end)
+    return Hypotheses(keys, item, cost, lines + 1, text, span, begin, end)
+
+
+def _srilm_costs(
+    document: Document, acoustic: np.ndarray, language: np.ndarray, count: np.ndarray
+) -> np.ndarray:
+    """Scores are logarithms to base 10. As in SRILM, the word penalty is on the acoustic score's scale."""
+    options = document.options
+    document.has_two_scores = True
+    is_scaled = any(scale is not None for scale in (options.acoustic_scale, options.lm_scale, options.scale))
+    if not is_scaled and (acoustic != acoustic[:1]).any() and (language != language[:1]).any():
+        warn(  # It names no file, so that a folder of lists gets it once.
+            "SRILM's n-best lists are read with both scores at a scale of 1, but SRILM weighs the language model "
+            "8 times by default. For its posteriors give --acoustic-scale 0.125, or 1 over your -rescore-lmw."
+        )
+    if options.word_penalty:
+        with np.errstate(invalid="ignore", over="ignore"):
+            acoustic = acoustic + options.word_penalty * count
+    return combine_scores(-language, -acoustic, *options.score_scales()) * math.log(10)
 
 
 @hot
@@ -189,29 +136,32 @@ def _costs_from_unnamed_scores(document: Document, score: np.ndarray, item: np.n
         steps = np.diff(score)[item[1:] == item[:-1]]
     if (steps > 0).any() or not (steps < 0).any():
         return score
-    if (score <= 0).all():
-        kind = "logprob"
-    elif ((score >= 0) & (score <= 1)).all():
-        kind = "probability"
-    else:
-        kind = "cost"
+    kind = kind_of(score)
     warn(
         f"{document.name}: its scores have no name and fall down each list; they are read as the {kind} of "
         "each hypothesis. Add a header line with cost, logprob or probability above them."
     )
-    return _as_costs(score, kind)
+    return as_costs(score, kind)
 
 
-def _as_costs(score: np.ndarray, kind: str) -> np.ndarray:
-    if kind == "cost":
-        return score
-    if kind == "logprob":
-        return -score
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return -np.log(score)
+def _checked_kind(document: Document, kind: str, name: str, score: np.ndarray) -> str:
+    """The kind of score that a column's name promises, unless its values cannot be probabilities."""
+    known = score[~np.isnan(score)]
+    if kind != "probability" or not len(known) or 0 < known.max() <= 1.001 or not known.any():
+        return kind
+    # Vosk's and DeepSpeech's confidence is a log-likelihood. Others give a percentage.
+    is_logarithm = known.max() > 100 or known.max() <= 0
+    reading = "natural logarithms" if is_logarithm else "weights, such as percentages"
+    warn(
+        f"{document.name}: its column {name!r} runs from {known.min():g} to {known.max():g}, but a probability is "
+        f"between 0 and 1, so the scores are read as {reading}."
+        + " If they are logarithms, call the column logprob."
+        * (not is_logarithm)
+    )
+    return "logprob" if is_logarithm else kind
 
 
-def _table(document: Document) -> _Hypotheses:
+def _table(document: Document) -> Hypotheses:
     """The hypotheses of a CSV, TSV or JSON table."""
     options = document.options
     wanted = {"key": options.key_column, "text": options.text_column}
@@ -235,9 +185,8 @@ def _table(document: Document) -> _Hypotheses:
         raise InputError(f"{document.name}: has no column of scores. Call one cost, logprob or probability.")
     kind, score_at = named or ("", min({0, 1, 2} - set(at.values())))
     label_at = kinds.column_for("label", options.label_column, table)
-    numbers: dict[str, int] = {}
     labels: dict[str, str] = {}
-    item = []
+    keys = []
     score = []
     texts = []
     for row in table.rows:
@@ -246,7 +195,7 @@ def _table(document: Document) -> _Hypotheses:
             [*row.cells, *[None] * table.width][k] for k in (at["key"], at["text"], score_at)
         )
         name = rows.scalar(key) or f"line {row.line}"
-        item.append(numbers.setdefault(name, len(numbers)))
+        keys.append(name)
         if label_at is not None and label_at < table.width:
             label = rows.scalar(row.cells[label_at]) or "" if label_at < len(row.cells) else ""
             if labels.setdefault(name, label) != label:
@@ -256,20 +205,27 @@ def _table(document: Document) -> _Hypotheses:
                 )
         is_whole = is_whole and isinstance(words, str) and rows.scalar(key) is not None
         score.append(rows.number(value, mark) if is_whole else math.nan)
-        texts.append(rows.normalized(" ".join(str(words).split())) if is_whole else "")
+        texts.append(rows.normalized(str(words)) if is_whole else "")
     scores = np.array(score)
-    items = np.array(item, int)
+    hypotheses = from_texts(document, keys, texts, scores, [row.line for row in table.rows])
     if kind == "score":
         if not options.format:
             cure = "To take each as an item, give --format csv, tsv or jsonl"
             log.info("%s: rows with one key are read as its weighted hypotheses. %s", document.name, cure)
-        kind = "probability" if ((scores >= 0) & (scores <= 1)).all() and scores.any() else "logprob"
-    cost = _as_costs(scores, kind) if kind else _costs_from_unnamed_scores(document, scores, items)
-    text = Text(document, "".join(line + "\n" for line in texts).encode())
-    span, first = text.fields()
-    first = first[: len(texts) + 1]
-    line = np.array([row.line for row in table.rows])
-    return _Hypotheses(list(numbers), items, cost, line, text, span, first[:-1], first[1:], labels)
+        kind = kind_of(scores)
+    elif table.header:
+        kind = _checked_kind(document, kind, table.header[score_at], scores)
+    cost = as_costs(scores, kind) if kind else _costs_from_unnamed_scores(document, scores, hypotheses.item)
+    return hypotheses._replace(cost=cost, labels=labels)
+
+
+def _is_srilm_line(line: str) -> bool:
+    """Whether it is `acoustic lm count words`, with two negative scores or else with as many words as it says."""
+    if not (head := _SRILM_LINE.match(line)):
+        return False
+    words = line[head.end() :].split()
+    counts = (len(words), sum(word not in _UNCOUNTED for word in words))
+    return bool(re.match(r"-\S+\s+-", line)) or int(head[2]) in counts or len(line) == LINE_WIDTH
 
 
 def _headless_form(document: Document) -> str | None:
@@ -282,10 +238,10 @@ def _headless_form(document: Document) -> str | None:
     if mostly(lines, re.compile(r"\S+?\s*\|\|\|").match):
         return "moses"
     is_forced = document.format == "nbest"
-    if mostly(lines, re.compile(rf"{REAL}\s+{REAL}\s+\d+(\s|$)").match) and (
-        is_forced or mostly(lines, lambda line: re.match(r"-\S+\s+-", line))
-    ):
-        return "srilm"
+    if mostly(lines, _SRILM_LINE.match if is_forced else _is_srilm_line):
+        has_scores = any(re.match(r"(\S+\s+)?\S*[-.]", line) for line in lines)
+        if is_forced or has_scores:
+            return "srilm"
     scored = re.compile(rf"\S+\s+{REAL}(\s|$)" if is_forced else rf"\S+ *\t *{REAL} *(\t[^\t]*)?$")
     if scored.match(lines[0] if lines else "") and mostly(lines, scored.match):
         has_fraction = any(re.match(r"\S+\s+\S*[-.]", line) for line in lines)
@@ -317,7 +273,7 @@ FORMATS = [
         content=_is_nbest,
         endings=(".nbest",),
         guess=_is_scored_table,
-        options=("acoustic_scale", "lm_scale", *kinds.COLUMN_OPTIONS),
+        options=("acoustic_scale", "lm_scale", "word_penalty", *kinds.COLUMN_OPTIONS),
         has_lattices=True,
         drops_fillers=True,
     )

@@ -266,17 +266,22 @@ def scan_arcs(text: np.ndarray, dialect: Dialect, bounds: ItemBounds, out: ArcLi
     return item + 1
 
 
+ACOUSTIC, PRONUNCIATION, LANGUAGE, NGRAM, POSTERIOR = range(5)
+
+
 class SlfLines(NamedTuple):
     """A word is 0 and a score NaN where the field is absent."""
 
     node: np.ndarray
     node_word: np.ndarray
+    node_scores: np.ndarray
+    """A row for each node: acoustic, pronunciation."""
     at: np.ndarray
     source: np.ndarray
     target: np.ndarray
     word: np.ndarray
     scores: np.ndarray
-    """A row for each link: acoustic, language, pronunciation, posterior."""
+    """A row for each link, with the columns `ACOUSTIC` to `POSTERIOR`."""
 
 
 @hot
@@ -292,12 +297,26 @@ def _slf_value(text: np.ndarray, at: int) -> int:
 
 
 @inline
+def _slf_column(name: int, size: int) -> int:
+    """The column of the score whose name has this first letter and length, or −1."""
+    if name == _a and size in (1, 8):
+        return ACOUSTIC
+    if name == _l and size in (1, 8):
+        return LANGUAGE
+    if name == _r and size in (1, 9):
+        return PRONUNCIATION
+    if name == _p and size in (1, 9):
+        return POSTERIOR
+    return NGRAM if name == _n and size in (1, 5) else -1
+
+
+@inline
 def _slf_fields(text: np.ndarray, at: int, out: SlfLines, link: int) -> tuple[bool, int]:
     """Reads `name=value` fields into the row `link`. A long name is told by its first letter and length."""
     out.source[link] = -1
     out.target[link] = -1
     out.word[link] = 0
-    for column in range(4):
+    for column in range(POSTERIOR + 1):
         out.scores[link, column] = np.nan
     while text[at] != _LINE_END and text[at] != _HASH:
         name = text[at]
@@ -307,20 +326,14 @@ def _slf_fields(text: np.ndarray, at: int, out: SlfLines, link: int) -> tuple[bo
         if text[at] != _EQUALS:
             return False, at
         size = at - begin
+        column = _slf_column(name, size)
         at = at + 1
         if (name == _S and (size == 1 or size == 5)) or (name == _E and (size == 1 or size == 3)):
             node, at = _natural(text, at)
             (out.source if name == _S else out.target)[link] = min(node, 2**31 - 1)
-        elif ((name in (_a, _l)) and size in (1, 8)) or (name in (_r, _p) and size in (1, 9)):
+        elif column >= 0:
             score, at = _real(text, at)
-            if name == _a:
-                out.scores[link, 0] = score
-            elif name == _l:
-                out.scores[link, 1] = score
-            elif name == _r:
-                out.scores[link, 2] = score
-            else:
-                out.scores[link, 3] = score
+            out.scores[link, column] = score
             if np.isnan(score):
                 return False, at
         else:
@@ -355,6 +368,8 @@ def scan_slf(text: np.ndarray, bounds: ItemBounds, out: SlfLines) -> int:
             if kind == _I:
                 out.node[nodes] = number
                 out.node_word[nodes] = out.word[links]
+                out.node_scores[nodes, ACOUSTIC] = out.scores[links, ACOUSTIC]
+                out.node_scores[nodes, PRONUNCIATION] = out.scores[links, PRONUNCIATION]
                 nodes += 1
             else:
                 out.at[links] = begin
@@ -382,9 +397,21 @@ class PlfArcs(NamedTuple):
     product: np.ndarray
 
 
+@hot
+def _plf_feature(text: np.ndarray, at: int) -> int:
+    """Where one of Moses's sparse features, `name=number`, ends; `at` itself if none begins there."""
+    end = at
+    while text[end] > _SPACE and text[end] != _EQUALS and text[end] != _COMMA and text[end] != _CLOSE:
+        end += 1
+    if text[end] != _EQUALS:
+        return at
+    value, end = _real(text, end + 1)
+    return at if np.isnan(value) else end
+
+
 @inline
 def _plf_arc(text: np.ndarray, at: int, node: int, out: PlfArcs, arc: int) -> tuple[bool, int]:
-    """`'word', score, ..., distance)`"""
+    """`'word', score, ..., name=feature, ..., distance)`"""
     begin = at + 1 if text[at] == _u else at  # Python 2 wrote u'word'.
     if text[begin] != _QUOTE and text[begin] != _APOSTROPHE:
         return False, at
@@ -394,21 +421,27 @@ def _plf_arc(text: np.ndarray, at: int, node: int, out: PlfArcs, arc: int) -> tu
     out.word[arc] = _span(begin + 1, at)
     at = _blank(text, at + 1)
     count = 0
+    has_feature = False
     total = 0.0
     product = 1.0
     last = 0.0
     while text[at] == _COMMA:
         at = _blank(text, at + 1)
         if text[at] != _CLOSE:
-            if count:
-                total = total + last
-                product = product * last
-            last, end = _real(text, at)
-            if np.isnan(last):
-                return False, at
-            count = count + 1
+            number, end = _real(text, at)
+            if np.isnan(number) or (text[end] > _SPACE and text[end] != _COMMA and text[end] != _CLOSE):
+                end = _plf_feature(text, at)
+                if end == at:
+                    return False, at
+                has_feature = True
+            else:
+                if count:
+                    total = total + last
+                    product = product * last
+                last = number
+                count = count + 1
             at = _blank(text, end)
-    if text[at] != _CLOSE or count < 2 or not 1 <= last < 2**30 or last != int(last):
+    if text[at] != _CLOSE or count + has_feature < 2 or not 1 <= last < 2**30 or last != int(last):
         return False, at
     out.source[arc] = node
     out.target[arc] = node + int(last)

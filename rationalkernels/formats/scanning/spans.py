@@ -14,6 +14,12 @@ from rationalkernels.formats.scanning.scanners import LENGTH_BITS, LONGEST_WORD,
 from rationalkernels.support.jit import hot
 
 _PIECE = 1 << 18
+_NO_WORDS = frozenset({"", *(name.lower() for name in EPSILONS)})
+
+
+def is_epsilon(word: str) -> bool:
+    """Whether this stands for no word at all, in either case, since tools such as SRILM lower all words."""
+    return word.lower() in _NO_WORDS
 
 
 class Fields(NamedTuple):
@@ -106,9 +112,7 @@ class Text:
         if may_be_integers and all(word.isascii() and word.isdecimal() and len(word) < 10 for word in words):
             symbols, relabeling = symbols_of((word.lstrip("0") or None for word in words), numbered=True)
         else:
-            symbols, relabeling = symbols_of(
-                word if word and word not in EPSILONS else None for word in words
-            )
+            symbols, relabeling = symbols_of(None if is_epsilon(word) else word for word in words)
         _relabel(index, relabeling)
         return symbols, index
 
