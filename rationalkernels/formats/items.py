@@ -1,8 +1,13 @@
-"""`corpus`: a Corpus from Python objects. Every kernel call passes its arguments through it."""
+"""`corpus`: a Corpus from Python objects. Every kernel call passes its arguments through it.
+
+`corpus_like` converts further items with the options of an earlier corpus.
+"""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,32 +16,61 @@ from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.automata.graphs import join
 from rationalkernels.automata.lattice import Lattice
 from rationalkernels.formats.document import Document, excerpt
+from rationalkernels.formats.fields import with_fields
+from rationalkernels.formats.folding import folded
 from rationalkernels.formats.lattices.far import FstCollector
 from rationalkernels.formats.lattices.symbol_table import as_table
 from rationalkernels.formats.naming import with_table
-from rationalkernels.formats.options import TOKENS, Options, limits_from
+from rationalkernels.formats.options import Options, limits_from
 from rationalkernels.formats.strings import from_strings, from_tokens, is_token
-from rationalkernels.support.errors import InputError, require_choice
+from rationalkernels.support.errors import InputError
 
-_ITEMS = "strings, token lists, Lattices or pynini.Fst"
+_ITEMS = "strings, token lists, n-best lists, confusion networks, CTC matrices, Lattices or pynini.Fst"
 
 
 def corpus(
-    items: Any, *, tokens: str = "words", symbols: Any = None, keys: Iterable[object] | None = None
+    items: Any,
+    *,
+    tokens: str | None = None,
+    symbols: Any = None,
+    keys: Iterable[object] | None = None,
+    fields: Any = None,
+    fold: str | Collection[str] | None = None,
+    blank: str | int | None = None,
+    token_floor: float | None = None,
 ) -> Corpus:
     """Make a Corpus from Python objects.
 
     Parameters
     ----------
     items : list, array, Series, dict or Corpus
-        Strings, token lists, Lattices or ``pynini.Fst``, in any mix. An FST keeps its weights, and a
-        transducer gives its output side. A Corpus is returned as it is.
-    tokens : {"words", "chars"}, default "words"
-        How a string is split.
-    symbols : path, pynini.SymbolTable or dict, optional
-        The symbol table for FSTs that have none. If the first FST has a table, that one is used.
+        A Corpus is returned as it is. Otherwise the items are, in any mix:
+
+        - strings, or lists of tokens;
+        - n-best lists: ``[(text, score), ...]``, ``{text: score}`` or ``[{"text": ..., "score": ...}, ...]``;
+        - confusion networks: lists of slots, each ``[(word, score), ...]`` or ``{word: score}``, where the word
+          None or "" is no word;
+        - CTC matrices of NumPy or torch, with a row for each frame, or one batch of them;
+        - Lattices, or ``pynini.Fst``. An FST keeps its weights, and a transducer gives its output side.
+
+        Scores are probabilities if all lie between 0 and 1, and otherwise natural logarithms. The paths of a list,
+        a network or a matrix are scaled to sum to 1.
+    tokens : {"words", "chars", "pieces"}, optional
+        What a symbol is. The default is "words", and for CTC matrices the model's own tokens.
+    symbols : path, pynini.SymbolTable, list or dict, optional
+        The vocabulary of CTC matrices, or the symbol table for FSTs that have none. If the first FST has a table,
+        that one is used.
     keys : iterable, optional
         One key per item. The default is a dict's keys, a Lattice's own key, or the position from 0.
+    fields : dict or DataFrame, optional
+        Further values for each item, by name, for ``k.on(name)``: strings, lattices, numbers or vectors, as a list,
+        an array, a Corpus or a dict by key. A DataFrame's numeric columns make one field, "numbers".
+    fold : str or list of str, optional
+        Differences to ignore, of "case", "punctuation" and "accents". A model keeps this.
+    blank : str or int, optional
+        The blank of CTC matrices: a token, or a column from 0. By default it is found by its name.
+    token_floor : float, optional
+        Drop the tokens of a CTC frame that are less likely than this. The default is 0.001, and 0 keeps all.
 
     Returns
     -------
@@ -56,25 +90,47 @@ def corpus(
     ('c1', 'c2')
     >>> calls[1].best_path()
     ['new york', 'bank']
+    >>> hypotheses = [("lost card", 0.75), ("lost cart", 0.25)]
+    >>> slots = [{"lost": 1}, {"card": 0.75, "cart": 0.25}]
+    >>> rk.ngram(n=1)(rk.corpus([hypotheses, slots])).round(3).tolist()
+    [[1.625, 1.625], [1.625, 1.625]]
+    >>> frames = [[0.1, 0.8, 0.1], [0.1, 0.8, 0.1], [0.2, 0.1, 0.7]]
+    >>> rk.corpus([frames], symbols=["<blank>", "a", "b"])[0].best_path()
+    ['a', 'b']
     """
-    require_choice("tokens", tokens, TOKENS)
     table = as_table(symbols)
+    options = Options(tokens=tokens, symbols=table, blank=blank, token_floor=token_floor)
     if isinstance(items, Corpus):
         result = with_table(items, table)
     else:
         if isinstance(items, Mapping):
             keys = items.keys() if keys is None else keys
             items = list(items.values())
-        result = _converted(_listed(items), tokens, table)
-    if keys is None:
-        return result
-    names = tuple(map(str, keys))
-    if len(names) != len(result):
-        raise InputError(f"There are {len(names):,} keys for {len(result):,} items. Give one for each.")
-    return replace(result, keys=names)
+        result = _converted(_listed(items, has_vocabulary=table is not None), options)
+    if keys is not None:
+        names = tuple(map(str, keys))
+        if len(names) != len(result):
+            raise InputError(f"There are {len(names):,} keys for {len(result):,} items. Give one for each.")
+        result = replace(result, keys=names)
+    if fold is not None:
+        result = folded(result, fold)
+    if fields is not None:
+        result = with_fields(
+            result, fields, lambda values: corpus(values, tokens=tokens, symbols=symbols, fold=fold)
+        )
+    return result
 
 
-def _listed(items: Any) -> list[Any]:
+def corpus_like(items: Any, options: Mapping[str, Any]) -> Corpus:
+    """`corpus`, with those of a corpus's or a model's `options` that it takes."""
+    if isinstance(items, Corpus):
+        return items
+    return corpus(
+        items, **{name: options.get(name) for name in ("tokens", "symbols", "fold", "blank", "token_floor")}
+    )
+
+
+def _listed(items: Any, has_vocabulary: bool) -> list[Any]:
     """The items as a list. Refuses what is one item, or a table."""
     if isinstance(items, str | os.PathLike):
         raise InputError(
@@ -83,12 +139,35 @@ def _listed(items: Any) -> list[Any]:
         )
     if isinstance(items, Lattice) or hasattr(items, "num_arcs"):
         raise InputError("Expected a list of items, not one lattice. Put it in a list.")
+    items = _unwrapped(items)
     shape = getattr(items, "shape", (0,))
+    if isinstance(items, np.ndarray) and items.dtype.kind == "f":
+        if items.ndim == 3:
+            from rationalkernels.formats.recognizers.ctc.conversion import matrices_in
+
+            return [matrix.scores for matrix in matrices_in(items, "", "The batch")]
+        if items.ndim == 2 and has_vocabulary:
+            return [items]
     if hasattr(items, "columns") or hasattr(items, "tocsr") or len(shape) not in (1, 2) or shape[1:] == (1,):
         raise InputError(f"Expected a list of {_ITEMS}, not a table of shape {shape}. Pass one column.")
     if isinstance(items, bytes | bytearray | Set) or not isinstance(items, Iterable):
         raise InputError(f"Expected a list of {_ITEMS}, not {_described(items)}.")
     return items.tolist() if hasattr(items, "tolist") else list(items)
+
+
+def _unwrapped(value: Any) -> Any:
+    """A tensor of torch as an array, and a column of polars or Arrow as a list. Neither library is imported."""
+    if hasattr(value, "detach"):
+        tensor = value.detach().cpu()
+        is_short = tensor.is_floating_point() and tensor.element_size() < 4  # NumPy lacks bfloat16.
+        return (tensor.float() if is_short else tensor).numpy()
+    if isinstance(value, np.ndarray) or hasattr(value, "columns"):
+        return value
+    if hasattr(value, "to_pylist"):
+        return value.to_pylist()
+    if hasattr(value, "to_list"):
+        return value.to_list()
+    return np.asarray(value) if hasattr(value, "__array__") and getattr(value, "ndim", 0) else value
 
 
 def _described(value: object) -> str:
@@ -111,33 +190,67 @@ def _kind(example: object, position: int) -> str:
         return "lattice"
     if hasattr(example, "write_to_string") and hasattr(example, "num_arcs"):
         return "fst"
+    if isinstance(example, Mapping):
+        return "hypotheses"
+    if isinstance(example, np.ndarray) and example.ndim > 1 and example.dtype.kind in "fiu":
+        return "matrix"
     if isinstance(example, Sequence | np.ndarray) and not isinstance(example, bytes | bytearray):
-        return "tokens"
+        is_scalar = isinstance(example, np.ndarray) and not example.ndim
+        return "tokens" if is_scalar else _kind_of_list(next(iter(example), ""))
     raise InputError(f"Item {position} is {_described(example)}. Items are {_ITEMS}.")
 
 
-def _converted(items: list[Any], tokens: str, table: Mapping[int, str] | None) -> Corpus:
+def _kind_of_list(first: Any) -> str:
+    """What a list is, by its first element."""
+    if isinstance(first, str) or not isinstance(first, Mapping | list | tuple | np.ndarray):
+        return "tokens"
+    if isinstance(first, Mapping):
+        return "hypotheses" if any(isinstance(value, str) for value in first.values()) else "slots"
+    if len(first) == 2 and isinstance(first[1], Real) and not isinstance(first[0], Real):
+        return "hypotheses"
+    if len(first) and isinstance(first[0], Real):
+        return "matrix"
+    return "tokens" if len(first) and isinstance(first[0], str) else "slots"
+
+
+def _converted(items: list[Any], options: Options) -> Corpus:
     """Items of one kind are converted together, and then put back in order."""
-    kinds: dict[type, str] = {}
-    groups: dict[str, list[int]] = {}
+    groups: dict[str, list[int]] = defaultdict(list)
     for position, item in enumerate(items):
-        if type(item) not in kinds:
-            kinds[type(item)] = _kind(item, position)
-        groups.setdefault(kinds[type(item)], []).append(position)
-    parts = []
-    for kind, positions in (groups or {"string": []}).items():
-        members = [items[position] for position in positions]
-        keys = tuple(map(str, positions))
-        if kind == "string":
-            parts.append(Corpus(keys, *from_strings(members, tokens), options={"tokens": tokens}))
-        elif kind == "tokens":
-            parts.append(_from_token_lists(members, keys))
+        if type(item) is str:
+            groups["string"].append(position)
+        elif type(item) is list and item and type(item[0]) is str:
+            groups["tokens"].append(position)
         else:
-            part = _from_lattices(members) if kind == "lattice" else _from_fsts(members, keys, table)
-            parts.append(with_table(part, table))
+            items[position] = _unwrapped(item)
+            groups[_kind(items[position], position)].append(position)
+    parts = [
+        _of_kind(kind, [items[position] for position in positions], tuple(map(str, positions)), options)
+        for kind, positions in (groups or {"string": []}).items()
+    ]
     if len(parts) == 1:
         return parts[0]
     return concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
+
+
+def _of_kind(kind: str, items: list[Any], keys: tuple[str, ...], options: Options) -> Corpus:
+    tokens = options.tokens or "words"
+    if kind == "string":
+        return Corpus(keys, *from_strings(items, tokens), options={"tokens": tokens})
+    if kind == "tokens":
+        return _from_token_lists(items, keys)
+    if kind == "lattice":
+        return with_table(_from_lattices(items), options.symbols)
+    if kind == "fst":
+        return with_table(_from_fsts(items, keys, options.symbols), options.symbols)
+    from rationalkernels.formats.recognizers import objects
+
+    convert = {"hypotheses": objects.from_nbest, "slots": objects.from_slots, "matrix": objects.from_ctc}[
+        kind
+    ]
+    return replace(convert(Document("The items", b"", options), keys, items), source="").reweighted(
+        "posterior"
+    )
 
 
 def _from_token_lists(lists: list[Any], keys: tuple[str, ...]) -> Corpus:

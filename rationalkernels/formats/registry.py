@@ -39,10 +39,15 @@ ENTRIES = [
     # Lattices and lists of hypotheses. Their lines would also pass for a table or for plain text.
     Entry("slf", ".lattices.slf"),
     Entry("plf", ".lattices.plf"),
+    Entry("ctc", ".recognizers.ctc.files"),
+    Entry("k2", ".lattices.k2"),
     Entry("kaldi", ".lattices.kaldi"),
     Entry("att", ".lattices.att"),
     Entry("acceptor", ".lattices.att"),
     Entry("scp", ".lattices.scp"),
+    Entry("espnet", ".recognizers.beams"),
+    Entry("fairseq", ".recognizers.beams"),
+    Entry("nemo", ".recognizers.beams"),
     Entry("markdown", ".text.delimited"),
     # Markup and the field's other formats. A reader of any of them stands above this line.
     Entry("kindred", ".text.foreign", is_refused=True),

@@ -1,12 +1,16 @@
-"""`spell_out`: lattices of words as lattices of characters, for `tokens="chars"`."""
+"""`spell_out`: lattices of words as lattices of characters, for `tokens="chars"`.
 
+`spell_labels` replaces each symbol by any sequence of others.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rationalkernels.automata.building import Arcs, build, to_arcs
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.automata.graphs import offsets, owners, spans
+from rationalkernels.automata.graphs import Graphs, offsets, owners, spans
 from rationalkernels.formats.naming import symbols_of
 
 
@@ -16,32 +20,55 @@ def spell_out(corpus: Corpus) -> Corpus:
     Every state has two copies, before and after the first word, so that no path begins with a space.
     """
     names = corpus.symbols.names[1:]
-    if corpus.symbols.numbered or all(len(name) == 1 for name in names):
+    are_letters = corpus.options.get("tokens") == "chars" or all(len(name) == 1 for name in names)
+    if corpus.symbols.numbered or are_letters:
         return corpus
     symbols, letters = symbols_of([None, *(letter for name in names for letter in " " + name)])
     first_letter = offsets([1, *(len(name) + 1 for name in names)])
     old = to_arcs(corpus.graphs)
     # Arc 2a leaves the copy before the first word and arc 2a + 1 the other; likewise for states.
-    item = np.repeat(owners(old.first_arc), 2)
     label = np.repeat(old.label, 2)
     is_later = np.arange(len(label)) % 2 == 1
     is_word = label != 0
+    doubled = Arcs(
+        first_state=2 * old.first_state,
+        first_arc=2 * old.first_arc,
+        start=old.start,
+        source=2 * np.repeat(old.source, 2) + is_later,
+        target=2 * np.repeat(old.target, 2) + (is_later | is_word),
+        label=label,
+        cost=np.repeat(old.cost, 2),
+        final=np.repeat(old.final, 2),
+    )
     begin = first_letter[label] + (is_word & ~is_later)
-    lengths = first_letter[label + 1] - begin
+    graphs = _as_chains(doubled, letters, begin, first_letter[label + 1])
+    return replace(corpus, graphs=graphs, symbols=symbols)
+
+
+def spell_labels(corpus: Corpus, spellings: Sequence[Sequence[str]]) -> Corpus:
+    """The corpus with the symbols `spellings[i]`, at least one, in place of its label i + 1."""
+    symbols, letters = symbols_of([None, *(letter for spelling in spellings for letter in spelling)])
+    first_letter = offsets([1, *map(len, spellings)])
+    arcs = to_arcs(corpus.graphs)
+    graphs = _as_chains(arcs, letters, first_letter[arcs.label], first_letter[arcs.label + 1])
+    return replace(corpus, graphs=graphs, symbols=symbols)
+
+
+def _as_chains(old: Arcs, letters: np.ndarray, begin: np.ndarray, end: np.ndarray) -> Graphs:
+    """Replaces arc a by a chain with the labels `letters[begin[a]:end[a]]`. The first of them has its cost."""
+    lengths = end - begin
     first = offsets(lengths)
-    first_arc = first[2 * old.first_arc]
+    first_arc = first[old.first_arc]
     # Each letter leads to a new state, but the last of a word, which leads to the old arc's target.
-    states = 2 * np.diff(old.first_state)
-    target = np.arange(first[-1]) + np.repeat((states - first_arc[:-1])[item], lengths)
+    states = np.diff(old.first_state)
+    target = np.arange(first[-1]) + np.repeat((states - first_arc[:-1])[owners(old.first_arc)], lengths)
     source = target - 1
     cost = np.zeros(first[-1])
-    source[first[:-1]] = 2 * np.repeat(old.source, 2) + is_later
-    cost[first[:-1]] = np.repeat(old.cost, 2)
-    target[first[1:] - 1] = 2 * np.repeat(old.target, 2) + (is_later | is_word)
+    source[first[:-1]] = old.source
+    cost[first[:-1]] = old.cost
+    target[first[1:] - 1] = old.target
     first_state = offsets(states + np.diff(first_arc))
     final = np.full(first_state[-1], np.inf)
-    final[spans(first_state[:-1], states)] = np.repeat(old.final, 2)
-    arcs = Arcs(
-        first_state, first_arc, old.start, source, target, letters[spans(begin, lengths)], cost, final
-    )
-    return replace(corpus, graphs=build(arcs), symbols=symbols)
+    final[spans(first_state[:-1], states)] = old.final
+    label = letters[spans(begin, lengths)]
+    return build(Arcs(first_state, first_arc, old.start, source, target, label, cost, final))

@@ -14,8 +14,8 @@ from rationalkernels.formats.naming import distinct, symbols_of
 
 
 def from_strings(texts: Sequence[str], tokens: str) -> tuple[Graphs, Symbols]:
-    """One path per text, split into "words" or "chars", and the symbols on those paths."""
-    if tokens == "words":
+    """One path per text, split into "chars" or else at white space, and the symbols on those paths."""
+    if tokens != "chars":
         return from_tokens([text.split() for text in texts])
     joined = "".join(texts)
     if not unicodedata.is_normalized("NFC", joined):

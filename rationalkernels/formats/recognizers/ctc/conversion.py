@@ -1,0 +1,195 @@
+"""`from_matrices`: a Corpus from CTC matrices, wherever they come from. `matrices_in` takes a batch apart."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.distance import totals
+from rationalkernels.automata.symbols import Symbols
+from rationalkernels.formats.document import Document
+from rationalkernels.formats.lattices.assembly import assemble
+from rationalkernels.formats.naming import symbols_of
+from rationalkernels.formats.recognizers.ctc.frames import (
+    Frames,
+    likely_tokens,
+    log_probabilities,
+    without_padding,
+)
+from rationalkernels.formats.recognizers.ctc.tokens import token_arcs
+from rationalkernels.formats.recognizers.ctc.vocabulary import (
+    Vocabulary,
+    characters,
+    fitted_vocabulary,
+    readable,
+)
+from rationalkernels.formats.recognizers.ctc.words import word_arcs
+from rationalkernels.formats.spelling import spell_labels
+from rationalkernels.support.errors import InputError, warn
+
+TOKEN_FLOOR = 0.001
+"""The default of `token_floor`."""
+
+_FRAMES_TO_JUDGE = 30
+
+
+class Matrix(NamedTuple):
+    """The scores of one item: a row for each frame."""
+
+    key: str
+    place: str
+    """How messages name it."""
+    scores: np.ndarray
+
+
+def matrices_in(
+    array: np.ndarray, key: str, place: str, lengths: Sequence[int] | None = None
+) -> Iterator[Matrix]:
+    """An array of two dimensions as it is, or each matrix of a batch, without its padding.
+
+    The matrices of a batch have the keys `key:1`, `key:2` and so on. `lengths` are their numbers of frames.
+    """
+    if array.ndim not in (2, 3) or array.dtype.kind not in "fiu" or array.shape[-1] < 2:
+        raise InputError(
+            f"{place}: is an array of {array.dtype.name} with the shape {array.shape}. CTC output is numbers "
+            "in the shape (frames, tokens) or (items, frames, tokens)."
+        )
+    if (
+        array.ndim == 3 and array.shape[1] == 1 and lengths is None
+    ):  # Frames first, as torch's CTC loss has it.
+        array = array[:, 0]
+    if array.ndim == 2:
+        array = array[np.newaxis]
+    if lengths is not None and (
+        len(lengths) != len(array) or not all(0 <= n <= array.shape[1] for n in lengths)
+    ):
+        raise InputError(
+            f"{place}: its {len(lengths):,} lengths do not fit a batch of the shape {array.shape}."
+        )
+    if len(array) > 1 and not array.size:
+        raise InputError(f"{place}: is a batch of the shape {array.shape}, which has no frames.")
+    is_batched = len(array) > 1
+    for index, scores in enumerate(array):
+        frames = without_padding(scores, is_batched) if lengths is None else scores[: lengths[index]]
+        if is_batched:
+            yield Matrix(f"{key}:{index + 1}", f"{place}, matrix {index + 1}", frames)
+        else:
+            yield Matrix(key, place, frames)
+
+
+def from_matrices(document: Document, matrices: Iterable[Matrix], table: Mapping[int, str] | None) -> Corpus:
+    """Make the lattice of each matrix's collapsed strings.
+
+    Parameters
+    ----------
+    document : Document
+        Gives the options, and is told of faulty items and of the probability that pruning drops.
+    matrices : iterable of Matrix
+        They are pruned one at a time, so that they need not all be in memory.
+    table : mapping of int to str, or None
+        The vocabulary. None is refused.
+
+    Returns
+    -------
+    Corpus
+        A string's weight is the sum over those of its alignments that are not pruned. The corpus's options hold the
+        vocabulary and the pruning.
+    """
+    options = document.options
+    floor = TOKEN_FLOOR if options.token_floor is None else float(options.token_floor)
+    vocabulary = None
+    keys = []
+    places = []
+    items: list[Frames] = []
+    winners = []
+    for key, place, scores in matrices:
+        if vocabulary is None:
+            vocabulary = _vocabulary(document, table, scores, place)
+        try:
+            if scores.shape[1] != len(vocabulary.names):
+                raise InputError(
+                    f"{place}: has {scores.shape[1]:,} columns, but the items before it have "
+                    f"{len(vocabulary.names):,}. Read the output of one model at a time."
+                )
+            logs = log_probabilities(scores, place)
+        except InputError as error:
+            document.reject_item(key, error)
+            continue
+        keys.append(key)
+        places.append(place)
+        items.append(likely_tokens(logs, floor))
+        winners.append(logs.argmax(axis=1))
+    if vocabulary is None or not items:
+        raise InputError(document.skipped[0][1] if document.skipped else f"{document.name}: holds no matrix.")
+    if options.blank is None:
+        _warn_of_wrong_blank(document, vocabulary, np.concatenate(winners))
+
+    are_letters = vocabulary.are_letters
+    tokens = options.tokens or ("chars" if are_letters else "pieces")
+    if tokens == "words":
+        if not any(" " in text for text in vocabulary.texts):
+            warn(f"{document.name}: no token separates words, as | or ▁ does, so each item is one word.")
+        corpus = assemble(document, keys, *word_arcs(items, places, vocabulary.texts, floor))
+    else:
+        corpus = _of_tokens(
+            document, keys, items, vocabulary, spells_out=tokens == "chars" and not are_letters
+        )
+    if floor:
+        document.dropped += np.maximum(-np.expm1(-totals(corpus.graphs)), 0).tolist()
+    kept: dict[str, Any] = {"tokens": tokens, "symbols": dict(table or {}), "token_floor": floor}
+    if options.blank is not None:
+        kept["blank"] = options.blank
+    return replace(corpus, options=kept)
+
+
+def _vocabulary(
+    document: Document, table: Mapping[int, str] | None, scores: np.ndarray, place: str
+) -> Vocabulary:
+    frames, columns = scores.shape
+    if table is None:
+        raise InputError(
+            f"{place}: is a matrix of {frames:,} × {columns:,} numbers. If it is CTC output, give the model's "
+            "vocabulary with --symbols (in Python, symbols= of rk.read or rk.corpus)."
+        )
+    if columns > len(table) + 1 or (frames - len(table) in (0, 1) and abs(columns - len(table)) > 2):
+        is_turned = frames - len(table) in (0, 1)
+        raise InputError(
+            f"{place}: has {columns:,} columns, but the vocabulary has {len(table):,} tokens. "
+            "Give --symbols the vocabulary of the model that wrote it."
+            + f" It has {frames:,} rows: if those are the tokens, transpose it."
+            * is_turned
+        )
+    options = document.options
+    return fitted_vocabulary(table, columns, options.blank, options.fillers or "drop", place)
+
+
+def _of_tokens(
+    document: Document, keys: list[str], items: list[Frames], vocabulary: Vocabulary, spells_out: bool
+) -> Corpus:
+    """The lattices of the model's tokens or, with `spells_out`, of their characters."""
+    names = [readable(text) or None for text in vocabulary.texts]
+    symbols, label_of = symbols_of(names)
+    corpus = assemble(document, keys, token_arcs(items, label_of), symbols)
+    return spell_labels(corpus, _spellings(symbols, vocabulary)) if spells_out else corpus
+
+
+def _spellings(symbols: Symbols, vocabulary: Vocabulary) -> list[list[str]]:
+    """The characters of each symbol but ε."""
+    text_of = {readable(text): text for text in vocabulary.texts}
+    return [list(map(readable, characters(text_of[name]))) for name in symbols.names[1:]]
+
+
+def _warn_of_wrong_blank(document: Document, vocabulary: Vocabulary, winners: np.ndarray) -> None:
+    """The blank is the likeliest token in most frames of a CTC model. `winners` has that token for each frame."""
+    if len(winners) < _FRAMES_TO_JUDGE:
+        return
+    shares = np.bincount(winners, minlength=len(vocabulary.names)) / len(winners)
+    commonest = int(shares.argmax())
+    if shares[vocabulary.blank] < 0.02 and shares[commonest] > 0.4:
+        warn(
+            f"{document.name}: column {vocabulary.blank} is taken for the blank, but is hardly ever the likeliest, "
+            f"while column {commonest} is in {shares[commonest]:.0%} of the frames. If that is the blank, give "
+            f"--blank {commonest}."
+        )

@@ -1,0 +1,186 @@
+"""`Vocabulary`: what each column of a CTC matrix spells. `fitted_vocabulary` makes one from a symbol table."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from rationalkernels.formats.naming import without_filler
+from rationalkernels.support.errors import InputError, first_few
+
+_BLANK = re.compile(r"(?i)[<\[](ctc[_-]?)?(blank|blk)[>\]]")
+_USED_AS_BLANK = re.compile(r"(?i)[<\[](pad|eps|epsilon)[>\]]|")
+_NEVER_PREDICTED = re.compile(r"#\d+|</?s>|<sos/eos>")
+"""Tokens that tokenizers and Kaldi's scripts list after the model's last column."""
+_SILENT = re.compile(r"(?i)<(sos/eos|[sbe]os|pad|mask)>|\[(pad|cls|sep|mask)\]")
+_SPECIAL = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]+\]")
+_BYTE = re.compile(r"<0x([0-9A-F]{2})>")
+
+
+class Vocabulary(NamedTuple):
+    """The columns of a CTC matrix."""
+
+    names: tuple[str, ...]
+    """As the user's file has them."""
+    texts: list[str]
+    """What each adds to the string. A space separates words; the blank and fillers add nothing.
+
+    A byte that is only part of a character is a lone surrogate, which `readable` resolves.
+    """
+    blank: int
+    are_letters: bool
+    """Whether each token is one character, and not a piece of several."""
+
+
+def fitted_vocabulary(
+    table: Mapping[int, str], columns: int, blank: str | int | None, fillers: str, place: str
+) -> Vocabulary:
+    """Match a symbol table to the columns of a matrix.
+
+    Parameters
+    ----------
+    table : mapping of int to str
+        The tokens. It may leave out the blank.
+    columns : int
+        The width of the matrix.
+    blank : str, int or None
+        The blank's name or column, if the user gave it.
+    fillers : str
+        The rule for fillers: drop, keep or a regular expression.
+    place : str
+        How messages name the matrix.
+
+    Raises
+    ------
+    InputError
+        If the sizes differ, or the blank cannot be found.
+    """
+    listed = {
+        column: name
+        for column, name in table.items()
+        if column < columns or not _NEVER_PREDICTED.fullmatch(name)
+    }
+    column = _blank_column(listed, columns, blank, place)
+    if len(listed) == columns - 1 and column is not None and _may_be_unlisted(listed, blank):
+        if set(listed) == set(range(columns - 1)):
+            listed = {other + (other >= column): name for other, name in listed.items()}
+        listed.setdefault(column, "<blank>")
+    if set(listed) != set(range(columns)):
+        raise _misfit(table, columns, place)
+    if column is None:
+        raise InputError(
+            f"{place}: no token is called <blank>, <blk> or <pad>. Give the blank's name or column with "
+            f"--blank. The first token is {listed[0]!r} and the last is {listed[columns - 1]!r}."
+        )
+    names = [listed[other] for other in range(columns)]
+    return _spelled(tuple(names), column, fillers)
+
+
+@lru_cache(maxsize=4)  # A folder has thousands of files with one vocabulary.
+def _spelled(names: tuple[str, ...], blank: int, fillers: str) -> Vocabulary:
+    texts = _texts(list(names))
+    for column, name in enumerate(names):
+        is_filler = without_filler(name, fillers) is None or (fillers == "drop" and _SILENT.fullmatch(name))
+        if column == blank or (is_filler and texts[column] != " "):
+            texts[column] = ""
+    return Vocabulary(names, texts, blank, are_letters=all(len(characters(text)) <= 1 for text in texts))
+
+
+def names_a_blank(names: Sequence[str]) -> bool:
+    """Whether one of these tokens has a usual name of the blank."""
+    return any(name and (_BLANK.fullmatch(name) or _USED_AS_BLANK.fullmatch(name)) for name in names)
+
+
+def _is_column(blank: str | int | None) -> bool:
+    return bool(re.fullmatch(r"-?[0-9]{1,9}", str(blank)))
+
+
+def _may_be_unlisted(table: Mapping[int, str], blank: str | int | None) -> bool:
+    return _is_column(blank) or (blank is None and not names_a_blank(list(table.values())))
+
+
+def _blank_column(table: Mapping[int, str], columns: int, blank: str | int | None, place: str) -> int | None:
+    """The column that the user gave, or that has a blank's name, or that the table leaves out."""
+    if blank is not None and _is_column(blank):
+        if not -columns <= int(blank) < columns:
+            raise InputError(f"{place}: has the columns 0 to {columns - 1}, so --blank cannot be {blank}.")
+        return int(blank) % columns
+    if blank is not None:
+        found = [column for column, name in table.items() if name == blank]
+        if not found:
+            raise InputError(
+                f"{place}: the vocabulary has no token {blank!r}. Give --blank a token, or a column from 0."
+            )
+        return found[0]
+    if len(table) == columns - 1 and _may_be_unlisted(table, blank):
+        return min(set(range(columns)) - set(table))
+    for form in (_BLANK, _USED_AS_BLANK):
+        # An empty name is the last resort, since it may be a space that an editor has trimmed.
+        for column, name in sorted(table.items(), key=lambda entry: not entry[1]):
+            if form.fullmatch(name):
+                return column
+    return None
+
+
+def _misfit(table: Mapping[int, str], columns: int, place: str) -> InputError:
+    problem = f"{place}: has {columns:,} columns, but the vocabulary has {len(table):,} tokens"
+    if set(table) != set(range(len(table))):
+        numbers = sorted(table)
+        problem += f", numbered {first_few(numbers, 3)}, and not from 0 in a row"
+    cure = "Give --symbols the vocabulary of the model that wrote it."
+    if len(table) == columns - 1:
+        cure += " If the vocabulary leaves out the blank, give its column with --blank."
+    return InputError(f"{problem}. {cure}")
+
+
+def _texts(names: list[str]) -> list[str]:
+    """Each token with its word marks as spaces. The vocabulary as a whole shows which marks it uses."""
+    long_names = [name for name in names if len(name) > 1]
+    if any(name.startswith("Ġ") for name in long_names):  # Alone, it is a letter of Maltese.
+        texts = _from_byte_alphabet(names)
+    elif any("▁" in name for name in names):
+        texts = [_from_byte_token(name).replace("▁", " ") for name in names]
+    elif any(re.match(r"##[^#]", name) for name in long_names):
+        texts = [name[2:] if name.startswith("##") else " " + name for name in names]
+    elif any(name.endswith("@@") for name in long_names):
+        texts = [name[:-2] if name.endswith("@@") else name + " " for name in names]
+    elif " " in names or "<space>" in names or "<SPACE>" in names:
+        texts = [" " if name.lower() == "<space>" else name for name in names]
+    elif "|" in names:
+        texts = [" " if name == "|" else name for name in names]
+    else:
+        texts = [name.replace("</w>", " ") or " " for name in names]
+    return [re.sub(r"\s", " ", text) for text in texts]
+
+
+def _from_byte_token(name: str) -> str:
+    """SentencePiece writes a byte of a rare character as `<0xE2>`."""
+    byte = _BYTE.fullmatch(name)
+    return bytes.fromhex(byte[1]).decode(errors="surrogateescape") if byte else name
+
+
+def _from_byte_alphabet(names: list[str]) -> list[str]:
+    """Byte-level BPE writes a byte as its Latin-1 character, and those that are invisible from U+0100 on."""
+    invisible = [*range(33), *range(127, 161), 173]
+    as_latin = {0x100 + rank: byte for rank, byte in enumerate(invisible)}
+    texts = []
+    for name in names:
+        try:
+            texts.append(name.translate(as_latin).encode("latin-1").decode(errors="surrogateescape"))
+        except UnicodeEncodeError:  # An added token, which is plain text.
+            texts.append(name)
+    return texts
+
+
+def readable(text: str) -> str:
+    """Joined tokens as a symbol: bytes become characters where they can, and accents are composed."""
+    if text.isascii():
+        return text
+    whole = text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return unicodedata.normalize("NFC", whole)
+
+
+def characters(text: str) -> list[str]:
+    """The characters of a token. One such as `<unk>` stays whole."""
+    return re.findall(rf"{_SPECIAL.pattern}|.", text, re.DOTALL)
