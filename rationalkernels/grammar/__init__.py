@@ -14,6 +14,7 @@ from rationalkernels.support.packages import require_pynini
 require_pynini()
 
 from rationalkernels.formats.text.lexicon import read_lexicon
+from rationalkernels.formats.text.word_vectors import read_word_vectors
 from rationalkernels.grammar.alphabet import Alphabet
 from rationalkernels.grammar.kit import anywhere, cdrewrite, costing, repeat, require, unweighted, weighted
 from rationalkernels.grammar.rules import all_rewrites, best_rewrite, shared_rewrites
@@ -49,6 +50,7 @@ __all__ = [
     "pair_table",
     "pattern_counter",
     "read_lexicon",
+    "read_word_vectors",
     "repeat",
     "require",
     "shared_rewrites",

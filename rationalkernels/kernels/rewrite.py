@@ -204,3 +204,35 @@ def lexicon(path: PathLike, stress: bool = True) -> Rewrite:
     [[3.0]]
     """
     return load_rewrite("lexicon", True, (path,), {} if stress is True else {"stress": stress})
+
+
+def vectors(path: PathLike, neighbours: int = 10) -> Rewrite:
+    """Make the rewrite in which each word becomes itself or one of its nearest words.
+
+    They share the word's weight in proportion to their cosines with it. A word with no vector stays as it is.
+
+    Parameters
+    ----------
+    path : str or path
+        Word vectors: word2vec's, fastText's or GloVe's text, or an .npz.
+    neighbours : int, default=10
+        How many other words a word may become. Those at a cosine of 0 or less are left out.
+
+    Returns
+    -------
+    Rewrite
+
+    Raises
+    ------
+    RationalKernelsError
+        If the file cannot be read, or has a broken line.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> from pathlib import Path
+    >>> _ = Path("vectors.txt").write_text("card 1 0\\nvisa 1 0\\npin 0 1\\n")
+    >>> rk.ngram(n=1).through(rk.vectors("vectors.txt"))(["card"], ["visa", "pin"]).tolist()
+    [[0.5, 0.0]]
+    """
+    return load_rewrite("vectors", True, (path,), {"neighbours": neighbours})

@@ -192,6 +192,21 @@ def test_new_words_count_in_the_columns_of_an_earlier_call():
     assert dict(zip(names, row, strict=True)) == {"  c a": 1, "c a r": 1, "a r d": 2, "r d  ": 1}
 
 
+def test_vectors_share_a_word_among_its_nearest(tmp_path):
+    random = np.random.default_rng(0)
+    words = [f"w{k}" for k in range(60)]
+    matrix = random.normal(size=(60, 5)).astype(np.float32)
+    np.savez(tmp_path / "vectors.npz", words=words, vectors=matrix)
+    units = matrix / np.linalg.norm(matrix.astype(float), axis=1, keepdims=True)
+    cosines = units @ units.T
+    for neighbours in (0, 3, 100):
+        kept = np.where((-cosines).argsort().argsort() <= neighbours, cosines.clip(0), 0)
+        shares = kept / kept.sum(axis=1, keepdims=True)
+        values = rk.ngram(n=1).through(rk.vectors(tmp_path / "vectors.npz", neighbours))([*words, "unlisted"])
+        assert_allclose(values[:60, :60], shares @ shares.T, 1e-9)
+        assert values[60].tolist() == [0] * 60 + [1]
+
+
 def test_an_fst_or_a_compiled_file_is_a_rewrite(tmp_path):
     rule = pynini.cdrewrite(pynini.cross("ph", "f"), "", "", pynini.union(*"phfone").star)
     rule.write(str(tmp_path / "rule.fst"))
@@ -221,6 +236,7 @@ def each_word(share: float = 0.5):
     [
         "spelling()",
         'lexicon("lexicon.txt", stress=False)',
+        'vectors("v.txt", 2)',
         "rule.py",
         "table.py(0.25)",
     ],
