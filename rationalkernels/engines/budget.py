@@ -1,11 +1,12 @@
 """Limits on the memory and the work that counting features may take.
 
 Both engines that count features charge a `Budget` as they go. It raises `TooManyFeatures` when a limit is passed,
-and the caller can then compute the kernel pair by pair.
+or is forecast to be, and the caller can then compute the kernel pair by pair.
 """
 
 import math
 import threading
+from collections.abc import Callable
 from functools import cached_property
 
 from rationalkernels.support.errors import LimitError, size_text
@@ -15,6 +16,9 @@ from rationalkernels.support.memory import free_memory
 BYTES_PER_POSTING = 24
 BYTES_PER_NODE = 20
 _SURELY_FREE = 10_000_000  # bytes
+_WORTH_FORECASTING = 150_000_000  # bytes
+_MARGIN = 1.25
+"""A forecast must pass the limit by this factor, since it comes from a sample."""
 
 
 class TooManyFeatures(LimitError):
@@ -30,11 +34,26 @@ class Budget:
         The limit in bytes. None means half of the free memory.
     steps : float
         The limit on steps of the counting loop.
+    cure : str
+        The advice that ends the error's message.
+
+    Attributes
+    ----------
+    forecast : callable or None
+        Estimates the bytes that will be spent in all, and may stop at the number that it is given. It is called
+        once, when the memory spent is no longer small.
+    is_hopeless : bool
+        Whether a forecast has passed the limit, by an unknown amount.
     """
 
-    def __init__(self, memory: int | None, steps: float = math.inf) -> None:
+    def __init__(
+        self, memory: int | None, steps: float = math.inf, cure: str = "Count shorter features."
+    ) -> None:
         self.memory = 0
         self.steps = 0
+        self.forecast: Callable[[float], float] | None = None
+        self.is_hopeless = False
+        self._cure = cure
         self._given_limit = memory
         self._step_limit = steps
         self._lock = threading.Lock()
@@ -57,11 +76,24 @@ class Budget:
         with self._lock:
             self.memory += memory
             self.steps += steps
+            if self.forecast and self.memory > _WORTH_FORECASTING:
+                # Other threads wait for the lock meanwhile, so they take no more memory.
+                self.check_forecast(self.forecast)
+                self.forecast = None
         needed = self.memory + briefly
         # Asking the system what is free takes longer than counting one lattice's features.
         worth_checking = self._given_limit or needed > _SURELY_FREE
         if self.is_out_of_steps or (worth_checking and needed > self.memory_limit):
-            raise TooManyFeatures(
-                f"its features would take more than {size_text(self.memory_limit)}. "
-                "Use --prune, fewer items or shorter features; a Gram matrix also has --engine pairwise."
-            )
+            raise self._error()
+
+    def check_forecast(self, forecast: Callable[[float], float]) -> None:
+        """Raise `TooManyFeatures` if the forecast is clearly above the limit on memory."""
+        enough = _MARGIN * self.memory_limit
+        self.is_hopeless = self.is_hopeless or forecast(enough) > enough
+        if self.is_hopeless:
+            raise self._error()
+
+    def _error(self) -> TooManyFeatures:
+        return TooManyFeatures(
+            f"its features would take more than {size_text(self.memory_limit)}. {self._cure}"
+        )

@@ -131,17 +131,23 @@ class Counts(NamedTuple):
     """The logarithms of each part's values, where some may lie beyond the range of a float, and so be 0 or inf."""
 
     def logarithms(self) -> list[np.ndarray]:
-        """Return the logarithms of each part's values."""
+        """Return the logarithms of each part's absolute values. Only the coordinates of a vector can be negative."""
         with np.errstate(divide="ignore"):
-            return self.logs or [np.log(part.value) for part in self.parts]
+            return self.logs or [np.log(np.abs(part.value)) for part in self.parts]
 
     def from_logs(self) -> "Counts":
         """Return the counts whose logarithms these are."""
-        return self._with_logs([part.value for part in self.parts])
+        with np.errstate(over="ignore"):
+            parts = [part._replace(value=np.exp(part.value)) for part in self.parts]
+        return self._replace(parts=parts, logs=[part.value for part in self.parts])
 
     def _with_logs(self, logs: list[np.ndarray]) -> "Counts":
+        """Return counts with the signs of these, and other logarithms."""
         with np.errstate(over="ignore", under="ignore"):
-            parts = [part._replace(value=np.exp(own)) for part, own in zip(self.parts, logs, strict=True)]
+            parts = [
+                part._replace(value=np.copysign(np.exp(own), part.value))
+                for part, own in zip(self.parts, logs, strict=True)
+            ]
         return self._replace(parts=parts, logs=logs)
 
     def beside(self, other: "Counts") -> "Counts":
@@ -164,8 +170,9 @@ class Counts(NamedTuple):
         return self._with_logs([own + logs[part.item] for part, own in pairs])
 
     def raised(self, power: float) -> "Counts":
-        """Raise each count to a power above 0."""
-        if self.logs or (power > 1 and not self.lie_within(SMALLEST ** (1 / power))):
+        """Raise each count to a power above 0. A negative one keeps its sign."""
+        is_signed = any(part.value.min(initial=0) < 0 for part in self.parts)
+        if self.logs or is_signed or (power > 1 and not self.lie_within(SMALLEST ** (1 / power))):
             return self._with_logs([power * own for own in self.logarithms()])
         for part in self.parts:
             np.power(part.value, power, out=part.value)
@@ -199,7 +206,7 @@ class Counts(NamedTuple):
         if not self.logs and self.lie_within(SMALLEST ** (1 / degree)):
             return
         largest = degree * self._largest_logs()
-        for item in np.flatnonzero(largest > math.log(sys.float_info.max)):
+        for item in np.flatnonzero(largest > -math.log(SMALLEST)):
             raise LimitError(
                 f"the value for {place(items, item)} overflows a float. Normalize the kernel, or use "
                 "--weights posterior if the items' weights are large."

@@ -9,6 +9,7 @@ near 1 even where path costs are in the thousands.
 """
 
 import logging
+import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -18,15 +19,15 @@ import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, find_label, place
 from rationalkernels.automata.epsilon import without_epsilons
-from rationalkernels.automata.graphs import Graphs, arc_counts, take
+from rationalkernels.automata.graphs import Graphs, arc_counts, are_chains, take
 from rationalkernels.automata.weights import unit_weight, unweighted
 from rationalkernels.engines.budget import Budget, TooManyFeatures
-from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.counts import SMALLEST, Counts
 from rationalkernels.engines.features import counting as features
 from rationalkernels.engines.features import rules
 from rationalkernels.engines.features.product import DENSE_SHARE, Product
 from rationalkernels.engines.gram import Gram, Problem
-from rationalkernels.engines.rescaling import RescaledGram, total_weights
+from rationalkernels.engines.rescaling import RescaledGram
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.support.errors import (
     DivergenceError,
@@ -47,6 +48,10 @@ _SAMPLE_ITEMS = 24
 _FEW_STEPS = 1_000_000
 """A sample that is counted within this many steps plainly has few features."""
 _MAX_SAMPLE_STEPS = 30_000_000
+_LONG_SAMPLE = 200_000
+"""A sample with more arcs than this is not worth counting apart from the rest."""
+_MODEST = 20.0
+"""A total cost within this of 0 takes no count out of the range of a float."""
 _HEAVY = -150.0
 """An item with a total cost below this could bring a term that underflowed back to where it matters."""
 
@@ -97,7 +102,10 @@ def counts_of(machine: Machine, problem: Problem) -> Counts:
     if engine == "features" and plan.slow_features:
         raise _refusal("features", plan.slow_features)
     counts = plan.counts(by_openfst=engine == "openfst" or bool(plan.slow_features))
-    return counts.scaled(total_weights(plan.totals, plan.items)) if plan.totals.any() else counts
+    largest = np.abs(plan.totals).max(initial=0)
+    if counts.logs or (largest > _MODEST and not counts.lie_within(SMALLEST * math.exp(min(largest, 700)))):
+        return counts.scaled_by_logs(-plan.totals)
+    return counts.scaled(np.exp(-plan.totals)) if largest else counts
 
 
 def _refusal(engine: str, reason: str) -> RationalKernelsError:
@@ -140,11 +148,11 @@ class _Plan:
         self.machine = machine.facing(items.symbols)
         if self.machine.alphabet is not None:
             check_alphabet(self.machine, items)
-        self.budget = Budget(self.options.memory)
         self.semiring = self.machine.semiring
         graphs = unweighted(items.graphs) if self.semiring.name == "boolean" else items.graphs
         graphs, self.totals = unit_weight(graphs, self.semiring.tropical, self.options.jobs)
         self.items = replace(items, graphs=graphs)
+        self.budget = self._budget()
         self.heavy = None
         heavy = np.flatnonzero(self.totals < _HEAVY)
         if len(heavy):
@@ -155,15 +163,30 @@ class _Plan:
         if not self.cycles and rules.too_large(self.machine):
             self.slow_features = "the counter's table is too large"
 
+    def _budget(self, steps: float = np.inf) -> Budget:
+        """A budget whose advice names only what could help with these items."""
+        cures = ["Count shorter features"]
+        if len(self.items) > 1:
+            cures.append("use fewer items")
+        if not are_chains(self.items.graphs):
+            cures.append("use --prune")
+        return Budget(self.options.memory, steps, ", or ".join(cures) + ".")
+
     def counts(self, by_openfst: bool, steps: float = np.inf) -> Counts:
         """Count the features of the scaled items. `steps` limits the work of the openfst engine."""
-        if by_openfst:
-            from rationalkernels.engines.openfst import counting as openfst_features
+        graphs = self.items.graphs
+        wide_range = self.options.wide_range or bool(self.heavy)
+        if not by_openfst:
+            return features.count(
+                self.machine, graphs, self.items.symbols, self.budget, self.options.jobs, wide_range
+            )
+        from rationalkernels.engines.openfst import counting as openfst_features
 
-            return openfst_features.count(self.machine, self.items, Budget(self.options.memory, steps))
-        return features.count(
-            self.machine, self.items.graphs, self.items.symbols, self.budget, self.options.jobs
-        )
+        if not rules.too_large(self.machine) and not graphs.cyclic.all():
+            # OpenFst lists features so slowly that it would take minutes to reach the limit.
+            acyclic = take(graphs, np.flatnonzero(~graphs.cyclic))
+            features.check_size(self.machine, acyclic, self.items.symbols, self._budget())
+        return openfst_features.count(self.machine, self.items, self._budget(steps), wide_range)
 
     def choose(self) -> _Choice:
         """Prepare the engine that the options name, or else the cheapest."""
@@ -175,7 +198,10 @@ class _Plan:
                 raise _refusal(asked, reason)
             if self.heavy:
                 warn(f"{self.heavy}, so the features engine may lose its rarest paths. Use --engine auto.")
-            return self._use_features("as asked")
+            try:
+                return self._use_features("as asked")
+            except TooManyFeatures as error:
+                raise TooManyFeatures(f"{error} Or use --engine auto, which can do without them.") from None
         if asked == "pairwise":
             if isinstance(self._pairwise, str):
                 raise _refusal(asked, self._pairwise)
@@ -187,6 +213,8 @@ class _Plan:
         no_features = rules.obstacle(self.machine) or self.heavy
         why = no_features or self.slow_features
         try:
+            if not why and len(self._sample.label) > _LONG_SAMPLE:
+                return self._race()
             if not why:
                 is_cheaper, why = self._compare()
                 if is_cheaper:
@@ -198,13 +226,36 @@ class _Plan:
                 log.debug("engine: openfst, for each item's features, because %s", why)
                 return _Choice(Product(counts, self.layout, self.options.jobs), as_cost=False)
         except TooManyFeatures:
-            if not (self.cycles or self.budget.is_out_of_steps):
+            if self.budget.is_out_of_steps:
+                why = "the items have too many features"
+            elif not self.cycles:
                 why = self._short_of_memory()
         except DivergenceError:
             pass  # The sum of an item's counts diverges, but their inner product with another's may converge.
         if isinstance(self._pairwise, str):
             return self._use_openfst(f"because {self._pairwise}")
         return self._use_pairwise(f"because {why}")
+
+    def _race(self) -> _Choice:
+        """Count the features of long items at once, and give up when that has taken as long as their pairs would.
+
+        The first try is held to a lower bound on the pairs' time, since even preparing them takes much memory.
+        """
+        why = "because the items are long, and pairs cost the square of their length"
+        self.budget = self._budget(self._least_seconds_by_pairs(self._pairs) / _SECONDS_PER_STEP)
+        try:
+            return self._use_features(why)
+        except TooManyFeatures:
+            if not self.budget.is_out_of_steps:
+                raise
+        seconds = np.inf if isinstance(self._pairwise, str) else self._pairs * self._pairwise.seconds
+        self.budget = self._budget(seconds / _SECONDS_PER_STEP)
+        return self._use_features(why)
+
+    @property
+    def _pairs(self) -> int:
+        """The pairs of the matrix, and of the diagonal that normalizing may ask for."""
+        return self.layout.pairs + (0 if self.layout.square else max(self.layout.items, 1))
 
     def _use_openfst(self, why: str) -> _Choice:
         from rationalkernels.engines.openfst.composition import OpenFstGram
@@ -216,6 +267,8 @@ class _Plan:
 
     def _use_features(self, why: str) -> _Choice:
         counts = self.counts(by_openfst=False)
+        if counts.logs and not self.heavy:
+            counts.warn_of_lost_values(self.items)
         log.debug("engine: features, %s", why)
         return _Choice(Product(counts, self.layout, self.options.jobs), as_cost=False)
 
@@ -245,13 +298,14 @@ class _Plan:
         task = pairwise.Task(graphs, table, tropical, as_cost, self.layout, self.options.jobs)
         return pairwise.best_for(task)
 
+    @cached_property
     def _sample(self) -> Graphs:
         """A few items, evenly spread from the smallest to the largest."""
         items = max(self.layout.items, 1)
         by_size = np.argsort(arc_counts(self.items.graphs), kind="stable")
         size = min(len(by_size), _SAMPLE_ITEMS, 4 + items // 16)
         ranks = ((np.arange(size) + 0.5) * items / max(size, 1)).astype(int)
-        return take(self.items.graphs, by_size[ranks])
+        return self.items.graphs if size == items else take(self.items.graphs, by_size[ranks])
 
     def _try_counting(self, sample: Graphs, steps: float) -> tuple[Counts, Budget] | None:
         """The sample's features and what they cost, or None if they take more than `steps` or too much memory."""
@@ -273,8 +327,8 @@ class _Plan:
         """Whether features are cheaper than pairs, judged by counting the features of a sample, and why."""
         items = max(self.layout.items, 1)
         arcs = len(self.items.graphs.label)
-        pairs = self.layout.pairs + (0 if self.layout.square else items)
-        sample = self._sample()
+        pairs = self._pairs
+        sample = self._sample
         size = len(sample.cyclic)
         share = (len(sample.label) + 1) / (arcs + 1)
 
@@ -285,7 +339,7 @@ class _Plan:
             if isinstance(self._pairwise, str):
                 # The features may then cost what OpenFst would, which visits each pair of arcs in each state.
                 cells = pairs * (arcs / items) ** 2 * self.machine.states
-                self.budget = Budget(self.options.memory, _MAX_SAMPLE_STEPS + _STEPS_PER_OPENFST_CELL * cells)
+                self.budget = self._budget(_MAX_SAMPLE_STEPS + _STEPS_PER_OPENFST_CELL * cells)
                 return True, self._pairwise
             outcome = self._try_counting(sample, pairs * self._pairwise.seconds * share / _SECONDS_PER_STEP)
         if not outcome:
@@ -308,5 +362,6 @@ class _Plan:
     def _short_of_memory(self) -> str:
         """Return the reason, and log it at INFO, since pairs may take far longer than the user expects."""
         why = f"the features would take more than {size_text(self.budget.memory_limit)}"
-        log.info("%s, so the values are computed pair by pair. More memory or --prune would be faster.", why)
+        cure = "Shorter features" if self.budget.is_hopeless else "More memory"
+        log.info("%s, so the values are computed pair by pair. %s or --prune would be faster.", why, cure)
         return why

@@ -5,6 +5,7 @@ It runs counters on acyclic items. Its entry points are `counting.count` and `pr
 - `rules` says whether a grammar has features, and lays a counter out as lookup tables.
 - `walk` holds the compiled loops that walk the trie of features.
 - `walker` calls those loops, and grows their arrays.
+- `forecast` estimates the size of the features from a sample of the trie.
 - `root` merges what several threads found at the trie's root.
 - `counting` prepares the items, and shares the walk among threads.
 - `product` turns counts into a Gram matrix.

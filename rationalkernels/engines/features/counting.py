@@ -6,6 +6,7 @@ each thread whole branches below that. The time is linear in the number of parti
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -15,8 +16,8 @@ from rationalkernels.automata.epsilon import without_epsilons
 from rationalkernels.automata.graphs import MIN_ARCS_FOR_THREADS, Graphs, shares, state_counts
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.engines.budget import Budget
-from rationalkernels.engines.counts import Counts, Postings, Trie
-from rationalkernels.engines.features import root, walk
+from rationalkernels.engines.counts import SMALLEST, Counts, Postings, Trie
+from rationalkernels.engines.features import forecast, root, walk
 from rationalkernels.engines.features.rules import NEVER, rules_of
 from rationalkernels.engines.features.walk import NodeChunk
 from rationalkernels.engines.features.walker import Walker, node_count
@@ -24,9 +25,18 @@ from rationalkernels.grammar.machine import FIRST_NAMED, Machine
 from rationalkernels.support.threads import in_threads, thread_count
 
 _BRANCHES = 16
+_FAINT = 1e-200
+"""Beside a squared norm above this, a count that underflows is lost in the rounding."""
 
 
-def count(machine: Machine, graphs: Graphs, symbols: Symbols, budget: Budget, jobs: int | None) -> Counts:
+def count(
+    machine: Machine,
+    graphs: Graphs,
+    symbols: Symbols,
+    budget: Budget,
+    jobs: int | None,
+    wide_range: bool = False,
+) -> Counts:
     """Count the features that a counter finds in each item.
 
     Parameters
@@ -41,16 +51,58 @@ def count(machine: Machine, graphs: Graphs, symbols: Symbols, budget: Budget, jo
         Is charged for the memory and the steps, and raises `TooManyFeatures` at its limit.
     jobs : int or None
         The number of threads. The result does not depend on it.
+    wide_range : bool, default=False
+        Whether every count must be right, however small. Otherwise one may underflow, unless all of its item's
+        counts are tiny. Where that takes logarithms, the result has `logs`.
     """
-    if not machine.arcs.ilabel.all():
-        # A counter that can write while it reads nothing would do so at each state of a run of ε-arcs.
-        graphs = without_epsilons(graphs)
-    items, names = _items(machine, graphs, symbols, jobs)
+    graphs = _walkable(machine, graphs)
+    costs = np.concatenate([machine.arcs.cost, machine.arcs.final])
+    if np.abs(costs[costs < np.inf]).max(initial=0) < -math.log(SMALLEST):
+        spent = budget.memory
+        items, names = _items(machine, graphs, symbols, jobs, as_logs=False)
+        counts = _walk(machine, graphs, items, names, budget, jobs)
+        if _is_in_range(counts, items.underflows, wide_range):
+            return counts
+        del counts
+        budget.memory = spent
+    items, names = _items(machine, graphs, symbols, jobs, as_logs=True)
+    return _walk(machine, graphs, items, names, budget, jobs).from_logs()
+
+
+def check_size(machine: Machine, graphs: Graphs, symbols: Symbols, budget: Budget) -> None:
+    """Raise `TooManyFeatures` if a forecast shows that `count`, given the same, would pass the budget's memory."""
+    graphs = _walkable(machine, graphs)
+    items, _ = _items(machine, graphs, symbols, 1, as_logs=False)
+    budget.check_forecast(partial(_forecast, machine, graphs, items))
+
+
+def _walkable(machine: Machine, graphs: Graphs) -> Graphs:
+    """A counter that can write while it reads nothing would do so at each state of a run of ε-arcs."""
+    return graphs if machine.arcs.ilabel.all() else without_epsilons(graphs)
+
+
+def _is_in_range(counts: Counts, underflows: np.ndarray, wide_range: bool) -> bool:
+    """Whether no count overflows, and what underflows does not matter."""
+    if not all(part.value.max(initial=0) < np.inf for part in counts.parts):
+        return False
+    return not underflows.any() or not (wide_range or (counts.squared_norms()[underflows] < _FAINT).any())
+
+
+def _walk(
+    machine: Machine,
+    graphs: Graphs,
+    items: walk.Items,
+    names: Sequence[str],
+    budget: Budget,
+    jobs: int | None,
+) -> Counts:
+    """Walk the whole trie. The values are logarithms if the weights of `items` are."""
     starts = graphs.first_state[:-1][state_counts(graphs) > 0]
     walker = Walker(items, graphs, machine, budget)
+    budget.forecast = partial(_forecast, machine, graphs, items)
 
-    parts = [_root(items, starts, rules_of(machine).start_ending)]
-    stack = _at_root(starts)
+    parts = [_root(items, starts, rules_of(machine, bool(items.as_logs)).start_ending)]
+    stack = walker.at_root(starts)
     try:
         if len(graphs.label) > MIN_ARCS_FOR_THREADS:
             more, stack = _trunk(walker, starts, jobs)
@@ -61,23 +113,21 @@ def count(machine: Machine, graphs: Graphs, symbols: Symbols, budget: Budget, jo
             parts += [part._replace(parent=part.parent + (part.parent >= trunk) * shift) for part in more]
     finally:
         walker.stopped = True
+        budget.forecast = None
     parent = np.concatenate([part.parent for part in parts])
     symbol = np.concatenate([part.symbol for part in parts])
     return Counts(len(graphs.cyclic), [part.postings for part in parts], [Trie(parent, symbol, names)])
 
 
-def _at_root(starts: np.ndarray) -> walk.Stack:
-    """A stack that holds the root alone, with an entry for each of these start states."""
-    entries = np.zeros(len(starts), walk.ENTRY)
-    entries["state"] = starts
-    entries["weight"] = 1
-    return walk.Stack(np.ones(1, np.int64), np.zeros(1, np.int64), np.array([0, len(starts)]), entries)
+def _forecast(machine: Machine, graphs: Graphs, items: walk.Items, enough: float) -> float:
+    walker = Walker(items, graphs, machine, Budget(int(enough), forecast.MAX_STEPS))
+    return forecast.least_memory(walker, graphs, enough)
 
 
 def _trunk(walker: Walker, starts: np.ndarray, jobs: int | None) -> tuple[list[NodeChunk], walk.Stack]:
     """Expand breadth first until there are enough branches to share. Their number does not depend on `jobs`."""
     ranges = np.array_split(starts, min(thread_count(jobs), _BRANCHES))
-    found = list(in_threads(lambda own: walker.run(_at_root(own), 1, deep=False), ranges, jobs))
+    found = list(in_threads(lambda own: walker.run(walker.at_root(own), 1, deep=False), ranges, jobs))
     parts, stack = found[0]
     written = [(more[0], frames) for more, frames in found if more]
     if len(found) > 1 and written:
@@ -92,14 +142,15 @@ def _trunk(walker: Walker, starts: np.ndarray, jobs: int | None) -> tuple[list[N
 
 def _root(items: walk.Items, starts: np.ndarray, ending: int) -> NodeChunk:
     """The root node, whose feature is the empty string: the paths on which the counter writes nothing."""
-    starts = starts[:0] if ending == NEVER else starts[items.ending[starts, ending] > 0]
+    zero = -np.inf if items.as_logs else 0
+    starts = starts[:0] if ending == NEVER else starts[items.ending[starts, ending] > zero]
     values = items.ending[starts, ending] if len(starts) else np.zeros(0)
     postings = Postings(np.array([0, len(starts)]), items.state["item"][starts], values)
     return NodeChunk(np.zeros(1, np.int32), np.zeros(1, np.int32), postings)
 
 
 def _items(
-    machine: Machine, graphs: Graphs, symbols: Symbols, jobs: int | None
+    machine: Machine, graphs: Graphs, symbols: Symbols, jobs: int | None, as_logs: bool
 ) -> tuple[walk.Items, Sequence[str]]:
     """Lay the items out for the walk. Also return the sorted names of their symbols and of the counter's outputs."""
     named = np.zeros(FIRST_NAMED + len(machine.names), np.uint32)
@@ -114,7 +165,7 @@ def _items(
         symbol[1:] = [wider.labels[name] for name in symbols.names[1:]]
         named[FIRST_NAMED:] = [wider.labels.get(name, 0) for name in machine.names]
         symbols = wider
-    rules = rules_of(machine)
+    rules = rules_of(machine, as_logs)
     states = len(graphs.final)
     arcs = len(graphs.label)
     items = walk.Items(
@@ -123,6 +174,8 @@ def _items(
         label=machine.labels_of(symbols).astype(np.uint32),
         symbol=named,
         ending=np.empty((states, len(rules.final))),
+        underflows=np.zeros(len(graphs.cyclic), bool),
+        as_logs=as_logs or None,
     )
     items.state[-1] = arcs, 0
     lay_out = partial(walk.lay_out, graphs, symbol, (rules.finishing, rules.final), items=items)

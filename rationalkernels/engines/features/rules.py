@@ -78,9 +78,12 @@ def _has_input_epsilon_cycle(machine: Machine) -> bool:
 
 
 @lru_cache(maxsize=32)
-def rules_of(machine: Machine) -> Rules:
-    """Return the tables of a counter for which `obstacle` gives None."""
+def rules_of(machine: Machine, as_logs: bool = False) -> Rules:
+    """Return the tables of a counter for which `obstacle` gives None, with its weights or their logarithms."""
     arcs = machine.arcs
+    with np.errstate(over="ignore"):
+        weight = -arcs.cost if as_logs else np.exp(-arcs.cost)
+        final = -arcs.final if as_logs else np.exp(-arcs.final)
     states = machine.states
     labels = FIRST_NAMED + len(machine.names)
     usable = arcs.ilabel != ANOTHER
@@ -97,7 +100,7 @@ def rules_of(machine: Machine) -> Rules:
         rule = np.empty(len(chosen), RULE)
         target = arcs.target[chosen]
         rule["writes"] = arcs.olabel[chosen]
-        rule["weight"] = np.exp(-arcs.cost[chosen])
+        rule["weight"] = weight[chosen]
         rule["target"] = target
         rule["ending"] = ending[target]
         rule["goes_on"] = goes_on[target]
@@ -112,7 +115,7 @@ def rules_of(machine: Machine) -> Rules:
     return Rules(
         writing=writing,
         finishing=table(usable & silent & (ending[arcs.target] != NEVER), ending[arcs.source], len(ends)),
-        final=np.exp(-arcs.final[ends]),
+        final=final[ends],
         start_ending=int(ending[0]),
         fan=int(np.diff(writing.first).max()),
         never_merges=bool(choices[1:].all() and np.unique(choices, axis=1).shape == choices.shape),

@@ -8,6 +8,8 @@ So the features come out one by one with their items in order, which is an inver
 and no limit on their length. The time is linear in the number of entries. The idea is the mismatch tree of
 Leslie et al. (2002), here for any counter and for lattices.
 
+The walk notes each item in which a product comes near underflow, and can be run on logarithms instead.
+
 `lay_out` converts the items, and `walk` expands nodes. Neither allocates: the caller provides the arrays.
 """
 
@@ -17,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.automata.graphs import Graphs
-from rationalkernels.engines.counts import Postings
+from rationalkernels.engines.counts import SMALLEST, Postings
 from rationalkernels.engines.features.rules import COPY, NEVER, SILENT, Table
 from rationalkernels.support.jit import hot, inline
 from rationalkernels.support.prefetch import prefetch
@@ -33,6 +35,8 @@ TALLY = np.dtype([("postings", "u4"), ("entries", "u4"), ("latest", "u4")])
 DONE, SCRATCH_FULL, STACK_FULL, BUFFER_FULL = range(4)
 """Why `walk` returned."""
 _PREFETCH_AHEAD = 6  # entries
+_STEPS_AT_ONCE = 1 << 23
+"""After this many steps the buffer counts as full, so that the caller can stop the walk."""
 
 
 class Items(NamedTuple):
@@ -43,6 +47,10 @@ class Items(NamedTuple):
     label: np.ndarray  # for each symbol, the counter's label
     symbol: np.ndarray  # for each of the counter's named labels, the symbol
     ending: np.ndarray  # β, a row for each state
+    underflows: np.ndarray  # for each item, whether a weight fell below SMALLEST
+    as_logs: (
+        bool | None
+    )  # True if all weights are logarithms. None has its own type, so the test is compiled away.
 
 
 class Stack(NamedTuple):
@@ -106,6 +114,34 @@ class Settings(NamedTuple):
     fan: int  # the most postings or entries that one step can add
 
 
+@inline
+def _zero(items: Items) -> float:
+    return 0.0 if items.as_logs is None else -np.inf
+
+
+@inline
+def _weight(items: Items, cost: float) -> float:
+    if items.as_logs is None:
+        return math.exp(-cost) if cost else 1.0
+    return -cost
+
+
+@inline
+def _plus(items: Items, a: float, b: float) -> float:
+    return a + b if items.as_logs is None else np.logaddexp(a, b)
+
+
+@inline
+def _times(items: Items, item: int, a: float, b: float) -> float:
+    """a × b, within an item. Only b can truly be 0, so any other tiny product is noted as an underflow."""
+    if items.as_logs is not None:
+        return a + b
+    product = a * b
+    if product < SMALLEST and b > 0:
+        items.underflows[item] = True
+    return product
+
+
 @hot
 def lay_out(
     graphs: Graphs, symbol: np.ndarray, rules: tuple[Table, np.ndarray], share: tuple[int, int], items: Items
@@ -122,24 +158,30 @@ def lay_out(
         for state in range(graphs.first_state[item + 1] - 1, begin - 1, -1):
             items.state[state]["first_arc"] = graphs.first_arc[state]
             items.state[state]["item"] = item
-            stop = math.exp(-graphs.final[state]) if graphs.final[state] < np.inf else 0.0
+            stop = graphs.final[state]
             for counter_state in range(len(final)):
-                items.ending[state, counter_state] = stop * final[counter_state]
+                items.ending[state, counter_state] = _zero(items)
+                if stop < np.inf:
+                    ending = _times(items, item, _weight(items, stop), final[counter_state])
+                    items.ending[state, counter_state] = ending
             for a in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
                 arc = items.arc[a]
                 arc["symbol"] = symbol[graphs.label[a]]
                 arc["target"] = begin + graphs.target[a]
-                arc["weight"] = math.exp(-graphs.cost[a]) if graphs.cost[a] else 1.0
+                arc["weight"] = _weight(items, graphs.cost[a])
                 for counter_state in range(len(final)):
-                    if arc["symbol"] == 0:
-                        items.ending[state, counter_state] += (
-                            arc["weight"] * items.ending[arc["target"], counter_state]
-                        )
+                    onward = (
+                        items.ending[arc["target"], counter_state] if arc["symbol"] == 0 else _zero(items)
+                    )
                     key = counter_state * finishing.labels + items.label[arc["symbol"]]
                     for r in range(finishing.first[key], finishing.first[key + 1]):
                         rule = finishing.rule[r]
-                        onward = rule["weight"] * items.ending[arc["target"], rule["ending"]]
-                        items.ending[state, counter_state] += arc["weight"] * onward
+                        after = items.ending[arc["target"], rule["ending"]]
+                        onward = _plus(items, onward, _times(items, item, rule["weight"], after))
+                    onward = _times(items, item, arc["weight"], onward)
+                    items.ending[state, counter_state] = _plus(
+                        items, items.ending[state, counter_state], onward
+                    )
 
 
 @inline
@@ -176,12 +218,14 @@ def _slot(scratch: Scratch, state: int) -> np.uint64:
 
 
 @inline
-def _wait(scratch: Scratch, used: Usage, state: int, counter_state: int, weight: float) -> Usage:
+def _wait(
+    items: Items, scratch: Scratch, used: Usage, state: int, counter_state: int, weight: float
+) -> Usage:
     """Queue weight at a lattice state, until every arc into that state has been read."""
     postings, older, entries, written, waiting, heap = used
     head = scratch.head[_slot(scratch, state)]
     if head and scratch.waiting[head]["counter_state"] == counter_state:
-        scratch.waiting[head]["weight"] += weight
+        scratch.waiting[head]["weight"] = _plus(items, scratch.waiting[head]["weight"], weight)
         return used
     if not head:
         _push(scratch.heap, heap, state)
@@ -205,10 +249,11 @@ def _write(
     scratch.written[np.uint64(written)] = symbol
     is_new = tally["postings"] | tally["entries"] == 0
     if rule["ending"] != NEVER:
-        value = weight * items.ending[state, rule["ending"]]
+        value = _times(items, item, weight, items.ending[state, rule["ending"]])
         if tally["latest"] > older:
-            scratch.posting[np.uint64(tally["latest"] - 1)]["value"] += value
-        elif value > 0:
+            posting = scratch.posting[np.uint64(tally["latest"] - 1)]
+            posting["value"] = _plus(items, posting["value"], value)
+        elif value > _zero(items):
             posting = scratch.posting[np.uint64(postings)]
             posting["symbol"] = symbol
             posting["item"] = item
@@ -239,18 +284,20 @@ def _step(
     for r in range(table.first[row], table.first[row + np.uint64(1)]):
         rule = table.rule[r]  # It reads nothing.
         symbol = items.symbol[rule["writes"]]
-        used = _write(items, scratch, used, rule, symbol, (item, state), weight * rule["weight"])
+        onward = _times(items, item, weight, rule["weight"])
+        used = _write(items, scratch, used, rule, symbol, (item, state), onward)
     for a in range(items.state[state]["first_arc"], items.state[state + 1]["first_arc"]):
         arc = items.arc[a]
+        along = _times(items, item, arc["weight"], weight)
         if arc["symbol"] == 0:
-            used = _wait(scratch, used, arc["target"], counter_state, weight * arc["weight"])
+            used = _wait(items, scratch, used, arc["target"], counter_state, along)
             continue
         key = row + items.label[arc["symbol"]]
         for r in range(table.first[key], table.first[key + np.uint64(1)]):
             rule = table.rule[r]
-            onward = weight * arc["weight"] * rule["weight"]
+            onward = _times(items, item, along, rule["weight"])
             if rule["writes"] == SILENT:
-                used = _wait(scratch, used, arc["target"], rule["target"], onward)
+                used = _wait(items, scratch, used, arc["target"], rule["target"], onward)
             else:
                 symbol = arc["symbol"] if rule["writes"] == COPY else items.symbol[rule["writes"]]
                 used = _write(items, scratch, used, rule, symbol, (item, arc["target"]), onward)
@@ -288,7 +335,7 @@ def _expand(
         if not merging or (is_last and not used.heap):
             used = _step(items, table, scratch, used, entry["state"], entry["counter_state"], entry["weight"])
         else:
-            used = _wait(scratch, used, entry["state"], entry["counter_state"], entry["weight"])
+            used = _wait(items, scratch, used, entry["state"], entry["counter_state"], entry["weight"])
         while is_last and used.heap:
             state = _pop(scratch.heap, used.heap)
             used = Usage(used.postings, used.older, used.entries, used.written, used.waiting, used.heap - 1)
@@ -296,7 +343,9 @@ def _expand(
             head = scratch.head[_slot(scratch, state)]
             link = head
             while link:
-                scratch.merged[scratch.waiting[link]["counter_state"]] += scratch.waiting[link]["weight"]
+                counter_state = scratch.waiting[link]["counter_state"]
+                weight = scratch.waiting[link]["weight"]
+                scratch.merged[counter_state] = _plus(items, scratch.merged[counter_state], weight)
                 link = scratch.waiting[link]["state"]
             link = head
             scratch.head[_slot(scratch, state)] = 0
@@ -304,10 +353,10 @@ def _expand(
                 counter_state = scratch.waiting[link]["counter_state"]
                 link = scratch.waiting[link]["state"]
                 weight = scratch.merged[counter_state]
-                scratch.merged[counter_state] = 0.0
+                scratch.merged[counter_state] = _zero(items)
                 if max(used.postings, used.entries, used.waiting) > room:
                     return used, -1
-                if weight > 0:
+                if weight > _zero(items):
                     used = _step(items, table, scratch, used, state, counter_state, weight)
                     steps += 1
     return used, steps + used.postings + used.entries
@@ -369,6 +418,8 @@ def walk(
     todo, into = stacks
     first_node, merging, fan = settings
     while todo.size[0]:
+        if found.size[1] > _STEPS_AT_ONCE and found.size[0]:
+            return BUFFER_FULL
         top = todo.size[0] - 1
         parent = todo.node[top]
         entries = todo.entry[todo.first[top] : todo.first[top + 1]]

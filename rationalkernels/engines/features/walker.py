@@ -30,7 +30,7 @@ class Walker:
     """
 
     def __init__(self, items: walk.Items, graphs: Graphs, machine: Machine, budget: Budget) -> None:
-        rules = rules_of(machine)
+        rules = rules_of(machine, bool(items.as_logs))
         self.stopped = False
         self._items = items
         self._table = rules.writing
@@ -41,6 +41,13 @@ class Walker:
         most_arcs = int(np.diff(items.state["first_arc"]).max(initial=0))
         self._fan = (most_arcs + 1) * max(rules.fan, 1)
         self._ring_size = 1 << int(state_counts(graphs).max(initial=0)).bit_length()
+
+    def at_root(self, starts: np.ndarray) -> Stack:
+        """A stack that holds the root alone, with an entry for each of these start states."""
+        entries = np.zeros(len(starts), walk.ENTRY)
+        entries["state"] = starts
+        entries["weight"] = 0 if self._items.as_logs else 1
+        return Stack(np.ones(1, np.int64), np.zeros(1, np.int64), np.array([0, len(starts)]), entries)
 
     def _scratch(self, room: int) -> walk.Scratch:
         symbols = len(self._items.label)
@@ -53,7 +60,7 @@ class Walker:
             waiting=np.empty(room, walk.ENTRY),
             head=np.zeros(self._ring_size, np.uint32),
             heap=np.empty(self._ring_size, np.uint32),
-            merged=np.zeros(self._counter_states),
+            merged=np.full(self._counter_states, -np.inf if self._items.as_logs else 0.0),
         )
 
     def run(self, todo: Stack, first_node: int, deep: bool) -> tuple[list[NodeChunk], Stack]:

@@ -4,6 +4,7 @@
 sparse linear solve per prefix of a feature.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -16,17 +17,19 @@ from rationalkernels.automata.graphs import Graphs, offsets, owners, spans
 from rationalkernels.automata.lattice import divergence_error
 from rationalkernels.automata.weights import pushed
 from rationalkernels.engines.budget import Budget, TooManyFeatures
-from rationalkernels.engines.counts import Counts, Postings, Trie
+from rationalkernels.engines.counts import SMALLEST, Counts, Postings, Trie
 from rationalkernels.engines.openfst.composition import Composer, graph_of
 from rationalkernels.grammar.machine import Machine
+from rationalkernels.support.errors import warn
 
 _BYTES_PER_COUNT = 250  # as Python objects
 
 
-def count(machine: Machine, items: Corpus, budget: Budget) -> Counts:
+def count(machine: Machine, items: Corpus, budget: Budget, wide_range: bool = False) -> Counts:
     """Count the features that the counter `machine` finds in `items`, charging `budget` one step per count.
 
     Raises `TooManyFeatures` if they pass the budget or are infinitely many, and `DivergenceError` if a sum diverges.
+    With `wide_range`, it warns of an item in which a count may underflow beside the others.
     """
     composer = Composer(machine, items)
     names = sorted(composer.names)
@@ -39,18 +42,19 @@ def count(machine: Machine, items: Corpus, budget: Budget) -> Counts:
             raise divergence_error(place(items, item), tropical=False)
         if len(distance):
             graph = pushed(graph._replace(label=rank[graph.label].astype(np.int32)), distance)
-            for feature, share in _strings(graph, place(items, item)):
+            for feature, share in _strings(graph, place(items, item), wide_range):
                 budget.spend(_BYTES_PER_COUNT, steps=1)
                 found = postings[feature]  # This also enters a prefix that is not itself a feature.
                 if share > 0:
-                    found.append((item, share * np.exp(-distance[0])))
-    return _as_counts(postings, len(items), names)
+                    found.append((item, math.log(share) - distance[0]))
+    counts = _as_counts(postings, len(items), names).from_logs()
+    return counts._replace(logs=None) if counts.lie_within(SMALLEST) else counts
 
 
 def _as_counts(
     postings: dict[tuple[int, ...], list[tuple[int, float]]], items: int, names: list[str]
 ) -> Counts:
-    """Lay out a mapping from features to (item, count) as arrays. Its keys include all their prefixes."""
+    """Lay out a mapping from features to (item, value) as arrays. Its keys include all their prefixes."""
     features = sorted(postings, key=lambda feature: (len(feature), feature))
     node = {feature: k for k, feature in enumerate(features)}
     parent, symbol = np.array([(node[feature[:-1]], feature[-1] if feature else 0) for feature in features]).T
@@ -61,7 +65,7 @@ def _as_counts(
     return Counts(items, [part], [Trie(parent.copy(), symbol.copy(), names)])
 
 
-def _strings(graph: Graphs, where: str) -> Iterator[tuple[tuple[int, ...], float]]:
+def _strings(graph: Graphs, where: str, warns: bool) -> Iterator[tuple[tuple[int, ...], float]]:
     """Yield each prefix of the strings of a pushed acceptor, with its weight as a whole string.
 
     With E the matrix of the ε-arcs, a forward vector α is closed under them as α (I − E)⁻¹.
@@ -86,12 +90,18 @@ def _strings(graph: Graphs, where: str) -> Iterator[tuple[tuple[int, ...], float
     ending = closure.solve(np.exp(-graph.final))
     goes_on = closure.solve(np.bincount(source[~silent], minlength=size).astype(float)) > 0
 
+    least_ending = ending[ending > 0].min(initial=1)
     yield (), ending[0]
     stack: list[tuple[tuple[int, ...], np.ndarray, np.ndarray]] = [((), np.zeros(1, int), np.ones(1))]
     while stack:
         prefix, states, weights = stack.pop()
         forward = closure.solve(np.bincount(states, weights, size), trans="T")
         states = np.flatnonzero(forward)
+        if warns and forward[states].min(initial=1) * weight.min(initial=1) * least_ending < SMALLEST:
+            warn(
+                f"{where} has paths so light that the openfst engine may lose them. Use --engine auto, or --prune."
+            )
+            warns = False
         arcs = spans(graph.first_arc[states], np.diff(graph.first_arc)[states])
         arcs = arcs[~silent[arcs]]
         label = graph.label[arcs]

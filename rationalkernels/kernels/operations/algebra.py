@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.features.product import Product
 from rationalkernels.engines.gram import Gram, Problem
@@ -20,7 +21,7 @@ from rationalkernels.kernels.operation import (
     checked_kernel,
     checked_number,
 )
-from rationalkernels.support.errors import GrammarError, LimitError
+from rationalkernels.support.errors import GrammarError
 
 
 class Sum(Elementwise):
@@ -254,15 +255,14 @@ class Damped(Operation):
         return None if self.kernel.homogeneity is None else self.kernel.homogeneity * self.power
 
     def counts(self, problem: Problem) -> Counts:
-        counts = self.kernel.counts(problem)
-        with np.errstate(over="ignore"):
-            for part in counts.parts:
-                np.power(part.value, self.power, out=part.value)
-        if not np.isfinite(counts.squared_norms()).all():
-            raise LimitError(
-                f"a value of {self!r} overflows a float. Use a smaller power, or --weights posterior."
-            )
-        return counts
+        if self.power < 1:
+            problem = problem._replace(options=problem.options._replace(wide_range=True))
+        return self.kernel.counts(problem).raised(self.power)
 
     def gram(self, problem: Problem) -> Gram:
-        return Product(self.counts(problem), problem.layout, problem.options.jobs)
+        try:
+            counts = self.counts(problem)
+        except TooManyFeatures as error:
+            raise TooManyFeatures(f"{error} Or drop .damped(), which needs every feature.") from None
+        counts.warn_of_lost_values(problem.items, degree=2)
+        return Product(counts, problem.layout, problem.options.jobs)
