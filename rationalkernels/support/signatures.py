@@ -62,6 +62,8 @@ _BINARY = {
     rb'....\0\0\0\0\{"': f"a safetensors file. {_MATRIX}",
     rb"MATLAB \d\.\d MAT-file, Platform": f"a MATLAB file. {_MATRIX}",
     rb"\x89HDF\r\n": f"an HDF5 file. {_MATRIX}",
+    rb"CDF[\1\2\5]": f"a NetCDF file. {_MATRIX}",
+    rb"ORC[\0-\x1f]": "an ORC table. Save it as Parquet or CSV",
     rb"SQLite format 3\0": f"an SQLite database. {_TABLE}",
     rb"PAR1\x15": f"a Parquet file, where text is needed. {_TABLE}",
     rb"ARROW1\0|FEA1\0|\xff{4}..\0\0\x10\0": "an Arrow or Feather table. Save it as Parquet or CSV",

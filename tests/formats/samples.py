@@ -1,5 +1,6 @@
 """One small corpus written in every format by writers of the tests' own, and path enumeration to check it."""
 
+import io
 import math
 import struct
 import tempfile
@@ -183,3 +184,28 @@ def saved_as(text):
         "decomposed": unicodedata.normalize("NFD", text).encode(),
         "padded": ("".join(f" {line} \n" for line in text.splitlines()) + "\n\n").encode(),
     }
+
+
+def workbook(rows):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def parquet(rows):
+    import pyarrow.parquet
+
+    columns = {name: list(cells) for name, *cells in zip(*rows, strict=True)}
+    buffer = io.BytesIO()
+    pyarrow.parquet.write_table(pyarrow.table(columns), buffer)
+    return buffer.getvalue()
+
+
+def markdown(rows):
+    header, *body = ([str(cell).replace("|", "\\|") for cell in row] for row in rows)
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *body)).encode()

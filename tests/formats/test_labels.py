@@ -4,7 +4,7 @@ import pytest
 
 import rationalkernels as rk
 from rationalkernels.formats.lattices.symbol_table import read_table
-from rationalkernels.formats.text.labels import labels_for, read_labels
+from rationalkernels.formats.text.labels import labels_for, read_labels, spelled_like
 from rationalkernels.support.errors import InputError
 from tests.formats.samples import saved_as
 
@@ -106,3 +106,48 @@ def test_bad_symbol_tables(saved, text, message):
 def test_labels_spelt_in_two_ways_are_pointed_out(saved, corpus):
     with pytest.warns(rk.RationalKernelsWarning, match="'Lost', 'lost.' differ only"):
         assert labels_for(corpus, saved("Lost\nlost.\nfound\n")) == ["Lost", "lost.", "found"]
+
+
+def test_invisible_characters_make_no_class(saved, corpus):
+    assert labels_for(corpus, saved("u1\tx\u200b\nu2\t\u200ex\nu3\tx\n")) == ["x", "x", "x"]
+
+
+@pytest.mark.parametrize("mark", ["NA", "#N/A", "nan", "NULL"])
+def test_a_label_that_looks_missing_is_pointed_out(saved, corpus, mark):
+    with pytest.warns(rk.RationalKernelsWarning, match=r"1 item \('u2'\) looks like a missing value"):
+        labels_for(corpus, saved(f"u1,x\nu2,{mark}\nu3,y\n"))
+
+
+@pytest.mark.parametrize(
+    "text", ["7\tx\n10\ty\n", "10.0,y\n7.0,x\n", "7 x\n10 y\n", "id;label\n7,00;x\n10,00;y\n"]
+)
+def test_keys_after_a_spreadsheet(saved, text):
+    with pytest.warns(rk.RationalKernelsWarning, match="are one number"):
+        assert labels_for(rk.corpus({"007": "a", "010": "b"}), saved(text)) == ["x", "y"]
+
+
+def test_keys_that_a_spreadsheet_merged_are_not_matched(saved):
+    with pytest.raises(InputError, match="no label for 2 items"):
+        labels_for(rk.corpus({"07": "a", "007": "b"}), saved("7\tx\n8\ty\n"))
+    with pytest.raises(InputError, match="rounds long numbers"):
+        labels_for(rk.corpus({"123456789012345": "a"}), saved("1.23457E+14\tx\n"))
+
+
+def test_labels_are_spelled_like_the_classes():
+    assert spelled_like(["1.0", "0", "TRUE", "2.0"], ["0", "1", "True"]) == ["1", "0", "True", "2.0"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "u1\ta;b;c\nu2\t\nu3\ta;b\n",
+        "u1\ta;b;c\nu2\nu3\ta;b\n",
+        "u1,a;b;c\nu2,\nu3,a;b\n",
+        "u1 a;b;c\nu2\nu3 a;b\n",
+        'u1;"a;b;c"\nu2;\nu3;"a;b"\n',
+        "a;b;c\n\na;b\n",
+        '{"id":"u1","label":["a","b","c"]}\n{"id":"u2","label":[]}\n{"id":"u3","label":"a;b"}\n',
+    ],
+)
+def test_several_labels_or_none(saved, corpus, text):
+    assert labels_for(corpus, saved(text), multilabel=True) == ["a;b;c", "", "a;b"]

@@ -161,13 +161,18 @@ def _from_parquet(document: Document) -> Document:
 
 def _is_markdown(document: Document) -> bool:
     lines = first_lines(document)[:5]
-    return any("|" in above and _RULE.fullmatch(line) for above, line in itertools.pairwise(lines))
+    return any(itertools.starmap(_is_header_and_rule, itertools.pairwise(lines)))
+
+
+def _is_header_and_rule(above: str, line: str) -> bool:
+    is_rule = "|" in above and "-" in line and _RULE.fullmatch(line)
+    return bool(is_rule) and len(_markdown_cells(above)) == len(_markdown_cells(line))
 
 
 def _from_markdown(document: Document) -> Document:
     """The first table: a header, a rule of dashes, and the rows up to a line that has no bar."""
     lines = [line.strip() for line in document.text.split("\n")]
-    rules = [number for number, line in enumerate(lines) if number and "-" in line and _RULE.fullmatch(line)]
+    rules = [at for at in range(1, len(lines)) if _is_header_and_rule(lines[at - 1], lines[at])]
     if not rules:
         raise InputError(f"{document.name}: has no rule such as `| --- | --- |` under a header.")
     header = _markdown_cells(lines[rules[0] - 1])

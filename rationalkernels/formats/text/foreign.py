@@ -7,11 +7,12 @@ text is whatever is left that does not look like sentences. A format with a read
 import re
 from collections.abc import Sequence
 from functools import partial
+from itertools import filterfalse, islice
 from typing import NamedTuple, NoReturn
 
 from rationalkernels.formats.document import Document, per_document
 from rationalkernels.formats.format import Format
-from rationalkernels.formats.sniffing import HEAD_BYTES, LINE_WIDTH, first_lines, mostly
+from rationalkernels.formats.sniffing import HEAD_BYTES, HEAD_LINES, LINE_WIDTH, mostly
 from rationalkernels.support.errors import InputError
 
 
@@ -98,12 +99,12 @@ _KINDRED = (
     _Kind(
         "RTTM",
         _ALIGNED,
-        line=r"(SPEAKER|SPKR-INFO|LEXEME|NON-LEX|NON-SPEECH|SEGMENT|SU)\s+\S+\s+\S+\s+(<NA>|[\d.]+)\s.*<NA>.*",
+        line=r"(SPEAKER|SPKR-INFO|LEXEME|NON-LEX|NON-SPEECH|SEGMENT|SU)\s+\S+\s+\S+\s+(<NA>|[\d.]+)\s+(<NA>|[\d.]+)\s.*",
     ),
     _Kind(
         "STM",
         _ALIGNED,
-        line=r"\S+\s+([A-D]|\d\d?)\s+\S+\s+\d+\.\d+\s+\d+\.\d+(\s.*)?",
+        line=r"\S+\s+([A-Da-d]|\d\d?|NA|ch\w+)\s+\S+\s+\d+\.\d+\s+\d+\.\d+(\s.*)?",
         marker=r"(?m)^\S*[\d_]\S*\s|^;;",
     ),
     _Kind(
@@ -151,7 +152,7 @@ _DOUBTFUL = (
     _Kind(
         "XML",
         _EXTRACT,
-        opening=r"<(?!(?i:s|sos|bos)>)([A-Za-z][\w:.-]*)(\s+[\w:-]+=[^<>]*)?>\s*(\n|<(?!unk>)\w)",
+        opening=r"<(?!(?i:s|sos|bos)>)([A-Za-z][\w:.-]*)(\s+[\w:-]+=[^<>]*)?>( *\n|<(?!unk>)\w)",
         marker=r"</\w|/>",
     ),
     _Kind("XML", _EXTRACT, line=r"<(?!(?i:s|sos|bos)>)([A-Za-z][\w:.-]*)[\s>].*(</\1>|/>)"),
@@ -228,6 +229,7 @@ _DOUBTFUL = (
         marker=_FRACTION,
         least=2,
     ),
+    _Kind("a list of keys and numbers", _ITEMS, line=rf"\S*[\d_]\S*(\s++{_NUMBER})++", marker=r"\s-?\d+\.\d"),
     _Kind(
         "a list of vectors",
         _ITEMS,
@@ -237,13 +239,26 @@ _DOUBTFUL = (
     ),
 )
 
+# A file with such an ending is what it says, unless another format knows its content.
+_TITLES = {
+    **dict.fromkeys((".html", ".htm", ".xhtml"), "HTML"),
+    **dict.fromkeys((".xml", ".sgml", ".sgm"), "XML"),
+    **dict.fromkeys((".yaml", ".yml"), "YAML"),
+    **dict.fromkeys((".bed", ".narrowpeak", ".broadpeak", ".bedgraph"), "BED"),
+    **dict.fromkeys((".gff", ".gff3", ".gtf"), "GFF or GTF"),
+    ".tex": "LaTeX",
+    ".stm": "STM",
+    ".rttm": "RTTM",
+    ".toml": "an INI or TOML file",
+}
 _COMMENT = re.compile(r"#|;;|track |browser ")
 
 
 @per_document
 def _kind_among(document: Document, kinds: Sequence[_Kind]) -> _Kind | None:
     head = document.utf8[:HEAD_BYTES].decode(errors="ignore").lstrip()
-    lines = [line[:LINE_WIDTH] for line in first_lines(document) if not _COMMENT.match(line)]
+    filled = filter(None, (line[:LINE_WIDTH].strip() for line in head.split("\n", 10 * HEAD_LINES)))
+    lines = list(islice(filterfalse(_COMMENT.match, filled), HEAD_LINES))
     is_table = document.options.asked("text_column") is not None
     for kind in kinds:
         if len(lines) < kind.least and kind.line:
@@ -268,7 +283,7 @@ def _is_among(kinds: Sequence[_Kind], document: Document) -> bool:
 
 def _refuse(kinds: Sequence[_Kind], document: Document) -> NoReturn:
     kind = _kind_among(document, kinds)
-    assert kind
+    kind = kind or next(each for each in _KINDRED + _DOUBTFUL if each.title == _TITLES[document.ending])
     raise InputError(
         f"{document.name}: looks like {kind.title}. {kind.cure}. To take each line as it is, give --format text."
     )
@@ -280,6 +295,7 @@ FORMATS = [
         title="a format that is not read",
         read=partial(_refuse, _KINDRED),
         content=partial(_is_among, _KINDRED),
+        endings=tuple(_TITLES),
     ),
     Format(
         name="doubtful",

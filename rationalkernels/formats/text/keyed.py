@@ -21,6 +21,7 @@ _KEY = re.compile(r"(?=.*[\d_])[A-Za-z0-9]([\w.:/+=@#~-]*[^\W_])?", re.ASCII)
 _ORDINARY = re.compile(
     r"(?!0\d\d|\d{8})\d+([.:/-]\d+)?(-?[A-Za-z-]+)?"  # 12, 3.5, 10:30, 2-1, 1st, 5pm, 20-year-old
     r"|\d\d?[./:-]\d\d?[./:-]\d{1,4}|\d{4}[./-]\d\d?[./-]\d\d?(T.*)?"  # Dates, times and sections.
+    r"|\d\.\d+[eE][-+]?\d+"
     r"|[A-Z][a-z]+(19|20)\d\d[a-z]?|https?:.*|.*@.*\.[a-z]+"  # Citations and addresses.
 )
 
