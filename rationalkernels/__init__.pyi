@@ -19,6 +19,7 @@ from .kernels.expression import parse as parse
 from .kernels.feature_matrix import Features as Features
 from .kernels.rewrite import lexicon as lexicon
 from .kernels.rewrite import spelling as spelling
+from .kernels.rewrite import vectors as vectors
 from .kernels.writing import write_gram as write_gram
 from .labeling import HMPerceptron as HMPerceptron
 from .labeling import MarginalizedPerceptron as MarginalizedPerceptron
