@@ -168,6 +168,7 @@ MATRICES = {
     "decimal commas": rows(LOGS, ";").replace(".", ","),
     "pandas": pd.DataFrame(LOGS).to_csv(),
     "pandas with tokens": pd.DataFrame(LOGS[:, ::-1], columns=TOKENS[::-1]).to_csv(),
+    "padded header": "<pad>, x, y,\n" + rows(LOGS, ", "),
     "printed": str(LOGS),
     "kaldi": "u1  [\n" + rows(LOGS).rstrip() + " ]\n",
     **saved_as(rows(LOGS)),
@@ -277,6 +278,8 @@ def claimed(shape):
         (npz(a=np.zeros((10**4, 3))), {"limits": {"bytes": 10**4}}, "unpacked.*limit"),
         (npz(a=LOGS, b=LOGS[:, :2]), {}, "'b'.*2 columns"),
         (npz(a=LOGS)[:-9], {}, "cut short"),
+        ("n/a,-1.5,-2.5\n" + rows(LOGS, ","), {}, "line 1: .* is not a row"),
+        ("#DIV/0!,-1.5,-2.5\n" + rows(LOGS, ","), {}, "line 1: .* is not a row"),
         ("[[0.5, 0.25, 0.25], [0.5]]", {}, "all of one length"),
         ("[[0.5, 0.25, " + "[" * 10**4, {}, "nesting"),
         (rows(LOGS) + "-1.5 -2.5\n", {}, "line 4: has 2 numbers"),
@@ -314,6 +317,12 @@ def test_a_broken_member_can_be_skipped(saved):
 def test_other_rows_of_numbers_are_not_matrices(saved, text):
     with warnings.catch_warnings(action="ignore"):
         assert "token_floor" not in rk.read(saved(text)).options
+
+
+@pytest.mark.parametrize("field", ["spans", "logits"])
+def test_a_record_with_a_text_is_not_a_matrix(saved, field):
+    record = json.dumps({field: [[0, 3], [4, 8]], "text": "pay bill"})
+    assert rk.read(saved(record))[0].best_path() == ["pay", "bill"]
 
 
 def test_a_model_keeps_the_vocabulary_and_the_pruning(saved, tmp_path):

@@ -98,7 +98,7 @@ def listed_vocabulary(text: str) -> dict[int, str] | None:
         return dict(enumerate(piece[1] for piece in scored if piece))
     # DeepSpeech's alphabet.txt has comments, and escapes the token #.
     lines = ["#" if line == "\\#" else line for line in lines if not re.match(r"# +\S", line)]
-    tokens = [line.strip() or line[:1] for line in lines]
+    tokens = [line if line == " " else line.strip() for line in lines]
     while tokens and not tokens[-1].strip() and (not tokens[-1] or " " in tokens[:-1]):
         tokens.pop()
     numbered = sum(bool(re.search(r'.[\s,;|]"?[0-9]+"?[,;|]*$', token)) for token in tokens)

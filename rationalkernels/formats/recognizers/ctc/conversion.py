@@ -153,16 +153,13 @@ def _vocabulary(
             f"{place}: is a matrix of {frames:,} × {columns:,} numbers. If it is CTC output, give the model's "
             "vocabulary with --symbols (in Python, symbols= of rk.read or rk.corpus)."
         )
-    if columns > len(table) + 1 or (frames - len(table) in (0, 1) and abs(columns - len(table)) > 2):
-        is_turned = frames - len(table) in (0, 1)
-        raise InputError(
-            f"{place}: has {columns:,} columns, but the vocabulary has {len(table):,} tokens. "
-            "Give --symbols the vocabulary of the model that wrote it."
-            + f" It has {frames:,} rows: if those are the tokens, transpose it."
-            * is_turned
-        )
     options = document.options
-    return fitted_vocabulary(table, columns, options.blank, options.fillers or "drop", place)
+    try:
+        return fitted_vocabulary(table, columns, options.blank, options.fillers or "drop", place)
+    except InputError as error:
+        if frames - len(table) not in (0, 1) or columns - len(table) in (0, 1):
+            raise
+        raise InputError(f"{error} It has {frames:,} rows: if those are the tokens, transpose it.") from None
 
 
 def _of_tokens(

@@ -19,7 +19,8 @@ def _kind(document: Document) -> str | None:
         name_length = int.from_bytes(data[26:28], "little")
         return "npz" if data[30 : 30 + name_length].endswith(b".npy") else None
     head = data[:_HEAD].decode(marked_encoding(data) or "latin-1", "ignore")
-    return "json" if starts_as_matrix(head) else None
+    has_vocabulary = document.options.symbols is not None or document.format == "ctc"
+    return "json" if starts_as_matrix(head, has_vocabulary) else None
 
 
 def _read(document: Document) -> Corpus:

@@ -30,7 +30,9 @@ def read(document: Document, kind: str) -> Corpus:
         arrays = json_arrays(document)
     else:
         arrays = text_arrays(document)
-        table = _header_table(document) or table
+        header = _header_table(document)
+        if header and (table is None or sorted(table.values()) == sorted(header.values())):
+            table = header
     return from_matrices(document, _matrices(document, arrays), table)
 
 

@@ -21,14 +21,18 @@ _ROWS = r"(?:\[\s*){2,3}(?:-?\d[-+.\deE]*|-?Infinity|NaN)\s*,"
 """NumPy prints a matrix with the same brackets, but with no commas."""
 
 
-def starts_as_matrix(head: str) -> bool:
-    """Whether text begins as a matrix, an object of matrices, or a record that has one under a usual name."""
+def starts_as_matrix(head: str, has_vocabulary: bool) -> bool:
+    """Whether text begins as a matrix, an object of matrices, or a record that has one under a usual name.
+
+    A record that also has a text is the row of a table, unless the user gave a vocabulary.
+    """
     head = head.lstrip("\ufeff \t\r\n")
-    if not head.startswith(("[", "{")):
+    if not head.startswith(("[", "{")) or not re.search(_ROWS, head):
         return False
-    first_field = r'\{\s*"[^"]*"\s*:\s*'
-    named_field = rf'(?:\[\s*)?\{{[^{{}}]*"(?:{"|".join(_SCORES)})"\s*:\s*'
-    return bool(re.match(f"(?:{first_field}|{named_field}|){_ROWS}", head))
+    has_text = bool(set(re.findall(r'"(\w+)"\s*:[\s\[]*"', head)) - set(_KEYS))
+    if re.match(rf'(?:\[\s*)?\{{[^{{}}]*"(?:{"|".join(_SCORES)})"\s*:\s*{_ROWS}', head):
+        return has_vocabulary or not has_text
+    return bool(re.match(rf'(?:\{{\s*"[^"]*"\s*:\s*)?{_ROWS}', head)) and not has_text
 
 
 def json_arrays(document: Document) -> Iterator[tuple[str | None, np.ndarray]]:

@@ -29,6 +29,13 @@ def _is_row(cells: list[str]) -> bool:
     return len(cells) > 1 and all(map(_NUMBER.fullmatch, cells[:50]))
 
 
+def _is_damaged_row(cells: list[str]) -> bool:
+    """Whether a line that is not a row ends in scores, as no title or header does."""
+    return (
+        len(cells) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells[-2:]) and not cells[-1].isdecimal()
+    )
+
+
 def _is_counting(values: np.ndarray) -> bool:
     """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., as a table numbers its rows and columns."""
     return bool(len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all())
@@ -65,7 +72,7 @@ def header_names(document: Document) -> list[str]:
     line = lines[above].removeprefix("# ")
     mark = max(",;\t ", key=line.count)
     try:
-        return next(csv.reader([line], delimiter=mark))
+        return [cell.strip() or cell for cell in next(csv.reader([line.removesuffix(mark)], delimiter=mark))]
     except csv.Error:
         return []
 
@@ -85,12 +92,12 @@ def text_arrays(document: Document) -> Iterator[tuple[str | None, np.ndarray]]:
             key = opening[1]
             rows = []
             is_open = True
-        elif cells and not line.lstrip().startswith("#"):
+        elif cells and not (line.lstrip().startswith("#") and not _is_damaged_row(cells)):
             try:
                 row = np.array(cells, np.float64)
             except ValueError:
                 titles += 1
-                if rows or key or titles > _MOST_TITLE_LINES:
+                if rows or key or titles > _MOST_TITLE_LINES or _is_damaged_row(cells):
                     raise InputError(f"{place}: {excerpt(line)} is not a row of numbers.") from None
                 continue
             if not rows and _is_counting(row):

@@ -56,6 +56,8 @@ def fitted_vocabulary(
     InputError
         If the sizes differ, or the blank cannot be found.
     """
+    if columns > len(table) + 1:
+        raise _misfit(table, columns, place)
     listed = {
         column: name
         for column, name in table.items()
@@ -130,7 +132,7 @@ def _misfit(table: Mapping[int, str], columns: int, place: str) -> InputError:
         problem += f", numbered {first_few(numbers, 3)}, and not from 0 in a row"
     cure = "Give --symbols the vocabulary of the model that wrote it."
     if len(table) == columns - 1:
-        cure += " If the vocabulary leaves out the blank, give its column with --blank."
+        cure += f" If it leaves out the blank, give that column, such as --blank {columns - 1} for the last."
     return InputError(f"{problem}. {cure}")
 
 
