@@ -23,6 +23,7 @@ MAX_ARCS = 1000
 MAX_SECONDS = 60
 NOTEBOOK_SECONDS = 5
 _LONGEST_LINE = 100
+_LONGEST_ON_LOOP = 9
 
 
 class Drawable(Protocol):
@@ -53,6 +54,8 @@ class Figure(NamedTuple):
     edges: Sequence[Edge]
     caption: Sequence[str] = ()
     as_costs: bool = False
+    rest: Sequence[str] = ()
+    """The lines of a box that stands for all states that are left out. Edges know it as state `len(final)`."""
 
 
 def _quoted(*lines: str) -> str:
@@ -84,6 +87,13 @@ def check_size(arcs: int, what: str, cure: str) -> None:
         raise LimitError(f"{what} has {arcs:,} arcs to draw, and the limit is {MAX_ARCS:,}. {cure}")
 
 
+def _wide_loop(state: str, lines: Sequence[str]) -> Iterator[str]:
+    """Graphviz leaves no room for the width of a loop's label. So the label is a node, and the loop goes through it."""
+    loop = f"loop_{state}"
+    yield f"{loop} [label={_quoted(*lines)}, shape=box, style=rounded, color=gray80, margin=0.06, height=0];"
+    yield f"{{rank=same; {loop} -> {state}; {loop} -> {state} [dir=none];}}"
+
+
 def _statements(figure: Figure, prefix: str) -> Iterator[str]:
     """Yield a DOT statement for each state and edge. `prefix` keeps the states of several figures apart."""
     for state, cost in enumerate(figure.final):
@@ -95,7 +105,12 @@ def _statements(figure: Figure, prefix: str) -> Iterator[str]:
         if state == 0:
             style += ", style=bold"
         yield f"{prefix}{state} [label={_quoted(label)}{style}];"
+    if figure.rest:
+        yield f"{prefix}{len(figure.final)} [label={_quoted(*figure.rest)}, shape=box, style=dashed, margin=0.1];"
     for edge in figure.edges:
+        if edge.source == edge.target and (len(edge.lines) > 1 or len(edge.lines[0]) > _LONGEST_ON_LOOP):
+            yield from _wide_loop(f"{prefix}{edge.source}", edge.lines)
+            continue
         style = ""
         if edge.colour:
             style += f", color={_quoted(edge.colour)}, fontcolor={_quoted(edge.colour)}"

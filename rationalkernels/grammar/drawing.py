@@ -1,20 +1,26 @@
 """`figure_of` draws a machine as a paper would, with all arcs between two states folded into a few lines.
 
 σ is any symbol, and after the colon the same one again; τ is any other than σ. `[a b]` is one of these, and
-`[^a b]` any but these.
+`[^a b]` any but these. A large machine is drawn in summary: the states nearest its start, and a box for the rest.
 """
 
 import re
+import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from rationalkernels.automata.drawing import Edge, Figure, check_size, shortened, weight_text
+from rationalkernels.automata.drawing import Edge, Figure, shortened, weight_text
+from rationalkernels.automata.fst import FstArrays
 from rationalkernels.grammar.machine import ANOTHER, MARKER, OTHER, Machine
 from rationalkernels.grammar.simplify import select
 
+_MAX_ARROWS = 200  # in a picture of the whole machine
+_SUMMARY_ARROWS = 30
+_SUMMARY_STATES = 12
 _MAX_LINES = 8  # on one edge
+_MAX_WIDTH = 32  # of a line, in characters
 _MAX_NAMES = 6  # in one class of symbols
 _Arc = tuple[int, int, str]  # its two labels, and its weight as text
 
@@ -105,12 +111,38 @@ class _Labeler:
         return lines + changes
 
 
+def _wrapped(line: str) -> list[str]:
+    return textwrap.wrap(line, _MAX_WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def _arrows(arcs: FstArrays) -> int:
+    return len(np.unique(arcs.source * (len(arcs.final) + 1) + arcs.target))
+
+
+def _summarized(machine: Machine) -> tuple[FstArrays, list[str]]:
+    """The arcs to draw, and the text of the box that stands for the other states, if there are too many.
+
+    A machine's states are numbered breadth first, so the first ones are those nearest the start.
+    """
+    arcs = machine.arcs
+    if _arrows(arcs) <= _MAX_ARROWS:
+        return arcs, []
+    for states in range(min(_SUMMARY_STATES, machine.states - 1), 0, -1):
+        part = select(arcs, arcs.source < states)
+        part = part._replace(target=np.minimum(part.target, states), final=arcs.final[:states])
+        if _arrows(part) <= _SUMMARY_ARROWS:
+            break
+    return part, [
+        f"{machine.states - states:,} more states,",
+        f"{np.isfinite(arcs.final[states:]).sum():,} of them final,",
+        f"with {len(arcs.cost) - len(part.cost):,} arcs",
+    ]
+
+
 def figure_of(machine: Machine, caption: Sequence[str] = ()) -> Figure:
     """Return the picture of a machine. Weights are shown as its semiring has them: probabilities, or costs."""
-    arcs = machine.arcs
+    arcs, rest = _summarized(machine)
     as_costs = machine.semiring.name != "probability"
-    joined_pairs = np.unique(arcs.source * machine.states + arcs.target)
-    check_size(len(joined_pairs), "the transducer", "Draw a smaller case.")
     # The mirror image of an arc on a stand-in says nothing new.
     arcs = select(arcs, (arcs.ilabel != ANOTHER) & ((arcs.olabel != ANOTHER) | (arcs.ilabel == OTHER)))
     weights = {cost: weight_text(cost, as_costs) for cost in np.unique(arcs.cost).tolist()}
@@ -119,5 +151,10 @@ def figure_of(machine: Machine, caption: Sequence[str] = ()) -> Figure:
     for source, read, written, cost, target in zip(*columns, strict=True):
         between[source, target].append((read, written, weights[cost]))
     labeler = _Labeler(machine)
-    edges = [Edge(*ends, labeler.lines(each)) for ends, each in between.items()]
-    return Figure(machine.arcs.final.tolist(), edges, caption, as_costs)
+    edges = []
+    for (source, target), each in between.items():
+        lines = labeler.lines(each)
+        if target == len(arcs.final) and len(lines) > 2:
+            lines = [*lines[:2], f"… {len(each):,} arcs in all"]
+        edges.append(Edge(source, target, [part for line in lines for part in _wrapped(line)]))
+    return Figure(arcs.final.tolist(), edges, caption, as_costs, rest)

@@ -1,15 +1,21 @@
+import itertools
+import json
 import re
 import shutil
+import subprocess
 
 import pytest
 
 import rationalkernels as rk
 from rationalkernels.kernels.pictures import kernel_dot
+from tests.conftest import ROOT
 from tests.grammar.helpers import one_liner
 
 
 def arcs(kernel, **options):
-    found = re.findall(r'(\w+) -> (\w+) \[label="(.*)"\]', kernel_dot(kernel, **options))
+    dot = kernel_dot(kernel, **options)
+    found = re.findall(r'(\w+) -> (\w+) \[label="(.*)"\]', dot)
+    found += [(state, state, label) for state, label in re.findall(r'loop_(\w+) \[label="(.*)", shape', dot)]
     return {f"{source}→{target}": set(label.split("\\n")) for source, target, label in found}
 
 
@@ -64,6 +70,39 @@ def test_each_grammar_of_a_sum_gets_its_own_figure():
 
 
 @pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is absent")
-def test_a_notebook_gets_a_picture_unless_it_is_too_large():
+def test_a_notebook_gets_a_picture_and_a_large_grammar_a_summary():
     assert "σ:ε/0.5" in rk.gappy(n=2).normalized()._repr_svg_()
-    assert rk.gapped_kmer(60, 30)._repr_svg_() is None
+    large = rk.gapped_kmer(60, 30)
+    assert f"{large.compiled.states - 12:,} more states" in large._repr_svg_()
+    assert len(arcs(large)) <= 30
+
+
+def word_classes(sigma):
+    colours = sigma.string_map(dict.fromkeys(["crimson", "turquoise", "ultramarine", "vermilion"], "COLOUR"))
+    animals = sigma.string_map(dict.fromkeys(["hippopotamus", "rhinoceros", "crocodile"], "ANIMAL"))
+    return colours.star + sigma("a") + animals.star
+
+
+def label_boxes(kernel):
+    """Left, right, bottom and top of each line of text, as Graphviz places it."""
+    graph = json.loads(
+        subprocess.run(["dot", "-Tjson"], input=kernel_dot(kernel).encode(), capture_output=True).stdout
+    )
+    texts = [
+        step
+        for part in graph["objects"] + graph["edges"]
+        for step in part.get("_ldraw_", ())
+        if step["op"] == "T"
+    ]
+    return [
+        (x - text["width"] / 2, x + text["width"] / 2, y, y + 8) for text in texts for x, y in [text["pt"]]
+    ]
+
+
+@pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is absent")
+@pytest.mark.parametrize("source", [word_classes, "examples/grammars/classes.py", "grammars/alignment.py"])
+def test_no_two_labels_overlap(source):
+    boxes = label_boxes(rk.load_grammar(source if callable(source) else ROOT / source))
+    assert len(boxes) > 4
+    for a, b in itertools.combinations(boxes, 2):
+        assert a[1] <= b[0] or b[1] <= a[0] or a[3] <= b[2] or b[3] <= a[2]
