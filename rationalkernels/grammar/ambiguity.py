@@ -1,7 +1,8 @@
 """Rules that can rewrite one input in several ways, and so multiply what a counter counts after them.
 
+`is_ambiguous` and `merges_paths` test any FST for paths with the same labels.
 `multiplying_input` finds an input that shows it, `best_only` keeps the best rewrite of each input, and `shared`
-divides each input's weight among its rewrites. All three determinize the rule's input side: a *subset* holds the
+divides each input's weight among its rewrites. These three determinize the rule's input side: a *subset* holds the
 states that an input reaches, each with its cost relative to the others. pynini's own `determinize` rounds
 weights, and would make the rule remember which unnamed symbol it has read.
 """
@@ -9,6 +10,7 @@ weights, and would make the rule remember which unnamed symbol it has read.
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -17,8 +19,8 @@ import pynini
 
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
 from rationalkernels.grammar.semirings import plus
-from rationalkernels.grammar.simplify import simplified
-from rationalkernels.support.errors import GrammarError, LimitError
+from rationalkernels.grammar.simplify import simplified, without_weights
+from rationalkernels.support.errors import DivergenceError, GrammarError, LimitError
 
 _DIGITS = 13
 """Subsets whose costs agree to this many decimals are the same."""
@@ -130,6 +132,7 @@ class _Determinizer:
                 )
             for label, after in sorted(following.items(), reverse=True):  # Named symbols come first.
                 least = min(self._with_insertions(after).values(), key=_merit)
+                limit -= len(after)
                 after = {state: _relative(each, least) for state, each in after.items()}
                 target = numbers.setdefault(self._key(after), len(self.subsets))
                 if target == len(self.subsets):
@@ -158,12 +161,38 @@ def _relative(reached: _Reached, least: _Reached) -> _Reached:
     return reached._replace(cost=reached.cost - least.cost, copies=copies)
 
 
+def _path_counts(fst: FstArrays) -> FstArrays | None:
+    """The simplified FST without weights, or None if simplifying adds up paths with the same labels."""
+    try:
+        fst = simplified(without_weights(fst), tropical=False)
+    except DivergenceError:
+        return None
+    return None if (fst.cost < 0).any() or (fst.final < 0).any() else fst
+
+
+def merges_paths(fst: FstArrays) -> bool:
+    """Whether simplifying the FST adds up paths with the same labels."""
+    return _path_counts(fst) is None
+
+
+def is_ambiguous(fst: FstArrays) -> bool:
+    """Whether two paths have the same labels. They then add up, or run side by side in the FST's square."""
+    arcs = _path_counts(fst)
+    if arcs is None:
+        return True
+    pair = 1 + np.unique(arcs.ilabel.astype(np.int64) << 32 | arcs.olabel, return_inverse=True)[1]
+    encoded = from_arrays(arcs._replace(ilabel=pair, olabel=pair)).arcsort()
+    return bool(pynini.compose(encoded, encoded).num_states() > len(arcs.final))
+
+
 def multiplying_input(rule: FstArrays) -> tuple[list[int], float] | None:
     """Find a short input that has several paths, whose weights sum to more than 1.
 
     Returns its labels and that sum. The search is bounded, so None does not prove that there is no such input.
     """
-    try:
+    with suppress(GrammarError, LimitError):
+        if not is_ambiguous(rule._replace(olabel=rule.ilabel)):
+            return None
         subsets = _Determinizer(rule, keeps_best=False)
         inputs: list[tuple[list[int], float]] = [([], 0.0)]
         for step in subsets.steps(_MAX_STEPS_TO_WARN):
@@ -177,8 +206,6 @@ def multiplying_input(rule: FstArrays) -> tuple[list[int], float] | None:
                 total = cost + subsets.total(step.subset)
                 if total < -_TOLERANCE:
                     return labels, math.exp(min(-total, 700))
-    except (GrammarError, LimitError):
-        pass
     return None
 
 

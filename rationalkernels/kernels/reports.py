@@ -15,6 +15,7 @@ from rationalkernels.grammar.machine import MARKER, Machine
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.grammar import Grammar, grammars_in
 from rationalkernels.kernels.literals import literal
+from rationalkernels.kernels.operations.rewriting import Through, WithinWords
 from rationalkernels.kernels.pictures import machines_in
 from rationalkernels.support.errors import first_few, require_choice
 
@@ -129,7 +130,16 @@ def _table(rows: list[list[str]]) -> Iterator[str]:
         )
 
 
-def _feature_lines(grammar: Grammar, items: Corpus, top: int) -> Iterator[str]:
+def _counting_parts(kernel: Kernel) -> Iterator[Kernel]:
+    """Yield the grammars inside a kernel, each together with any rewrite that its items pass through."""
+    if isinstance(kernel, Grammar | Through | WithinWords):
+        yield kernel
+    else:
+        for operand in kernel.operands.values():
+            yield from _counting_parts(operand)
+
+
+def _feature_lines(grammar: Kernel, items: Corpus, top: int) -> Iterator[str]:
     with warnings.catch_warnings():  # One sentence seldom holds all of a pattern's words.
         warnings.filterwarnings("ignore", message="(?s).*which no item holds")
         matrix, names = grammar.features(items)
@@ -156,11 +166,12 @@ def sample_lines(kernel: Kernel, sentences: Sequence[str], tokens: str | None, t
     texts = list(sentences) or [" ".join(items[0].best_path())]
     if not sentences:
         yield f"sample: {texts[0]}"
-    for name, grammar in {repr(grammar): grammar for grammar in grammars_in(kernel)}.items():
-        if obstacle := rules.obstacle(grammar.compiled):
-            yield f"{name} has no features: {obstacle}"
+    for name, part in {repr(part): part for part in _counting_parts(kernel)}.items():
+        if part.has_features:
+            yield from _feature_lines(part, items, top)
         else:
-            yield from _feature_lines(grammar, items, top)
+            obstacles = filter(None, map(rules.obstacle, machines_in(part).values()))
+            yield f"{name} has no features: {next(obstacles, 'an operation in it does not keep them')}"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="(?s).*which no item holds")
         values = kernel(items)

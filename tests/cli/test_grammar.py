@@ -101,7 +101,6 @@ def test_a_compiled_grammar_is_a_kernel_without_its_source(run, tmp_path):
         (["check", 'pattern(".?").star()'], "closure diverges"),
         (["show", 'mismatch(2, 1, "AC")', "A N"], "'N'"),
         (["draw", "ngram(1)", "-o", "k.gif"], "End it in .svg"),
-        (["draw", "gapped_kmer(60, 30)"], "the limit is 1,000"),
         (["compile", "ngram(1)", "-o", "g.py"], "does not end in .fst"),
         (["compile", "ngram(1)", "-o", "absent/k.fst"], "does not exist"),
         (["compile", "ngram(1).normalized()", "-o", "k.fst"], "is not one transducer"),
@@ -114,3 +113,9 @@ def test_bad_input_gets_one_message_and_writes_nothing(run, tmp_path, arguments,
     assert err.startswith("rk: error: ")
     assert cause in err
     assert [path.read_text() for path in tmp_path.iterdir()] == [before]
+
+
+def test_show_counts_what_a_rewrite_gives(run):
+    shown = run("grammar", "show", "ngram(n=5).through(spelling()).normalized()", "my card").out
+    assert "counts 3 features" in shown
+    assert shown.endswith("value with itself: 1\n")

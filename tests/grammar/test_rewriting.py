@@ -1,5 +1,6 @@
 """Rewrite rules before a counter, against rewriting in plain Python."""
 
+import itertools
 import math
 from collections import Counter
 
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rationalkernels as rk
+from rationalkernels.grammar import anywhere, repeat
 from rationalkernels.support.errors import GrammarError
 from tests.grammar.helpers import ANY_WARNING, EXAMPLES, counted, dot, ngrams, one_liner, written
 
@@ -155,3 +157,14 @@ def test_the_example_strips_suffixes_from_any_word():
 def test_a_rule_that_writes_beyond_its_alphabet_is_refused(tmp_path, rule):
     with pytest.raises(GrammarError, match="line 3: a rule writes a symbol that its last argument lacks"):
         one_liner(tmp_path, rule)
+
+
+def test_a_whole_vocabulary_can_be_spelled_before_a_counter():
+    words = ["".join(letters) * 2 for letters in itertools.product("abcdefghijkl", repeat=3)]
+
+    def counter(sigma):
+        spell = sigma.string_map({word: " ".join(word + "_") for word in words})
+        return spell.star @ anywhere(sigma, repeat(sigma.any, 2, 9))
+
+    wanted = sum((ngrams(list("abcabc_lkjlkj_"), n) for n in range(2, 10)), Counter())
+    assert counted(rk.load_grammar(counter), ["abcabc", "lkjlkj"]) == pytest.approx(wanted)

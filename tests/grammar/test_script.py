@@ -201,7 +201,9 @@ def test_a_grammar_over_bytes_needs_no_sigma(tmp_path):
     assert counted(kernel, "a phph1p") == ngrams([*"a ff", "NUM", "p"], 2)
     with pytest.raises(InputError, match=r"item '0' holds the symbol 'phone'"):
         kernel(["phone"])
-    assert counted(kernel, "café") == ngrams([*"caf", "<195>", "<169>"], 2)  # Two bytes, and not the byte 233.
+    assert counted(kernel, "café") == ngrams(
+        [*"caf", "<195>", "<169>"], 2
+    )  # Two bytes, and not the byte 233.
 
 
 @pytest.mark.parametrize("letters", ["aé", "aж"])

@@ -19,10 +19,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pynini
 
 from rationalkernels.automata.fst import from_arrays, to_arrays
+from rationalkernels.grammar.ambiguity import is_ambiguous, merges_paths
 from rationalkernels.grammar.kit import cdrewrite, refuse_string, string_error
 from rationalkernels.grammar.loading.syntax import (
     COMBINING_METHODS,
@@ -35,8 +35,8 @@ from rationalkernels.grammar.loading.syntax import (
 )
 from rationalkernels.grammar.rules import current_watch
 from rationalkernels.grammar.semirings import Semiring
-from rationalkernels.grammar.simplify import MAX_STATES, simplified, without_weights
-from rationalkernels.support.errors import DivergenceError, warn
+from rationalkernels.grammar.simplify import MAX_STATES, simplified
+from rationalkernels.support.errors import warn
 
 _OPERATORS = {
     name: getattr(operator, f"__{name}__") for plain in OPERATORS.values() for name in (plain, "i" + plain)
@@ -171,7 +171,7 @@ class Operations:
         if _has_log_arcs(owner):
             return partial(self._simplify, owner)
         adds_paths = self.semiring is not None and not self.semiring.tropical
-        if name == "optimize" and adds_paths and _is_ambiguous(owner):
+        if name == "optimize" and adds_paths and is_ambiguous(to_arrays(owner)):
             warn(
                 "optimize() on standard arcs merges paths with the same labels, which would each have counted. "
                 "Drop it to count them all, or write unweighted(fst) to count them once."
@@ -196,7 +196,7 @@ class Operations:
 
     def _cross(self, fst1: Any, fst2: Any) -> pynini.Fst:
         """Keeps a side's equal paths apart. Added up, they would look like a weight to `cdrewrite`."""
-        for model in (side for side in (fst1, fst2) if _has_log_arcs(side) and _merges_paths(side)):
+        for model in (side for side in (fst1, fst2) if _has_log_arcs(side) and merges_paths(to_arrays(side))):
             empty = pynini.accep("", arc_type=model.arc_type())
             reading = pynini.arcmap(empty + fst1, map_type="output_epsilon")
             return reading + pynini.arcmap(empty + fst2, map_type="input_epsilon")
@@ -225,22 +225,3 @@ def _evaluate(mode: str, source: Any, globals: Any = None, locals: Any = None, *
 
 def _has_log_arcs(value: object) -> bool:
     return isinstance(value, pynini.Fst) and value.arc_type() != "standard"
-
-
-def _merges_paths(fst: pynini.Fst) -> bool:
-    """Whether simplifying the FST adds up paths that have the same labels."""
-    try:
-        arcs = simplified(without_weights(to_arrays(fst)), tropical=False)
-    except DivergenceError:
-        return True
-    return bool((arcs.cost < 0).any() or (arcs.final < 0).any())
-
-
-def _is_ambiguous(fst: pynini.Fst) -> bool:
-    """Whether two paths have the same labels. They then add up, or run side by side in the FST's square."""
-    if _merges_paths(fst):
-        return True
-    arcs = simplified(without_weights(to_arrays(fst)), tropical=False)
-    pair = 1 + np.unique(arcs.ilabel.astype(np.int64) << 32 | arcs.olabel, return_inverse=True)[1]
-    encoded = from_arrays(arcs._replace(ilabel=pair, olabel=pair)).arcsort()
-    return bool(pynini.compose(encoded, encoded).num_states() > len(arcs.final))
