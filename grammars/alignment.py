@@ -7,8 +7,9 @@ in this form Saigo, Vert, Ueda and Akutsu (2004), Protein Homology Detection Usi
 
 Parameters
 ----------
-matrix : mapping or path, optional
-    The scores of single pairs: {("A", "G"): 1}, or the path of a matrix such as BLOSUM62.
+matrix : mapping, str or path, optional
+    The scores of single pairs: {("A", "G"): 1}, the name of a standard matrix such as "BLOSUM62" (Henikoff
+    and Henikoff 1992) or "PAM250", or the path of a matrix or of lines like `A G 1`.
 match : float, default=2
     The score of two equal symbols that `matrix` does not list.
 mismatch : float, default=-1

@@ -12,8 +12,8 @@ delete : float, default=1
 insert : float, default=1
     The cost of inserting a symbol of the second item.
 costs : mapping or path, optional
-    Overrides single edits: {("a", "b"): 0.5, ("a", ""): 2, ("", "b"): 3}, or the path of such a
-    matrix.
+    Overrides single edits: {("a", "b"): 0.5, ("a", ""): 2, ("", "b"): 3}, or the path of a matrix or
+    of lines like `a b 0.5`. A pair holds in one direction only.
 
 Raises
 ------

@@ -13,7 +13,9 @@ import pynini
 
 from rationalkernels.automata.fst import FstArrays, from_arrays
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, MARKER, OTHER
-from rationalkernels.grammar.simplify import check_size
+from rationalkernels.grammar.semirings import Semiring
+from rationalkernels.grammar.simplify import check_size, select
+from rationalkernels.grammar.substitutions import with_default_substitution
 from rationalkernels.grammar.tables import read_string_map
 from rationalkernels.support.errors import GrammarError
 from rationalkernels.support.files import PathLike
@@ -21,6 +23,10 @@ from rationalkernels.support.files import PathLike
 OFFSET = 0x200000
 """Added to a machine's labels while its grammar runs. It lies beyond Unicode and pynini's generated labels,
 so the bytes of a Python string are never mistaken for symbols."""
+MAX_DENSE_SYMBOLS = 300
+"""Up to this many symbols, every substitution has an arc of its own."""
+_MAX_DENSE_FACTOR = 8
+"""So it has where that makes no more than this many arcs for each listed pair."""
 
 
 def normalized(name: str) -> str:
@@ -30,8 +36,12 @@ def normalized(name: str) -> str:
 
 def one_step(ilabels: np.ndarray, olabels: np.ndarray, costs: np.ndarray | float = 0.0) -> pynini.Fst:
     """Return an FST of two states, with an arc between them for each pair of labels."""
+    return from_arrays(_parallel_arcs(ilabels, olabels, costs))
+
+
+def _parallel_arcs(ilabels: np.ndarray, olabels: np.ndarray, costs: np.ndarray | float) -> FstArrays:
     zeros = np.zeros(len(ilabels), int)
-    return from_arrays(FstArrays(0, zeros, ilabels, olabels, zeros + costs, zeros + 1, np.array([np.inf, 0])))
+    return FstArrays(0, zeros, ilabels, olabels, zeros + costs, zeros + 1, np.array([np.inf, 0]))
 
 
 def _listed(symbols: Iterable[str]) -> Iterable[str]:
@@ -80,6 +90,8 @@ class Alphabet:
     ----------
     names : iterable of str, optional
         The symbols that are known from the start.
+    semiring : Semiring, optional
+        The grammar's semiring. Knowing it makes a large table of `pairs` take fewer arcs.
 
     Examples
     --------
@@ -88,7 +100,8 @@ class Alphabet:
     'log64'
     """
 
-    def __init__(self, names: Iterable[str] = ()) -> None:
+    def __init__(self, names: Iterable[str] = (), semiring: Semiring | None = None) -> None:
+        self._semiring = semiring
         self._labels = {name: label for label, name in enumerate(names, OFFSET + FIRST_NAMED)}
         self._declared: tuple[str, ...] | None = None
         self._expected: dict[str, None] = {}
@@ -185,7 +198,7 @@ class Alphabet:
         Returns
         -------
         pynini.Fst
-            A transducer with one arc per pair of different symbols.
+            A transducer with one path per pair of different symbols.
 
         Raises
         ------
@@ -368,7 +381,9 @@ class Alphabet:
         Returns
         -------
         pynini.Fst
-            A transducer with one arc per allowed edit.
+            A transducer with one arc per allowed edit. Beyond 300 symbols, a substitution at the cost
+            `different` takes two arcs that many pairs share. A cheaper pair may then have two paths, whose
+            weights add up to its own.
 
         Raises
         ------
@@ -385,10 +400,14 @@ class Alphabet:
         if self._declared:  # The table may go beyond the alphabet.
             known = {"", *self._declared}
             costs = {pair: cost for pair, cost in costs.items() if known.issuperset(map(normalized, pair))}
-        listed = {name: int(self._find([name])[0]) if name else 0 for pair in costs for name in pair}
+        names = [name for name in dict.fromkeys(itertools.chain.from_iterable(costs)) if name]
+        listed = {"": 0, **dict(zip(names, self._find(names).tolist(), strict=True))}
         symbols = self._all()
-        check_size(len(costs) if different == np.inf else len(symbols) ** 2)
-        replaceable = symbols[:0] if different == np.inf else symbols
+        is_sparse = different < np.inf and len(symbols) ** 2 > max(
+            MAX_DENSE_SYMBOLS**2, _MAX_DENSE_FACTOR * len(costs)
+        )
+        replaceable = symbols[:0] if different == np.inf or is_sparse else symbols
+        check_size(max(len(costs), len(replaceable) ** 2))
         left, right = np.meshgrid(replaceable, replaceable)
         table = np.array([[listed[name] for name in pair] for pair in costs], int).reshape(-1, 2)
         groups: list[tuple[Any, Any, Any]] = [
@@ -401,8 +420,11 @@ class Alphabet:
         columns = zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
         ilabel, olabel, cost = map(np.concatenate, columns)
         first = np.unique(ilabel << 32 | olabel, return_index=True)[1]  # The earlier group wins.
-        first = first[cost[first] != np.inf]
-        return one_step(ilabel[first], olabel[first], cost[first])
+        edits = _parallel_arcs(ilabel[first], olabel[first], cost[first])
+        if not is_sparse:
+            return from_arrays(select(edits, edits.cost != np.inf))
+        stand_ins = 0 if self._declared else 2
+        return from_arrays(with_default_substitution(edits, symbols, stand_ins, different, self._semiring))
 
     def declare(self, symbols: Iterable[str]) -> None:
         """Close the alphabet, so that items may hold only these symbols. Call it first.

@@ -14,6 +14,7 @@ import pynini
 
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
 from rationalkernels.automata.symbols import Symbols
+from rationalkernels.grammar import symmetry
 from rationalkernels.grammar.semirings import Semiring
 from rationalkernels.grammar.simplify import check_size, select, simplified, with_arcs, without_weights
 from rationalkernels.support.errors import GrammarError
@@ -87,8 +88,10 @@ class Machine:
 
     @cached_property
     def is_symmetric(self) -> bool:
-        """Whether K(x, y) = K(y, x) shows in the machine's form."""
-        return self.is_counter or _same_arcs(self.arcs, _inverted(self.arcs))
+        """Whether K(x, y) = K(y, x) follows from the machine's form."""
+        if self.is_counter or _same_arcs(self.arcs, _inverted(self.arcs)):
+            return True
+        return symmetry.is_symmetric(self.arcs)
 
     @cached_property
     def transducer(self) -> "Machine":

@@ -1,7 +1,7 @@
 """Exact simplification of a transducer, and the limits on its size.
 
 `simplified` returns a small equivalent with no ε:ε arc, and `check_size` enforces the limits. `select`,
-`with_arcs`, `without_weights` and `reached` are helpers for work on arcs.
+`with_arcs`, `without_weights`, `reached`, `relay_states` and `hashed` are helpers for work on arcs.
 
 Every step is exact in both semirings. pynini's `optimize` is not: it quantizes weights, and on tropical arcs
 it drops paths that a counter must add. Labels stay paired as the author paired them, which the stand-ins need.
@@ -125,6 +125,27 @@ def reached(starts: np.ndarray, source: np.ndarray, target: np.ndarray, states: 
         seen.update(fresh)
         order.extend(fresh)
     return order
+
+
+def relay_states(fst: FstArrays) -> tuple[np.ndarray, np.ndarray]:
+    """Return masks of the states that lie in the middle of a substitution, between its two symbols.
+
+    In the first mask, all arcs into a state only read and all arcs out of it only write. In the second it is the
+    other way round. The start and the final states are in neither, and no arc joins two states of the masks.
+    """
+    states = len(fst.final)
+
+    def relays(silent_before: np.ndarray, silent_after: np.ndarray) -> np.ndarray:
+        others = np.append(fst.target[silent_before > 0], fst.source[silent_after > 0])
+        is_relay = (np.bincount(others, minlength=states) == 0) & (fst.final == np.inf)
+        is_relay[fst.start] = False
+        return is_relay
+
+    reading_first = relays(fst.olabel, fst.ilabel)
+    writing_first = relays(fst.ilabel, fst.olabel)
+    is_relay = reading_first | writing_first
+    is_relay[fst.target[is_relay[fst.source]]] = False
+    return reading_first & is_relay, writing_first & is_relay
 
 
 def _trimmed(fst: FstArrays) -> FstArrays:
@@ -285,7 +306,7 @@ def _reduced(fst: FstArrays, tropical: bool) -> FstArrays:
             return fst
 
 
-def _hashed(values: np.ndarray) -> np.ndarray:
+def hashed(values: np.ndarray) -> np.ndarray:
     """A 64-bit hash of each 64-bit value, with the constants of SplitMix64."""
     values = values.view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -298,15 +319,15 @@ def _representatives(fst: FstArrays, near: np.ndarray, far: np.ndarray, mark: np
 
     `near` and `far` are the arcs' sources and targets to compare futures, and the reverse to compare pasts.
     """
-    arc = _hashed(_hashed(fst.ilabel.astype(np.int64) << 32 | fst.olabel) ^ (fst.cost + 0.0).view(np.uint64))
-    colour = _hashed(mark + 0.0)
+    arc = hashed(hashed(fst.ilabel.astype(np.int64) << 32 | fst.olabel) ^ (fst.cost + 0.0).view(np.uint64))
+    colour = hashed(mark + 0.0)
     colours = 0
     for _ in range(max(3, _MERGE_EFFORT // (len(arc) + 10 * len(mark)))):
         _, first, inverse = np.unique(colour, return_index=True, return_inverse=True)
         if len(first) == colours:
             return first[inverse]
         colours = len(first)
-        refined = _hashed(colour)
-        np.add.at(refined, near, _hashed(arc ^ colour[far]))
+        refined = hashed(colour)
+        np.add.at(refined, near, hashed(arc ^ colour[far]))
         colour = refined
     return np.arange(len(mark))

@@ -4,6 +4,7 @@ import csv
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -15,6 +16,10 @@ from rationalkernels.support.text import decode
 PairTable = Mapping[Any, Any] | str | os.PathLike[str] | None
 """The annotation for a grammar's parameter that `pair_table` reads."""
 
+_NUMBER_TITLES = {"cost", "score", "weight", "distance", "penalty", "value"}
+"""A first line that ends in one of these words is the header of a list of pairs."""
+_SAMPLE_LINES = 100
+
 
 def pair_table(table: PairTable) -> dict[tuple[str, str], float]:
     """Read a table with a number for each pair of symbols, such as edit costs or substitution scores.
@@ -22,9 +27,11 @@ def pair_table(table: PairTable) -> dict[tuple[str, str], float]:
     Parameters
     ----------
     table : mapping, str, path or None
-        `{("a", "b"): 0.5}`, `{"a": {"b": 0.5}}`, None for an empty table, or the path of a matrix as
-        NCBI writes them: a line of column symbols, then each row's symbol and numbers. A line that
-        begins with `#` is a comment. No symbol is written as "" in a mapping, and as `<eps>` in a file.
+        `{("a", "b"): 0.5}`, `{"a": {"b": 0.5}}`, None for an empty table, the name of a standard
+        matrix such as "BLOSUM62" (Henikoff and Henikoff 1992) or "PAM250", or the path of a file. A file
+        has one line `a b 0.5` per pair, or is a matrix as NCBI writes them: a line of column symbols, then
+        each row's symbol and numbers. A line that begins with `#` is a comment. No symbol is written as
+        "" in a mapping, and as `<eps>` in a file.
 
     Returns
     -------
@@ -42,13 +49,14 @@ def pair_table(table: PairTable) -> dict[tuple[str, str], float]:
     --------
     >>> pair_table({"a": {"b": 0.5, "": 2}})
     {('a', 'b'): 0.5, ('a', ''): 2.0}
+    >>> pair_table("BLOSUM62")["W", "W"]
+    11.0
     """
     if isinstance(table, str | os.PathLike):
-        return _read_matrix(os.fspath(table))
+        path = os.fspath(table)
+        return _standard_matrix(path) or _read_table(path)
     if table is not None and not hasattr(table, "items"):
-        raise GrammarError(
-            f"{table!r} is not a table. Give {{('a', 'b'): 0.5, ...}} or the path of a matrix."
-        )
+        raise GrammarError(f"{table!r} is not a table. Give {{('a', 'b'): 0.5, ...}} or the path of a file.")
     pairs = {}
     entries = () if table is None else table.items()
     for key, value in entries:
@@ -114,8 +122,81 @@ def _separator(row: str) -> str | None:
     return None
 
 
-def _read_matrix(path: str) -> dict[tuple[str, str], float]:
+def _number(cell: str) -> float:
+    """Return the number in a cell, or NaN."""
+    try:
+        return float(cell.replace("−", "-"))
+    except ValueError:
+        return math.nan
+
+
+def _standard_matrix(name: str) -> dict[tuple[str, str], float] | None:
+    """Return the substitution matrix of this name, or None if there is none or a file has the name."""
+    if os.path.lexists(name):
+        return None
+    from scoring_matrices import ScoringMatrix
+
+    known = {each.upper(): each for each in ScoringMatrix.BUILTIN_MATRICES}
+    if name.upper() not in known:
+        return None
+    matrix = ScoringMatrix.from_name(known[name.upper()])
+    return {(a, b): matrix[a, b] for a in matrix.alphabet for b in matrix.alphabet}
+
+
+def _read_table(path: str) -> dict[tuple[str, str], float]:
+    """Read a file that is a list of pairs or a matrix, as its first lines show."""
     lines = _lines(path)
+    sample = [line for _, line in lines[:_SAMPLE_LINES]]
+    votes = Counter(_separator(line) for line in sample)
+    separator = max(votes, key=votes.__getitem__, default=None)
+    if _is_list([cells for line in sample if (cells := _cells(line, separator))]):
+        return _read_list(path, lines, separator)
+    return _read_matrix(path, lines)
+
+
+def _is_header(cells: list[str]) -> bool:
+    return len(cells) == 3 and cells[2].lower() in _NUMBER_TITLES
+
+
+def _is_list(rows: list[list[str]]) -> bool:
+    """Whether these first rows of a file are lines of `a b number`, and not those of a matrix."""
+    if not rows:
+        return False
+    first, *others = rows
+    is_matrix_of_two = first[1:] == [cells[0] for cells in others]  # Its corner has a title.
+    is_matrix_of_three = 2 * sum(len(cells) == 4 for cells in others) > len(others)
+    if len(first) == 3 and (is_matrix_of_two or is_matrix_of_three):
+        return False
+    if _is_header(first) or (len(first) == 3 and not math.isnan(_number(first[2]))):
+        return True
+    # The first line is broken, or holds a matrix's columns.
+    return sum(len(cells) == 3 and math.isnan(_number(cells[1])) for cells in others) >= 2
+
+
+def _read_list(
+    path: str, lines: list[tuple[int, str]], separator: str | None
+) -> dict[tuple[str, str], float]:
+    rows = [(number, cells) for number, line in lines if (cells := _cells(line, separator))]
+    if _is_header(rows[0][1]):
+        del rows[0]
+    pairs: dict[tuple[str, str], float] = {}
+    for number, cells in rows:
+        value = _number(cells[2]) if len(cells) == 3 else math.nan
+        if math.isnan(value) or not any(cells[:2]):
+            raise InputError(
+                f"{path}, line {number}: expected two symbols and a number, but found {first_few(cells)}. Write "
+                "a line like `card cards 0.25`, with <eps> for no symbol, and begin a title or a comment with #."
+            )
+        earlier = pairs.setdefault((cells[0], cells[1]), value)
+        if earlier != value:
+            raise InputError(
+                f"{path}, line {number}: gives {value:g} for {cells[0]!r} and {cells[1]!r}, but an earlier line "
+                f"gave {earlier:g}. Keep one of them."
+            )
+    return pairs
+
+
+def _read_matrix(path: str, lines: list[tuple[int, str]]) -> dict[tuple[str, str], float]:
     separator = _separator(lines[-1][1]) if lines else None
     rows = [(number, cells) for number, line in lines if (cells := _cells(line, separator))]
     columns = rows.pop(0)[1] if rows else []
@@ -124,10 +205,7 @@ def _read_matrix(path: str) -> dict[tuple[str, str], float]:
     pairs: dict[tuple[str, str], float] = {}
     for number, cells in rows:
         try:
-            row = {
-                (cells[0], column): float(cell.replace("−", "-"))
-                for column, cell in zip(columns, cells[1:], strict=True)
-            }
+            row = {(cells[0], column): _number(cell) for column, cell in zip(columns, cells[1:], strict=True)}
         except ValueError:
             row = {}
         if len(row) < len(columns) or row.keys() & pairs.keys() or any(map(math.isnan, row.values())):
@@ -138,6 +216,9 @@ def _read_matrix(path: str) -> dict[tuple[str, str], float]:
             )
         pairs |= row
     if not pairs:
-        raise InputError(f"{path}: has no rows. Give a line of symbols, then a row of numbers for each.")
+        raise InputError(
+            f"{path}: has no rows. Give lines like `card cards 0.25`, or a line of symbols and then a row of "
+            "numbers for each."
+        )
     pairs.pop(("", ""), None)
     return pairs

@@ -240,7 +240,7 @@ class Script:
 
         An error in an earlier run is ignored, since a missing name may have caused it.
         """
-        sigma = Alphabet()
+        sigma = Alphabet(semiring=semiring)
         for _ in range(_MAX_RUNS):
             try:
                 with watching() as watch:
@@ -251,7 +251,7 @@ class Script:
             else:
                 if sigma.usage().is_complete:
                     return sigma, fst, watch
-            sigma = Alphabet(sigma.usage().names)
+            sigma = Alphabet(sigma.usage().names, semiring)
         raise GrammarError("names other symbols each time that it runs. Name the same ones.")
 
     def _run(self, sigma: Alphabet, parameters: Mapping[str, Any], semiring: Semiring) -> pynini.Fst:
