@@ -23,6 +23,8 @@ from rationalkernels.support.threads import Progress, in_threads
 ENGINES = ("auto", "openfst", "features", "pairwise")
 MAX_BLOCK = (256, 32768)
 """The largest height and width of a block."""
+SMALLEST_FLOAT = float(np.finfo(float).tiny)
+"""Below this, a float loses digits."""
 
 Block = tuple[slice, slice]
 """The rows and the columns of a rectangle within the matrix."""
@@ -97,6 +99,8 @@ class Gram(ABC):
     layout: Layout
     grain: tuple[int, int]
     """The height and width of a block, both powers of two."""
+    least_exact = 1e-290
+    """A weight below this may be wrong because some of its terms underflowed."""
 
     @abstractmethod
     def block(self, rows: slice, columns: slice) -> np.ndarray:
@@ -105,6 +109,20 @@ class Gram(ABC):
     @abstractmethod
     def diagonal(self) -> np.ndarray:
         """Return each item's value with itself, for the columns' items and the rows' alike."""
+
+    def logarithms(self) -> "Gram | None":
+        """Return a Gram of the values' logarithms if some item's value with itself nears the limits of a float.
+
+        Otherwise, or if no logarithms can be had, return None. A Gram that wraps another must pass this call on.
+        """
+        return None
+
+    def underflowed(self, values: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> tuple[int, int] | None:
+        """Return a pair of items whose weight is above 0 but too small for a float, if an engine finds one.
+
+        `values` are the weights that it gave for the items `xs` and `ys`, which broadcast against them.
+        """
+        return None
 
 
 def grain_for(layout: Layout, seconds_per_pair: float, least: tuple[int, int] = (1, 1)) -> tuple[int, int]:

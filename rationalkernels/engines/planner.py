@@ -27,6 +27,7 @@ from rationalkernels.engines.features import counting as features
 from rationalkernels.engines.features import rules
 from rationalkernels.engines.features.product import DENSE_SHARE, Product
 from rationalkernels.engines.gram import Gram, Problem
+from rationalkernels.engines.inner_products import inner_products
 from rationalkernels.engines.rescaling import RescaledGram
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.support.errors import (
@@ -80,7 +81,7 @@ def gram_of(machine: Machine, problem: Problem) -> Gram:
     """
     plan = _Plan(machine, problem)
     gram, as_cost = plan.choose()
-    return RescaledGram(gram, as_cost, plan.totals, plan.machine.semiring, plan.items)
+    return RescaledGram(gram, as_cost, plan.totals, plan.machine, problem._replace(items=plan.items), gram_of)
 
 
 def counts_of(machine: Machine, problem: Problem) -> Counts:
@@ -224,7 +225,7 @@ class _Plan:
                 steps = _COUNTS_PER_COMPOSITION * (self.layout.pairs + self.layout.items)
                 counts = self.counts(by_openfst=True, steps=steps)
                 log.debug("engine: openfst, for each item's features, because %s", why)
-                return _Choice(Product(counts, self.layout, self.options.jobs), as_cost=False)
+                return self._use_counts(counts)
         except TooManyFeatures:
             if self.budget.is_out_of_steps:
                 why = "the items have too many features"
@@ -262,15 +263,18 @@ class _Plan:
 
         equation = self.options.factoring if self.machine.is_counter else 5
         log.debug("engine: openfst, by equation %d, %s", equation, why)
-        gram = OpenFstGram(self.machine, self.items, self.layout, self.options.factoring)
+        gram = OpenFstGram(self.machine, self.items, self.layout, self.options)
         return _Choice(gram, as_cost=True)
 
     def _use_features(self, why: str) -> _Choice:
         counts = self.counts(by_openfst=False)
-        if counts.logs and not self.heavy:
-            counts.warn_of_lost_values(self.items)
         log.debug("engine: features, %s", why)
-        return _Choice(Product(counts, self.layout, self.options.jobs), as_cost=False)
+        return self._use_counts(counts)
+
+    def _use_counts(self, counts: Counts) -> _Choice:
+        if self.heavy:  # Counts that are tiny beside an item's total may not be so in the end.
+            return _Choice(Product(counts, self.layout, self.options.jobs), as_cost=False)
+        return _Choice(inner_products(counts, Problem(self.items, self.layout, self.options)), as_cost=False)
 
     def _use_pairwise(self, why: str) -> _Choice:
         assert not isinstance(self._pairwise, str)
@@ -295,7 +299,9 @@ class _Plan:
         except LimitError:
             return "the items have too many ε-arcs to remove"
         as_cost = not self.semiring.is_linear or bool(self.heavy)
-        task = pairwise.Task(graphs, table, tropical, as_cost, self.layout, self.options.jobs)
+        task = pairwise.Task(
+            graphs, table, tropical, as_cost, self.layout, self.options.jobs, self.options.memory
+        )
         return pairwise.best_for(task)
 
     @cached_property

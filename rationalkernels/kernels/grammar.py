@@ -70,6 +70,11 @@ class _NamedGram(Gram):
         with errors_named(self._name):
             return self._inner.diagonal()
 
+    def logarithms(self) -> Gram | None:
+        with errors_named(self._name):
+            logarithms = self._inner.logarithms()
+        return logarithms and _NamedGram(logarithms, self._name)
+
 
 class TransducerKernel(Kernel):
     """A kernel whose values are those of the transducer `compiled`."""

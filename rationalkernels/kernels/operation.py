@@ -15,6 +15,7 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import Gram, Problem
+from rationalkernels.engines.logarithms import combined_logarithms
 from rationalkernels.kernels.base import OPERATIONS, Kernel
 from rationalkernels.kernels.literals import literal
 from rationalkernels.support.errors import GrammarError, LimitError
@@ -95,6 +96,8 @@ class Elementwise(Operation):
 
     combine: Callable[..., np.ndarray]
     """The method that computes this kernel's values from one array per operand. It may overwrite the arrays."""
+    combine_logarithms: Callable[..., np.ndarray] | None = None
+    """The same from logarithms to logarithms, with no overwriting. It lets normalizing go beyond floats."""
 
     def gram(self, problem: Problem) -> Gram:
         return _ElementwiseGram(self, [operand.gram(problem) for operand in self.operands.values()])
@@ -158,6 +161,10 @@ class _ElementwiseGram(Gram):
 
     def diagonal(self) -> np.ndarray:
         return self._combine([part.diagonal().copy() for part in self._parts])
+
+    def logarithms(self) -> Gram | None:
+        combine = self._kernel.combine_logarithms
+        return None if combine is None else combined_logarithms(combine, self._parts)
 
 
 def is_registered(kernel: Kernel) -> bool:

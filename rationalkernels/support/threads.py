@@ -1,14 +1,19 @@
-"""Work on several cores: `in_threads` and `thread_count`.
+"""Work on several cores: `in_threads` and `thread_count`. `run_stoppable` runs a compiled loop that Ctrl-C can end.
 
-Compiled loops release the interpreter's lock, so plain threads are enough.
+Compiled loops release the interpreter's lock, so plain threads are enough. Python answers a signal only on the main
+thread, and only outside compiled code. So a long loop runs on another thread and watches a *stop flag*, which the
+main thread sets when it stops waiting for the result.
 """
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from numbers import Integral
 from typing import TypeVar
+
+import numpy as np
 
 from rationalkernels.support.errors import RationalKernelsError
 
@@ -17,6 +22,20 @@ Result = TypeVar("Result")
 
 Progress = Callable[[int, int], None]
 """A callback that is given the amount of work done so far and the total amount."""
+
+_SHORT_SECONDS = 0.1
+
+
+class Stopped(Exception):
+    """Ends a worker's task, whose result nobody waits for any more."""
+
+
+class _ThreadState(threading.local):
+    stop: np.ndarray | None = None
+    """The stop flag of the `in_threads` for which this thread works."""
+
+
+_thread = _ThreadState()
 
 
 def thread_count(jobs: int | None) -> int:
@@ -36,14 +55,20 @@ def thread_count(jobs: int | None) -> int:
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int | None) -> Iterator[Result]:
     """Yield `work(task)` for each task, in order, computing on `thread_count(jobs)` threads.
 
-    Only a few tasks are queued at a time, so an interrupt soon ends the work.
+    Only a few tasks are queued at a time, and running ones see their stop flag set, so an interrupt soon ends the work.
     """
     tasks = list(tasks)
     threads = min(thread_count(jobs), len(tasks)) if len(tasks) > 1 else 1
     if threads <= 1:
         yield from map(work, tasks)
-        return
-    pool = ThreadPoolExecutor(threads)
+    else:
+        yield from _in_pool(work, tasks, threads)
+
+
+def _in_pool(work: Callable[[Task], Result], tasks: list[Task], threads: int) -> Iterator[Result]:
+    own_flag = np.zeros(1, np.uint8)
+    flag = own_flag if _thread.stop is None else _thread.stop  # A worker's workers stop when it does.
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_thread, "stop", flag))
     running: deque[Future[Result]] = deque()
     try:
         for task in tasks:
@@ -53,4 +78,27 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int 
         while running:
             yield running.popleft().result()
     finally:
+        own_flag[0] = 1
         pool.shutdown(cancel_futures=True)
+
+
+def raise_if_stopped() -> None:
+    """Raise `Stopped` if this thread works for an `in_threads` that has ended."""
+    if _thread.stop is not None and _thread.stop[0]:
+        raise Stopped
+
+
+def run_stoppable(loop: Callable[[np.ndarray], Result], seconds: float) -> Result:
+    """Return `loop(stop)`, where `loop` is compiled code that returns soon after `vectors.is_set(stop)`.
+
+    `seconds` is a rough estimate of its time. An unfinished result is never returned.
+    """
+    if _thread.stop is not None:
+        result = loop(_thread.stop)
+        raise_if_stopped()
+        return result
+    if seconds < _SHORT_SECONDS or threading.current_thread() is not threading.main_thread():
+        return loop(np.zeros(1, np.uint8))
+    loop(np.ones(1, np.uint8))  # This only compiles it, which Ctrl-C can end on the main thread alone.
+    [result] = _in_pool(lambda _: run_stoppable(loop, seconds), [None], 1)
+    return result

@@ -122,7 +122,7 @@ def test_the_written_loop_for_any_transducer(lanes, monkeypatch, transducer, ite
         exec(source, namespace := {})
         return namespace[name]
 
-    monkeypatch.setattr(pairwise, "compiled", uncompiled)
+    monkeypatch.setattr("rationalkernels.engines.pairwise.lanes.compiled", uncompiled)
     check(transducer, items, semiring, "pairwise", 1e-9)
 
 

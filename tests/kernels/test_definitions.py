@@ -95,8 +95,7 @@ def test_a_light_path_beside_a_very_heavy_one(engine):
 
 
 def test_the_algebra_at_the_ends_of_a_floats_range():
-    with pytest.warns(rk.RationalKernelsWarning, match="'0' with itself is too small"):
-        rk.pattern("^ (.<0.5>)* $").normalized()([["a"] * 600])
+    assert_allclose(rk.pattern("^ (.<0.5>)* $").normalized()([["a"] * 600], [["a"] * 600]), [[1]], rtol=1e-9)
     with pytest.raises(rk.RationalKernelsError, match="overflows"):
         rk.ngram(n=1).damped(0.9)([Sketch(2, 0, [(0, "a", -400.0, 1)], {1: 0.0}).fst()])
     assert rk.ngram(n=1).gaussian(1e200)(["a", "b"]).tolist() == [[1, 1], [1, 1]]

@@ -4,8 +4,11 @@
 equation 10, X∘(T∘T⁻¹)∘Y, or as in equation 11, (X∘T)∘(T⁻¹∘Y). Every delta is 0, since OpenFst's defaults drop small
 terms. Where a composition has cycles, OpenFst's iteration might never end, so the sum is found by solving a linear
 system instead (`automata.distance`).
+
+Nothing can interrupt a call of OpenFst, or bound its memory. So if a pair may take long, child processes do the work.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +19,17 @@ from rationalkernels.automata.building import Arcs, build
 from rationalkernels.automata.corpus import Corpus, place
 from rationalkernels.automata.distance import totals
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
-from rationalkernels.automata.graphs import Graphs, offsets, view
+from rationalkernels.automata.graphs import Graphs, arc_counts, offsets, view
 from rationalkernels.automata.lattice import acceptor
-from rationalkernels.engines.gram import Gram, Layout, grain_for
+from rationalkernels.engines.gram import Gram, Layout, Options, grain_for
 from rationalkernels.grammar.machine import OTHER, Machine
+from rationalkernels.grammar.simplify import select
 from rationalkernels.support.errors import DivergenceError
+from rationalkernels.support.memory import free_memory
+from rationalkernels.support.threads import raise_if_stopped, thread_count
+
+_SECONDS_PER_CELL = 1e-6  # for two arcs and a state
+_MAX_SECONDS = 0.3
 
 
 class Composer:
@@ -43,13 +52,23 @@ class Composer:
         labels = np.unique(view(self.items.graphs, item, item + 1).label)
         return labels[self._is_unnamed[labels]]
 
+    def _holds(self, item: int) -> np.ndarray:
+        """For each label, whether it is ε or the item has it."""
+        holds = np.arange(len(self.names)) == 0
+        holds[view(self.items.graphs, item, item + 1).label] = True
+        return holds
+
     def transduced(self, x: int, y: int) -> pynini.Fst:
         """Return X∘T for item `x`, ready to be composed with item `y`.
 
         The grammar's stand-ins for unnamed symbols are expanded over the symbols of these two items alone, so that no
-        FST ever has an arc for each pair of words in the vocabulary.
+        FST ever has an arc for each pair of words in the vocabulary. A counter keeps all its outputs.
         """
         arcs = self.machine.spelt_out(self._named, self._unnamed(x), self._unnamed(y))
+        is_needed = self._holds(x)[arcs.ilabel]
+        if not self.machine.is_counter:
+            is_needed &= self._holds(y)[arcs.olabel]
+        arcs = select(arcs, is_needed)
         return pynini.compose(self.item(x), from_arrays(arcs).arcsort("ilabel"))
 
 
@@ -89,12 +108,10 @@ def shortest_distance(fst: pynini.Fst, tropical: bool) -> float:
     return total
 
 
-class OpenFstGram(Gram):
-    """A Gram matrix of shortest distances, which are costs. `factoring` is the equation for a counter, 10 or 11."""
+class _Distances:
+    """Maps pairs of items to their shortest distances. `factoring` is the equation for a counter, 10 or 11."""
 
-    def __init__(self, machine: Machine, items: Corpus, layout: Layout, factoring: int) -> None:
-        self.layout = layout
-        self.grain = grain_for(layout, 1e-3)
+    def __init__(self, machine: Machine, items: Corpus, factoring: int) -> None:
         self._by_outputs = machine.is_counter and factoring == 11
         self._composer = Composer(machine if self._by_outputs else machine.transducer, items)
         self._tropical = machine.semiring.tropical
@@ -130,14 +147,35 @@ class OpenFstGram(Gram):
             )
         return distance
 
+    def __call__(self, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+        distances = np.empty(len(xs))
+        for k, (x, y) in enumerate(zip(xs.tolist(), ys.tolist(), strict=True)):
+            raise_if_stopped()
+            distances[k] = self._distance(x, y)
+        return distances
+
+
+class OpenFstGram(Gram):
+    """A Gram matrix of shortest distances, which are costs."""
+
+    def __init__(self, machine: Machine, items: Corpus, layout: Layout, options: Options) -> None:
+        self.layout = layout
+        self.grain = grain_for(layout, 1e-3)
+        self._distances: Callable[..., np.ndarray] = _Distances(machine, items, options.factoring)
+        largest = float(arc_counts(items.graphs).max(initial=0))
+        if _SECONDS_PER_CELL * largest**2 * machine.states > _MAX_SECONDS:
+            from rationalkernels.support.children import InChild
+
+            threads = min(thread_count(options.jobs), max(layout.shape[0], 1))
+            self._distances = InChild(self._distances, (options.memory or free_memory()) // threads)
+
     def block(self, rows: slice, columns: slice) -> np.ndarray:
-        values = np.zeros((rows.stop - rows.start, columns.stop - columns.start))
-        for i, j in np.ndindex(values.shape):
-            x = self.layout.first_row + rows.start + i
-            y = columns.start + j
-            if y <= x or not self.layout.triangle:
-                values[i, j] = self._distance(x, y)
+        xs, ys = np.mgrid[self.layout.row_items(rows), columns]
+        wanted = (ys <= xs) | (not self.layout.triangle)
+        values = np.zeros(xs.shape)
+        values[wanted] = self._distances(xs[wanted], ys[wanted])
         return values
 
     def diagonal(self) -> np.ndarray:
-        return np.array([self._distance(item, item) for item in range(self.layout.items)])
+        items = np.arange(self.layout.items)
+        return self._distances(items, items)

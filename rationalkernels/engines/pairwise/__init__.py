@@ -1,8 +1,10 @@
 """The pairwise engine: a dynamic program for each pair of acyclic items.
 
-- `moves` lays a transducer out as tables of weights (`moves_of`).
-- `grid` is the loop for any lattices.
-- `lanes_source` generates a loop for strings, specialized to one transducer.
+- `pairs` chooses the fastest loop (`best_for`, the entry point).
+- `moves` lays a transducer out as tables of weights (`moves_of`), with `pair_weights` for the moves on both items.
+- `grid` is the loop for any lattices, and `general` its Gram, on which the others fall back.
+- `lanes` runs a loop for strings, which `lanes_source` generates from the transducer's `steps`.
 - `windows` is the loop for transducers that compare windows by their Hamming distance.
-- `pairs` wraps each loop as a `Gram`, and chooses the fastest (`best_for`, the entry point).
+- `levenshtein` calls RapidFuzz for an edit distance with one cost.
+- `scratch` limits the loops' working memory.
 """

@@ -3,9 +3,11 @@
 V[i, q, j] is the weight of all ways to reach state i of A, q of T and j of B. Neither item has ε and T has no
 ε:ε, so each triple of paths is one path here, and no composition filter is needed. A's states are taken in
 order. A move on A alone adds a whole row over B's states, in SIMD lanes; the other moves follow B's arcs.
-The time is O(|T| (arcs(A) states(B) + states(A) arcs(B))), and arcs × arcs for a move with a table of weights.
 
-`distances` is the entry point, and `longest_arcs` prepares one of its arguments.
+A move on two different symbols at its usual weight is split into one on B and then one on A, through a new state. So
+the time is O(|T| (arcs(A) states(B) + states(A) arcs(B))), and a term for each pair of arcs that is an exception.
+
+`distances` is the entry point. `split` and `longest_arcs` prepare its arguments.
 """
 
 import math
@@ -13,12 +15,81 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationalkernels.automata.graphs import Graphs
-from rationalkernels.engines.pairwise.moves import Moves
+from rationalkernels.automata.graphs import Graphs, owners
+from rationalkernels.engines.pairwise.moves import Moves, MoveTable
+from rationalkernels.grammar.substitutions import excess
 from rationalkernels.support.jit import inline, jit
+from rationalkernels.support.vectors import is_set
 
 REAL, LOG, TROPICAL = range(3)
 """The semiring: in REAL the `cost` and `final` of the graphs hold weights, as the moves do."""
+
+
+_FEW_LABELS = 32
+"""With no more labels than this, B nearly always holds the label of an arc of A."""
+
+
+class Splits(NamedTuple):
+    """How the moves of `different` are split.
+
+    Going through the new state also takes equal symbols, and the exceptions. One of those that is at least as good as
+    the usual weight keeps only what it has in excess. A worse one *bars* that way, for each B that holds it.
+    """
+
+    through: np.ndarray
+    """For each move, the state that holds its source's row moved along each arc of B, or −1."""
+    bars_same: np.ndarray
+    """For each move and kind."""
+    bars_exception: np.ndarray
+    """For each exception."""
+
+
+def split(moves: Moves, tropical: bool) -> tuple[Moves, Splits]:
+    """Return the moves with the new states and the moves on B into them. Weights are costs."""
+    same, different, exceptions = moves.same, moves.different, moves.exceptions
+    states = len(moves.final)
+    usual = different.weight
+    _, twin, own = np.intersect1d(
+        same.source * states + same.target, different.source * states + different.target, return_indices=True
+    )
+    has_usual = usual < np.inf
+    bars_same = has_usual.copy()
+    bars_same[own] &= same.weight[twin] > usual[own]
+    same_costs = same.weight.copy()
+    same_costs[twin] = _excess_where(has_usual[own] & ~bars_same[own], same_costs[twin], usual[own], tropical)
+    row_usual = usual.ravel()[owners(exceptions.first)]
+    bars_exception = exceptions.weight > row_usual
+    listed = _excess_where(~bars_exception & (row_usual < np.inf), exceptions.weight, row_usual, tropical)
+
+    may_pass = has_usual & ~bars_same if len(moves.kind) <= _FEW_LABELS else has_usual
+    is_split = may_pass.any(axis=1)
+    through = np.where(is_split, states + np.cumsum(is_split) - 1, -1)
+    y = MoveTable(
+        source=np.append(moves.y.source, different.source[is_split]),
+        target=np.append(moves.y.target, through[is_split]),
+        weight=np.vstack([moves.y.weight, np.zeros_like(usual[is_split])]),
+    )
+    moves = moves._replace(
+        y=y,
+        same=same._replace(weight=same_costs),
+        exceptions=exceptions._replace(weight=listed),
+        final=np.append(moves.final, np.full(is_split.sum(), np.inf)),
+    )
+    return moves, Splits(through, bars_same, bars_exception)
+
+
+def _excess_where(chosen: np.ndarray, costs: np.ndarray, usual: np.ndarray, tropical: bool) -> np.ndarray:
+    result = costs.copy()
+    result[chosen] = excess(costs[chosen], usual[chosen], tropical)
+    return result
+
+
+class _Scratch(NamedTuple):
+    """Arrays that hold zeros before and after each pair."""
+
+    latest: np.ndarray  # for each label, 1 + the last arc of B that has it
+    latest_of_kind: np.ndarray  # the same for each kind
+    is_barred: np.ndarray  # for each kind
 
 
 class _SecondItem(NamedTuple):
@@ -29,8 +100,9 @@ class _SecondItem(NamedTuple):
     label: np.ndarray
     weight: np.ndarray
     final: np.ndarray
-    latest: np.ndarray  # for each label, 1 + the last arc that has it
     earlier: np.ndarray  # for each arc, 1 + the one before it with the same label
+    earlier_of_kind: np.ndarray  # the same for its kind
+    scratch: _Scratch
     out_of: np.ndarray
     into: np.ndarray
     factor: np.ndarray
@@ -65,8 +137,64 @@ def _read_second(row: np.ndarray, b: _SecondItem, mode: int) -> None:
 
 
 @inline
+def _read_different(
+    row: np.ndarray,
+    into: np.ndarray,
+    label: int,
+    weight: float,
+    e: int,
+    b: _SecondItem,
+    moves: Moves,
+    splits: Splits,
+    mode: int,
+) -> None:
+    """Take one arc of A, from `row` to `into`, with move e of `different` and each arc of B."""
+    width = len(b.final)
+    kind = moves.kind[label]
+    before = row[moves.different.source[e] * width :]
+    after = into[moves.different.target[e] * width :][:width]
+    exceptions = moves.exceptions
+    is_barred = b.scratch.is_barred
+    own = e * moves.different.weight.shape[1] + kind
+    bars_same = splits.bars_same[e, kind]
+    any_barred = False
+    for k in range(exceptions.first[own], exceptions.first[own + 1]):
+        f = b.scratch.latest_of_kind[exceptions.kind[k]]
+        if f and splits.bars_exception[k]:
+            is_barred[exceptions.kind[k]] = True
+            any_barred = True
+        while f:
+            if b.label[f - 1] != label:
+                factor = _times(_times(weight, b.weight[f - 1], mode), exceptions.weight[k], mode)
+                term = _times(before[b.source[f - 1]], factor, mode)
+                after[b.target[f - 1]] = _plus(after[b.target[f - 1]], term, mode)
+            f = b.earlier_of_kind[f - 1]
+    if moves.different.weight[e, kind] == (0.0 if mode == REAL else np.inf):
+        pass
+    elif splits.through[e] >= 0 and not (any_barred or (bars_same and b.scratch.latest[label])):
+        usual = _times(weight, moves.different.weight[e, kind], mode)
+        _add_row(after, row[splits.through[e] * width :][:width], usual, mode)
+    else:
+        usual = _times(weight, moves.different.weight[e, kind], mode)
+        for f in range(len(b.label)):
+            if not (bars_same if b.label[f] == label else is_barred[moves.kind[b.label[f]]]):
+                term = _times(before[b.source[f]], _times(usual, b.weight[f], mode), mode)
+                after[b.target[f]] = _plus(after[b.target[f]], term, mode)
+    if any_barred:
+        for k in range(exceptions.first[own], exceptions.first[own + 1]):
+            is_barred[exceptions.kind[k]] = False
+
+
+@inline
 def _read_first(
-    row: np.ndarray, into: np.ndarray, label: int, weight: float, b: _SecondItem, moves: Moves, mode: int
+    row: np.ndarray,
+    into: np.ndarray,
+    label: int,
+    weight: float,
+    b: _SecondItem,
+    moves: Moves,
+    splits: Splits,
+    mode: int,
 ) -> None:
     """Take one arc of A, from `row` to `into`, with every move that reads it."""
     width = len(b.final)
@@ -78,7 +206,7 @@ def _read_first(
             target = moves.x.target[e] * width
             factor = _times(weight, moves.x.weight[e, kind], mode)
             _add_row(into[target : target + width], row[source : source + width], factor, mode)
-    f = b.latest[label]
+    f = b.scratch.latest[label]
     while f:
         for e in range(len(moves.same.source)):
             source = moves.same.source[e] * width + b.source[f - 1]
@@ -87,19 +215,20 @@ def _read_first(
             into[target] = _plus(into[target], _times(row[source], factor, mode), mode)
         f = b.earlier[f - 1]
     for e in range(len(moves.different.source)):
-        table = moves.different.weight[e, kind]
-        before = row[moves.different.source[e] * width :]
-        after = into[moves.different.target[e] * width :]
-        for f in range(len(b.label)):
-            if b.label[f] != label:
-                factor = _times(_times(weight, b.weight[f], mode), table[moves.kind[b.label[f]]], mode)
-                after[b.target[f]] = _plus(
-                    after[b.target[f]], _times(before[b.source[f]], factor, mode), mode
-                )
+        _read_different(row, into, label, weight, e, b, moves, splits, mode)
 
 
 @inline
-def _sweep(graphs: Graphs, x: int, b: _SecondItem, moves: Moves, rows: np.ndarray, mode: int) -> float:
+def _sweep(
+    graphs: Graphs,
+    x: int,
+    b: _SecondItem,
+    moves: Moves,
+    splits: Splits,
+    rows: np.ndarray,
+    stop: np.ndarray,
+    mode: int,
+) -> float:
     """Return the distance of item `x` and B.
 
     `rows` is a ring buffer that spans A's longest arc. It holds the semiring's zero before and after.
@@ -114,8 +243,10 @@ def _sweep(graphs: Graphs, x: int, b: _SecondItem, moves: Moves, rows: np.ndarra
         row = rows[(state - begin) % len(rows)]
         _read_second(row, b, mode)
         for arc in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
+            if is_set(stop):
+                return total
             into = rows[graphs.target[arc] % len(rows)]
-            _read_first(row, into, graphs.label[arc], graphs.cost[arc], b, moves, mode)
+            _read_first(row, into, graphs.label[arc], graphs.cost[arc], b, moves, splits, mode)
         if graphs.final[state] != zero:
             for j in range(width):
                 for q in range(len(moves.final) if b.final[j] != zero else 0):
@@ -126,19 +257,9 @@ def _sweep(graphs: Graphs, x: int, b: _SecondItem, moves: Moves, rows: np.ndarra
     return total
 
 
-@inline
-def _distance(graphs: Graphs, x: int, b: _SecondItem, moves: Moves, rows: np.ndarray, mode: int) -> float:
-    """Call `_sweep` with a constant mode, so that the compiler makes one loop for each semiring."""
-    if mode == REAL:
-        return _sweep(graphs, x, b, moves, rows, REAL)
-    if mode == TROPICAL:
-        return _sweep(graphs, x, b, moves, rows, TROPICAL)
-    return _sweep(graphs, x, b, moves, rows, LOG)
-
-
 @jit
-def _second_item(graphs: Graphs, y: int, moves: Moves, latest: np.ndarray, mode: int) -> _SecondItem:
-    """Lay out item `y` as B. `latest` must hold zeros, and becomes part of the result."""
+def _second_item(graphs: Graphs, y: int, moves: Moves, scratch: _Scratch, mode: int) -> _SecondItem:
+    """Lay out item `y` as B. `scratch` is filled, and becomes part of the result."""
     begin = graphs.first_state[y]
     end = graphs.first_state[y + 1]
     first = graphs.first_arc[begin]
@@ -146,6 +267,7 @@ def _second_item(graphs: Graphs, y: int, moves: Moves, latest: np.ndarray, mode:
     steps = len(moves.y.source)
     source = np.empty(last - first, np.uint32)
     earlier = np.empty(last - first, np.uint32)
+    earlier_of_kind = np.empty(last - first, np.uint32)
     out_of = np.empty(len(source) * steps, np.uint32)
     into = np.empty(len(source) * steps, np.uint32)
     factor = np.empty(len(source) * steps)
@@ -155,14 +277,18 @@ def _second_item(graphs: Graphs, y: int, moves: Moves, latest: np.ndarray, mode:
     for j in range(end - begin):
         for f in range(graphs.first_arc[begin + j] - first, graphs.first_arc[begin + j + 1] - first):
             source[f] = j
-            earlier[f] = latest[label[f]]
-            latest[label[f]] = f + 1
+            kind = moves.kind[label[f]]
+            earlier[f] = scratch.latest[label[f]]
+            scratch.latest[label[f]] = f + 1
+            earlier_of_kind[f] = scratch.latest_of_kind[kind]
+            scratch.latest_of_kind[kind] = f + 1
             for e in range(steps):
                 out_of[f * steps + e] = moves.y.source[e] * (end - begin) + j
                 into[f * steps + e] = moves.y.target[e] * (end - begin) + target[f]
-                factor[f * steps + e] = _times(weight[f], moves.y.weight[e, moves.kind[label[f]]], mode)
+                factor[f * steps + e] = _times(weight[f], moves.y.weight[e, kind], mode)
+    final = graphs.final[begin:end]
     return _SecondItem(
-        source, target, label, weight, graphs.final[begin:end], latest, earlier, out_of, into, factor
+        source, target, label, weight, final, earlier, earlier_of_kind, scratch, out_of, into, factor
     )
 
 
@@ -180,20 +306,37 @@ def longest_arcs(graphs: Graphs) -> np.ndarray:
 
 @jit
 def distances(
-    graphs: Graphs, reach: np.ndarray, moves: Moves, mode: int, xs: np.ndarray, ys: np.ndarray
+    graphs: Graphs,
+    reach: np.ndarray,
+    moves: Moves,
+    splits: Splits,
+    mode: int,
+    xs: np.ndarray,
+    ys: np.ndarray,
+    stop: np.ndarray,
 ) -> np.ndarray:
     """Return the shortest distance of each pair of items (xs[k], ys[k]) in the semiring `mode`.
 
-    `reach` comes from `longest_arcs`.
+    `reach` comes from `longest_arcs`, `moves` and `splits` from `split`, and `stop` from `run_stoppable`.
     """
     zero = 0.0 if mode == REAL else np.inf
     values = np.full(len(xs), zero)
-    latest = np.zeros(len(moves.kind), np.uint32)
+    labels = len(moves.kind)
+    scratch = _Scratch(np.zeros(labels, np.uint32), np.zeros(labels, np.uint32), np.zeros(labels, np.bool_))
     for k in range(len(xs)):
-        b = _second_item(graphs, ys[k], moves, latest, mode)
+        if is_set(stop):
+            break
+        b = _second_item(graphs, ys[k], moves, scratch, mode)
         if len(b.final) and graphs.first_state[xs[k]] < graphs.first_state[xs[k] + 1]:
             rows = np.full((reach[xs[k]] + 1, len(moves.final) * len(b.final)), zero)
-            values[k] = _distance(graphs, xs[k], b, moves, rows, mode)
+            # With a constant mode, the compiler makes one loop for each semiring.
+            if mode == REAL:
+                values[k] = _sweep(graphs, xs[k], b, moves, splits, rows, stop, REAL)
+            elif mode == TROPICAL:
+                values[k] = _sweep(graphs, xs[k], b, moves, splits, rows, stop, TROPICAL)
+            else:
+                values[k] = _sweep(graphs, xs[k], b, moves, splits, rows, stop, LOG)
         for label in b.label:
-            latest[label] = 0
+            scratch.latest[label] = 0
+            scratch.latest_of_kind[moves.kind[label]] = 0
     return values

@@ -1,300 +1,243 @@
 """Generates the source of the pairwise engine's loop for strings, specialized to the shape of one transducer.
 
-`source_for` is the entry point, and `narrowest_type` chooses its number type. The loop takes O(|T| |x| |y|) per pair.
+`source_for` is the entry point. The loop takes O(|T| |x| |y|) per pair.
 
-It compares one string x with LANES strings y at once, in SIMD lanes. With V[i, j, q] the weight of reaching position
-i of x, j of y and state q, a cell reads what three neighbours have sent it, and sends on:
+It compares one string x with a batch of strings y at once, one in each lane of a SIMD vector. With V[i, j, q] the
+weight of reaching position i of x, j of y and state q, a cell reads what three neighbours have sent it, and sends on:
 
-    V[i, j, q]        = down[j, q] ⊕ right[q]
-    right[q′]         = ⨁ V[i, j, q] ⊗ weight(ε:y)
-    down[j, q′]       = diagonal[q′] ⊕ ⨁ V[i, j, q] ⊗ weight(x:ε)
-    diagonal[q′]      = ⨁ V[i, j, q] ⊗ weight(x:y)
+    V[i, j, q]     = across[i, q] ⊕ down[q]
+    down[q′]       = ⨁ V[i, j, q] ⊗ weight(x:ε)
+    across[i, q′]  = diagonal[q′] ⊕ ⨁ V[i, j, q] ⊗ weight(ε:y)
+    diagonal[q′]   = ⨁ V[i, j, q] ⊗ weight(x:y)
 
-Written out move by move, all of that stays in registers, which makes it several times faster than a loop over
-the moves. The source holds only our own identifiers and state numbers, never a user's text. The weights are
-arguments, so one compilation serves the same grammar with other weights too.
+Written out move by move, all but `across` stays in registers. The weights that depend on y are laid out once for all
+the x, as a *profile* with a vector for each position j and each symbol of x: Rognes (2011), Faster Smith-Waterman
+Database Searches with Inter-Sequence SIMD Parallelisation. A long batch is taken in strips, to keep the profile small.
+
+The source holds only our own identifiers and state numbers, never a user's text. The weights are arguments, so one
+compilation serves the same grammar with other weights too. Their type decides the number of lanes.
 """
 
 from collections import defaultdict
-from typing import Any, TypeVar
+from collections.abc import Iterable
 
-import numpy as np
+from rationalkernels.engines.pairwise.steps import BOTH, EQUAL, ONE, ZERO, Program, X, Y
+from rationalkernels.support import vectors
 
-from rationalkernels.engines.pairwise.moves import Moves, all_weights, constant
-
-Weight = TypeVar("Weight")
-LANES = 32
-INT16_INFINITY = 2**14 - 1
-"""Stands for an infinite cost in 16 bits. Twice this does not overflow."""
 TINY = 1e-250
 """A weight below this may underflow at its next move."""
+PROFILE_VECTORS = 1 << 14
+"""A strip has as many positions as fit in a profile of this size, and at least one."""
 
 _TEMPLATE = """\
 import numpy as np
 
+from rationalkernels.support.vectors import (
+    add, is_set, load, minimum, multiply, spread, store, where_equal, where_less
+)
 
-def lanes(strings, xs, ys, moves, floor, values):
-    number = {number}
-    zero = number({zero})
-    one = number({one})
-    for batch in range(0, len(ys), {LANES}):
-        count = min({LANES}, len(ys) - batch)
-        cells = (strings.length[ys[batch + count - 1]] + {unroll}) // {unroll} * {unroll}
-        work = np.empty(cells * {stride}, number)
-        carry = np.empty({carried}, number)
-        kinds = np.zeros(cells * {LANES}, np.uint32)
-        for k in range(len(work)):
-            work[k] = one
-        for lane in range(count):
-            y = ys[batch + lane]
-            for j in range(strings.length[y]):
-                label = strings.label[strings.first[y] + j]
-                kind = moves.kind[label]
-                kinds[j * {LANES} + lane] = kind
-                at = j * {stride} + lane
-                work[at] = label
-{y_tables}
+
+def lanes(xs, ys, tables, floor, values, stop):
+    number = tables.constants.dtype
+    lanes = {bytes} // tables.constants.itemsize
+    symbols = len(xs.symbols)
+    rows = len(xs.first) - 1
+    stride = {fixed} + {pairs} * symbols
+    strip = min(max(1, {profile_vectors} // stride), ys.first[-1] - ys.first[-2] + 1)
+    profile = np.zeros((strip * stride, lanes), number)
+    ends = np.empty((2 * strip, lanes), number)
+    across = np.empty(((xs.first[-1] + rows) * {slots}, lanes), number)
+    running = np.empty((2 * rows, lanes), number)
 {constants}
-        for row in range(len(xs)):
-            x = xs[row]
-            for j in range(cells):
-                for k in range({downs}):
-                    work[np.uint64(j * {stride} + {first_down} + k)] = zero
-            for lane in range({LANES}):
-                work[{first_down} + lane] = one
-                carry[lane] = one
-            for i in range(strings.length[x]):
-                label = strings.label[strings.first[x] + i]
-                kind = moves.kind[label]
-                symbol = number(label)
-{x_weights}
-                for k in range({LANES}, {carried}):
-                    carry[k] = zero
-                for j in range(0, cells, {unroll}):
-                    cell = work[j * {stride} :]
-                    for lane in range({LANES}):
-{inner}
-            for k in range({LANES}, {carried}):
-                carry[k] = zero
-            for j in range(cells):
-                cell = work[j * {stride} :]
-                for lane in range({LANES}):
-{last}
-            for lane in range(count):
-                total = work[strings.length[ys[batch + lane]] * {stride} + {first_down} + lane]
-                values[row, batch + lane] = {result}
+    for batch in range(0, len(ys.first) - 1, lanes):
+        count = min(lanes, len(ys.first) - 1 - batch)
+        columns = ys.first[batch + count] - ys.first[batch + count - 1] + 1
+        for at in range(len(across)):
+            store(across, at, zero)
+        for row in range(rows):
+            store(running, 2 * row, zero)
+            store(running, 2 * row + 1, one)
+{start}
+        for left in range(0, columns, strip):
+            width = min(strip, columns - left)
+            for j in range(width):
+                for lane in range(count):
+                    place = ys.first[batch + lane] + left + j
+                    if place < ys.first[batch + lane + 1]:
+                        y = ys.symbol[place]
+                        at = j * stride
+                        profile[at, lane] = ys.symbols[y]
+                        for k in range({by_y}):
+                            profile[at + 1 + k, lane] = tables.by_y[k, y]
+                        for k in range({pairs} * symbols):
+                            profile[np.uint64(at + {fixed} + k), lane] = tables.by_pair[y, k]
+            for row in range(rows):
+                anywhere = load(running, 2 * row)
+                least = load(running, 2 * row + 1)
+                for j in range(width):
+                    if is_set(stop):
+                        return
+                    column = j * stride
+                    at = (xs.first[row] + row) * {slots}
+{column}
+                    for i in range(np.uint64(xs.first[row]), np.uint64(xs.first[row + 1])):
+                        x = xs.symbol[i]
+{cell}
+                        at += {slots}
+{last_cell}
+                    store(ends, 2 * j + 1, least)
+                store(running, 2 * row, anywhere)
+                store(running, 2 * row + 1, least)
+                for lane in range(count):
+                    j = ys.first[batch + lane + 1] - ys.first[batch + lane] - left
+                    if 0 <= j < width:
+                        total = float(ends[2 * j, lane])
+                        is_doubtful = total < floor and ends[2 * j + 1, lane] < {tiny}
+                        values[row, batch + lane] = np.nan if is_doubtful else total
 """
 
 
-def _by_target(ends: Any, weights: list[Weight]) -> dict[int, list[tuple[int, Weight]]]:
-    """Map each target state to its moves' (source, weight). `ends[0]` are the sources and `ends[1]` the targets."""
-    grouped = defaultdict(list)
-    for source, target, weight in zip(ends[0].tolist(), ends[1].tolist(), weights, strict=True):
-        grouped[target].append((source, weight))
-    return grouped
+def slots_of(program: Program) -> list[int]:
+    """Return the states that have a vector in `across`, for each position of x."""
+    start = set() if program.starts_anywhere else {0}
+    return sorted(start | {step.target for step in program.steps if step.reads != X})
 
 
 class _LoopWriter:
-    """Writes the pieces of `_TEMPLATE` for one transducer. A weight is represented by the expression that reads it.
+    """Writes the pieces of `_TEMPLATE` for one program. Every weight and every `v`, `down` and `diagonal` is a vector.
 
-    A cell of `work` has a slot of LANES numbers for y's label, for each weight that depends on it, and for each
-    `down`. `carry` has a slot for the least weight seen, and for each `right` and `diagonal`. In the lines written
-    here, AT stands for the offset of an unrolled cell, and STRIDE for the size of a cell.
+    A position of the profile holds y's symbol, then the weights `by_y`, and then those `by_pair` for each symbol of x.
     """
 
-    def __init__(self, moves: Moves, tropical: bool, guarded: bool) -> None:
-        self.tropical = tropical
+    def __init__(self, program: Program, tropical: bool, guarded: bool) -> None:
+        self.program = program
+        self.weights = program.weights
         self.guarded = guarded
-        self.one = 0.0 if tropical else 1.0
-        self.slots = 1
-        self.constants: list[str] = []
-        self._names = {self.one: "one"}
-        self.y_tables: list[str] = []
-        self.x_weights: list[str] = []
-        x_names = [self._x_weight(f"x{e}", f"x.weight[{e}, kind]", w) for e, w in enumerate(moves.x.weight)]
-        self.x_moves = _by_target(moves.x, x_names)
-        self.y_moves = _by_target(moves.y, [self._y_weight(e, w) for e, w in enumerate(moves.y.weight)])
-        self.both = self._both(moves)
-        ends = np.flatnonzero(moves.final != (np.inf if tropical else 0)).tolist()
-        self.final = [(q, self._constant(f"final{q}", f"final[{q}]", moves.final[q])) for q in ends]
-        self.first_down = self.slots
-        self.down = {q: self.slots + k for k, q in enumerate(sorted({0, *self.x_moves, *self.both}))}
-        self.stride = (self.slots + len(self.down)) * LANES
-        self.carried = [f"right{q}" for q in self.y_moves] + [f"diagonal{q}" for q in self.both]
-
-    def _constant(self, name: str, place: str, value: float) -> str:
-        """Name a constant weight. Equal weights share a name, so that it can be factored out of their terms."""
-        if value not in self._names:
-            self._names[value] = name
-            self.constants.append(f"{name} = number(moves.{place})")
-        return self._names[value]
-
-    def _x_weight(self, name: str, place: str, weights: np.ndarray) -> str:
-        """Name a weight that depends at most on x's symbol."""
-        if (value := constant(weights)) is not None:
-            return self._constant(name, place.replace("kind", "0"), value)
-        self.x_weights.append(f"{name} = number(moves.{place})")
-        return name
-
-    def _slot(self) -> int:
-        """Reserve a slot in each cell, and return its offset."""
-        self.slots += 1
-        return (self.slots - 1) * LANES
-
-    def _y_weight(self, e: int, weights: np.ndarray) -> str:
-        """The expression for a weight that depends at most on y's symbol."""
-        if (value := constant(weights)) is not None:
-            return self._constant(f"y{e}", f"y.weight[{e}, 0]", value)
-        slot = self._slot()
-        self.y_tables.append(f"work[at + {slot}] = moves.y.weight[{e}, kind]")
-        return f"cell[lane + AT + {slot}]"
-
-    def _both(self, moves: Moves) -> dict[int, list[tuple[int, tuple[str, str]]]]:
-        """The moves on both sides, each with its weight for equal symbols and for different ones."""
-        choices: dict[tuple[int, int], list[str]] = defaultdict(lambda: ["zero", "zero"])
-        for e, (source, target, weights) in enumerate(zip(*moves.same, strict=True)):
-            choices[source, target][0] = self._x_weight(f"same{e}", f"same.weight[{e}, kind]", weights)
-        for e, (source, target, weights) in enumerate(zip(*moves.different, strict=True)):
-            if (value := constant(weights)) is not None:
-                place = f"different.weight[{e}, 0, {int(np.isnan(weights[0, 0]))}]"
-                choices[source, target][1] = self._constant(f"different{e}", place, value)
-                continue
-            slot = self._slot()
-            choices[source, target][1] = f"cell[lane + AT + {slot}]"
-            self.x_weights += [
-                f"table = moves.different.weight[{e}, kind]",
-                "for j in range(cells):",
-                f"    cell = work[j * STRIDE + {slot} :]",
-                f"    there = kinds[j * {LANES} :]",
-                f"    for lane in range({LANES}):",
-                "        cell[lane] = table[there[lane]]",
-            ]
-        ends = np.array(list(choices), int).reshape(-1, 2).T
-        return _by_target(ends, [(same, other) for same, other in choices.values()])
+        self.plus, self.times = ("minimum", "add") if tropical else ("add", "multiply")
+        self.slots = slots_of(program)
+        self.fixed = 1 + len(self.weights.by_y)
+        self.downs = sorted({step.target for step in program.steps if step.reads == X})
+        self.diagonals = sorted({step.target for step in program.steps if step.reads in (BOTH, EQUAL)})
 
     def _sum(self, terms: list[str]) -> str:
         """The expression for the ⊕-sum of the terms."""
-        total = terms[0] if terms else "zero"
+        total = terms[0] if terms else ZERO
         for term in terms[1:]:
-            total = f"min({total}, {term})" if self.tropical else f"{total} + {term}"
+            total = f"{self.plus}({total}, {term})"
         return total
 
-    def _terms(self, moves: list[tuple[int, str]]) -> list[str]:
-        """The ⊗-products for moves given as (source, weight), with one product for each distinct weight."""
+    def _products(self, weighted: Iterable[tuple[int, str]]) -> list[str]:
+        """The terms for states with their weights, with one ⊗-product for each distinct weight."""
         sources = defaultdict(list)
-        for q, weight in moves:
+        # With the start last, sums that differ only in it share their beginning.
+        for q, weight in sorted(weighted, key=lambda each: (each[0] == 0, each[0])):
             sources[weight].append(f"v{q}")
-        form = "number({} + {})" if self.tropical else "({}) * {}"  # Numba would widen small integers.
         sums = {weight: self._sum(terms) for weight, terms in sources.items()}
-        return [total if weight == "one" else form.format(total, weight) for weight, total in sums.items()]
-
-    def _diagonal(self, target: int, moves: list[tuple[int, tuple[str, str]]]) -> list[str]:
-        """The lines that compute `diagonal` for one target state.
-
-        Moves that need equal symbols are selected all at once. The selection is between finished values, since
-        arithmetic on one side of it would be a branch, which cannot run in SIMD lanes.
-        """
-        terms = self._terms(
-            [(q, f"({same} if equal else {other})") for q, (same, other) in moves if other != "zero"]
-        )
-        only_equal = self._terms([(q, same) for q, (same, other) in moves if other == "zero"])
-        if not only_equal:
-            return [f"diagonal{target} = {self._sum(terms)}"]
-        times = "+" if self.tropical else "*"
-        chosen = f"matched {times} (one if equal else zero)"
-        return [f"matched = {self._sum(only_equal)}", f"diagonal{target} = {self._sum([*terms, chosen])}"]
-
-    def _cell(self, offset: int, last: bool) -> list[str]:
-        """The lines for cell `offset` of the unrolled loop. In the `last` row they apply the final weights."""
-        lines = []
-        for q in sorted({*self.down, *self.y_moves}):
-            terms = [f"cell[lane + AT + {self.down[q] * LANES}]"] if q in self.down else []
-            if q in self.y_moves:
-                terms.append(f"right{q}")
-            lines.append(f"v{q} = {self._sum(terms)}")
-            if self.guarded:
-                lines.append(f"least = min(least, v{q} if v{q} > zero else one)")
-        lines += [f"right{q} = {self._sum(self._terms(moves))}" for q, moves in self.y_moves.items()]
-        if last:
-            lines.append(f"cell[lane + {self.first_down * LANES}] = {self._sum(self._terms(self.final))}")
-        else:
-            for q, slot in self.down.items():
-                terms = [f"diagonal{q}"] if q in self.both else []
-                terms += self._terms(self.x_moves.get(q, []))
-                lines.append(f"cell[lane + AT + {slot * LANES}] = {self._sum(terms)}")
-            lines.append("equal = cell[lane + AT] == symbol")
-            lines += [line for q, moves in self.both.items() for line in self._diagonal(q, moves)]
-        return [line.replace("AT", str(offset * self.stride)) for line in lines]
-
-    def body(self, cells: int, last: bool, states: int) -> list[str]:
-        """Return the lines of the innermost loop: load the carried values, compute `cells` cells, and store them."""
-        slots = {name: f"carry[lane + {k * LANES}]" for k, name in enumerate(["least", *self.carried])}
-        slots = {name: slot for name, slot in slots.items() if self.guarded or name != "least"}
-        unreached = [f"v{q} = zero" for q in range(states) if q not in self.down and q not in self.y_moves]
         return [
-            *unreached,
-            *(f"{name} = {slot}" for name, slot in slots.items()),
-            *(line for offset in range(cells) for line in self._cell(offset, last)),
-            *(f"{slot} = {name}" for name, slot in slots.items()),
+            total if weight == ONE else f"{self.times}({total}, {weight})" for weight, total in sums.items()
         ]
 
+    def _into(self, target: int, reads: str) -> list[str]:
+        """The terms of the steps that read these sides and lead to `target`."""
+        steps = (step for step in self.program.steps if step.reads == reads and step.target == target)
+        return self._products((step.source, step.weight) for step in steps)
 
-def narrowest_type(moves: Moves, steps: int) -> str:
-    """Return the name of the smallest NumPy type in which up to `steps` tropical moves add up exactly."""
-    costs = all_weights(moves)
-    largest_label = len(moves.kind)
-    most = np.abs(costs).max(initial=0) * steps
-    # Integers have no infinity: INT16_INFINITY can stand for it only if every move has a finite cost.
-    are_paired = np.array_equal(moves.same[:2], moves.different[:2])
-    all_finite = are_paired and not any(np.isinf(table.weight).any() for table in moves.tables)
-    if all_finite and (costs == np.abs(costs.round())).all() and max(most, largest_label) < INT16_INFINITY:
-        return "int16"
-    eighths = 8 * costs
-    if (eighths == eighths.round()).all() and max(8 * most, largest_label) < 2**24:
-        return "float32"
-    return "float64"
+    def constants(self) -> list[str]:
+        """Return the lines that name the constant weights."""
+        names = [ZERO, ONE, *(f"c{k}" for k in range(len(self.weights.constants)))]
+        lines = [f"{name} = spread(tables.constants, {k})" for k, name in enumerate(names)]
+        return [*lines, "v0 = one"] if self.program.starts_anywhere else lines
+
+    def start(self) -> list[str]:
+        """Return the line that gives the start its weight in the first cell of a row."""
+        if self.program.starts_anywhere:
+            return []
+        return [f"store(across, (xs.first[row] + row) * {len(self.slots)}, one)"]
+
+    def column(self) -> list[str]:
+        """Return the lines that begin a position of y."""
+        return [
+            "y_symbol = load(profile, column)",
+            *(f"y{k} = load(profile, column + {1 + k})" for k in range(len(self.weights.by_y))),
+            *(f"down{q} = zero" for q in self.downs),
+            *(f"diagonal{q} = zero" for q in self.diagonals),
+        ]
+
+    def _arrive_and_go_across(self) -> list[str]:
+        """The lines of every cell, whether or not x has a symbol left."""
+        lines = []
+        for q in sorted({*self.slots, *self.downs}):
+            terms = [f"load(across, at + {self.slots.index(q)})"] if q in self.slots else []
+            if q in self.downs:
+                terms.append(f"down{q}")
+            lines.append(f"v{q} = {self._sum(terms)}")
+            if self.guarded:
+                lines.append(f"least = minimum(least, where_less(zero, v{q}, v{q}, one))")
+        if ending := self._products(self.program.final_anywhere.items()):
+            lines.append(f"anywhere = {self._sum([self._sum(ending), 'anywhere'])}")
+        for slot, q in enumerate(self.slots):
+            terms = [f"diagonal{q}"] if q in self.diagonals else []
+            lines.append(f"store(across, at + {slot}, {self._sum(terms + self._into(q, Y))})")
+        return lines
+
+    def cell(self) -> list[str]:
+        """Return the lines of the innermost loop."""
+        weights = self.weights
+        pairs = len(weights.by_pair)
+        lines = [
+            "x_symbol = spread(xs.symbols, x)",
+            *(f"x{k} = spread(tables.by_x, {k} * symbols + x)" for k in range(len(weights.by_x))),
+            *(f"pair{k} = load(profile, column + {self.fixed + k} + x * {pairs})" for k in range(pairs)),
+            *(
+                f"either{k} = where_equal(x_symbol, y_symbol, {same}, {different})"
+                for k, (same, different) in enumerate(weights.choices)
+            ),
+            *self._arrive_and_go_across(),
+            *(f"down{q} = {self._sum(self._into(q, X))}" for q in self.downs),
+        ]
+        for q in self.diagonals:
+            terms = self._into(q, BOTH)
+            if if_equal := self._into(q, EQUAL):
+                terms.append(f"where_equal(x_symbol, y_symbol, {self._sum(if_equal)}, zero)")
+            lines.append(f"diagonal{q} = {self._sum(terms)}")
+        return lines
+
+    def last_cell(self) -> list[str]:
+        """Return the lines for the end of x, which note the value of a y that ends here too."""
+        total = self._sum(["anywhere", *self._products(self.program.final.items())])
+        return [*self._arrive_and_go_across(), f"store(ends, 2 * j, {total})"]
 
 
-def source_for(moves: Moves, tropical: bool, number: str, guarded: bool) -> str:
-    """Return the source of a function `lanes(strings, xs, ys, moves, floor, values)`, which fills `values`.
+def source_for(program: Program, tropical: bool, guarded: bool) -> str:
+    """Return the source of a function `lanes(xs, ys, tables, floor, values, stop)`, which fills `values`.
+
+    Its arguments are described in `lanes`. The strings `ys` must be in order of length.
 
     Parameters
     ----------
-    moves : Moves
-        The transducer, with costs if `tropical` and otherwise with weights.
+    program : Program
+        The transducer.
     tropical : bool
-        Whether ⊕ is the minimum rather than the sum.
-    number : str
-        The NumPy type to compute in.
+        Whether the tables will hold costs and ⊕ is the minimum, rather than weights and the sum.
     guarded : bool
         Whether to give NaN for a pair whose value is below `floor` and in which a weight fell below `TINY`.
     """
-    writer = _LoopWriter(moves, tropical, guarded)
-    states = len(moves.final)
-    unroll = 4 if states <= 4 else 2
-    zero = "np.inf" if tropical else "0"
-    result = f"np.nan if carry[lane] < {TINY} and total < floor else total" if guarded else "total"
-    if number == "int16":
-        zero = str(INT16_INFINITY)
-        result = "np.inf if total >= zero else total"
+    writer = _LoopWriter(program, tropical, guarded)
 
     def indented(lines: list[str], depth: int) -> str:
-        return "\n".join("    " * depth + line.replace("STRIDE", str(writer.stride)) for line in lines)
+        return "\n".join("    " * depth + line for line in lines)
 
     return _TEMPLATE.format(
-        LANES=LANES,
-        number=f"np.{number}",
-        zero=zero,
-        one=writer.one,
-        result=result,
-        unroll=unroll,
-        stride=writer.stride,
-        first_down=writer.first_down * LANES,
-        downs=len(writer.down) * LANES,
-        carried=(1 + len(writer.carried)) * LANES,
-        y_tables=indented(writer.y_tables, 4),
-        constants=indented(writer.constants, 2),
-        x_weights=indented(writer.x_weights, 4),
-        inner=indented(writer.body(unroll, False, states), 6),
-        last=indented(writer.body(1, True, states), 5),
+        bytes=vectors.BYTES,
+        profile_vectors=PROFILE_VECTORS,
+        tiny=TINY if guarded else "-np.inf",
+        slots=len(writer.slots),
+        fixed=writer.fixed,
+        by_y=len(program.weights.by_y),
+        pairs=len(program.weights.by_pair),
+        constants=indented(writer.constants(), 1),
+        start=indented(writer.start(), 3),
+        column=indented(writer.column(), 5),
+        cell=indented(writer.cell(), 6),
+        last_cell=indented(writer.last_cell(), 5),
     )

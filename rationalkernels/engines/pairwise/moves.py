@@ -1,18 +1,20 @@
 """Lays a transducer out for the pairwise engine. `moves_of` is the entry point.
 
 All arcs between two states that read the same sides become one *move*, with a weight for each *kind* of symbol.
-The kinds are the machine's labels that the items use, so their number does not grow with the vocabulary.
+The kinds are the machine's labels that the items use, so their number does not grow with the vocabulary. A move on
+two different symbols has a usual weight for each kind in x, and a list of the kinds in y that are exceptions to it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from rationalkernels.automata.fst import FstArrays
+from rationalkernels.automata.graphs import owners, spans
+from rationalkernels.engines.pairwise.pair_weights import MAX_WEIGHTS, Exceptions, pair_weights
 from rationalkernels.grammar.machine import ANOTHER, OTHER, Machine
-from rationalkernels.grammar.simplify import select
+from rationalkernels.grammar.simplify import relay_states, select
 from rationalkernels.support.errors import LimitError
-
-MAX_WEIGHTS = 50_000_000
 
 
 class MoveTable(NamedTuple):
@@ -21,6 +23,10 @@ class MoveTable(NamedTuple):
     source: np.ndarray
     target: np.ndarray
     weight: np.ndarray
+
+    def only(self, chosen: np.ndarray) -> "MoveTable":
+        """Return the moves that a mask or an array of indices selects."""
+        return MoveTable(self.source[chosen], self.target[chosen], self.weight[chosen])
 
 
 class Moves(NamedTuple):
@@ -33,11 +39,15 @@ class Moves(NamedTuple):
     same: MoveTable
     """Reads one symbol from both."""
     different: MoveTable
-    """Reads two different symbols, with `weight[e, kind in x, kind in y]`; NaN where no such pair exists."""
+    """Reads two different symbols, with the usual weight for the kind in x."""
+    exceptions: Exceptions
+    """The pairs of kinds for which a move of `different` has another weight."""
     final: np.ndarray
     """The final weight of each state."""
     kind: np.ndarray
     """The kind of each label of the corpus."""
+    has_unnamed: bool
+    """Whether kind 0 stands for all the symbols that the grammar does not name. Any other kind is one symbol."""
 
     @property
     def tables(self) -> tuple[MoveTable, MoveTable, MoveTable, MoveTable]:
@@ -49,6 +59,11 @@ class Moves(NamedTuple):
         """The number of moves."""
         return sum(len(table.source) for table in self.tables)
 
+    @property
+    def kinds(self) -> int:
+        """The number of kinds."""
+        return int(self.x.weight.shape[1])
+
 
 def moves_of(machine: Machine, labels: np.ndarray) -> Moves:
     """Return the moves of a transducer, with costs as weights. `labels` maps the corpus's labels to the machine's.
@@ -56,50 +71,84 @@ def moves_of(machine: Machine, labels: np.ndarray) -> Moves:
     Raises `LimitError` if a table would have more than `MAX_WEIGHTS` weights.
     """
     used, kind = np.unique(labels[1:] if len(labels) > 1 else [OTHER], return_inverse=True)
-    arcs = machine.arcs
+    arcs, is_relay = _relays_last(machine.arcs)
     arcs = select(arcs, (arcs.ilabel != ANOTHER) & ((arcs.olabel != ANOTHER) | (arcs.ilabel == OTHER)))
-    is_same = arcs.ilabel == arcs.olabel
-    reads = arcs.ilabel
-    writes = np.where(arcs.olabel == ANOTHER, OTHER, arcs.olabel)
-    occurs = np.isin(reads, [0, *used]) & np.isin(writes, [0, *used])
+    arcs = select(arcs, np.isin(arcs.ilabel, [0, *used]) & np.isin(arcs.olabel, [0, ANOTHER, *used]))
+    states = int((~is_relay).sum())
+    is_direct = (arcs.source < states) & (arcs.target < states)
 
-    def table(chosen: np.ndarray, *sides: np.ndarray) -> MoveTable:
-        chosen = chosen & occurs
-        state_pairs = arcs.source[chosen] * machine.states + arcs.target[chosen]
-        ends, move = np.unique(state_pairs, return_inverse=True)
-        if len(ends) * len(used) ** len(sides) > MAX_WEIGHTS:
+    def one_side(silent: np.ndarray) -> MoveTable:
+        own = select(arcs, is_direct & (silent == 0))
+        ends, move = np.unique(own.source * states + own.target, return_inverse=True)
+        if len(ends) * len(used) > MAX_WEIGHTS:
             raise LimitError(f"its table of moves would have more than {MAX_WEIGHTS:,} weights")
-        weight = np.full((len(ends), *[len(used)] * len(sides)), np.inf)
-        weight[move, *(np.searchsorted(used, side[chosen]) for side in sides)] = arcs.cost[chosen]
-        return MoveTable(ends // machine.states, ends % machine.states, weight)
+        weight = np.full((len(ends), len(used)), np.inf)
+        weight[move, np.searchsorted(used, own.ilabel + own.olabel)] = own.cost
+        return MoveTable(ends // states, ends % states, weight)
 
-    different = table((reads > 0) & (writes > 0) & ~is_same, reads, writes)
-    # A kind other than OTHER is a single symbol, which cannot differ from itself.
-    alone = np.flatnonzero(used != OTHER)
-    different.weight[:, alone, alone] = np.nan
-    x = table(writes == 0, reads)
-    y = table(reads == 0, writes)
-    same = table(is_same, reads)
-    return Moves(x, y, same, different, arcs.final, np.append(0, kind)[: max(len(labels), 1)])
+    both = pair_weights(arcs, states, used, machine.semiring.tropical)
+    same = MoveTable(both.source, both.target, both.same)
+    different = MoveTable(both.source, both.target, both.usual)
+    listed = np.diff(both.exceptions.first).reshape(both.usual.shape)
+    is_used = np.isfinite(both.usual).any(axis=1) | listed.any(axis=1)
+    first = np.append(0, np.cumsum(listed[is_used]))
+    return Moves(
+        x=one_side(arcs.olabel),
+        y=one_side(arcs.ilabel),
+        same=same.only(np.isfinite(both.same).any(axis=1)),
+        different=different.only(is_used),
+        exceptions=both.exceptions._replace(first=first),
+        final=arcs.final[:states],
+        kind=np.append(0, kind)[: max(len(labels), 1)],
+        has_unnamed=bool(used[0] == OTHER),
+    )
+
+
+def _relays_last(arcs: FstArrays) -> tuple[FstArrays, np.ndarray]:
+    """Renumber the states so that the relays that are to be folded into moves come last, and mark those.
+
+    A few relays are better kept as states, since folding one takes time for each pair of kinds that passes through it.
+    """
+    is_relay = np.logical_or(*relay_states(arcs))
+    if 2 * is_relay.sum() <= len(is_relay):
+        is_relay[:] = False
+    order = np.argsort(is_relay, kind="stable")
+    number = np.argsort(order)
+    renumbered = arcs._replace(
+        source=number[arcs.source], target=number[arcs.target], final=arcs.final[order]
+    )
+    return renumbered, is_relay[order]
 
 
 def as_weights(moves: Moves) -> Moves:
     """Return the moves with each cost c replaced by the weight exp(−c)."""
     with np.errstate(over="ignore"):
         x, y, same, different = (table._replace(weight=np.exp(-table.weight)) for table in moves.tables)
-        return Moves(x, y, same, different, np.exp(-moves.final), moves.kind)
+        exceptions = moves.exceptions._replace(weight=np.exp(-moves.exceptions.weight))
+        return Moves(x, y, same, different, exceptions, np.exp(-moves.final), moves.kind, moves.has_unnamed)
 
 
 def all_weights(moves: Moves) -> np.ndarray:
     """Return the finite weights of all moves and final states, as one flat array."""
-    weights = np.concatenate([moves.final, *(table.weight.ravel() for table in moves.tables)])
+    tables = (table.weight.ravel() for table in moves.tables)
+    weights = np.concatenate([moves.final, moves.exceptions.weight, *tables])
     return weights[np.isfinite(weights)]
 
 
 def constant(weight: np.ndarray) -> float | None:
     """Return a move's weight if it is the same for all symbols, and otherwise None."""
-    values = np.unique(weight[~np.isnan(weight)])
-    return float(values[0]) if len(values) == 1 else None
+    return float(weight.flat[0]) if weight.size and (weight == weight.flat[0]).all() else None
+
+
+def different_weights(moves: Moves, move: int, kinds: np.ndarray) -> np.ndarray:
+    """Return the weights of one move of `different`, with a row for each of these kinds in x and all kinds in y."""
+    weight = np.repeat(moves.different.weight[move, kinds, None], moves.kinds, axis=1)
+    begin = moves.exceptions.first[move * moves.kinds + kinds]
+    count = moves.exceptions.first[move * moves.kinds + kinds + 1] - begin
+    listed = spans(begin, count)
+    rows = np.repeat(np.arange(len(kinds)), count)
+    weight[rows, moves.exceptions.kind[listed]] = moves.exceptions.weight[listed]
+    return weight
 
 
 def growth(moves: Moves, max_moves: int) -> float:
@@ -108,13 +157,13 @@ def growth(moves: Moves, max_moves: int) -> float:
     With M the largest weight from state to state and ρ the final weights, that is Σₖ Mᵏρ, summed by repeated squaring.
     """
     states = len(moves.final)
-    weights = as_weights(moves)
     if states > 300:
         return np.inf
+    weights = as_weights(moves)
+    heaviest = [table.weight.max(axis=1, initial=0) for table in weights.tables]
+    np.maximum.at(heaviest[-1], owners(moves.exceptions.first) // moves.kinds, weights.exceptions.weight)
     power = np.zeros((states, states))
-    for table in weights.tables:
-        symbol_axes = tuple(range(1, table.weight.ndim))
-        most = np.nan_to_num(table.weight, posinf=np.inf).max(axis=symbol_axes, initial=0)
+    for table, most in zip(weights.tables, heaviest, strict=True):
         np.add.at(power, (table.source, table.target), most)
     total = weights.final
     with np.errstate(all="ignore"):
@@ -122,35 +171,3 @@ def growth(moves: Moves, max_moves: int) -> float:
             total = total + power @ total
             power = power @ power
     return float(np.nan_to_num(total, nan=np.inf, posinf=np.inf).max())
-
-
-def factored(moves: Moves, tropical: bool) -> Moves:
-    """Split each move on any two different symbols into one on y and then one on x, through a new state.
-
-    On lattices that costs arcs × states, not arcs × arcs. The split also takes two equal symbols, so the move on
-    the same symbol must be at least as good, and keeps only what it has in excess. Weights are costs.
-    """
-    x, y, same, different, final, kind = moves
-    same = same._replace(weight=same.weight.copy())
-    kept = np.ones(len(different.source), bool)
-
-    def extended(table: MoveTable, source: int, target: int, cost: float) -> MoveTable:
-        row = np.full((1, table.weight.shape[1]), cost)
-        return MoveTable(
-            source=np.append(table.source, source),
-            target=np.append(table.target, target),
-            weight=np.vstack([table.weight, row]),
-        )
-
-    for move, (source, target, weight) in enumerate(zip(*different, strict=True)):
-        cost = constant(weight)
-        twin = np.flatnonzero((same.source == source) & (same.target == target))
-        if cost is not None and len(twin) and (same.weight[twin] <= cost).all():
-            if not tropical:
-                with np.errstate(divide="ignore"):
-                    same.weight[twin] -= np.log(-np.expm1(same.weight[twin] - cost))
-            y = extended(y, source, len(final), cost)
-            x = extended(x, len(final), target, 0.0)
-            final = np.append(final, np.inf)
-            kept[move] = False
-    return Moves(x, y, same, MoveTable(*(column[kept] for column in different)), final, kind)

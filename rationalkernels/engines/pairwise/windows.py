@@ -8,6 +8,7 @@ The count of agreements slides along each diagonal and fits in a byte. A pair ta
 f is not zero, whatever the number of features.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ import numpy as np
 from rationalkernels.automata.graphs import Graphs, offsets, owners, state_counts
 from rationalkernels.engines.pairwise.moves import Moves, MoveTable, constant
 from rationalkernels.support.jit import hot, inline, jit
+from rationalkernels.support.threads import run_stoppable
+from rationalkernels.support.vectors import is_set
 
 LANES = 32
 MAX_SYMBOLS = 255
@@ -69,7 +72,7 @@ def profile_of(moves: Moves) -> Profile | None:
     same whether the last pair of symbols agreed or an earlier one did, so that their order cannot matter.
     """
     states = len(moves.final)
-    if not 0 < states <= _MAX_STATES:
+    if not 0 < states <= _MAX_STATES or len(moves.exceptions.kind):
         return None
     x, y, same, different = (_matrix(table, states) for table in moves.tables)
     if x is None or y is None or same is None or different is None:
@@ -152,6 +155,11 @@ def _trace_strands(
             done += length
 
 
+def seconds_per_cell(profile: Profile) -> float:
+    """Return the estimated time for one position of x and one of a whole batch of y."""
+    return 4e-10 * (2 + len(profile.agreements))
+
+
 def values(strands: Strands, profile: Profile, rows: slice, columns: slice) -> np.ndarray:
     """Return the matrix of kernel values between two ranges of items."""
     row_first, column_first = (strands.first_strand[side.start : side.stop + 1] for side in (rows, columns))
@@ -162,7 +170,8 @@ def values(strands: Strands, profile: Profile, rows: slice, columns: slice) -> n
     result = np.zeros((len(row_first) - 1, len(column_first) - 1))
     xs = np.arange(row_first[0], row_first[-1]), owners(row_first)
     ys = order + column_first[0], owners(column_first)[order]
-    _add_values(strands, profile, xs, ys, result)
+    cells = float(strands.first[row_first[-1]] - strands.first[row_first[0]]) * lengths[order[::-LANES]].sum()
+    run_stoppable(partial(_add_values, strands, profile, xs, ys, result), seconds_per_cell(profile) * cells)
     return result
 
 
@@ -211,7 +220,9 @@ def _fill_row(row: np.ndarray, value: int) -> None:
 
 
 @jit
-def _add_values(strands: Strands, profile: Profile, xs: tuple, ys: tuple, result: np.ndarray) -> None:
+def _add_values(
+    strands: Strands, profile: Profile, xs: tuple, ys: tuple, result: np.ndarray, stop: np.ndarray
+) -> None:
     """Add the value of each pair of strands to `result`.
 
     `xs` holds strands and the row of each, and `ys` holds strands, in order of length, and the column of each.
@@ -246,6 +257,8 @@ def _add_values(strands: Strands, profile: Profile, xs: tuple, ys: tuple, result
             totals[:] = 0
             _fill_row(rows[-length % 4], 0)
             for i in range(len(word)):
+                if is_set(stop):
+                    return
                 done = i - length + 1
                 old = word[i - length] if i >= length else np.uint8(_NOTHING)
                 _slide(

@@ -6,8 +6,8 @@ import numpy as np
 
 from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.counts import Counts
-from rationalkernels.engines.features.product import Product
 from rationalkernels.engines.gram import Gram, Problem
+from rationalkernels.engines.inner_products import inner_products
 from rationalkernels.grammar import rational
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.base import Kernel
@@ -37,6 +37,9 @@ class Sum(Elementwise):
 
     def combine(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.add(first, second, out=first)
+
+    def combine_logarithms(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.logaddexp(first, second)
 
     @property
     def is_distance(self) -> bool:
@@ -76,6 +79,9 @@ class Pointwise(Elementwise):
     def combine(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.where((first == 0) | (second == 0), 0, first * second)  # A distance may be infinite.
 
+    def combine_logarithms(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.where((first == -np.inf) | (second == -np.inf), -np.inf, first + second)
+
     @property
     def homogeneity(self) -> float | None:
         first = self.k1.homogeneity
@@ -99,6 +105,9 @@ class Scaled(Elementwise):
 
     def combine(self, values: np.ndarray) -> np.ndarray:
         return np.multiply(values, self.factor, out=values) if self.factor else np.zeros_like(values)
+
+    def combine_logarithms(self, logarithms: np.ndarray) -> np.ndarray:
+        return logarithms + math.log(self.factor) if self.factor else np.full_like(logarithms, -np.inf)
 
     @property
     def is_distance(self) -> bool:
@@ -161,6 +170,9 @@ class Polynomial(Elementwise):
 
     def combine(self, values: np.ndarray) -> np.ndarray:
         return (values + self.offset) ** float(self.degree)
+
+    def combine_logarithms(self, logarithms: np.ndarray) -> np.ndarray:
+        return self.degree * np.logaddexp(logarithms, np.log(self.offset))
 
     def __pow__(self, degree: int) -> Kernel:
         return Polynomial(self.kernel, degree, self.offset) if self.degree == 1 else super().__pow__(degree)
@@ -264,5 +276,4 @@ class Damped(Operation):
             counts = self.counts(problem)
         except TooManyFeatures as error:
             raise TooManyFeatures(f"{error} Or drop .damped(), which needs every feature.") from None
-        counts.warn_of_lost_values(problem.items, degree=2)
-        return Product(counts, problem.layout, problem.options.jobs)
+        return inner_products(counts, problem)

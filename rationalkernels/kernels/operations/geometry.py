@@ -4,44 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus, compacted, place
+from rationalkernels.automata.corpus import Corpus, place
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.automata.weights import unit_weight
-from rationalkernels.engines import planner
 from rationalkernels.engines.counts import Counts
-from rationalkernels.engines.gram import Gram, Layout, Options, Problem
-from rationalkernels.grammar.machine import Machine
-from rationalkernels.grammar.semirings import Semiring
+from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.grammar import grammars_in
 from rationalkernels.kernels.operation import (
     Elementwise,
     Operation,
     checked_kernel,
     checked_number,
 )
-from rationalkernels.support.errors import GrammarError, RationalKernelsError, first_few, warn
-
-_UNDERFLOW_COST = 600
-"""A weight with a higher cost than this is close to the smallest float."""
-
-
-def _warn_of_underflow(machine: Machine, items: Corpus, options: Options) -> None:
-    """Warn about those items, all of norm 0, whose true norm the log semiring shows to be merely tiny."""
-    graphs = items.graphs
-    highest_cost = sum(
-        costs[costs < np.inf].max(initial=0)
-        for costs in (machine.arcs.cost, machine.arcs.final, graphs.cost, graphs.final)
-    )
-    if not machine.semiring.is_linear or 2 * highest_cost * state_counts(graphs).max() < _UNDERFLOW_COST:
-        return
-    problem = Problem(compacted(items), Layout(len(items), 0, square=False), Options(jobs=options.jobs))
-    costs = planner.gram_of(replace(machine, semiring=Semiring("log", "identity")), problem).diagonal()
-    if lost := [items.keys[item] for item in np.flatnonzero((costs > _UNDERFLOW_COST) & (costs < np.inf))]:
-        warn(
-            f"the value of {first_few(lost)} with itself is too small for a float, so its normalized values "
-            'may come out as 0. Give the grammar larger weights, or take logarithms with psi="log".'
-        )
+from rationalkernels.support.errors import GrammarError, LimitError, RationalKernelsError
 
 
 class _NormalizedGram(Gram):
@@ -67,8 +42,46 @@ class _NormalizedGram(Gram):
         return (self._factors > 0).astype(float)
 
 
+class _NormalizedLogarithms(Gram):
+    """The same from the logarithms of the values. `halves` are those of the norms."""
+
+    def __init__(self, logarithms: Gram, halves: np.ndarray, items: Corpus) -> None:
+        self.layout = logarithms.layout
+        self.grain = logarithms.grain
+        self._logarithms = logarithms
+        self._halves = halves
+        self._keys = items.keys
+
+    def block(self, rows: slice, columns: slice) -> np.ndarray:
+        xs, ys = np.ogrid[self.layout.row_items(rows), columns]
+        has_norm = self._halves > -np.inf
+        is_wanted = has_norm[xs] & has_norm[ys] & ((ys <= xs) | (not self.layout.triangle))
+        logarithms = self._logarithms.block(rows, columns)
+        with np.errstate(all="ignore"):
+            values = np.where(is_wanted, np.exp(logarithms - self._halves[xs] - self._halves[ys]), 0)
+        for row, column in np.argwhere(~np.isfinite(values)):
+            fault = (
+                "overflows a float"
+                if values[row, column] > 0
+                else "has a negative term, which has no logarithm"
+            )
+            raise LimitError(
+                f"some values are beyond the range of a float before they are normalized, and the one for item "
+                f"{self._keys[xs[row, 0]]!r} with item {self._keys[ys[0, column]]!r} {fault}. Normalize each part "
+                'of the kernel by itself, or take logarithms with psi="log".'
+            )
+        items, places = self.layout.on_diagonal(rows, columns)
+        values[places] = has_norm[items]
+        return values
+
+    def diagonal(self) -> np.ndarray:
+        return (self._halves > -np.inf).astype(float)
+
+
 class Normalized(Operation):
     """Make the kernel K(x, y) / √(K(x, x) K(y, y)), which is 0 where an item has norm 0.
+
+    K itself may be too small or too large for a float, as a pair HMM's is on long strings.
 
     Returns
     -------
@@ -117,26 +130,27 @@ class Normalized(Operation):
     def gram(self, problem: Problem) -> Gram:
         problem = self._rescaled(problem)
         inner = self.kernel.gram(problem)
-        return _NormalizedGram(inner, self._inverse_norms(inner.diagonal(), problem))
+        has_path = state_counts(problem.items.graphs) > 0
+        if logarithms := inner.logarithms():
+            halves = np.where(has_path, logarithms.diagonal() / 2, -np.inf)
+            for item in np.flatnonzero(~(halves < np.inf)):
+                raise _no_norm(problem.items, item, "a negative or infinite term")
+            return _NormalizedLogarithms(logarithms, halves, problem.items)
+        squares = np.where(has_path, inner.diagonal(), 0)
+        for item in np.flatnonzero(~((squares >= 0) & (squares < np.inf))):
+            raise _no_norm(problem.items, item, f"the value {squares[item]:g}")
+        return _NormalizedGram(
+            inner, np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=squares > 0)
+        )
 
     def counts(self, problem: Problem) -> Counts:
-        problem = self._rescaled(problem)
-        counts = self.kernel.counts(problem)
-        return counts.scaled(self._inverse_norms(counts.squared_norms(), problem))
+        return self.kernel.counts(self._rescaled(problem)).normalized()
 
-    def _inverse_norms(self, squares: np.ndarray, problem: Problem) -> np.ndarray:
-        """1 / √square for each item, or 0 for an item of norm 0."""
-        items = problem.items
-        squares = np.where(state_counts(items.graphs) > 0, squares, 0)
-        for item in np.flatnonzero(~((squares >= 0) & (squares < np.inf))):
-            raise RationalKernelsError(
-                f"{place(items, item)} has the value {squares[item]:g} with itself, so it has no norm. "
-                "Do not normalize this kernel."
-            )
-        if len(tiny := np.flatnonzero(squares < 1e-300)):
-            for grammar in grammars_in(self):
-                _warn_of_underflow(grammar.compiled, items[tiny], problem.options)
-        return np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=squares > 0)
+
+def _no_norm(items: Corpus, item: int, value: str) -> RationalKernelsError:
+    return RationalKernelsError(
+        f"{place(items, item)} has {value} with itself, so it has no norm. Do not normalize this kernel."
+    )
 
 
 class _GaussianGram(Gram):

@@ -11,8 +11,8 @@ from rationalkernels.automata.graphs import state_counts
 from rationalkernels.engines import rewriting
 from rationalkernels.engines.budget import Budget, TooManyFeatures
 from rationalkernels.engines.counts import Counts
-from rationalkernels.engines.features.product import Product
 from rationalkernels.engines.gram import Gram, Layout, Problem
+from rationalkernels.engines.inner_products import inner_products
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.catalog import load_grammar
@@ -199,8 +199,7 @@ class WithinWords(_Rewriting):
         if not (is_linear and engine in ("openfst", "pairwise")):
             try:
                 counts = self.counts(problem)
-                counts.warn_of_lost_values(problem.items, degree=2)
-                return Product(counts, problem.layout, problem.options.jobs)
+                return inner_products(counts, problem)
             except TooManyFeatures:
                 if not is_linear or engine == "features":
                     raise
