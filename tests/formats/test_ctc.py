@@ -126,6 +126,12 @@ def test_a_flat_matrix_stays_small(tokens):
     assert 0 < rk.corpus([logits], symbols=names, tokens=tokens)[0].num_arcs < 60 * 2000
 
 
+def test_a_repeat_is_merged_wherever_it_falls_in_a_long_matrix():
+    frames = np.eye(1000)[[1] * 40 + [0] * 40 + [1] * 40 + [2] * 40]
+    corpus = rk.corpus([frames], symbols=["<blk>", *(f"p{k}" for k in range(1, 1000))])
+    assert paths(corpus[0]) == {"p1 p1 p2": 1}
+
+
 def test_words_without_pruning_stop_at_a_limit():
     with pytest.raises(LimitError, match="--token-floor"):
         rk.corpus(

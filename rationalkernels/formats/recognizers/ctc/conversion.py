@@ -15,7 +15,6 @@ from rationalkernels.formats.naming import symbols_of
 from rationalkernels.formats.recognizers.ctc.frames import (
     Frames,
     likely_tokens,
-    log_probabilities,
     without_padding,
 )
 from rationalkernels.formats.recognizers.ctc.tokens import token_arcs
@@ -103,7 +102,6 @@ def from_matrices(document: Document, matrices: Iterable[Matrix], table: Mapping
     keys = []
     places = []
     items: list[Frames] = []
-    winners = []
     for key, place, scores in matrices:
         if vocabulary is None:
             vocabulary = _vocabulary(document, table, scores, place)
@@ -113,18 +111,16 @@ def from_matrices(document: Document, matrices: Iterable[Matrix], table: Mapping
                     f"{place}: has {scores.shape[1]:,} columns, but the items before it have "
                     f"{len(vocabulary.names):,}. Read the output of one model at a time."
                 )
-            logs = log_probabilities(scores, place)
+            items.append(likely_tokens(scores, floor, place))
         except InputError as error:
             document.reject_item(key, error)
             continue
         keys.append(key)
         places.append(place)
-        items.append(likely_tokens(logs, floor))
-        winners.append(logs.argmax(axis=1))
     if vocabulary is None or not items:
         raise InputError(document.skipped[0][1] if document.skipped else f"{document.name}: holds no matrix.")
     if options.blank is None:
-        _warn_of_wrong_blank(document, vocabulary, np.concatenate(winners))
+        _warn_of_wrong_blank(document, vocabulary, np.concatenate([item.winners for item in items]))
 
     are_letters = vocabulary.are_letters
     tokens = options.tokens or ("chars" if are_letters else "pieces")

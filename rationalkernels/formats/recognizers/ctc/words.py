@@ -40,17 +40,15 @@ def word_arcs(
             search.advance(sorted(pairs[first[frame] : first[frame + 1]], reverse=True))
         search.finish()
         searches.append(search)
-    source, target, words, cost = zip(*(arc for search in searches for arc in search.arcs), strict=True)
-    symbols, label = symbols_of(readable(word) or None for word in words)
+    found = [arc for search in searches for arc in search.arcs]
+    source, target, cost = (np.array([arc[column] for arc in found]) for column in (0, 1, 3))
+    symbols, label = symbols_of(readable(word) or None for _, _, word, _ in found)
     first_state = offsets([len(search.reach) for search in searches])
     final = np.full(first_state[-1], np.inf)
     final[first_state[1:] - 1] = [frames.common_cost for frames in items]
     first_arc = offsets([len(search.arcs) for search in searches])
     start = np.zeros(len(items), np.int64)
-    arcs = Arcs(
-        first_state, first_arc, start, np.array(source), np.array(target), label, np.array(cost), final
-    )
-    return arcs, symbols
+    return Arcs(first_state, first_arc, start, source, target, label, cost, final), symbols
 
 
 class _Search:
