@@ -20,16 +20,17 @@ from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.fields import by_key
 from rationalkernels.formats.items import corpus
 from rationalkernels.formats.options import Options
-from rationalkernels.formats.reading import options_from, read
+from rationalkernels.formats.reading import options_from, read_like
 from rationalkernels.formats.sniffing import starts_as_json
 from rationalkernels.formats.tables import rows
 from rationalkernels.formats.tables.rows import Table
+from rationalkernels.formats.tables.sheets import as_text
 from rationalkernels.support.errors import InputError, RationalKernelsError, suggest
 from rationalkernels.support.source import expand, read_bytes
 
 log = logging.getLogger("rationalkernels")
 
-_OF_THE_ITEMS_ALONE = ("format", "text_column", "label_column")
+_OF_THE_ITEMS_ALONE = ("format", "text_column", "label_column", "segments", "json_path")
 
 
 class FieldSource(NamedTuple):
@@ -77,11 +78,19 @@ def _from_files(
     if len(vectors) == len(paths):
         field = concatenate(vectors)
     else:
-        field = read(paths, **{name: value for name, value in reading.items() if name != "key_column"})
+        field = read_like(paths, {name: value for name, value in reading.items() if name != "key_column"}, {})
     try:
         return by_key(items, field)
     except InputError as error:
         raise InputError(f"{field.source}: {error}") from None
+
+
+def _opened(path: str, options: Options) -> tuple[Document, str | None]:
+    """A table as text, and the mark between its cells, which is None for JSON."""
+    document = as_text(Document(path, read_bytes(path, options.limits.bytes), options))
+    if starts_as_json(document):
+        return document, None
+    return document, "\t" if document.is_converted else rows.separator(document.text) or ","
 
 
 def _vectors_in(path: str, items: Corpus, options: Options) -> Corpus | None:
@@ -92,10 +101,9 @@ def _vectors_in(path: str, items: Corpus, options: Options) -> Corpus | None:
         start = stream.read(6)
     if start == b"\x93NUMPY" or path.lower().endswith(".npz"):
         return _from_arrays(path, items, options)
-    document = Document(path, read_bytes(path, options.limits.bytes), options)
     try:
-        mark = rows.separator(document.text)
-    except InputError:  # It is not text.
+        document, mark = _opened(path, options)
+    except InputError:  # It is not text, or has a fault that `read` will report.
         return None
     if mark is None:
         return None
@@ -168,8 +176,7 @@ def _from_columns(
             raise InputError(
                 f"its column is read from {path} a second time, so that must be a file, not a pipe."
             )
-        document = Document(path, read_bytes(path, options.limits.bytes), options)
-        mark = None if starts_as_json(document) else rows.separator(document.text) or ","
+        document, mark = _opened(path, options)
         table = rows.table(document, mark, columns) if mark else rows.json_table(document)
         cells.append((document, table, _positions(document, table, columns), mark))
     if (count := sum(len(table.rows) for _, table, _, _ in cells)) != len(items):
