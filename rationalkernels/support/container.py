@@ -3,10 +3,13 @@
 `save` writes one, and `opened` reads it.
 
 `header.json` holds `format`, `version`, `kind` (which model it is) and the model's own `content`.
-Every other member is `NAME.npy`. ZIP's checksums reveal damage.
+Every other member is `NAME.npy`. ZIP's checksums reveal damage. A small file could unpack to fill the memory, so
+the members' sizes are checked first, and `save` compresses no further than that check allows.
 """
 
 import json
+import math
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -15,12 +18,15 @@ from typing import Any
 
 import numpy as np
 
-from rationalkernels.support.errors import InputError, RationalKernelsError
+from rationalkernels.support.errors import InputError, LimitError, RationalKernelsError, size_text
 from rationalkernels.support.files import PathLike, atomic_bytes
 
 FORMAT = "rationalkernels model"
-VERSION = 1
+VERSION = 2
+_MOST_EXPANSION = 50
+_ALWAYS_UNPACKED = 32_000_000  # Bytes.
 _HEADER = "header.json"
+_NPY_HEADER = 256  # Bytes, at most.
 _COMMANDS = {"classifier": "rk train", "labeler": "rk label train"}
 _DAMAGE_ERRORS = (
     zipfile.BadZipFile,
@@ -50,13 +56,31 @@ def save(path: PathLike, kind: str, content: Mapping[str, Any], arrays: Mapping[
         The arrays, by name. None may hold Python objects.
     """
     header = {"format": FORMAT, "version": VERSION, "kind": kind, "content": content}
+    text = json.dumps(header).encode()
+    # Deflating floats costs seconds and saves little. The others are deflated unless they would shrink too far.
+    others = [array for array in arrays.values() if array.dtype.kind != "f"]
+    unpacked = len(text) + sum(array.nbytes + _NPY_HEADER for array in arrays.values())
+    packed = sum(array.nbytes for array in arrays.values() if array.dtype.kind == "f")
+    if not _may_unpack(unpacked, packed):
+        packed += sum(len(zlib.compress(part)) for part in (text, *(array.tobytes() for array in others)))
+    compress = _may_unpack(unpacked, packed // 2)
     with atomic_bytes(path) as stream, zipfile.ZipFile(stream, "w") as archive:
-        archive.writestr(_member(_HEADER, compress=True), json.dumps(header))
+        archive.writestr(_member(_HEADER, compress), text)
         for name, array in arrays.items():
-            # Deflating floats costs seconds and saves little.
-            member = _member(f"{name}.npy", compress=array.dtype.kind != "f")
+            member = _member(f"{name}.npy", compress and array.dtype.kind != "f")
             with archive.open(member, "w", force_zip64=True) as part:
                 np.lib.format.write_array(part, array, allow_pickle=False)
+
+
+def _may_unpack(unpacked: int, packed: int) -> bool:
+    return unpacked <= max(_ALWAYS_UNPACKED, _MOST_EXPANSION * packed)
+
+
+def begins_as_model(path: PathLike) -> bool:
+    """Whether a file is a ZIP archive whose first member is a model's header."""
+    with open(path, "rb") as stream:
+        start = stream.read(30 + len(_HEADER))
+    return start[:4] == b"PK\x03\x04" and start[30:] == _HEADER.encode()
 
 
 def _member(name: str, compress: bool) -> zipfile.ZipInfo:
@@ -85,6 +109,8 @@ def opened(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[str
     ------
     InputError
         If the file is unreadable, damaged, not a model of this kind, or from a later release.
+    LimitError
+        If it would unpack to far more than its own size.
     """
     command = _COMMANDS[kind]
     not_a_model = InputError(f"{path}: is not a rationalkernels model. Give a file that `{command}` wrote.")
@@ -96,7 +122,11 @@ def opened(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[str
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from error
     try:
         with zipfile.ZipFile(path) as archive:
-            header = json.loads(archive.read(_HEADER)) if _HEADER in archive.namelist() else None
+            if _HEADER not in archive.namelist():
+                raise not_a_model
+            _check_sizes(archive, path, command)
+            with archive.open(_HEADER) as part:
+                header = json.loads(part.read(archive.getinfo(_HEADER).file_size))
             if not isinstance(header, dict) or header.get("format") != FORMAT:
                 raise not_a_model
             if header["version"] > VERSION:
@@ -120,8 +150,28 @@ def opened(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[str
         ) from error
 
 
+def _check_sizes(archive: zipfile.ZipFile, path: PathLike, command: str) -> None:
+    """Reading a member stops at the size that it declares, if it is stored or deflated, so those sizes are binding."""
+    members = archive.infolist()
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise ValueError("a member is packed by another method than deflate")
+    unpacked = sum(member.file_size for member in members)
+    if not _may_unpack(unpacked, packed := os.path.getsize(path)):
+        largest = max(members, key=lambda member: member.file_size)
+        raise LimitError(
+            f"{path}: has {size_text(packed)} and would unpack to {size_text(unpacked)}, of which "
+            f"{size_text(largest.file_size)} are its member {largest.filename!r}. A model unpacks to at most "
+            f"{_MOST_EXPANSION} times its size, so it is not read. Give a file as `{command}` wrote it."
+        )
+
+
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     with archive.open(name) as part:
+        np.lib.format.read_magic(part)
+        shape, _, kind = np.lib.format.read_array_header_1_0(part)
+        if math.prod(shape) * max(kind.itemsize, 1) > archive.getinfo(name).file_size:
+            raise ValueError(f"{name} is shorter than its header says")
+        part.seek(0)
         array: np.ndarray = np.lib.format.read_array(part, allow_pickle=False)
         if part.read(1):  # Reading to the end is also what verifies the checksum.
             raise ValueError(f"{name} is longer than its header says")
