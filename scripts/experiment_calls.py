@@ -19,6 +19,7 @@ from rationalkernels.formats.text.labels import labels_for
 from rationalkernels.learn import Evaluation, evaluate
 from rationalkernels.learn.evaluation import from_scores
 from rationalkernels.learn.plots import plot_rejection
+from rationalkernels.learn.targets import Classes
 
 Labeled = tuple[rk.Corpus, list[str]]
 
@@ -50,7 +51,7 @@ def tf_idf(train: Labeled, test: Labeled) -> Evaluation:
     model = make_pipeline(make_union(words, characters), LinearSVC(C=1, random_state=0))
     seen, unseen = ([" ".join(item.best_path()) for item in items] for items, _ in (train, test))
     model.fit(seen, train[1])
-    return from_scores(model.decision_function(unseen), model.classes_.tolist(), test[1])
+    return from_scores(model.decision_function(unseen), Classes(model.classes_), test[1])
 
 
 def results(train: Labeled, test: Labeled) -> Iterator[tuple[str, Evaluation]]:

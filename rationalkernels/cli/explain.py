@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rationalkernels.cli import console, models
+from rationalkernels.cli.fields import field_options
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.errors import require_choice
 from rationalkernels.support.files import atomic_text, check_writable
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     "--plot", metavar="FILE", help="Draw one item, colored by contribution, as .svg, .png, .pdf or .dot."
 )
 @click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
+@field_options
 @reading_options
 @console.verbose_option
 def command(
@@ -41,6 +43,7 @@ def command(
     top: int,
     plot: str | None,
     output: str | None,
+    fields: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
     """Say why a classifier decides as it does.
@@ -58,10 +61,10 @@ def command(
     if output not in (None, "-"):
         check_writable(output)
     model = models.load(model_path)
-    classes = {str(each): each for each in model.classes_.tolist()}
+    classes = {str(each): each for each in model.fitted_.classes.tolist()}
     if label is not None:
         require_choice("--class", label, classes)
-    items = read_items(model, inputs, reading, keys) if inputs else None
+    items = read_items(model, inputs, reading, keys, fields) if inputs else None
     if plot and items is not None and len(items) > 1:
         raise click.UsageError(
             f"--plot draws one item of the {len(items):,}. Choose it: --key {items.keys[0]}."
@@ -76,12 +79,17 @@ def command(
                     print(f"{cell(name)}\t{cell(feature)}\t{weight:.4f}", file=stream)
             return
         for item in range(len(items)):
-            (explanation,) = model.explain(items[item : item + 1], None if label is None else classes[label])
+            found = model.explain(items[item : item + 1], None if label is None else classes[label])
+            if plot and len(found) > 1:
+                raise click.UsageError(
+                    f"--plot draws one label of the item's {len(found)}. Choose it: --class {found[0].label}."
+                )
             if plot:
-                explanation.draw(plot)
+                found[0].draw(plot)
             if item:
                 print(file=stream)
-            print("\n".join(_lines(explanation, items[item].best_path(), top)), file=stream)
+            best_path = items[item].best_path()
+            print("\n\n".join("\n".join(_lines(each, best_path, top)) for each in found), file=stream)
 
 
 def _lines(explanation: "Explanation", best_path: list[str], top: int) -> Iterator[str]:

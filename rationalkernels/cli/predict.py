@@ -1,4 +1,4 @@
-"""`rk predict`: a label and a confidence for each item."""
+"""`rk predict`: a label and a confidence for each item, or a number."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rationalkernels.cli import console, models
+from rationalkernels.cli.fields import field_options
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.errors import InputError
 from rationalkernels.support.files import atomic_text, check_writable
 from rationalkernels.support.text import cell
 
 if TYPE_CHECKING:
-    from rationalkernels.learn.decisions import Rejection
+    import numpy as np
+
+    from rationalkernels.learn.decisions import Calibration, Rejection
+    from rationalkernels.learn.targets import Classes
 
 REJECTED = "<rejected>"
 
@@ -41,8 +45,16 @@ def _rejection(_context: click.Context, _option: click.Parameter, given: str | N
     help=f"Print {REJECTED} for the items below this confidence, or with % for that share, the least confident.",
 )
 @click.option("--probability", is_flag=True, help="Give the label's probability as the confidence.")
+@click.option(
+    "--scores",
+    "shows_scores",
+    is_flag=True,
+    help="Give signed scores in place of the confidence. Two classes have one, positive for the label that sorts "
+    "last; otherwise each label has a column, in sorted order.",
+)
 @click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
 @models.jobs_option
+@field_options
 @reading_options
 @console.verbose_option
 def command(
@@ -50,32 +62,67 @@ def command(
     inputs: tuple[str, ...],
     reject: "Rejection | None",
     probability: bool,
+    shows_scores: bool,
     output: str | None,
     jobs: int | None,
+    fields: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Classify items.
+    """Apply a model to items.
 
-    Prints `key<TAB>label<TAB>confidence` lines. The confidence is the margin between the two best scores.
-    X is read as the training data was, except for the options given here.
+    Prints `key<TAB>label<TAB>confidence` lines. The confidence is the margin between the two best scores. Several
+    labels are separated by `;`, and a regression prints `key<TAB>number`. X is read as the training data was, except
+    for the options given here.
     """
-    from rationalkernels.learn import decisions, files
+    if probability and shows_scores:
+        raise click.UsageError("--probability and --scores both fill the third column. Give one of them.")
+    from rationalkernels.learn import files
+    from rationalkernels.learn.targets import Classes
 
     if output not in (None, "-"):
         check_writable(output)
     model = models.load(model_path, jobs)
+    target = model.fitted_.target
+    if target.is_regression and (probability or shows_scores or reject is not None):
+        raise InputError(
+            f"{model_path}: is a regression, which has no confidence, probabilities or class scores."
+        )
     calibration = model.fitted_.calibration if probability else None
     if probability and calibration is None:
         raise InputError(f"{model_path}: has no probabilities. Train it with --probability.")
-    items = files.read_items(model, inputs, reading)
-    with console.progress("classifying") as progress:
+    items = files.read_items(model, inputs, reading, fields=fields)
+    with console.progress("predicting") as progress:
         scores = model.scores(model.as_items(items), progress)
-    winners, confidence, is_rejected = decisions.decide(scores, reject or decisions.Rejection(), calibration)
-
-    labels = [cell(str(label)) for label in model.classes_.tolist()]
+    if isinstance(target, Classes):
+        answers = _answers(target, scores, calibration, reject, shows_scores)
+    else:
+        answers = [f"{value:.9g}" for value in scores[:, 0].tolist()]
     with atomic_text(output) as stream:
-        for key, winner, value, rejected in zip(items.keys, winners, confidence, is_rejected, strict=True):
-            stream.write(f"{cell(key)}\t{REJECTED if rejected else labels[winner]}\t{value:.6f}\n")
-    if reject is not None and reject != decisions.Rejection():
+        stream.writelines(f"{cell(key)}\t{answer}\n" for key, answer in zip(items.keys, answers, strict=True))
+
+
+def _answers(
+    target: "Classes",
+    scores: "np.ndarray",
+    calibration: "Calibration | None",
+    reject: "Rejection | None",
+    shows_scores: bool,
+) -> list[str]:
+    """Each item's line after its key."""
+    from rationalkernels.learn.decisions import Rejection
+    from rationalkernels.learn.targets import SEPARATOR
+
+    names = list(map(str, target.classes.tolist()))
+    confidence = target.confidence(scores, calibration)
+    is_rejected = (reject or Rejection()).mask(confidence)
+    if reject is not None and reject != Rejection():
         rule = "the least confident" if reject.share else f"confidence below {reject.threshold:g}"
-        console.say(f"rejected {is_rejected.sum():,} of {len(items):,} items: {rule}")
+        console.say(f"rejected {is_rejected.sum():,} of {len(scores):,} items: {rule}")
+    if shows_scores and target.problems > 1:
+        console.say(f"the scores are those of {', '.join(map(cell, names))}")
+    numbers = scores if shows_scores else confidence[:, None]
+    answers = []
+    for chosen, row, rejected in zip(target.chosen(scores), numbers.tolist(), is_rejected, strict=True):
+        label = REJECTED if rejected else cell(SEPARATOR.join(names[index] for index in chosen))
+        answers.append("\t".join([label, *(f"{number:.6f}" for number in row)]))
+    return answers

@@ -1,4 +1,4 @@
-"""From scores to decisions: `winners`, `margins`, `decide` with its `Rejection`, and `calibrated`.
+"""From scores to decisions: `winners`, `margins`, `Rejection`, and `calibrated`.
 
 Scores have a column for each class, or one column for two classes, which is positive for the second.
 """
@@ -64,24 +64,6 @@ class Rejection(NamedTuple):
         count = rejected_count(self.share, len(confidence))
         is_rejected[rejection_order(confidence)[:count]] = True
         return is_rejected
-
-
-class Decisions(NamedTuple):
-    """Each item's best class as an index, the confidence in it, and whether the item is rejected."""
-
-    winners: np.ndarray
-    confidence: np.ndarray
-    is_rejected: np.ndarray
-
-
-def decide(scores: np.ndarray, rejection: Rejection, calibration: Calibration | None = None) -> Decisions:
-    """Decide each item. The confidence is the margin or, given a calibration, the winner's probability."""
-    best = winners(scores)
-    if calibration is None:
-        confidence = margins(scores)
-    else:
-        confidence = calibration.probabilities(scores)[np.arange(len(scores)), best]
-    return Decisions(best, confidence, rejection.mask(confidence))
 
 
 def _per_class(scores: np.ndarray) -> np.ndarray:

@@ -1,17 +1,20 @@
-"""`evaluate`: how well a classifier does on labeled items, with and without rejection."""
+"""`evaluate`: how well a model does on labeled items.
+
+The result is an `Evaluation` for classes, a `MultilabelEvaluation` for label sets, or a `RegressionEvaluation`.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from rationalkernels.learn import decisions, inputs
+from rationalkernels.learn.targets import Classes, LabelSets, Target
 from rationalkernels.support.errors import RationalKernelsError
 
 if TYPE_CHECKING:
-    from rationalkernels.learn.svc import RationalSVC
+    from rationalkernels.learn.estimator import SupportVectorMachine
 
 RATES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
 
@@ -124,7 +127,7 @@ class Evaluation:
         --------
         >>> import rationalkernels as rk
         >>> from rationalkernels.learn import evaluate
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> model = rk.RationalSVC("ngram(n=1)").fit(["lost card", "new pin"], ["card", "pin"])
         >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
         >>> round(result.threshold_at(0.5), 2)
         1.0
@@ -137,6 +140,12 @@ class Evaluation:
                 f"rejection cannot be {rejection!r}. Give a share below 1, such as 0.3."
             )
         return min(decisions.rejected_count(rejection, len(self.labels)), len(self.labels) - 1)
+
+    def _rejection_table(self) -> list[dict[str, float]]:
+        return [
+            {"rejected": rate, "error": self.error_at(rate), "threshold": self.threshold_at(rate)}
+            for rate in RATES
+        ]
 
     def report(self) -> dict[str, Any]:
         """Collect everything that `rk evaluate --json` prints.
@@ -156,18 +165,7 @@ class Evaluation:
         [{'label': 'card', 'predicted': 'pin', 'items': 1}]
         """
         pairs = Counter(zip(self.labels, self.predicted, strict=True))
-        true = Counter(self.labels)
-        guessed = Counter(self.predicted)
-        by_class = [
-            {
-                "label": label,
-                "precision": pairs[label, label] / max(guessed[label], 1),
-                "recall": pairs[label, label] / max(true[label], 1),
-                "f1": 2 * pairs[label, label] / (true[label] + guessed[label]),
-                "items": true[label],
-            }
-            for label in sorted(true | guessed, key=str)
-        ]
+        by_class = _by_class([[label] for label in self.labels], [[label] for label in self.predicted])
         confusions = [{"label": a, "predicted": b, "items": n} for (a, b), n in pairs.most_common() if a != b]
         return {
             "items": len(self.labels),
@@ -175,10 +173,7 @@ class Evaluation:
             "error": self.error,
             "macro_f1": float(np.mean([scores["f1"] for scores in by_class])),
             "auc": self.auc,
-            "rejection": [
-                {"rejected": rate, "error": self.error_at(rate), "threshold": self.threshold_at(rate)}
-                for rate in RATES
-            ],
+            "rejection": self._rejection_table(),
             "classes": by_class,
             "confusions": confusions,
             "unseen_classes": self.unseen,
@@ -188,19 +183,117 @@ class Evaluation:
         return f"<Evaluation: {len(self.labels):,} items, error {self.error:.1%}>"
 
 
-def evaluate(model: "RationalSVC", X: Any, y: Any = None) -> Evaluation:
-    """Evaluate a fitted classifier on labeled items.
+class MultilabelEvaluation(Evaluation):
+    """An `Evaluation` of label sets. `labels` and `predicted` hold sorted lists, and an error is any difference.
+
+    Attributes
+    ----------
+    micro_f1, macro_f1 : float
+        F1 over all labels of all items, and the mean F1 of the labels that are true or predicted anywhere.
+    exact_match : float
+        The share of the items that are wholly right.
+    """
+
+    @property
+    def micro_f1(self) -> float:
+        """F1 over all labels of all items."""
+        return float(self.report()["micro_f1"])
+
+    @property
+    def macro_f1(self) -> float:
+        """The mean F1 of the labels that are true or predicted anywhere."""
+        return float(self.report()["macro_f1"])
+
+    @property
+    def exact_match(self) -> float:
+        """The share of the items that are wholly right."""
+        return 1 - self.error
+
+    def report(self) -> dict[str, Any]:
+        """Collect everything that `rk evaluate --json` prints. With no label true or predicted, F1 is 1."""
+        by_class = _by_class(self.labels, self.predicted)
+        found = sum(len(set(a) & set(b)) for a, b in zip(self.labels, self.predicted, strict=True))
+        true = sum(map(len, self.labels))
+        guessed = sum(map(len, self.predicted))
+        return {
+            "items": len(self.labels),
+            "micro_f1": 2 * found / (true + guessed) if by_class else 1.0,
+            "precision": found / max(guessed, 1),
+            "recall": found / max(true, 1),
+            "macro_f1": float(np.mean([scores["f1"] for scores in by_class] or 1)),
+            "exact_match": self.exact_match,
+            "rejection": self._rejection_table(),
+            "classes": by_class,
+            "unseen_classes": self.unseen,
+        }
+
+    def __repr__(self) -> str:
+        figures = f"micro F1 {self.micro_f1:.3f}, {self.exact_match:.1%} wholly right"
+        return f"<Evaluation: {len(self.labels):,} items, {figures}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegressionEvaluation:
+    """How well a regression did, as `evaluate` returns it.
+
+    Attributes
+    ----------
+    labels, predicted : ndarray
+        Each item's true and predicted number.
+    rmse, mae : float
+        The root of the mean squared error, and the mean absolute error.
+    r2, pearson, spearman : float or None
+        The coefficient of determination and two correlations. They are None where they would divide by 0.
+    """
+
+    labels: np.ndarray
+    predicted: np.ndarray
+    rmse: float
+    mae: float
+    r2: float | None
+    pearson: float | None
+    spearman: float | None
+
+    def report(self) -> dict[str, Any]:
+        """Collect everything that `rk evaluate --json` prints."""
+        figures = {name: getattr(self, name) for name in ("rmse", "mae", "r2", "pearson", "spearman")}
+        return {"items": len(self.labels), **figures}
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: {len(self.labels):,} items, RMSE {self.rmse:.4g}>"
+
+
+def _by_class(labels: list[list[Any]], predicted: list[list[Any]]) -> list[dict[str, Any]]:
+    true = Counter(label for each in labels for label in each)
+    guessed = Counter(label for each in predicted for label in each)
+    found = Counter(label for a, b in zip(labels, predicted, strict=True) for label in a if label in b)
+    return [
+        {
+            "label": label,
+            "precision": found[label] / max(guessed[label], 1),
+            "recall": found[label] / max(true[label], 1),
+            "f1": 2 * found[label] / (true[label] + guessed[label]),
+            "items": true[label],
+        }
+        for label in sorted(true | guessed, key=str)
+    ]
+
+
+def evaluate(model: "SupportVectorMachine", X: Any, y: Any = None) -> Any:
+    """Evaluate a fitted model on labeled items.
 
     Parameters
     ----------
-    model : RationalSVC
-    X : Corpus or list of items
+    model : RationalSVC or RationalSVR
+    X : Corpus, list of items or DataFrame
     y : list, array or dict, optional
         A label per item, or a dict from key to label. By default, the labels that came with the items.
 
     Returns
     -------
     Evaluation
+        For several labels it also has `micro_f1`, `macro_f1` and `exact_match`. For a regression it has `rmse`, `mae`,
+        `r2`, `pearson`, `spearman` and `report()` instead.
 
     Raises
     ------
@@ -217,20 +310,47 @@ def evaluate(model: "RationalSVC", X: Any, y: Any = None) -> Evaluation:
     <Evaluation: 2 items, error 50.0%>
     """
     items = model.as_items(X)
-    labels = inputs.label_list(y, items)
-    return from_scores(model.scores(items), model.classes_.tolist(), labels)
+    target = model.fitted_.target
+    return from_scores(model.scores(items), target, inputs.labels_of(y, items, type(target)))
 
 
-def from_scores(scores: np.ndarray, classes: list[Any], labels: list[Any]) -> Evaluation:
-    """Evaluate scores with a column per class, or one column for two classes, against the true labels."""
+def from_scores(scores: np.ndarray, target: Target, labels: list[Any]) -> Evaluation | RegressionEvaluation:
+    """Evaluate scores, with a column for each of the target's problems, against checked labels."""
     if not labels:
         raise RationalKernelsError("There are no items to evaluate. Give at least one.")
+    if not isinstance(target, Classes):
+        return _of_numbers(np.array(labels), scores[:, 0])
+    classes = target.classes.tolist()
+    chosen = [[classes[index] for index in indices] for indices in target.chosen(scores)]
+    confidence = target.confidence(scores)
+    if isinstance(target, LabelSets):
+        unseen = sorted({label for each in labels for label in each} - set(classes), key=str)
+        truth = [sorted(each, key=str) for each in labels]
+        return MultilabelEvaluation(
+            truth, [sorted(each, key=str) for each in chosen], confidence, None, unseen
+        )
     auc = None
-    present = set(labels)
-    if len(classes) == 2 and present >= set(classes):
+    if len(classes) == 2 and set(labels) >= set(classes):
         known = [item for item, label in enumerate(labels) if label in classes]
-        auc = float(roc_auc_score([labels[item] == classes[1] for item in known], scores[known, 0]))
-    predicted = [classes[winner] for winner in decisions.winners(scores)]
-    return Evaluation(
-        labels, predicted, decisions.margins(scores), auc, sorted(present - set(classes), key=str)
-    )
+        auc = _area(np.array([labels[item] == classes[1] for item in known]), scores[known, 0])
+    unseen = sorted(set(labels) - set(classes), key=str)
+    return Evaluation(labels, [label for (label,) in chosen], confidence, auc, unseen)
+
+
+def _area(is_positive: np.ndarray, scores: np.ndarray) -> float:
+    from sklearn.metrics import roc_auc_score
+
+    return float(roc_auc_score(is_positive, scores))
+
+
+def _of_numbers(labels: np.ndarray, predicted: np.ndarray) -> RegressionEvaluation:
+    from scipy import stats
+
+    errors = predicted - labels
+    rmse = float(np.sqrt(np.mean(errors**2)))
+    r2 = float(1 - rmse**2 / labels.var()) if np.ptp(labels) else None
+    pearson = spearman = None
+    if np.ptp(labels) and np.ptp(predicted):
+        pearson = float(np.corrcoef(labels, predicted)[0, 1])
+        spearman = float(stats.spearmanr(labels, predicted).statistic)
+    return RegressionEvaluation(labels, predicted, rmse, float(np.abs(errors).mean()), r2, pearson, spearman)

@@ -1,43 +1,124 @@
-"""A classifier applied to files, as the commands apply it: `fit_files`, `read_items` and `evaluate_files`.
+"""A model applied to files, as the commands apply it: `fit_files`, `load_model`, `read_items` and `evaluate_files`.
 
-`reading` is a dict of arguments of `read`. A model remembers those that shaped its training items.
+`reading` is a dict of the arguments of `read` that the user gave. A model remembers those that shaped its training
+items, and its fields' names. `read_training` is the first half of `fit_files`, for commands that train otherwise.
 """
 
+import logging
+import os
+import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.formats.checks import warn_if_disjoint
-from rationalkernels.formats.reading import options_from, read
-from rationalkernels.formats.text.labels import labels_for
-from rationalkernels.learn.evaluation import Evaluation, from_scores
+from rationalkernels.formats.field_files import FieldSource, read_fields
+from rationalkernels.formats.reading import options_from, read_like
+from rationalkernels.formats.text.labels import labels_for, spelled_like
+from rationalkernels.learn import inputs, storage
+from rationalkernels.learn.estimator import SupportVectorMachine
+from rationalkernels.learn.evaluation import Evaluation, RegressionEvaluation, from_scores
+from rationalkernels.learn.inputs import Examples, FieldKind
+from rationalkernels.learn.scorers import BySupport
 from rationalkernels.learn.svc import RationalSVC
+from rationalkernels.learn.svr import RationalSVR
+from rationalkernels.learn.targets import Classes, LabelSets, Target, doubt_about, label_array
 from rationalkernels.learn.training import Stage
-from rationalkernels.support.errors import InputError, first_few
+from rationalkernels.support.errors import InputError, first_few, warn
+from rationalkernels.support.source import expand
+
+log = logging.getLogger("rationalkernels")
+
+Reading = Mapping[str, Any]
+Fields = Mapping[str, FieldSource]
+
+
+class Labeled(NamedTuple):
+    """The files of some labeled items."""
+
+    paths: Sequence[str]
+    labels: str | None = None
+    """The label file. Without one, the items' own labels are used."""
+    fields: Fields | None = None
+    by_file: bool = False
+    """Whether each path is a class, named after it or written as LABEL=PATH."""
+
+
+class TrainingFiles(NamedTuple):
+    """The files of a training run."""
+
+    train: Labeled
+    dev: Labeled | None = None
+    groups: str | None = None
+    """A file that gives each key a group, in the form of a label file."""
+    are_classes: bool = False
+    """Whether the user vouches that the labels are classes, however they look."""
+
+
+def read_training(
+    model: SupportVectorMachine, files: TrainingFiles, reading: Reading
+) -> tuple[Examples, Examples | None]:
+    """Read the training examples, and the development set if there is one, for `model.fit_examples`.
+
+    The items' options get the contents of a symbol table, so that predicting does not need the table's file.
+    """
+    model.settings.check()
+    encoding = reading.get("encoding")
+    if table := options_from(symbols=reading.get("symbols"), encoding=encoding).symbols:
+        reading = {**reading, "symbols": table}
+    kind = model.target_kind
+    items = _read_labeled(files.train, {}, reading, files.train.fields or {})
+    if table:
+        items = replace(items, options={**items.options, "symbols": table})
+    labels = _labels(items, files.train, kind, reading)
+    if kind is Classes and not (files.are_classes or files.train.by_file) and (doubt := doubt_about(labels)):
+        message = f"{files.train.labels or items.source}: {doubt.message}"
+        if doubt.is_grave:
+            raise InputError(f"{message} If they are classes, give --classes.")
+        warn(message)
+    groups = None if files.groups is None else _groups(items, files.groups, encoding)
+    dev = None
+    if files.dev is not None:
+        kinds = _with_columns(inputs.field_kinds(items), files.train.fields or {})
+        sources = _sources(kinds, files.dev.fields or {}, "the training items have", "--dev-field")
+        held = _read_labeled(files.dev, items.options, reading, sources)
+        warn_if_disjoint(held, items)
+        dev = held, _spelled_like(_labels(held, files.dev, kind, reading), kind, kind.of(labels))
+    return model.examples(items, labels, None, groups, dev)
 
 
 def fit_files(
-    model: RationalSVC, paths: Sequence[str], labels: str | None, reading: Mapping[str, Any], stage: Stage
+    model: SupportVectorMachine, files: TrainingFiles, reading: Reading, stage: Stage, validate: bool = False
 ) -> Corpus:
-    """Fit the model to the items in `paths`, and return those. Without a label file, their own labels are used.
+    """Fit the model to the files, and return the training items. `validate` asks for held-out figures."""
+    examples, dev = read_training(model, files, reading)
+    model.fit_examples(examples, dev, stage, validate)
+    remember_columns(model, files.train.fields or {})
+    return examples.items
 
-    The model keeps the contents of a symbol table, so that predicting does not need the table's file.
-    """
-    encoding = reading.get("encoding")
-    table = options_from(symbols=reading.get("symbols"), encoding=encoding).symbols
-    items = read(paths, **{**reading, "symbols": table})
-    model.fit_in_stages(items, labels_for(items, labels, encoding=encoding), None, stage)
-    if table:
-        model.reading_["symbols"] = table
-    return items
+
+def remember_columns(model: SupportVectorMachine, fields: Fields) -> None:
+    """Note in a fitted model which of its fields were columns, so that later tables need no flag for them."""
+    fitted = model.fitted_
+    model.set_fitted(fitted._replace(fields=_with_columns(fitted.fields or {}, fields)))
+
+
+def load_model(path: str) -> SupportVectorMachine:
+    """Read a model file of either kind."""
+    parameters, fitted = storage.load(path)
+    return (RationalSVR if fitted.is_regression else RationalSVC).restored(parameters, fitted)
 
 
 def read_items(
-    model: RationalSVC, paths: Sequence[str], reading: Mapping[str, Any], keys: Sequence[str] = ()
+    model: SupportVectorMachine,
+    paths: Sequence[str],
+    reading: Reading,
+    keys: Sequence[str] = (),
+    fields: Fields | None = None,
 ) -> Corpus:
     """Read items as the model's training items were read, except for `reading`. `keys`, if any, select items."""
-    items = read(paths, **{**model.reading_, **reading})
-    warn_if_disjoint(items, model.fitted_.symbols)
+    items = _read_for(model, Labeled(paths, fields=fields), reading)
     if not keys:
         return items
     positions = {key: position for position, key in enumerate(items.keys)}
@@ -49,11 +130,118 @@ def read_items(
 
 
 def evaluate_files(
-    model: RationalSVC, paths: Sequence[str], labels: str | None, reading: Mapping[str, Any], stage: Stage
-) -> Evaluation:
-    """Evaluate the model on the items in `paths`. A file's labels are text, so classes are compared as text."""
-    items = read_items(model, paths, reading)
-    truth = labels_for(items, labels, encoding=reading.get("encoding"))
-    with stage("classifying") as progress:
+    model: SupportVectorMachine, files: Labeled, reading: Reading, stage: Stage
+) -> Evaluation | RegressionEvaluation:
+    """Evaluate the model on labeled files. A file's labels are text, so classes are compared as text."""
+    items = _read_for(model, files, reading)
+    kind = type(model.fitted_.target)
+    target = kind(label_array(map(str, model.fitted_.classes.tolist())))
+    truth = _spelled_like(_labels(items, files, kind, reading), kind, target)
+    with stage("predicting") as progress:
         scores = model.scores(model.as_items(items), progress)
-    return from_scores(scores, list(map(str, model.classes_.tolist())), truth)
+    return from_scores(scores, target, truth)
+
+
+def _read_for(model: SupportVectorMachine, files: Labeled, reading: Reading) -> Corpus:
+    fitted = model.fitted_
+    sources = _sources(fitted.fields or {}, files.fields or {}, "the model has", "--field")
+    items = _read_labeled(files, model.reading_, reading, sources)
+    warn_if_disjoint(items, fitted.symbols)
+    if isinstance(fitted.scorer, BySupport):
+        for name, known in fitted.scorer.support.fields.items():
+            warn_if_disjoint(items.fields[name], known, f"the training data's field {name!r}")
+    return items
+
+
+def _with_columns(kinds: Mapping[str, FieldKind], sources: Fields) -> dict[str, FieldKind]:
+    return {name: kind._replace(columns=sources[name].columns) for name, kind in kinds.items()}
+
+
+def _sources(kinds: Mapping[str, FieldKind], given: Fields, owner: str, flag: str) -> dict[str, FieldSource]:
+    """Where to read each field that training had: where the user says, or else in the same columns."""
+    unknown = [name for name in given if name not in kinds]
+    sources = {}
+    for name, kind in kinds.items():
+        if name not in given and not kind.columns:
+            other = f" There is none called {first_few(unknown)}." if unknown else ""
+            raise InputError(
+                f"{owner} the field {name!r}, which is missing here. Give {flag} {name}=FILE.{other}"
+            )
+        source = given.get(name, FieldSource(columns=kind.columns))
+        sources[name] = source._replace(reading=kind.reading if kind.width is None else None)
+    if unknown:
+        log.info("%s no field %s, so it is not read", owner, first_few(unknown))
+    return sources
+
+
+def _read_labeled(files: Labeled, inherited: Reading, reading: Reading, fields: Fields) -> Corpus:
+    # Beside a label file, the names of columns may be meant for that, so the items need not have them.
+    for_labels = {
+        name: reading[name] for name in ("key_column", "label_column") if files.labels and name in reading
+    }
+    inherited = {**inherited, **for_labels}
+    own = {name: value for name, value in reading.items() if name not in for_labels}
+    if files.by_file:
+        classes = _classes_of_files(files.paths)
+        paths = [path for _, path in classes]
+        items = _joined_classes([(label, path, read_like(path, inherited, own)) for label, path in classes])
+    else:
+        paths = list(files.paths)
+        items = read_like(paths, inherited, own)
+    return read_fields(items, paths, fields, reading)
+
+
+def _classes_of_files(arguments: Sequence[str]) -> list[tuple[str, str]]:
+    """Each class with a path. A folder is one class, and each file of a pattern is its own."""
+    classes = []
+    for argument in arguments:
+        label, _, path = argument.partition("=")
+        if label and path and not os.path.exists(argument):
+            classes.append((label, path))
+        elif os.path.isdir(argument):
+            classes.append((os.path.basename(os.path.abspath(argument)), argument))
+        else:
+            for each in expand(argument):
+                classes.append(
+                    (re.sub(r"(?<=.)(\.[A-Za-z]\w*)?(\.gz)?$", "", os.path.basename(each), count=1), each)
+                )
+    return classes
+
+
+def _joined_classes(parts: list[tuple[str, str, Corpus]]) -> Corpus:
+    """Keys that only number a file's items get the file's name, as `read` gives it to them."""
+    labeled = []
+    for label, path, part in parts:
+        keys = part.keys
+        if len(parts) > 1 and all(map(str.isdecimal, keys)) and keys[0] == "1":
+            keys = tuple(f"{os.path.basename(path).removesuffix('.gz')}:{key}" for key in keys)
+        labeled.append(replace(part, keys=keys, labels=(label,) * len(part)))
+    return concatenate(labeled)
+
+
+def _labels(items: Corpus, files: Labeled, kind: type[Target], reading: Reading) -> list[Any]:
+    multilabel = issubclass(kind, LabelSets)
+    cells = labels_for(items, files.labels, encoding=reading.get("encoding"), multilabel=multilabel)
+    try:
+        return inputs.labels_of(cells, items, kind)
+    except InputError as error:
+        raise InputError(f"{files.labels or items.source}: {error}") from None
+
+
+def _spelled_like(labels: list[Any], kind: type[Target], target: Target) -> list[Any]:
+    if kind.is_regression:
+        return labels
+    classes = target.classes.tolist()
+    if kind is Classes:
+        return spelled_like(labels, classes)
+    distinct = list({label for each in labels for label in each})
+    spelling = dict(zip(distinct, spelled_like(distinct, classes), strict=True))
+    return [sorted({spelling[label] for label in each}) for each in labels]
+
+
+def _groups(items: Corpus, path: str, encoding: str | None) -> list[str]:
+
+    try:
+        return labels_for(replace(items, options={}), path, encoding=encoding)
+    except InputError as error:
+        raise InputError(f"--groups is read like a label file: {error}") from None

@@ -1,53 +1,98 @@
-"""Converts and checks what the estimators are given: `training_items`, `later_items`, `examples` and `kernel_for`."""
+"""Converts and checks what the estimators are given.
+
+`training_items` and `later_items` convert X, `labels_of` converts y, `examples` joins them for training, and
+`given_kernel` interprets the parameter `kernel`.
+"""
 
 import copy
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import Tags
 
-from rationalkernels.automata.corpus import Corpus, bare_integers_error, compacted
+from rationalkernels.automata.corpus import (
+    Corpus,
+    bare_integers_error,
+    compacted,
+    contents_text,
+    field_of,
+    vector_width,
+)
 from rationalkernels.automata.symbols import Symbols
-from rationalkernels.formats.items import corpus
+from rationalkernels.formats.checks import like_training
+from rationalkernels.formats.fields import is_table, split_table, with_fields
+from rationalkernels.formats.items import corpus, corpus_like
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.expression import parse
+from rationalkernels.learn.targets import Classes, Indicators, LabelSets, Target, Truth, label_array
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few
 
-DEFAULT_KERNELS = {
-    "words": "gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(power=0.3)",
-    "chars": "ngram(n=8, min_n=1).damped(power=0.3)",
-    "character lattices": "ngram(n=3, min_n=1).damped(power=0.3)",
-    "pieces": "ngram(n=2, min_n=1).damped(power=0.3)",
-}
-"""Chosen by cross-validation on training data; docs/benchmarks.md has the candidates."""
+
+class FieldKind(NamedTuple):
+    """What a model remembers of a field."""
+
+    width: int | None
+    """The length of its vectors, or None if it holds strings or lattices."""
+    reading: dict[str, Any]
+    """The arguments of `read` that shaped it."""
+    columns: tuple[str, ...] = ()
+    """The columns of the items' table that it came from, if it did."""
 
 
 class Examples(NamedTuple):
-    """The training items that have any weight, with their classes."""
+    """Items that have any weight, with what is to be learned of them."""
 
     items: Corpus
-    classes: np.ndarray
-    targets: np.ndarray
-    """Each item's index in `classes`."""
+    target: Target
+    truth: Truth
     sample_weights: np.ndarray
     weights: np.ndarray
     """Each item's sample weight times the weight of its class."""
+    groups: np.ndarray | None = None
+    """A number for each item. Folds keep the items of one number together."""
 
 
-def examples(items: Corpus, y: Any, sample_weight: Any, class_weight: Any) -> Examples:
-    """Check the labels and the weights, and drop the items of weight 0."""
-    labels = label_list(y, items)
+def examples(
+    items: Corpus,
+    y: Any,
+    kind: type[Target],
+    sample_weight: Any = None,
+    class_weight: Any = None,
+    groups: Any = None,
+) -> Examples:
+    """Check the labels, the weights and the groups of training items, and drop the items of weight 0."""
+    if class_weight is not None and kind is not Classes:
+        raise RationalKernelsError("class_weight needs one class for each item. Give sample_weight instead.")
+    labels = labels_of(y, items, kind)
     given = sample_weights(sample_weight, len(items))
-    weights = given * _class_weights(class_weight, labels, given)
+    weights = given if class_weight is None else given * _class_weights(class_weight, labels, given)
     kept = weights > 0
-    classes, targets = _encoded(list(itertools.compress(labels, kept)))
-    return Examples(
-        compacted(items if kept.all() else items[kept]), classes, targets, given[kept], weights[kept]
-    )
+    labels = list(itertools.compress(labels, kept))
+    matrix = _indicator_matrix(y) if issubclass(kind, LabelSets) else None
+    target = kind.of(labels) if matrix is None else Indicators(label_array(_column_names(y, matrix)))
+    numbers = None if groups is None else _group_numbers(groups, items)[kept]
+    items = compacted(items if kept.all() else items[kept])
+    return Examples(items, target, target.truth(labels), given[kept], weights[kept], numbers)
+
+
+def held_out_examples(items: Corpus, y: Any, training: Examples) -> Examples:
+    """Check a development set. An item weighs what the training items of its class do, on average."""
+    if not len(items):
+        raise InputError("The development set has no items. Give at least one.")
+    target = training.target
+    truth = target.truth(labels_of(y, items, type(target)))
+    weights = np.ones(len(items))
+    factors = training.weights / training.sample_weights
+    if (factors != 1).any():
+        by_class = dict(zip(map(bytes, training.truth.wanted.copy()), factors.tolist(), strict=True))
+        weights = np.array([by_class.get(bytes(row), 1) for row in truth.wanted.copy()])
+    return Examples(items, target, truth, np.ones(len(items)), weights)
 
 
 def taking_items(tags: Tags) -> Tags:
@@ -57,12 +102,8 @@ def taking_items(tags: Tags) -> Tags:
     return tags
 
 
-def kernel_for(kernel: Kernel | str | None, items: Corpus) -> Kernel:
+def given_kernel(kernel: Any) -> Kernel:
     """The kernel that an estimator's parameter stands for. It is a copy, which `set_params` will not change."""
-    if kernel is None:
-        tokens = items.options.get("tokens", "words")
-        is_ctc = tokens == "chars" and "token_floor" in items.options
-        kernel = DEFAULT_KERNELS["character lattices" if is_ctc else tokens]
     if isinstance(kernel, str):
         return parse(kernel)
     if not isinstance(kernel, Kernel):
@@ -71,78 +112,110 @@ def kernel_for(kernel: Kernel | str | None, items: Corpus) -> Kernel:
 
 
 def training_items(X: Any, tokens: str) -> Corpus:
-    """Convert the items given to `fit`, of which there must be at least one."""
+    """Convert the items given to `fit`, of which there must be at least one. A DataFrame's other columns are fields."""
+    X, fields = split_table(X) if is_table(X) else (X, {})
     items = corpus(X, tokens=tokens)
     if not len(items):
         raise InputError("There are no items to fit. Give at least one.")
+    items = with_fields(items, fields, partial(corpus, tokens=tokens))
+    if not items.fields and not items.graphs.label.any():
+        raise InputError(
+            f"{items.source or 'X'}: every text is empty, so nothing can be learned. "
+            "Check --text-column; `rk info` shows what is read."
+        )
     return items
 
 
-def later_items(X: Any, tokens: str, known: Symbols) -> Corpus:
-    """Convert the items given to a fitted estimator, whose training items had the symbols `known`."""
-    items = corpus(X, tokens=tokens)
+def field_kinds(items: Corpus) -> dict[str, FieldKind]:
+    """What a model must remember of the training items' fields."""
+    return {name: FieldKind(vector_width(each), dict(each.options)) for name, each in items.fields.items()}
+
+
+def with_only(items: Corpus, fields: Iterable[str]) -> Corpus:
+    """The items with just these fields. Raises InputError for one that they lack."""
+    return replace(items, fields={name: field_of(items, name) for name in fields})
+
+
+def later_items(
+    X: Any, reading: Mapping[str, Any], known: Symbols, fields: Mapping[str, FieldKind]
+) -> Corpus:
+    """Convert the items given to a fitted estimator, whose training items had the symbols `known` and these fields."""
+    X, columns = split_table(X, fields) if is_table(X) else (X, {})
+    items = corpus_like(X, reading)
     if items.symbols.numbered != known.numbered and min(len(items.symbols), len(known)) > 1:
         source = items.source or "The input"
         if known.numbered:
             raise bare_integers_error("the training data", source)
         raise bare_integers_error(source, "the training data")
+    for name in fields.keys() & columns.keys():
+        items = with_fields(items, {name: columns[name]}, partial(corpus_like, options=fields[name].reading))
+    items = with_only(like_training(items, reading, known), fields)
+    for name, kind in fields.items():
+        if len(items) and (width := vector_width(items.fields[name])) != kind.width:
+            raise InputError(
+                f"the field {name!r} holds {contents_text(width)}, and in training it held "
+                f"{contents_text(kind.width)}. Give the same kind."
+            )
     return items
 
 
-def label_array(values: Iterable[Any]) -> np.ndarray:
-    """An array of the values, of one type where they all are. NumPy alone would turn [1, "a"] into text."""
-    values = [value.item() if isinstance(value, np.generic) else value for value in values]
-    if set(map(type, values)) in ({str}, {int}, {bool}, {float}, {int, float}):
-        return np.array(values)
-    return np.fromiter(values, object, len(values))
-
-
-def label_list(y: Any, items: Corpus) -> list[Any]:
-    """One label per item, from a list or a dict by key. Without `y`, the labels that came with the items."""
+def labels_of(y: Any, items: Corpus, kind: type[Target]) -> list[Any]:
+    """One checked label per item, from a list or a dict by key. Without `y`, the labels that came with the items."""
     if y is None and items.labels is None:
         raise InputError("This estimator requires y to be passed, but the target y is None. Give the labels.")
-    if isinstance(y, Mapping):
-        if missing := [key for key in items.keys if key not in y]:
+    if issubclass(kind, LabelSets) and (matrix := _indicator_matrix(y)) is not None:
+        names = _column_names(y, matrix)
+        y = [[names[column] for column in np.flatnonzero(row)] for row in matrix]
+    labels = _per_item("y", "label", items.labels if y is None else y, items)
+    return [kind.checked(label, key) for key, label in zip(items.keys, labels, strict=True)]
+
+
+def _per_item(name: str, noun: str, values: Any, items: Corpus) -> list[Any]:
+    if isinstance(values, Mapping):
+        if missing := [key for key in items.keys if key not in values]:
             raise InputError(
-                f"y has no label for {len(missing):,} of the keys: {first_few(missing)}. Add them."
+                f"{name} has no {noun} for {len(missing):,} of the keys: {first_few(missing)}. Add them."
             )
-        y = [y[key] for key in items.keys]
-    y = items.labels if y is None else y
-    if getattr(y, "ndim", 1) == 2 and y.shape[1] == 1:
-        y = np.asarray(y)[:, 0]
-    if isinstance(y, str) or not isinstance(y, Iterable) or getattr(y, "ndim", 1) != 1:
-        raise InputError("y must be a list with one label for each item.")
-    labels = y.tolist() if hasattr(y, "tolist") else list(y)
-    if len(labels) != len(items):
-        raise InputError(f"There are {len(labels):,} labels for {len(items):,} items. Give one for each.")
-    for key, label in zip(items.keys, labels, strict=True):
-        if label is None or type(label).__name__ in ("NAType", "NaTType") or _is_nan(label):
-            raise InputError(f"The label of item {key!r} is missing ({label}). Give one, or drop the item.")
-        if type(label).__hash__ is None:
-            raise InputError(f"Item {key!r} has {label!r} for a label. Give one class for each item.")
-    return labels
+        return [values[key] for key in items.keys]
+    if len(getattr(values, "shape", ())) == 2 and values.shape[1] == 1:
+        values = np.asarray(values)[:, 0]
+    if (
+        isinstance(values, str)
+        or not isinstance(values, Iterable)
+        or len(getattr(values, "shape", (0,))) != 1
+    ):
+        several = " For several labels, give RationalSVC multilabel=True." if name == "y" else ""
+        raise InputError(f"{name} must be a list with one {noun} for each item.{several}")
+    listed = values.tolist() if hasattr(values, "tolist") else list(values)
+    if len(listed) != len(items):
+        raise InputError(f"There are {len(listed):,} {noun}s for {len(items):,} items. Give one for each.")
+    return listed
 
 
-def _is_nan(label: Any) -> bool:
-    return isinstance(label, Real) and math.isnan(label)
+def _indicator_matrix(y: Any) -> np.ndarray | None:
+    """The labels as a matrix of 0 and 1, if they are one. Plain lists count only if they cannot be sets."""
+    if isinstance(y, list) and y and all(isinstance(row, list) and len(row) == len(y[0]) for row in y):
+        is_binary = all(cell in (0, 1) for row in y for cell in row)
+        return np.array(y) if is_binary and any(len(set(row)) < len(row) for row in y) else None
+    if len(getattr(y, "shape", ())) != 2:
+        return None
+    matrix = np.asarray(y.toarray() if hasattr(y, "toarray") else y)
+    if matrix.dtype.kind in "biuf" and np.isin(matrix, (0, 1)).all():
+        return matrix
+    if matrix.shape[1] == 1:
+        return None
+    raise InputError(
+        "A matrix of labels must hold only 0 and 1. Otherwise give a set of labels for each item."
+    )
 
 
-def _encoded(labels: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """The classes in order, and each label's index among them."""
-    distinct = list(dict.fromkeys(labels))
-    if any(isinstance(label, float | np.floating) and not float(label).is_integer() for label in distinct):
-        raise InputError(
-            "Unknown label type: continuous. For regression, give a KernelTransformer's output to SVR."
-        )
-    if len(distinct) < 2:
-        found = f"only one class, {distinct[0]!r}" if distinct else "no item with a weight above 0"
-        raise InputError(f"The training data has {found}. A classifier needs items of two classes or more.")
-    try:
-        distinct.sort()
-    except TypeError:
-        distinct.sort(key=repr)
-    index = {label: number for number, label in enumerate(distinct)}
-    return label_array(distinct), np.array([index[label] for label in labels])
+def _column_names(y: Any, matrix: np.ndarray) -> list[Any]:
+    return list(y.columns if is_table(y) else range(matrix.shape[1]))
+
+
+def _group_numbers(groups: Any, items: Corpus) -> np.ndarray:
+    names = map(str, _per_item("groups", "group", groups, items))
+    return np.unique(list(names), return_inverse=True)[1]
 
 
 def sample_weights(given: Any, count: int) -> np.ndarray:
@@ -165,7 +238,6 @@ def _class_weights(given: Any, labels: list[Any], weights: np.ndarray) -> np.nda
     if given == "balanced":
         share = weights.sum() / max(np.count_nonzero(list(totals.values())), 1)
         given = {label: share / total for label, total in totals.items() if total}
-    given = {} if given is None else given
     if not isinstance(given, Mapping) or not all(
         isinstance(weight, Real) and 0 <= float(weight) < math.inf for weight in given.values()
     ):

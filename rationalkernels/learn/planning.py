@@ -1,9 +1,10 @@
-"""Cost estimates: `choose_solver` for training, and `worth_indexing` for prediction.
+"""Cost estimates: `choose_solver`, `matrix_fits` and `counts_fit` for training, and `worth_indexing` for prediction.
 
-Both judge by the features of a sample, counted within a budget, so that a kernel with too many costs little.
+They judge by the features of a sample, counted within a budget, so that a kernel with too many costs little.
 """
 
 import logging
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from rationalkernels.support.memory import free_memory
 
 log = logging.getLogger("rationalkernels")
 
-SOLVERS = ("auto", "libsvm", "liblinear")
+SOLVERS = ("auto", "libsvm", "liblinear", "descent")
 _SAMPLE = 48
 _BYTES_PER_COUNT = 64
 _MAX_INDEXED_COUNTS = 5e7
@@ -29,7 +30,7 @@ _LARGE_MATRIX_BYTES = 4e9
 # Seconds of one core, measured on word lattices. The solvers' times are for one binary problem.
 _SECONDS_PER_PAIR = 2e-8
 _SECONDS_PER_SHARED_FEATURE = 1e-9
-_LIBSVM_SECONDS_PER_PAIR = 2.4e-9
+_SOLVING_SECONDS_PER_PAIR = {"libsvm": 2.4e-9, "descent": 3e-10}
 _LIBLINEAR_SECONDS_PER_COUNT = 1.2e-7
 
 
@@ -67,36 +68,65 @@ def worth_indexing(kernel: Kernel, support: Corpus) -> bool:
     )
 
 
-def choose_solver(kernel: Kernel, items: Corpus, problems: int, has_folds: bool) -> str:
-    """Choose "libsvm" or "liblinear" to train `problems` binary SVMs, or raise LimitError if neither fits."""
-    solver, reason = _cheaper_solver(kernel, items, problems, has_folds)
+def counts_fit(kernel: Kernel, items: Corpus, most: float = math.inf) -> bool:
+    """Whether the kernel has features, and the items' nonzero counts are at most `most` and fit in memory."""
+    return _estimate(kernel, items, min(most, free_memory() / _BYTES_PER_COUNT)) is not None
+
+
+def matrix_size(items: int, has_folds: bool) -> float:
+    """The bytes that training on the Gram matrix takes. A fold takes its own copy of its part."""
+    return 8 * items**2 * (1.8 if has_folds else 1)
+
+
+def matrix_fits(items: int, has_folds: bool) -> bool:
+    """Whether the Gram matrix is small enough to be used unasked."""
+    return (
+        matrix_size(items, False) <= _LARGE_MATRIX_BYTES
+        and matrix_size(items, has_folds) < 0.8 * free_memory()
+    )
+
+
+def require_room_for_matrix(items: int) -> None:
+    """Raise LimitError if the Gram matrix does not fit in memory."""
+    if (size := matrix_size(items, False)) > 1e8 and size > (free := free_memory()):
+        raise LimitError(
+            f"training on {items:,} items takes {size_text(size)} for the matrix, and {size_text(free)} of "
+            "memory is free. Use --landmarks 3000, or the solver auto."
+        )
+
+
+def choose_solver(kernel: Kernel, items: Corpus, problems: int, has_folds: bool, on_matrix: str) -> str:
+    """Choose the solver `on_matrix` or "liblinear" to train `problems` SVMs, or raise LimitError if neither fits."""
+    solver, reason = _cheaper_solver(kernel, items, problems, has_folds, on_matrix)
     log.debug("solver: %s, because %s", solver, reason)
     return solver
 
 
-def _cheaper_solver(kernel: Kernel, items: Corpus, problems: int, has_folds: bool) -> tuple[str, str]:
-    size = 8 * len(items) ** 2 * (1.8 if has_folds else 1)  # A fold takes its own copy of the matrix.
+def _cheaper_solver(
+    kernel: Kernel, items: Corpus, problems: int, has_folds: bool, on_matrix: str
+) -> tuple[str, str]:
+    size = matrix_size(len(items), has_folds)
     free = free_memory()
     fits = size < 0.8 * free
     if fits and size < _SMALL_MATRIX_BYTES:
-        return "libsvm", "the matrix is small"
+        return on_matrix, "the matrix is small"
     estimate = _estimate(kernel, items, free / _BYTES_PER_COUNT)
     if estimate is None:
         reason = f"the kernel has {'too many' if kernel.has_features else 'no'} features"
         if not fits:
             raise LimitError(
                 f"training on {len(items):,} items takes {size_text(size)} for the matrix, {size_text(free)} of "
-                f"memory is free, and {reason}. Use fewer items, --prune, or a counter such as ngram(n=2)."
+                f"memory is free, and {reason}. Use --landmarks 3000, --prune, or a counter such as ngram(n=2)."
             )
-        return "libsvm", reason
+        return on_matrix, reason
     if size > min(_LARGE_MATRIX_BYTES, free / 2):
         return "liblinear", f"the matrix would take {size_text(size)}"
     per_pair = (
         _SECONDS_PER_PAIR
         + estimate.shared * _SECONDS_PER_SHARED_FEATURE
-        + problems * _LIBSVM_SECONDS_PER_PAIR
+        + problems * _SOLVING_SECONDS_PER_PAIR[on_matrix]
     )
     by_matrix = len(items) ** 2 / 2 * per_pair
     by_features = estimate.counts * problems * _LIBLINEAR_SECONDS_PER_COUNT
     reason = f"the matrix costs about {by_matrix:.2g} s of one core and the features {by_features:.2g} s"
-    return ("libsvm" if by_matrix <= by_features else "liblinear"), reason
+    return (on_matrix if by_matrix <= by_features else "liblinear"), reason

@@ -19,12 +19,16 @@ from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames, assemble
 from rationalkernels.learn import similarity
+from rationalkernels.learn.index import Index, indexed
 from rationalkernels.learn.planning import worth_indexing
 from rationalkernels.support.jit import hot
 from rationalkernels.support.threads import Progress, in_threads
 
 _BATCH = 1024
 _BLOCK = 16
+_VALUES_AT_ONCE = 4e7
+_SUPPORT_PER_INDEXED_ITEM = 8
+"""A batch this many times smaller than the support is scored faster through an index than as a Gram matrix."""
 
 
 class Linear(NamedTuple):
@@ -51,12 +55,16 @@ class Scorer(ABC):
     def scores(self, items: Corpus, jobs: int | None, progress: Progress | None = None) -> np.ndarray:
         """Score the items in batches, so that memory does not grow with their number."""
         result = np.empty((len(items), len(self.bias)))
-        for start in range(0, len(items), _BATCH):
-            batch = items if len(items) <= _BATCH else items[start : start + _BATCH]
-            result[start : start + _BATCH] = self._sums(batch, jobs) + self.bias
+        size = self._batch_size()
+        for start in range(0, len(items), size):
+            batch = items if len(items) <= size else items[start : start + size]
+            result[start : start + size] = self._sums(batch, jobs) + self.bias
             if progress:
                 progress(start + len(batch), len(items))
         return result
+
+    def _batch_size(self) -> int:
+        return _BATCH
 
     @abstractmethod
     def _sums(self, items: Corpus, jobs: int | None) -> np.ndarray: ...
@@ -90,8 +98,21 @@ class BySupport(Scorer):
             return Linear(names, sparse.csr_matrix(basis @ coefficients), np.ones((1, 1)))
         return Linear(names, basis, coefficients)
 
+    @cached_property
+    def index(self) -> Index | None:
+        """Where `linear` is None, an index of those parts of the kernel that have features."""
+        return indexed(self.kernel, self.support)
+
+    def _batch_size(self) -> int:
+        """Without an index, each batch prepares the support items again, so batches are larger."""
+        if self.linear is not None:
+            return _BATCH
+        return int(np.clip(_VALUES_AT_ONCE / max(len(self.support), 1), _BATCH, 8 * _BATCH))
+
     def _sums(self, items: Corpus, jobs: int | None) -> np.ndarray:
         if (linear := self.linear) is None:
+            if len(items) * _SUPPORT_PER_INDEXED_ITEM < len(self.support) and self.index:
+                return self.index.values(items)[0] @ self.coefficients
             return similarity.values(self.kernel, items, self.support, jobs) @ self.coefficients
         counts = _Rows.of(self.kernel.features(items, like=linear.names, jobs=jobs).matrix)
         basis = _Rows.of(linear.basis)
@@ -112,7 +133,11 @@ class BySupport(Scorer):
         return _Rows.of(sparse.csr_matrix(self.linear.coefficients))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("linear", "_by_item")}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name in ("kernel", "support", "coefficients", "bias")
+        }
 
 
 class ByWeights(Scorer):

@@ -18,6 +18,7 @@ from rationalkernels.support.threads import Progress
 log = logging.getLogger("rationalkernels")
 
 REPAIRS = ("clip", "flip", "square")
+_LARGEST_VALUE = 1e30  # The solvers work in single precision.
 _WIDTH_SAMPLE = 64
 _SPECTRUM_SAMPLE = 500
 
@@ -46,14 +47,32 @@ def values(
     return forward
 
 
+def require_moderate(kernel: Kernel, matrix: np.ndarray, is_squared: bool = False) -> None:
+    """Raise RationalKernelsError if values of the kernel, or their inner products, are too large for a solver."""
+    limit = (_LARGEST_VALUE / len(matrix)) ** 0.5 if is_squared else _LARGEST_VALUE
+    if not max(matrix.max(), -matrix.min()) < limit:
+        raise RationalKernelsError(
+            f"{kernel!r} has values that are infinite or too large to learn from. Normalize it."
+        )
+
+
+def rounded(number: float) -> float:
+    """Three digits of a number that is taken from the data, which then reads well in a kernel's expression."""
+    return float(f"{number:.3g}")
+
+
+def typical_distance(distances: np.ndarray) -> float:
+    """The median of the distances that are above 0 and finite, or 1 if there are none."""
+    distances = distances[(distances > 0) & (distances < np.inf)]
+    return rounded(np.median(distances)) if len(distances) else 1.0
+
+
 def as_similarity(kernel: Kernel, items: Corpus, jobs: int | None) -> Kernel:
     """A distance d becomes exp(−d² / σ²), with σ the median distance in a sample of the items."""
     if not kernel.is_distance:
         return kernel
     distances = values(kernel, items[sample_indices(len(items), _WIDTH_SAMPLE)], None, jobs)
-    distances = distances[np.triu_indices(len(distances), 1)]
-    distances = distances[(distances > 0) & (distances < np.inf)]
-    similarity = kernel.gaussian(float(f"{np.median(distances):.3g}") if len(distances) else 1.0)
+    similarity = kernel.gaussian(typical_distance(distances[np.triu_indices(len(distances), 1)]))
     log.info("%r is a distance, so the kernel is %r", kernel, similarity)
     return similarity
 
@@ -98,7 +117,7 @@ def repaired(matrix: np.ndarray, repair: str) -> tuple[np.ndarray, np.ndarray]:
     if (size := 4 * matrix.nbytes) > 1e8 and size > free_memory():
         raise LimitError(
             f"repairing the matrix of {len(matrix):,} items takes {size_text(size)} more memory than it has "
-            "already. Use fewer items, or a positive definite kernel."
+            "already. Use --landmarks, fewer items, or a positive definite kernel."
         )
     if repair == "square":
         return matrix @ matrix.T, matrix

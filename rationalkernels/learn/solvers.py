@@ -1,7 +1,7 @@
-"""The soft-margin SVM, one class against the rest: `OnMatrix` by LIBSVM, and `OnFeatures` by LIBLINEAR.
+"""Solvers of the SVM: `OnMatrix` on the Gram matrix, `OnFeatures` on sparse features, and `OnLandmarks`.
 
-Each is prepared once, and then serves every class, every C and every fold. Both minimize the hinge loss;
-LIBLINEAR also regularizes the bias, so their models differ a little.
+Each is prepared once, and then serves every problem, every C and every fold. LIBSVM leaves the bias free; LIBLINEAR
+and `descent` regularize it, so their models differ a little.
 """
 
 import copy
@@ -12,43 +12,43 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 from sklearn import config_context
-from sklearn.svm import SVC, LinearSVC
+from sklearn.svm import SVC, SVR, LinearSVC, LinearSVR
 from sklearn.utils.parallel import Parallel, delayed
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.learn import similarity
+from rationalkernels.learn import descent, similarity
+from rationalkernels.learn.descent import Loss
+from rationalkernels.learn.landmarks import Nystroem
 from rationalkernels.learn.scorers import BySupport, ByWeights, Linear, Scorer
 from rationalkernels.support.errors import RationalKernelsError
-from rationalkernels.support.threads import in_threads, thread_count
+from rationalkernels.support.threads import Progress, in_threads, thread_count
 
-_LARGEST_VALUE = 1e30  # LIBSVM caches the matrix in single precision.
-_WORTH_PROCESSES = 5e7  # Counts times binary problems.
+_WORTH_PROCESSES = 5e7  # Counts times problems.
 
 
 class Solution(NamedTuple):
-    """The coefficients and the bias of each binary problem."""
+    """The coefficients and the bias of each problem."""
 
     coefficients: Any
-    """Dense or sparse, with a column for each binary problem."""
+    """Dense or sparse, with a column for each problem."""
     bias: np.ndarray
-
-
-def positives(classes: int) -> range:
-    """The class that each binary problem sets against the rest. Two classes need one problem."""
-    return range(1, 2) if classes == 2 else range(classes)
 
 
 class Solver(ABC):
     """Training items, prepared for solving with any labels and costs."""
 
     @abstractmethod
-    def solve(self, targets: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
-        """`costs` is C times each item's weight. `tick` is called after each binary problem."""
+    def solve(self, wanted: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
+        """`wanted` has a column for each problem, and `costs` C times each item's weight. `tick` counts problems."""
 
     @abstractmethod
     def split(self, train: np.ndarray, test: np.ndarray) -> tuple[Self, Any]:
         """A solver of the items `train`, and the rows by which its coefficients score the items `test`."""
+
+    @abstractmethod
+    def rows(self, items: Corpus) -> Any:
+        """The rows by which the coefficients score other items."""
 
     @abstractmethod
     def scorer(self, solution: Solution) -> Scorer:
@@ -62,45 +62,70 @@ def _gathered(results: Iterable[tuple[Any, float]], tick: Callable[[], None]) ->
         columns.append(column)
         biases.append(bias)
         tick()
-    return columns, np.array(biases)
+    return columns, np.array(biases, float)
+
+
+def _is_constant(wanted: np.ndarray) -> bool:
+    """Whether the bias alone solves a problem, as for a label that a fold lacks. The libraries refuse those."""
+    return bool((wanted == wanted[0]).all())
+
+
+def _by_libsvm(
+    matrix: np.ndarray, wanted: np.ndarray, costs: np.ndarray, loss: Loss
+) -> tuple[np.ndarray, float]:
+    column = np.zeros(len(matrix))
+    if _is_constant(wanted):
+        return column, wanted[0]
+    most_steps = max(10**7, 100 * len(matrix))
+    if loss.is_regression:
+        tolerance = 1e-3 * min(wanted.std(), 1)
+        machine = SVR(kernel="precomputed", epsilon=loss.epsilon, tol=tolerance, max_iter=most_steps)
+    else:
+        machine = SVC(kernel="precomputed", max_iter=most_steps, random_state=0)
+    with config_context(assume_finite=True):  # Otherwise it scans the whole matrix for each class.
+        machine.fit(matrix, wanted, sample_weight=costs)
+    column[machine.support_] = machine.dual_coef_[0]
+    return column, machine.intercept_[0]
 
 
 class OnMatrix(Solver):
-    """LIBSVM on the Gram matrix. The coefficients belong to the training items."""
+    """The `method` "libsvm" or "descent" on the Gram matrix. The coefficients belong to the training items."""
 
     def __init__(
-        self, kernel: Kernel, items: Corpus, matrix: np.ndarray, repair: str | None, jobs: int | None
+        self,
+        kernel: Kernel,
+        items: Corpus,
+        matrix: np.ndarray,
+        loss: Loss,
+        method: str,
+        repair: str | None = None,
+        jobs: int | None = None,
     ) -> None:
         checked = matrix.diagonal() if kernel.is_positive_definite else matrix
-        limit = (_LARGEST_VALUE / len(matrix)) ** 0.5 if repair == "square" else _LARGEST_VALUE
-        if not max(checked.max(), -checked.min()) < limit:
-            raise RationalKernelsError(
-                f"{kernel!r} has values that are infinite or too large to learn from. Normalize it."
-            )
+        similarity.require_moderate(kernel, checked, is_squared=repair == "square")
         self.kernel = kernel
         self.items = items
         self.matrix = matrix
+        self.loss = loss
+        self.method = method
         self.jobs = jobs
         self.repair = similarity.needed(repair, kernel)
         self.repaired: tuple[np.ndarray, np.ndarray] | None = None
         if repair is None:
             similarity.warn_if_indefinite(kernel, matrix)
 
-    def solve(self, targets: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
+    def solve(self, wanted: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
         if self.repair and self.repaired is None:
             self.repaired = similarity.repaired(self.matrix, self.repair)
         matrix, projection = self.repaired or (self.matrix, None)
-
-        def against_rest(positive: int) -> tuple[np.ndarray, float]:
-            machine = SVC(kernel="precomputed", max_iter=max(10**7, 100 * len(matrix)), random_state=0)
-            with config_context(assume_finite=True):  # Otherwise it scans the whole matrix for each class.
-                machine.fit(matrix, targets == positive, sample_weight=costs)
-            column = np.zeros(len(matrix))
-            column[machine.support_] = machine.dual_coef_[0]
-            return column, machine.intercept_[0]
-
-        columns, bias = _gathered(in_threads(against_rest, positives(targets.max() + 1), self.jobs), tick)
-        coefficients = np.column_stack(columns)
+        if self.method == "descent":
+            coefficients, bias = descent.on_matrix(matrix, wanted, costs, self.loss, self.jobs, tick)
+        else:
+            solved = in_threads(
+                lambda column: _by_libsvm(matrix, column, costs, self.loss), wanted.T, self.jobs
+            )
+            columns, bias = _gathered(solved, tick)
+            coefficients = np.column_stack(columns)
         # (k P) a = k (P a): the repair of test rows folds into the coefficients.
         return Solution(coefficients if projection is None else projection @ coefficients, bias)
 
@@ -110,9 +135,48 @@ class OnMatrix(Solver):
         part.repaired = None
         return part, self.matrix[np.ix_(test, train)]
 
+    def rows(self, items: Corpus) -> np.ndarray:
+        return similarity.values(self.kernel, items, self.items, self.jobs)
+
     def scorer(self, solution: Solution) -> Scorer:
         support = solution.coefficients.any(axis=1)
+        support[0] |= not support.any()  # A model of a constant still has to keep the fields' shapes.
         return BySupport(self.kernel, self.items[support], solution.coefficients[support], solution.bias)
+
+
+class OnLandmarks(Solver):
+    """`descent` on the items' Nyström features. The coefficients belong to those, and fold into the landmarks'."""
+
+    def __init__(
+        self,
+        nystroem: Nystroem,
+        items: Corpus,
+        loss: Loss,
+        jobs: int | None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.nystroem = nystroem
+        self.loss = loss
+        self.jobs = jobs
+        self.features = nystroem.features(items, jobs, progress, np.float32)
+        self.subset = np.arange(len(items))
+
+    def solve(self, wanted: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
+        return Solution(
+            *descent.on_features(self.features, self.subset, wanted, costs, self.loss, self.jobs, tick)
+        )
+
+    def split(self, train: np.ndarray, test: np.ndarray) -> tuple[Self, np.ndarray]:
+        part = copy.copy(self)
+        part.subset = train
+        return part, self.features[test]
+
+    def rows(self, items: Corpus) -> np.ndarray:
+        return self.nystroem.features(items, self.jobs)
+
+    def scorer(self, solution: Solution) -> Scorer:
+        kernel, landmarks, projection = self.nystroem
+        return BySupport(kernel, landmarks, projection @ solution.coefficients, solution.bias)
 
 
 def merged(counts: sparse.csr_matrix) -> sparse.csr_matrix:
@@ -134,39 +198,51 @@ def merged(counts: sparse.csr_matrix) -> sparse.csr_matrix:
     return sparse.csr_matrix((share, column, np.arange(features + 1)), (features, items + is_shared.sum()))
 
 
-def _linear_against_rest(
-    counts: sparse.csr_matrix, is_positive: np.ndarray, costs: np.ndarray, length: float
+def _by_liblinear(
+    counts: sparse.csr_matrix, wanted: np.ndarray, costs: np.ndarray, loss: Loss, length: float
 ) -> tuple[sparse.csc_matrix, float]:
-    machine = LinearSVC(loss="hinge", tol=0.01, max_iter=100_000, intercept_scaling=length, random_state=0)
+    if _is_constant(wanted):
+        return sparse.csc_matrix((counts.shape[1], 1), dtype=np.float32), wanted[0]
+    shared = {
+        "loss": loss.name,
+        "tol": 0.001 if loss.is_regression else 0.01,
+        "max_iter": 100_000,
+        "intercept_scaling": length,
+        "random_state": 0,
+    }
+    center = (
+        wanted.mean() if loss.is_regression else 0
+    )  # The bias is regularized, so it must not have far to go.
+    machine = LinearSVR(epsilon=loss.epsilon, **shared) if loss.is_regression else LinearSVC(**shared)
+    machine.fit(counts, wanted - center, sample_weight=costs)
     # Single precision halves the model, and rounds far less than the solver's tolerance does.
-    weights = machine.fit(counts, is_positive, sample_weight=costs).coef_.T.astype(np.float32)
+    weights = machine.coef_.reshape(-1, 1).astype(np.float32)
     weights[np.abs(weights) < 1e-9 * np.abs(weights).max()] = 0  # Residue of updates that were undone.
-    return sparse.csc_matrix(weights), machine.intercept_[0]
+    return sparse.csc_matrix(weights), machine.intercept_[0] + center
 
 
 class OnFeatures(Solver):
     """LIBLINEAR on the features. The coefficients belong to the columns of `merged`."""
 
-    def __init__(self, kernel: Kernel, items: Corpus, jobs: int | None) -> None:
+    def __init__(self, kernel: Kernel, items: Corpus, loss: Loss, jobs: int | None) -> None:
         if not kernel.has_features:
             raise RationalKernelsError(f"{kernel!r} has no features for LIBLINEAR. Use the solver auto.")
         counts, self.names = kernel.features(items, jobs=jobs)
         self.kernel = kernel
+        self.loss = loss
         self.jobs = jobs
         self.basis = merged(counts)
         self.counts = counts @ self.basis
         self.counts.sort_indices()
 
-    def solve(self, targets: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
-        problems = positives(targets.max() + 1)
+    def solve(self, wanted: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
+        items, problems = wanted.shape
         # The bias is the weight of a constant feature, which must be about as long as an item.
-        length = float(np.sqrt(self.counts.data @ self.counts.data / len(targets))) or 1.0
+        length = float(np.sqrt(self.counts.data @ self.counts.data / items)) or 1.0
         # Processes, since threads would share LIBLINEAR's one random generator, and no run would repeat.
-        is_long = self.counts.nnz * len(problems) > _WORTH_PROCESSES
-        pool = Parallel(min(thread_count(self.jobs), len(problems)) if is_long else 1, return_as="generator")
-        tasks = (
-            delayed(_linear_against_rest)(self.counts, targets == each, costs, length) for each in problems
-        )
+        is_long = self.counts.nnz * problems > _WORTH_PROCESSES
+        pool = Parallel(min(thread_count(self.jobs), problems) if is_long else 1, return_as="generator")
+        tasks = (delayed(_by_liblinear)(self.counts, column, costs, self.loss, length) for column in wanted.T)
         columns, bias = _gathered(pool(tasks), tick)
         return Solution(sparse.hstack(columns, format="csc").tocsr().astype(float), bias)
 
@@ -174,6 +250,9 @@ class OnFeatures(Solver):
         part = copy.copy(self)
         part.counts = self.counts[train]
         return part, self.counts[test]
+
+    def rows(self, items: Corpus) -> sparse.csr_matrix:
+        return self.kernel.features(items, like=self.names, jobs=self.jobs).matrix @ self.basis
 
     def scorer(self, solution: Solution) -> Scorer:
         used = np.diff(solution.coefficients.indptr)[self.basis.indices] > 0

@@ -1,36 +1,47 @@
-"""A classifier's model file: `save` and `load`, on the container of `support.container`.
+"""The model file of a classifier or a regression: `save` and `load`, on the container of `support.container`.
 
 The header has the kernel with its compiled transducers, the classes, the symbols, the reading options and the
 `layout` of the arrays: `support` for lattices with dual coefficients, or `weights` for sparse feature weights.
+Version 2 adds the entries of `_SINCE_VERSION_2`, and the support items' fields, whose arrays are named `fieldN_...`.
 Compiled loops trust their indices, so `load` checks every one.
 """
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, compacted, from_vectors
 from rationalkernels.automata.graphs import Graphs, arc_counts, arc_ends, offsets, state_counts
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.formats.reading import options_from
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames
+from rationalkernels.kernels.operations.fields import fields_in
 from rationalkernels.kernels.operations.geometry import Normalized
 from rationalkernels.kernels.state import UnknownOperationError, from_state, to_state
 from rationalkernels.learn.decisions import Calibration
-from rationalkernels.learn.inputs import label_array
+from rationalkernels.learn.inputs import FieldKind
 from rationalkernels.learn.scorers import BySupport, ByWeights, Linear, Scorer
-from rationalkernels.learn.solvers import positives
+from rationalkernels.learn.targets import KINDS, Classes, Target, label_array
 from rationalkernels.support import container
 from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.files import PathLike
 
 KIND = "classifier"
 Arrays = dict[str, np.ndarray]
-_SETTINGS = {"normalize": bool, "probability": bool, "cv": int, "solver": str, "tokens": str}
+_SINCE_VERSION_2: dict[str, Any] = {
+    "target": Classes.kind,
+    "threshold": 0,
+    "fields": {},
+    "solver": "",
+    "loss": "hinge",
+    "has_default_kernel": False,
+}
+"""Entries of the header, with what they are in a file of version 1."""
 
 
 class Fitted(NamedTuple):
@@ -43,21 +54,40 @@ class Fitted(NamedTuple):
     reading: dict[str, Any]
     calibration: Calibration | None
     search: dict[str, np.ndarray] | None
+    # Pickles of release 0.1.0 end here.
+    kind: str = Classes.kind
+    threshold: float = 0.0
+    """What was taken off the bias."""
+    fields: dict[str, FieldKind] | None = None
+    solver: str = ""
+    loss: str = "hinge"
+
+    @property
+    def target(self) -> Target:
+        """What was learned."""
+        return KINDS[self.kind](self.classes)
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether the score is itself the prediction."""
+        return KINDS[self.kind].is_regression
+
+    @property
+    def solver_name(self) -> str:
+        """The solver that was used. Version 1 had one for each layout."""
+        return self.solver or ("libsvm" if isinstance(self.scorer, BySupport) else "liblinear")
 
 
 def save(path: PathLike, parameters: Mapping[str, Any], fitted: Fitted) -> None:
-    """Write a classifier, given its estimator's parameters and what it has learned."""
+    """Write a model, given its estimator's parameters and what it has learned."""
     scorer = fitted.scorer
     kernel = to_state(scorer.kernel)
     layout, arrays = _support_state(scorer) if isinstance(scorer, BySupport) else _weights_state(scorer)
-    settings = {name: kind(parameters[name]) for name, kind in _SETTINGS.items()}
-    settings["repair"] = parameters["repair"]
-    C = parameters["C"]
-    settings["C"] = list(map(float, C)) if isinstance(C, Iterable) else float(C)
-    class_weight = parameters["class_weight"]
+    apart = ("kernel", "class_weight", "n_jobs")
+    settings = {name: _setting(value) for name, value in parameters.items() if name not in apart}
+    class_weight = parameters.get("class_weight")
     if isinstance(class_weight, Mapping):
         class_weight = [[_plain(label), float(weight)] for label, weight in class_weight.items()]
-    table = fitted.reading.get("symbols")
     content = {
         "parameters": settings,
         "class_weight": class_weight,
@@ -66,19 +96,28 @@ def save(path: PathLike, parameters: Mapping[str, Any], fitted: Fitted) -> None:
         "C": fitted.C,
         "symbols": fitted.symbols.names,
         "numbered": fitted.symbols.numbered,
-        "reading": fitted.reading | ({"symbols": list(table.items())} if table else {}),
+        "reading": _reading_state(fitted.reading),
         "calibration": fitted.calibration,
         "search": fitted.search and {name: column.tolist() for name, column in fitted.search.items()},
+        "target": fitted.kind,
+        "threshold": fitted.threshold,
+        "fields": {
+            name: kind._replace(reading=_reading_state(kind.reading))._asdict()
+            for name, kind in (fitted.fields or {}).items()
+        },
+        "solver": fitted.solver_name,
+        "loss": fitted.loss,
+        "has_default_kernel": parameters["kernel"] is None and bool(fitted.solver),
         **layout,
     }
     container.save(path, KIND, content, arrays | {"bias": scorer.bias})
 
 
 def load(path: PathLike) -> tuple[dict[str, Any], Fitted]:
-    """Read a classifier: its estimator's parameters, and what it has learned."""
+    """Read a model: its estimator's parameters, and what it has learned."""
     with container.opened(path, KIND) as (content, arrays):
         try:
-            return _restored(content, arrays)
+            return _restored(_SINCE_VERSION_2 | content, arrays)
         except UnknownOperationError as error:
             raise InputError(f"{path}: {error}") from None
         except (RationalKernelsError, AttributeError) as error:  # These mean that the file is damaged.
@@ -86,41 +125,75 @@ def load(path: PathLike) -> tuple[dict[str, Any], Fitted]:
 
 
 def looks_like_model(path: PathLike) -> bool:
-    """Whether the path is a ZIP archive, as a model is and a file of items is not."""
-    if not os.path.isfile(path):
-        return False
-    with open(path, "rb") as stream:
-        return stream.read(4) == b"PK\x03\x04"
+    """Whether the path is a file that begins as a model does. Other ZIP archives, such as .npz, hold items."""
+    return os.path.isfile(path) and container.begins_as_model(path)
 
 
 def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Fitted]:
     kernel = from_state(content["kernel"])
     classes = label_array(map(_label, content["classes"]))
     symbols = Symbols(map(str, content["symbols"]), bool(content["numbered"]))
-    bias = _floats(arrays["bias"], len(positives(len(classes))))
-    _require(len(classes) > 1 and len(symbols) > 0, "classes")
+    target = KINDS[content["target"]](classes)
+    _require(len(classes) > (type(target) is Classes) and len(symbols) > 0, "classes")
+    bias = _floats(arrays["bias"], target.problems)
+    fields = {
+        name: FieldKind(kind["width"], _reading(kind["reading"]), tuple(map(str, kind["columns"])))
+        for name, kind in content["fields"].items()
+    }
+    _require(fields.keys() == set(fields_in(kernel)), "fields")
     scorer: Scorer
     if content["layout"] == "support":
-        support = Corpus(tuple(map(str, content["keys"])), _graphs(arrays, len(symbols)), symbols)
-        _require(len(support) == len(support.graphs.cyclic), "keys")
+        support = _support(content, arrays, symbols, fields)
         scorer = BySupport(kernel, support, _sparse(arrays, len(support), len(bias)).toarray(), bias)
     else:
         _require(content["layout"] == "weights", "layout")
         scorer = ByWeights(kernel, _linear(content, arrays, len(bias)), bias)
-    reading = dict(content["reading"])
-    if "symbols" in reading:
-        reading["symbols"] = dict(reading["symbols"])
-    _require(options_from(**reading).tokens is not None, "reading options")
-    calibration = content["calibration"] and Calibration(*map(float, content["calibration"]))
-    search = content["search"] and {
-        name: np.array(column, float) for name, column in content["search"].items()
-    }
+    reading = _reading(content["reading"])
+    _require("tokens" in reading, "reading options")
+    search = content["search"]
+    fitted = Fitted(
+        scorer=scorer,
+        classes=classes,
+        C=float(content["C"]),
+        symbols=symbols,
+        reading=reading,
+        calibration=content["calibration"] and Calibration(*map(float, content["calibration"])),
+        search=search and {name: np.array(column, float) for name, column in search.items()},
+        kind=target.kind,
+        threshold=float(content["threshold"]),
+        fields=fields,
+        solver=str(content["solver"]),
+        loss=str(content["loss"]),
+    )
 
-    parameters = {name: content["parameters"][name] for name in (*_SETTINGS, "repair", "C")}
+    parameters = dict(content["parameters"])
     weights = content["class_weight"]
     parameters["class_weight"] = {_label(k): v for k, v in weights} if isinstance(weights, list) else weights
-    parameters["kernel"] = _as_given(kernel, parameters["normalize"])
-    return parameters, Fitted(scorer, classes, float(content["C"]), symbols, reading, calibration, search)
+    parameters["kernel"] = (
+        None if content["has_default_kernel"] else _as_given(kernel, parameters["normalize"])
+    )
+    return parameters, fitted
+
+
+def _setting(value: Any) -> Any:
+    """An estimator's parameter as a JSON value. The only list is that of C."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(map(float, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _reading_state(reading: Mapping[str, Any]) -> dict[str, Any]:
+    """JSON has no integer keys, so a symbol table becomes a list of pairs."""
+    table = reading.get("symbols")
+    return {**reading, **({"symbols": list(table.items())} if table else {})}
+
+
+def _reading(state: Mapping[str, Any]) -> dict[str, Any]:
+    reading = dict(state)
+    if "symbols" in reading:
+        reading["symbols"] = dict(reading["symbols"])
+    options_from(**reading)
+    return reading
 
 
 def _as_given(kernel: Kernel, normalize: bool) -> Kernel:
@@ -175,8 +248,51 @@ def _sparse(arrays: Arrays, rows: int, columns: int) -> sparse.csr_matrix:
 
 
 def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
-    graphs = scorer.support.graphs
-    arrays = {
+    arrays = _graphs_state(scorer.support.graphs) | _sparse_state(
+        sparse.csr_matrix(scorer.coefficients), np.float64
+    )
+    tables = {}
+    for number, (name, field) in enumerate(sorted(scorer.support.fields.items())):
+        if field.vectors is None:
+            field = compacted(field)
+            tables[name] = {"names": field.symbols.names, "numbered": field.symbols.numbered}
+            own = _graphs_state(field.graphs)
+        else:
+            single = field.vectors.astype(np.float32)  # As most encoders give them.
+            own = {"vectors": single if np.array_equal(single, field.vectors) else field.vectors}
+        arrays |= {f"field{number}_{part}": array for part, array in own.items()}
+    return {"layout": "support", "keys": scorer.support.keys, "field_symbols": tables}, arrays
+
+
+def _support(
+    content: dict[str, Any], arrays: Arrays, symbols: Symbols, kinds: Mapping[str, FieldKind]
+) -> Corpus:
+    keys = tuple(map(str, content["keys"]))
+    fields = {}
+    for number, (name, kind) in enumerate(sorted(kinds.items())):
+        own = _named(arrays, f"field{number}_")
+        if kind.width is None:
+            stored = content["field_symbols"][name]
+            table = Symbols(map(str, stored["names"]), bool(stored["numbered"]))
+            fields[name] = replace(_corpus(keys, own, table), options=kind.reading)
+        else:
+            _require(own["vectors"].shape == (len(keys), kind.width), "vectors")
+            fields[name] = from_vectors(keys, own["vectors"])
+    return replace(_corpus(keys, arrays, symbols), fields=fields)
+
+
+def _corpus(keys: tuple[str, ...], arrays: Arrays, symbols: Symbols) -> Corpus:
+    graphs = _graphs(arrays, len(symbols))
+    _require(len(keys) == len(graphs.cyclic) and len(symbols) > 0, "keys")
+    return Corpus(keys, graphs, symbols)
+
+
+def _named(arrays: Arrays, prefix: str) -> Arrays:
+    return {name.removeprefix(prefix): part for name, part in arrays.items() if name.startswith(prefix)}
+
+
+def _graphs_state(graphs: Graphs) -> Arrays:
+    return {
         "states": _narrow(state_counts(graphs)),
         "arcs": _narrow(np.diff(graphs.first_arc)),
         "label": _narrow(graphs.label),
@@ -186,8 +302,6 @@ def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
         "final": graphs.final[graphs.final < np.inf],
         "cyclic": graphs.cyclic,
     }
-    coefficients = _sparse_state(sparse.csr_matrix(scorer.coefficients), np.float64)
-    return {"layout": "support", "keys": scorer.support.keys}, arrays | coefficients
 
 
 def _graphs(arrays: Arrays, symbols: int) -> Graphs:
@@ -226,8 +340,7 @@ def _weights_state(scorer: Scorer) -> tuple[dict[str, Any], Arrays]:
 
 
 def _linear(content: dict[str, Any], arrays: Arrays, problems: int) -> Linear:
-    tries = {name.removeprefix("names_"): part for name, part in arrays.items() if name.startswith("names_")}
-    names = FeatureNames.from_state(content["feature_symbols"], tries)
+    names = FeatureNames.from_state(content["feature_symbols"], _named(arrays, "names_"))
     coefficients = _sparse(arrays, arrays["row_sizes"].size, problems)
     width = coefficients.shape[0]
     is_part = arrays["is_part"].astype(bool)

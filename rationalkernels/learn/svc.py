@@ -1,24 +1,18 @@
 """`RationalSVC`: a support vector classifier of strings and lattices."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
 
-from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.learn import decisions, inputs, storage, training
-from rationalkernels.learn.explaining import explanation
-from rationalkernels.learn.memo import MemoMixin
-from rationalkernels.learn.scorers import BySupport
-from rationalkernels.support.errors import RationalKernelsError, suggest
-from rationalkernels.support.files import PathLike
-from rationalkernels.support.threads import Progress
+from rationalkernels.learn import inputs, storage
+from rationalkernels.learn.estimator import SupportVectorMachine
+from rationalkernels.learn.targets import Classes, LabelSets, Target, doubt_about
+from rationalkernels.support.errors import RationalKernelsError, warn
 
 
 def _has_probabilities(model: "RationalSVC") -> bool:
@@ -27,29 +21,39 @@ def _has_probabilities(model: "RationalSVC") -> bool:
     return True
 
 
-class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
+class RationalSVC(ClassifierMixin, SupportVectorMachine):
     """A support vector classifier of strings and lattices, which trains each class against the rest.
 
     Parameters
     ----------
     kernel : Kernel or str, optional
-        A kernel or a KERNEL expression. The default is damped gappy bigrams for words, and damped n-grams for
-        characters. A distance is converted to a similarity.
-    C : float or list of float, default=2
-        The cost of a margin error. Cross-validation picks one from a list, and computes the kernel only once.
+        A kernel or a KERNEL expression. The default suits the items, be they words, characters, DNA or proteins, and
+        multiplies in their fields. A distance is converted to a similarity.
+    C : float, list of float or "search", optional
+        The cost of a margin error. Held-out items pick one from a list, and the kernel is computed only once. The
+        default is 2, or the value that suits the default kernel.
+    multilabel : bool, default=False
+        Whether an item has any number of labels, in place of one class.
+    threshold : float, optional
+        With `multilabel`, the score above which a label is given. By default it is tuned on held-out items.
     normalize : bool, default=True
         Whether to normalize the kernel.
+    loss : {"auto", "hinge", "squared_hinge"}, default="auto"
+        "auto" is the hinge if LIBSVM or LIBLINEAR is named, if the kernel is indefinite, or if a named kernel learns
+        one class per item without landmarks. Otherwise it is the squared hinge, which is solved faster.
     class_weight : "balanced" or dict, optional
         Multiplies C for the items of each class.
     probability : bool, default=False
         Whether to calibrate `predict_proba` on held-out scores.
     cv : int, default=5
-        The number of folds, for a list of C and for `probability`.
+        The number of folds, where something is chosen on held-out items and `fit` gets no `dev`.
     repair : {"clip", "flip", "square"}, optional
         "clip" and "flip" remove the negative eigenvalues of a kernel that is not positive definite. "square"
         squares the eigenvalues of any kernel, so that an item's values against the others become its features.
-    solver : {"auto", "libsvm", "liblinear"}, default="auto"
-        LIBSVM works on the Gram matrix and LIBLINEAR on the features. "auto" picks the cheaper.
+    solver : {"auto", "libsvm", "liblinear", "descent"}, default="auto"
+        LIBLINEAR works on the features, and the others on the Gram matrix. "auto" picks the cheapest for the loss.
+    landmarks : int, optional
+        Approximates the kernel by the values against this many training items, so that memory is linear in the items.
     tokens : {"words", "chars"}, default="words"
         How plain strings are split. A Corpus is already split.
     n_jobs : int, optional
@@ -59,14 +63,14 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
     ----------
     classes_ : ndarray
         The labels, sorted.
-    kernel_, C_, solver_
-        The kernel, the C and the solver that were used.
+    kernel_, C_, solver_, threshold_
+        The kernel, the C, the solver and the threshold that were used. Scores have the threshold taken off.
     intercept_ : ndarray
         Each class's bias, or a single bias for two classes.
     reading_ : dict
         The arguments of `read` that shaped the training items.
     cv_results_ : dict or None
-        The held-out errors for each C, if there were folds.
+        The held-out figures for each C, if any items were held out.
 
     Examples
     --------
@@ -76,41 +80,73 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
     ['card']
     """
 
+    # Pickles of release 0.1.0 lack these.
+    multilabel = False
+    threshold: float | None = None
+    threshold_ = 0.0
+    loss = "auto"
+    landmarks: int | None = None
+
     def __init__(
         self,
         kernel: Kernel | str | None = None,
-        C: float | Sequence[float] = 2.0,
+        C: float | Sequence[float] | str | None = None,
         *,
+        multilabel: bool = False,
+        threshold: float | None = None,
         normalize: bool = True,
+        loss: str = "auto",
         class_weight: str | Mapping[Any, float] | None = None,
         probability: bool = False,
         cv: int = 5,
         repair: str | None = None,
         solver: str = "auto",
+        landmarks: int | None = None,
         tokens: str = "words",
         n_jobs: int | None = None,
     ) -> None:
         self.kernel = kernel
         self.C = C
+        self.multilabel = multilabel
+        self.threshold = threshold
         self.normalize = normalize
+        self.loss = loss
         self.class_weight = class_weight
         self.probability = probability
         self.cv = cv
         self.repair = repair
         self.solver = solver
+        self.landmarks = landmarks
         self.tokens = tokens
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    @property
+    def target_kind(self) -> type[Target]:
+        if self.threshold is not None and not self.multilabel:
+            raise RationalKernelsError(
+                "a threshold decides among several labels. Give it with --multilabel only."
+            )
+        return LabelSets if self.multilabel else Classes
+
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None, dev: Any = None
+    ) -> Self:
         """Train the classifier.
 
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
+            In a DataFrame, the items are the column with a name such as "text", or else the first that holds no
+            numbers. The other columns are fields, as for `rk.corpus`.
         y : list, array or dict, optional
-            A label per item, or a dict from key to label. By default, the labels that came with the items.
+            A label per item, or a dict from key to label. By default, the labels that came with the items. With
+            `multilabel`, each is a set, a list, or a string of labels separated by ";"; or y is a matrix of 0 and 1.
         sample_weight : array-like, optional
             A weight per item, 0 or more.
+        groups : list, array or dict, optional
+            A group per item, such as its speaker. Folds keep each group whole.
+        dev : tuple of (X, y), optional
+            Held-out items on which C, the threshold and probabilities are chosen, in place of folds.
 
         Returns
         -------
@@ -124,63 +160,41 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
         Examples
         --------
         >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> model.classes_.tolist()
-        ['card', 'pin']
+        >>> texts = ["lost card", "new pin", "new pin for a lost card", "hello"]
+        >>> model = rk.RationalSVC(multilabel=True).fit(texts, [{"card"}, {"pin"}, {"card", "pin"}, set()])
+        >>> model.predict(texts).tolist()
+        [['card'], ['pin'], ['card', 'pin'], []]
         """
-        return self.fit_in_stages(X, y, sample_weight, lambda _name: nullcontext())
+        examples, held = self.examples(X, y, sample_weight, groups, dev)
+        if not self.multilabel and (
+            doubt := doubt_about(examples.target.predictions(examples.truth.wanted).tolist())
+        ):
+            warn(doubt.message)
+        return self.fit_examples(examples, held)
 
-    def fit_in_stages(self, X: Any, y: Any, sample_weight: Any, stage: training.Stage) -> Self:
-        """`fit`, reporting its progress through `stage`. For use inside the package."""
-        settings = training.Settings(*(getattr(self, name) for name in training.Settings._fields))
-        settings.check()
-        items = inputs.training_items(X, self.tokens)
-        examples = inputs.examples(items, y, sample_weight, self.class_weight)
-        kernel = inputs.kernel_for(self.kernel, items)
-        self._set_fitted(training.train(kernel, examples, settings, self._share.memo, stage))
-        return self
-
-    def _set_fitted(self, fitted: storage.Fitted) -> None:
-        self._fitted = fitted
+    def set_fitted(self, fitted: storage.Fitted) -> None:
+        super().set_fitted(fitted)
         self.classes_ = fitted.classes
-        self.C_ = fitted.C
-        self.reading_ = fitted.reading
-        self.kernel_ = fitted.scorer.kernel
-        self.intercept_ = fitted.scorer.bias
-        self.solver_ = "libsvm" if isinstance(fitted.scorer, BySupport) else "liblinear"
-        self.cv_results_ = fitted.search
+        self.threshold_ = fitted.threshold
 
     @property
-    def fitted_(self) -> storage.Fitted:
-        """Everything that training produced. For use inside the package."""
-        check_is_fitted(self)
-        return self._fitted
-
-    def as_items(self, X: Any) -> Corpus:
-        """Convert X as the training items were converted. For use inside the package."""
-        symbols = self.fitted_.symbols
-        return inputs.later_items(X, self.reading_["tokens"], symbols)
-
-    def scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
-        """Score what `as_items` gave, with a column per binary problem. For use inside the package."""
-        scorer = self._fitted.scorer
-        if (memo := self._share.memo) and isinstance(scorer, BySupport):
-            known = memo.block(scorer.kernel, items, scorer.support)
-            if known is not None:
-                return known @ scorer.coefficients + scorer.bias
-        return scorer.scores(items, self.n_jobs, progress)
+    def _target(self) -> Classes:
+        target = self.fitted_.target
+        assert isinstance(target, Classes)
+        return target
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Compute each item's score for each class.
 
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
 
         Returns
         -------
         ndarray of shape (len(X), n_classes)
-            For two classes the shape is (len(X),), and a positive score favors `classes_[1]`.
+            For two classes the shape is (len(X),), and a positive score favors `classes_[1]`. With `multilabel`
+            there is always a column per label, and a label is given where its score is positive.
 
         Raises
         ------
@@ -192,47 +206,21 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
         Examples
         --------
         >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> model = rk.RationalSVC("ngram(n=1)").fit(["lost card", "new pin"], ["card", "pin"])
         >>> model.decision_function(["lost card", "new pin"]).round(2).tolist()
         [-1.0, 1.0]
         """
         scores = self.scores(self.as_items(X))
-        return scores[:, 0] if len(self.classes_) == 2 else scores
-
-    def predict(self, X: Any) -> np.ndarray:
-        """Predict each item's class.
-
-        Parameters
-        ----------
-        X : Corpus or list of items
-
-        Returns
-        -------
-        ndarray of shape (len(X),)
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> model.predict(["my pin"]).tolist()
-        ['pin']
-        """
-        winners = decisions.winners(self.scores(self.as_items(X)))
-        return self.classes_[winners]
+        return scores[:, 0] if self._target.problems < len(self.classes_) else scores
 
     def confidence(self, X: Any) -> np.ndarray:
         """Compute the margin between each item's two best scores. Reject the items where it is low.
 
+        With `multilabel` it is the distance from 0 of the score that is closest to it.
+
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
 
         Returns
         -------
@@ -248,11 +236,11 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
         Examples
         --------
         >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> model = rk.RationalSVC("ngram(n=1)").fit(["lost card", "new pin"], ["card", "pin"])
         >>> model.confidence(["new pin", "hello"]).round(2).tolist()
         [1.0, 0.0]
         """
-        return decisions.margins(self.scores(self.as_items(X)))
+        return self._target.confidence(self.scores(self.as_items(X)))
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -260,7 +248,7 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
 
         Returns
         -------
@@ -283,14 +271,14 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
         scores = self.scores(self.as_items(X))
         if self._fitted.calibration is None:
             raise RationalKernelsError("The model was fitted without probability=True. Fit it again.")
-        return self._fitted.calibration.probabilities(scores)
+        return self._target.probabilities(scores, self._fitted.calibration)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Compute the accuracy.
+        """Compute the accuracy, which with `multilabel` is the share of items that are wholly right.
 
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
         y : list, array or dict, optional
             A label per item, or a dict from key to label. By default, the labels that came with the items.
         sample_weight : array-like, optional
@@ -315,144 +303,12 @@ class RationalSVC(MemoMixin, ClassifierMixin, BaseEstimator):
         0.5
         """
         items = self.as_items(X)
-        predicted = self.classes_[decisions.winners(self.scores(items))]
-        pairs = zip(predicted.tolist(), inputs.label_list(y, items), strict=True)
-        weights = inputs.sample_weights(sample_weight, len(items))
-        return float(np.average([guess == label for guess, label in pairs], weights=weights))
-
-    def explain(self, X: Any, label: Any = None) -> list[explanation.Explanation]:
-        """Split each item's score into the contributions of its features.
-
-        Parameters
-        ----------
-        X : Corpus or list of items
-        label : optional
-            The class whose score is explained, by default each item's predicted class.
-
-        Returns
-        -------
-        list of Explanation
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid, or the model has no such class.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> (why,) = model.explain(["my card"])
-        >>> why.label, why.names[0]
-        ('card', 'card')
-        """
-        items = self.as_items(X)
-        if label is None:
-            chosen = decisions.winners(self.scores(items)).tolist()
-        else:
-            chosen = [self._class_index(label)] * len(items)
-        labels = self.classes_.tolist()
-        return [
-            explanation.explained(self._fitted.scorer, items[item : item + 1], index, labels[index])
-            for item, index in enumerate(chosen)
-        ]
-
-    def strongest_features(self, label: Any, top: int | None = 10) -> list[tuple[str, float]]:
-        """List the features with the largest weights for a class.
-
-        Parameters
-        ----------
-        label
-            The class.
-        top : int or None, default=10
-            How many to list, or None for all that have a positive weight.
-
-        Returns
-        -------
-        list of (str, float)
-            Names and weights. If the kernel has no features, training items take their place.
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If the model has no such class.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> sorted(name for name, weight in model.strongest_features("pin"))
-        ['new', 'new pin', 'pin']
-        """
-        return explanation.strongest(self.fitted_.scorer, self._class_index(label), top)
-
-    def _class_index(self, label: Any) -> int:
-        labels = self.classes_.tolist()
-        if label not in labels:
-            raise RationalKernelsError(
-                f"the model has no class {label!r}. {suggest(str(label), map(str, labels))}"
-            )
-        return labels.index(label)
-
-    def save(self, path: PathLike) -> None:
-        """Write a model file, which holds no pickle and no code. `rk predict` reads it too.
-
-        Parameters
-        ----------
-        path : str or path
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If the file cannot be written, or cannot hold the labels or a kernel that is the user's own class.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     model.save(f"{folder}/cards.model")
-        """
-        storage.save(path, self.get_params(deep=False), self.fitted_)
-
-    @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Read a model file that `save` or `rk train` wrote.
-
-        Parameters
-        ----------
-        path : str or path
-
-        Returns
-        -------
-        RationalSVC
-
-        Raises
-        ------
-        RationalKernelsError
-            If the file cannot be read, is damaged or is not a classifier.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     model.save(f"{folder}/cards.model")
-        ...     rk.RationalSVC.load(f"{folder}/cards.model").predict(["my card"]).tolist()
-        ['card']
-        """
-        parameters, fitted = storage.load(path)
-        self = cls(**parameters)
-        self._set_fitted(fitted)
-        return self
+        target = self._target
+        truth = target.truth(inputs.labels_of(y, items, type(target)))
+        is_right = target.is_right(self.scores(items), truth)
+        return float(np.average(is_right, weights=inputs.sample_weights(sample_weight, len(items))))
 
     def __sklearn_tags__(self) -> Tags:
-        return inputs.taking_items(super().__sklearn_tags__())
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = self.multilabel is True
+        return tags

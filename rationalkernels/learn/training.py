@@ -1,103 +1,193 @@
-"""`train`: from checked items and labels to a `Fitted` classifier.
+"""`train`: from checked examples to a `Fitted` model, of any kind of target.
 
-The steps are: choose the kernel, prepare a solver, cross-validate if asked, and solve. The items are a Corpus
-throughout; `RationalSVC.fit` has converted them.
+The steps are: `plan_for` fills in what the settings leave open, `prepared_solver` computes the kernel,
+`validation.assess` chooses C and the threshold on held-out items, and the solver solves. `assess` stops after the
+third step, and is what a search over kernels calls.
 """
 
 import itertools
+import logging
+import math
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.learn import decisions, similarity, validation
+from rationalkernels.kernels.operations.fields import fields_in
+from rationalkernels.learn import defaults, inputs, landmarks, planning, similarity, validation
+from rationalkernels.learn.descent import Loss
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.memo import Memo
-from rationalkernels.learn.planning import SOLVERS, choose_solver
-from rationalkernels.learn.solvers import OnFeatures, OnMatrix, Solver, positives
+from rationalkernels.learn.solvers import OnFeatures, OnLandmarks, OnMatrix, Solver
 from rationalkernels.learn.storage import Fitted
-from rationalkernels.support.errors import RationalKernelsError, require_choice, warn
+from rationalkernels.learn.targets import Classes, LabelSets, Numbers
+from rationalkernels.learn.validation import Assessment, HeldOut
+from rationalkernels.support.errors import RationalKernelsError, first_few, require_choice, warn
 from rationalkernels.support.threads import Progress, thread_count
+
+log = logging.getLogger("rationalkernels")
 
 Stage = Callable[[str], AbstractContextManager[Progress | None]]
 """Opens a named stage of the work and yields its progress callback, as the command line's progress bar does."""
+LOSSES = ("auto", "hinge", "squared_hinge")
+_TUBE = 0.1  # In standard deviations of the labels.
+
+
+def quietly(_name: str) -> AbstractContextManager[None]:
+    """The `Stage` that reports nothing."""
+    return nullcontext()
 
 
 class Settings(NamedTuple):
-    """The parameters of `RationalSVC` that steer training."""
+    """The estimators' parameters that steer training. `RationalSVC` and `RationalSVR` describe them."""
 
-    C: Any
-    normalize: bool
-    probability: bool
-    cv: int
-    repair: str | None
-    solver: str
-    tokens: str
-    n_jobs: int | None
+    kernel: Kernel | str | None = None
+    C: Any = None
+    normalize: bool = True
+    loss: str = "auto"
+    epsilon: float | None = None
+    threshold: float | None = None
+    probability: bool = False
+    cv: int = 5
+    repair: str | None = None
+    solver: str = "auto"
+    landmarks: int | None = None
+    tokens: str = "words"
+    n_jobs: int | None = None
 
     def check(self) -> None:
         """Raise RationalKernelsError for an invalid setting, before any long work."""
         validation.candidates(self.C)
-        require_choice("solver", self.solver, SOLVERS)
+        require_choice("solver", self.solver, planning.SOLVERS)
+        require_choice("loss", self.loss, LOSSES)
         similarity.check_repair(self.repair)
         thread_count(self.n_jobs)
+        if self.epsilon is not None and not (isinstance(self.epsilon, Real) and 0 <= self.epsilon < math.inf):
+            raise RationalKernelsError(f"epsilon cannot be {self.epsilon!r}. Give a number, 0 or more.")
+        if self.threshold is not None and not (
+            isinstance(self.threshold, Real) and math.isfinite(self.threshold)
+        ):
+            raise RationalKernelsError(f"threshold cannot be {self.threshold!r}. Give a score, such as -0.2.")
         if self.solver == "liblinear" and self.repair == "square":
             raise RationalKernelsError("the repair square works on the Gram matrix. Use the solver auto.")
+        if self.solver == "libsvm" and self.loss == "squared_hinge":
+            raise RationalKernelsError("LIBSVM has no squared hinge. Use the solver auto.")
+        if self.landmarks is not None:
+            landmarks.check_count(self.landmarks)
+            if self.solver not in ("auto", "descent"):
+                raise RationalKernelsError(f"{self.solver} does not work on landmarks. Use the solver auto.")
 
 
-def train(kernel: Kernel, examples: Examples, settings: Settings, memo: Memo | None, stage: Stage) -> Fitted:
-    """Train an SVM for each class. `memo`, if given, holds the kernel values that a search shares."""
-    items, classes, targets, sample_weights, weights = examples
-    Cs = validation.candidates(settings.C)
-    folds = []
-    if isinstance(settings.C, Iterable) or settings.probability:
-        folds = validation.folds_of(targets, classes, settings.cv)
-    problems = len(positives(len(classes))) * (1 + len(Cs) * len(folds))
+class Plan(NamedTuple):
+    """What will be trained, with nothing left open."""
 
-    with stage("kernel") as progress:
-        kernel = similarity.as_similarity(kernel, items, settings.n_jobs)
-        if settings.normalize:
-            kernel = kernel.normalized()
-        if settings.solver == "auto" and settings.repair != "square":
-            settings = settings._replace(solver=choose_solver(kernel, items, problems, bool(folds)))
-        solver = _prepared_solver(kernel, items, settings, memo, progress)
-
-    with stage("training") as progress:
-        done = itertools.count(1)
-
-        def tick() -> None:
-            if progress:
-                progress(next(done), problems)
-
-        best = 0
-        table = None
-        calibration = None
-        if folds:
-            scores = validation.held_out_scores(solver, targets, [C * weights for C in Cs], folds, tick)
-            best, table = validation.compared(Cs, scores, targets, weights)
-            if settings.probability:
-                calibration = decisions.calibrated(scores[best], targets, sample_weights)
-        scorer = solver.scorer(solver.solve(targets, Cs[best] * weights, tick))
-    reading = {"tokens": settings.tokens, **items.options}
-    return Fitted(scorer, classes, Cs[best], items.symbols, reading, calibration, table)
+    kernel: Kernel
+    items: Corpus
+    """The training items, with just the fields that the kernel uses."""
+    Cs: list[float]
+    loss: Loss
+    solver: str
+    repair: str | None
+    landmarks: int | None
+    jobs: int | None
 
 
-def _prepared_solver(
-    kernel: Kernel, items: Corpus, settings: Settings, memo: Memo | None, progress: Progress | None
-) -> Solver:
+def held_out_for(
+    examples: Examples, dev: Examples | None, settings: Settings, always: bool = False
+) -> HeldOut | None:
+    """The development set; or else folds, if there is something to choose or `always` is set; or else None."""
+    if dev is not None:
+        if examples.groups is not None:
+            raise RationalKernelsError(
+                "groups shape the folds, and a development set replaces those. Give one only."
+            )
+        return dev
+    has_threshold = isinstance(examples.target, LabelSets) and settings.threshold is None
+    is_asked = always or examples.groups is not None or isinstance(settings.C, Iterable)
+    return (
+        validation.folds_of(examples, settings.cv)
+        if is_asked or has_threshold or settings.probability
+        else None
+    )
+
+
+def plan_for(examples: Examples, settings: Settings, has_folds: bool = False) -> Plan:
+    """Choose the kernel, C, the loss and the solver, where the settings do not name them."""
+    items = examples.items
+    jobs = settings.n_jobs
+    if settings.kernel is None:
+        needs = defaults.Needs(settings.solver, settings.repair, settings.landmarks, has_folds)
+        recipe = defaults.recipe_for(items, needs, jobs)
+    else:
+        recipe = defaults.Recipe(inputs.given_kernel(settings.kernel))
+    used = fields_in(recipe.kernel)
+    if unused := [name for name in items.fields if name not in used]:
+        log.info(
+            'the kernel does not use the field %s. To use it, write k.on("%s")', first_few(unused), unused[0]
+        )
+    items = inputs.with_only(items, used)
+    kernel = similarity.as_similarity(recipe.kernel, items, jobs)
+    if settings.normalize and recipe.may_normalize:
+        kernel = kernel.normalized()
+    repair = settings.repair or recipe.repair
+
+    is_definite = kernel.is_positive_definite or repair is not None or settings.landmarks is not None
+    if not is_definite and (settings.solver == "descent" or settings.loss == "squared_hinge"):
+        raise RationalKernelsError(
+            f"the squared hinge and the solver descent need a positive definite kernel, and {kernel!r} is not "
+            'known to be one. Give --repair clip (in Python, repair="clip").'
+        )
+    unit = (float(examples.truth.wanted.std()) or 1.0) if isinstance(examples.target, Numbers) else 1.0
+    loss = _loss_for(examples, settings, unit, is_definite)
+    Cs = validation.candidates(settings.C, recipe.C, unit)
+
+    solver = settings.solver
+    if settings.landmarks is not None:
+        solver = "descent"
+    elif solver == "auto":
+        solver = "descent" if loss.name == "squared_hinge" else "libsvm"
+        if repair != "square":
+            problems = examples.target.problems * (1 + len(Cs) * (settings.cv if has_folds else 0))
+            solver = planning.choose_solver(kernel, items, problems, has_folds, solver)
+    return Plan(kernel, items, Cs, loss, solver, repair, settings.landmarks, jobs)
+
+
+def _loss_for(examples: Examples, settings: Settings, unit: float, is_definite: bool) -> Loss:
+    """A named kernel or library with one class per item is the usual SVM, whose scores other tools can repeat."""
+    if isinstance(examples.target, Numbers):
+        return Loss(
+            "epsilon_insensitive", _TUBE * unit if settings.epsilon is None else float(settings.epsilon)
+        )
+    if settings.loss != "auto":
+        return Loss(settings.loss)
+    is_usual = settings.kernel is not None and type(examples.target) is Classes and settings.landmarks is None
+    names_library = settings.solver in ("libsvm", "liblinear")
+    is_hinge = names_library or not is_definite or (is_usual and settings.solver == "auto")
+    return Loss("hinge" if is_hinge else "squared_hinge")
+
+
+def prepared_solver(plan: Plan, memo: Memo | None = None, progress: Progress | None = None) -> Solver:
+    """Compute the kernel in the form that the plan's solver needs. `memo` holds the values that a search shares."""
+    kernel, items = plan.kernel, plan.items
     solver: Solver
-    if settings.solver == "liblinear":
-        solver = OnFeatures(kernel, items, settings.n_jobs)
+    if plan.landmarks is not None:
+        chosen = items[similarity.sample_indices(len(items), plan.landmarks)]
+        nystroem = landmarks.Nystroem.of(kernel, chosen, plan.repair, plan.jobs)
+        return OnLandmarks(nystroem, items, plan.loss, plan.jobs, progress)
+    if plan.solver == "liblinear":
+        solver = OnFeatures(kernel, items, plan.loss, plan.jobs)
         nothing_shared = not solver.counts.nnz
     else:
+        planning.require_room_for_matrix(len(items))
         if memo:
-            matrix = memo.square(kernel, items, settings.n_jobs)
+            matrix = memo.square(kernel, items, plan.jobs)
         else:
-            matrix = similarity.values(kernel, items, None, settings.n_jobs, progress)
-        solver = OnMatrix(kernel, items, matrix, settings.repair, settings.n_jobs)
+            matrix = similarity.values(kernel, items, None, plan.jobs, progress)
+        solver = OnMatrix(kernel, items, matrix, plan.loss, plan.solver, plan.repair, plan.jobs)
         nothing_shared = all(np.count_nonzero(row) <= 1 for row in matrix)
     if nothing_shared and len(items) > 10:
         warn(
@@ -105,3 +195,62 @@ def _prepared_solver(
             'Use shorter features or, for sequences with no spaces, --tokens chars (tokens="chars").'
         )
     return solver
+
+
+def assess(examples: Examples, held_out: HeldOut, settings: Settings, memo: Memo | None = None) -> Assessment:
+    """Score the kernel and each C of `settings` on folds or a development set, just as `train` would."""
+    settings.check()
+    plan = plan_for(examples, settings, isinstance(held_out, list))
+    return validation.assess(prepared_solver(plan, memo), examples, held_out, plan.Cs, settings.threshold)
+
+
+def train(
+    examples: Examples,
+    held_out: HeldOut | None,
+    settings: Settings,
+    memo: Memo | None = None,
+    stage: Stage = quietly,
+) -> Fitted:
+    """Train an SVM for each of the target's problems. C, the threshold and probabilities come from `held_out`."""
+    target = examples.target
+    with stage("kernel") as progress:
+        plan = plan_for(examples, settings, isinstance(held_out, list))
+        solver = prepared_solver(plan, memo, progress)
+
+    with stage("training") as progress:
+        solves = len(plan.Cs) * len(held_out) + 1 if isinstance(held_out, list) else len(plan.Cs)
+        done = itertools.count(1)
+
+        def tick() -> None:
+            if progress:
+                progress(next(done), solves * target.problems)
+
+        C = plan.Cs[0]
+        threshold = float(settings.threshold or 0)
+        table = calibration = solution = None
+        if held_out is not None:
+            found = validation.assess(solver, examples, held_out, plan.Cs, settings.threshold, tick)
+            C = found.C
+            threshold = found.judgement.threshold
+            table = found.table
+            solution = found.solution
+            if settings.probability and isinstance(target, Classes):
+                judged = found.examples
+                calibration = target.calibrated(found.scores - threshold, judged.truth, judged.sample_weights)
+        solution = solution or solver.solve(examples.truth.wanted, C * examples.weights, tick)
+        # With the threshold in the bias, a label is given exactly where its score is above 0.
+        scorer = solver.scorer(solution._replace(bias=solution.bias - threshold))
+    return Fitted(
+        scorer=scorer,
+        classes=target.classes,
+        C=C,
+        symbols=plan.items.symbols,
+        reading={"tokens": settings.tokens, **plan.items.options},
+        calibration=calibration,
+        search=table,
+        kind=target.kind,
+        threshold=threshold,
+        fields=inputs.field_kinds(plan.items),
+        solver=plan.solver,
+        loss=plan.loss.name,
+    )

@@ -1,4 +1,4 @@
-"""Strings and lattices for any scikit-learn estimator: `KernelVectorizer` and `KernelTransformer`."""
+"""Items for any scikit-learn estimator: `KernelVectorizer`, `KernelTransformer`, `LandmarkTransformer`."""
 
 from typing import Any, Self
 
@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.learn import inputs, similarity
+from rationalkernels.kernels.operations.fields import fields_in
+from rationalkernels.learn import defaults, inputs, landmarks, similarity
 from rationalkernels.learn.memo import MemoMixin
 from rationalkernels.support.errors import warn
 
@@ -19,12 +20,18 @@ class _Transformer(TransformerMixin, BaseEstimator):
     kernel: Kernel | str | None
     tokens: str
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of release 0.1.0 have no fields, and keep the tokens alone of the reading options."""
+        if "_tokens" in state:
+            state = {"_reading": {"tokens": state.pop("_tokens")}, "_fields": {}, **state}
+        super().__setstate__(state)
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit to the training items, which determine the columns.
 
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
         y : ignored
 
         Returns
@@ -47,16 +54,20 @@ class _Transformer(TransformerMixin, BaseEstimator):
 
     def _prepare(self, X: Any) -> tuple[Kernel, Corpus]:
         items = inputs.training_items(X, self.tokens)
-        self._tokens = items.options.get("tokens", self.tokens)
+        kernel = (
+            defaults.counter_for(items).normalized()
+            if self.kernel is None
+            else inputs.given_kernel(self.kernel)
+        )
+        items = inputs.with_only(items, fields_in(kernel))
+        self._reading = {"tokens": self.tokens, **items.options}
         self._symbols = items.symbols
-        kernel = inputs.kernel_for(self.kernel, items)
-        if self.kernel is None:
-            kernel = kernel.normalized()
+        self._fields = inputs.field_kinds(items)
         return kernel, items
 
     def _items(self, X: Any) -> Corpus:
         check_is_fitted(self)
-        return inputs.later_items(X, self._tokens, self._symbols)
+        return inputs.later_items(X, self._reading, self._symbols, self._fields)
 
     def __sklearn_tags__(self) -> Tags:
         return inputs.taking_items(super().__sklearn_tags__())
@@ -68,7 +79,7 @@ class KernelVectorizer(_Transformer):
     Parameters
     ----------
     kernel : Kernel or str, optional
-        A kernel or a KERNEL expression, used as it is. The default is RationalSVC's, normalized.
+        A kernel or a KERNEL expression, used as it is. The default is a counter that suits the items, normalized.
     tokens : {"words", "chars"}, default="words"
         How plain strings are split. A Corpus is already split.
     n_jobs : int, optional
@@ -98,7 +109,7 @@ class KernelVectorizer(_Transformer):
 
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
         y : ignored
 
         Returns
@@ -127,7 +138,7 @@ class KernelVectorizer(_Transformer):
 
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
 
         Returns
         -------
@@ -178,7 +189,7 @@ class KernelTransformer(MemoMixin, _Transformer):
     Parameters
     ----------
     kernel : Kernel or str, optional
-        A kernel or a KERNEL expression, used as it is. The default is RationalSVC's, normalized.
+        A kernel or a KERNEL expression, used as it is. The default is a counter that suits the items, normalized.
     repair : {"clip", "flip", "square"}, optional
         "clip" and "flip" remove the negative eigenvalues of a kernel that is not positive definite, in the
         training matrix and in later rows alike. "square" squares the eigenvalues of any kernel. A distance is
@@ -220,7 +231,7 @@ class KernelTransformer(MemoMixin, _Transformer):
 
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
         y : ignored
 
         Returns
@@ -266,7 +277,7 @@ class KernelTransformer(MemoMixin, _Transformer):
 
         Parameters
         ----------
-        X : Corpus or list of items
+        X : Corpus, list of items or DataFrame
 
         Returns
         -------
@@ -313,3 +324,125 @@ class KernelTransformer(MemoMixin, _Transformer):
         """
         check_is_fitted(self)
         return np.array(self.items_.keys, object)
+
+
+class LandmarkTransformer(_Transformer):
+    """Transform items to dense Nyström features, whose inner products approximate any kernel.
+
+    Parameters
+    ----------
+    kernel : Kernel or str, optional
+        A kernel or a KERNEL expression, used as it is. A distance is converted to a similarity, and negative
+        eigenvalues are dropped. The default is a counter that suits the items, normalized.
+    landmarks : int, default=1000
+        How many training items to sample, the same on every run. With all of them, a positive definite kernel is exact.
+    tokens : {"words", "chars"}, default="words"
+        How plain strings are split. A Corpus is already split.
+    n_jobs : int, optional
+        The number of cores, by default all.
+
+    Attributes
+    ----------
+    kernel_ : Kernel
+        The kernel that was used.
+    landmarks_ : Corpus
+        The sample.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> features = rk.LandmarkTransformer("ngram(n=1)", landmarks=2).fit_transform(["a b", "b c"])
+    >>> (features @ features.T).round(6).tolist()
+    [[2.0, 1.0], [1.0, 2.0]]
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel | str | None = None,
+        landmarks: int = 1000,
+        *,
+        tokens: str = "words",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.kernel = kernel
+        self.landmarks = landmarks
+        self.tokens = tokens
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Sample the landmarks from the training items.
+
+        Parameters
+        ----------
+        X : Corpus, list of items or DataFrame
+        y : ignored
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        RationalKernelsError
+            If a parameter or an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> len(rk.LandmarkTransformer(landmarks=2).fit(["a", "b", "c"]).landmarks_)
+        2
+        """
+        landmarks.check_count(self.landmarks)
+        kernel, items = self._prepare(X)
+        self.kernel_ = similarity.as_similarity(kernel, items, self.n_jobs)
+        self.landmarks_ = items[similarity.sample_indices(len(items), self.landmarks)]
+        self._map = landmarks.Nystroem.of(self.kernel_, self.landmarks_, None, self.n_jobs)
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Transform items.
+
+        Parameters
+        ----------
+        X : Corpus, list of items or DataFrame
+
+        Returns
+        -------
+        ndarray of shape (len(X), n_features)
+            There are as many features as the landmarks' matrix has positive eigenvalues, the largest first.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> rk.LandmarkTransformer(landmarks=2).fit(["a", "b", "c"]).transform(["a b"]).shape
+        (1, 2)
+        """
+        items = self._items(X)
+        return self._map.features(items, self.n_jobs)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns by number.
+
+        Parameters
+        ----------
+        input_features : ignored
+
+        Returns
+        -------
+        ndarray of str
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> rk.LandmarkTransformer().fit(["a", "b"]).get_feature_names_out().tolist()
+        ['component0', 'component1']
+        """
+        check_is_fitted(self)
+        return np.array([f"component{number}" for number in range(self._map.projection.shape[1])], object)

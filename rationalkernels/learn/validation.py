@@ -1,71 +1,118 @@
-"""Cross-validation on a prepared solver, so that the kernel is computed once for all folds and every C.
+"""Held-out scores from a prepared solver, so that the kernel is computed once for all folds and every C.
 
-`folds_of` splits the items, `held_out_scores` scores them, and `compared` picks the best C.
+`folds_of` splits the items, and `assess` tries each C on the folds or on a development set.
 """
 
 import math
 from collections.abc import Callable, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
 
 from rationalkernels.learn import decisions
-from rationalkernels.learn.solvers import Solver, positives
+from rationalkernels.learn.inputs import Examples
+from rationalkernels.learn.solvers import Solution, Solver
+from rationalkernels.learn.targets import Classes, Judgement
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few
 
 Fold = tuple[np.ndarray, np.ndarray]
+HeldOut = list[Fold] | Examples
+"""Folds of the training items, or a development set."""
+SEARCHED_COSTS = (0.125, 0.5, 2.0, 8.0, 32.0)
 
 
-def candidates(C: Any) -> list[float]:
-    """The values of C to try, in ascending order, from a number or a list."""
+def candidates(C: Any, default: float = 1.0, unit: float = 1.0) -> list[float]:
+    """The values of C to try, in ascending order. None and "search" are counted in `unit`."""
+    if C is None:
+        return [default * unit]
+    if isinstance(C, str) and C == "search":
+        return [each * unit for each in SEARCHED_COSTS]
     values = list(C) if isinstance(C, Iterable) and not isinstance(C, str) else [C]
     if not values or not all(isinstance(value, Real) and 0 < float(value) < math.inf for value in values):
         raise RationalKernelsError(f"C cannot be {C!r}. Give a number above 0, or a list of them to search.")
     return sorted(set(map(float, values)))
 
 
-def folds_of(targets: np.ndarray, classes: np.ndarray, count: Any) -> list[Fold]:
-    """Split the items into `count` stratified and shuffled folds, the same on every run."""
+def folds_of(examples: Examples, count: Any) -> list[Fold]:
+    """Split the items into `count` folds, the same on every run. Classes are spread evenly, and groups stay whole."""
     if not isinstance(count, Integral) or int(count) < 2:
         raise RationalKernelsError(f"cv cannot be {count!r}. Give a number of folds, 2 or more.")
-    sizes = np.bincount(targets)
-    if len(small := classes[sizes < int(count)]):
+    wanted = examples.truth.wanted
+    strata = decisions.winners(wanted) if type(examples.target) is Classes else None
+    if (groups := examples.groups) is not None:
+        if (found := len(set(groups.tolist()))) < 2:
+            raise InputError("All items are in one group, so none can be held out. Give two groups or more.")
+        count = min(int(count), found)
+        if strata is None or count == found or np.bincount(strata).min() < count:
+            return list(GroupKFold(count).split(wanted, groups=groups))
+        folds = StratifiedGroupKFold(count).split(wanted, strata, groups)
+        return [(train, test) for train, test in folds if len(test)]
+    if strata is None:
+        if len(wanted) < 2:
+            raise InputError("There is one item, so none can be held out. Add items.")
+        return list(KFold(min(int(count), len(wanted)), shuffle=True, random_state=0).split(wanted))
+    sizes = np.bincount(strata)
+    if len(small := examples.target.classes[sizes < int(count)]):
         cure = f"Give --cv {sizes.min()} (in Python, cv=), or add" if sizes.min() > 1 else "Drop it, or add"
         raise InputError(
             f"{count} folds need {count} items of each class, and {len(small):,} "
             f"{'class has' if len(small) == 1 else 'classes have'} fewer ({first_few(small.tolist())}); "
             f"the smallest has {sizes.min()}. {cure} items."
         )
-    return list(StratifiedKFold(count, shuffle=True, random_state=0).split(targets, targets))
+    return list(StratifiedKFold(count, shuffle=True, random_state=0).split(strata, strata))
 
 
-def held_out_scores(
-    solver: Solver, targets: np.ndarray, costs: list[np.ndarray], folds: list[Fold], tick: Callable[[], None]
-) -> np.ndarray:
-    """For each of `costs`, each item's scores from the fold that did not train on it."""
-    scores = np.empty((len(costs), len(targets), len(positives(targets.max() + 1))))
-    for train, test in folds:
-        part, rows = solver.split(train, test)
+class Assessment(NamedTuple):
+    """How each C did on held-out items, and the details of the best."""
+
+    C: float
+    judgement: Judgement
+    """Its `loss[0]` is what a search should minimize, and its `threshold` the best for several labels."""
+    table: dict[str, np.ndarray]
+    """A row for each C, as `cv_results_` has it."""
+    scores: np.ndarray
+    """The scores of `examples`, each by a model that was not trained on it. The threshold is not taken off."""
+    examples: Examples
+    solution: Solution | None
+    """With a development set, the solution on all training items."""
+
+
+def assess(
+    solver: Solver,
+    examples: Examples,
+    held_out: HeldOut,
+    Cs: list[float],
+    threshold: float | None = None,
+    tick: Callable[[], None] = lambda: None,
+) -> Assessment:
+    """Train with each C, and judge it on held-out items. For several labels, a threshold of None is tuned too."""
+    wanted = examples.truth.wanted
+    costs = [C * examples.weights for C in Cs]
+    solutions: list[Solution | None] = [None] * len(Cs)
+    judged = held_out if isinstance(held_out, Examples) else examples
+    scores = np.empty((len(Cs), *judged.truth.wanted.shape))
+    if isinstance(held_out, Examples):
+        rows = solver.rows(held_out.items)
         for number, cost in enumerate(costs):
-            coefficients, bias = part.solve(targets[train], cost[train], tick)
-            sums = rows @ coefficients
-            scores[number, test] = (sums.toarray() if sparse.issparse(sums) else sums) + bias
-        del part, rows  # Free them before the next fold copies the matrix.
-    return scores
-
-
-def compared(
-    Cs: list[float], scores: np.ndarray, targets: np.ndarray, weights: np.ndarray
-) -> tuple[int, dict[str, np.ndarray]]:
-    """The best C's index, and a table of errors. The least weighted error wins, then the lowest rejection curve."""
-    wrong = [decisions.winners(each) != targets for each in scores]
-    curves = np.array(
-        [decisions.rejection_curve(*pair) for pair in zip(wrong, map(decisions.margins, scores), strict=True)]
+            solutions[number] = solution = solver.solve(wanted, cost, tick)
+            scores[number] = _scores(rows, solution)
+    else:
+        for train, test in held_out:
+            part, rows = solver.split(train, test)
+            for number, cost in enumerate(costs):
+                scores[number, test] = _scores(rows, part.solve(wanted[train], cost[train], tick))
+            del part, rows  # Free them before the next fold copies the matrix.
+    judgements = [examples.target.judge(each, judged.truth, judged.weights, threshold) for each in scores]
+    best = min(range(len(Cs)), key=lambda number: judgements[number].loss)
+    table = {name: np.array([each.figures[name] for each in judgements]) for name in judgements[0].figures}
+    return Assessment(
+        Cs[best], judgements[best], {"C": np.array(Cs), **table}, scores[best], judged, solutions[best]
     )
-    errors = np.average(wrong, axis=1, weights=weights)
-    at_30 = curves[:, decisions.rejected_count(0.3, len(targets))]
-    best = int(np.lexsort((curves.mean(axis=1), errors.round(12)))[0])
-    return best, {"C": np.array(Cs), "error": errors, "error_at_30": at_30}
+
+
+def _scores(rows: Any, solution: Solution) -> np.ndarray:
+    sums = rows @ solution.coefficients
+    return (sums.toarray() if sparse.issparse(sums) else sums) + solution.bias

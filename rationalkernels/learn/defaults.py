@@ -1,0 +1,209 @@
+"""The kernel that is used when none is named: `recipe_for` a model, and `counter_for` where features are needed.
+
+`kind_of` tells words, characters, DNA and proteins apart by the items themselves. Each kind has a plain counter, which
+scales to any number of items, and some have a better recipe that needs the Gram matrix or landmarks. All were chosen
+on training data; docs/benchmarks.md has the candidates.
+"""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.graphs import arc_counts, are_chains
+from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.expression import parse
+from rationalkernels.kernels.operations.fields import linear
+from rationalkernels.learn import planning, similarity
+from rationalkernels.support.errors import size_text, warn
+
+log = logging.getLogger("rationalkernels")
+
+_GAPPY = "gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(power=0.3)"
+_LONG_NGRAMS = "ngram(n=8, min_n=1).damped(power=0.3)"
+COUNTERS = {
+    "words": _GAPPY,
+    "integers": _GAPPY,
+    "pieces": "ngram(n=2, min_n=1).damped(power=0.3)",
+    "character lattices": "ngram(n=3, min_n=1).damped(power=0.3)",
+    "characters": _LONG_NGRAMS,
+    "DNA": _LONG_NGRAMS,
+    "proteins": _LONG_NGRAMS,
+}
+WORDS = (
+    "0.5 * gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(power=0.2).normalized() "
+    "+ 0.5 * ngram(n=5, min_n=3).within_words(spelling()).damped(power=0.2).normalized() ** 2"
+)
+DNA = "gapped_kmer(length=8, gaps=2, reverse_complement=True).damped(power=0.5)"
+PROTEINS = (
+    'alignment(matrix="BLOSUM62", beta=0.267, semiring="tropical", psi="negate").significance(factor=0.041)'
+)
+"""BLAST's λ and K for BLOSUM62 with gap costs of 11 and 1."""
+FIELD_OF_WORDS = "ngram(n=2, min_n=1).damped(power=0.3)"
+
+_BASES = set("ACGTN")
+_IUPAC = set("ACGTRYKMBVDHSWN")
+_AMINO_ACIDS = set("ACDEFGHIKLMNPQRSTVWY")
+_LEAST_LENGTH = {"DNA": 16, "proteins": 30}
+_MOST_NGRAMS_PER_ARC = 50
+_MOST_DNA_COUNTS = 1e8
+_MOST_ALIGNED_CELLS = 1.5e12
+_MOST_ALIGNED_ITEMS = 10_000
+_SAMPLE = 128
+
+
+class Recipe(NamedTuple):
+    """A kernel, and how it is best trained."""
+
+    kernel: Kernel
+    C: float = 2.0
+    repair: str | None = None
+    may_normalize: bool = True
+
+
+class Needs(NamedTuple):
+    """The settings that a default must suit."""
+
+    solver: str = "auto"
+    repair: str | None = None
+    landmarks: int | None = None
+    has_folds: bool = False
+
+
+def kind_of(items: Corpus) -> str:
+    """What the items are, as a key of `COUNTERS`."""
+    tokens = items.options.get("tokens", "words")
+    if tokens == "words":
+        are_integers = items.symbols.numbered or all(map(str.isdecimal, items.symbols.names[1:]))
+        return "integers" if are_integers else "words"
+    if tokens != "chars":
+        return str(tokens)
+    if "token_floor" in items.options:  # CTC output, or its best paths.
+        return "character lattices"
+    if not are_chains(items.graphs):
+        most = 1e6 + _MOST_NGRAMS_PER_ARC * len(items.graphs.label)
+        return "characters" if planning.counts_fit(parse(_LONG_NGRAMS), items, most) else "character lattices"
+    counts = np.bincount(items.graphs.label, minlength=len(items.symbols))
+    used = {name: count for name, count in zip(items.symbols.names, counts.tolist(), strict=True) if count}
+
+    def share(letters: set[str]) -> float:
+        return sum(count for name, count in used.items() if name in letters) / max(counts.sum(), 1)
+
+    length = np.median(arc_counts(items.graphs))
+    if share(_BASES | {"U"}) >= 0.9:  # RNA has one strand, so it stays with plain n-grams.
+        return "DNA" if used.keys() <= _IUPAC and length >= _LEAST_LENGTH["DNA"] else "characters"
+    is_protein = share(_AMINO_ACIDS) >= 0.95 and " " not in used and length >= _LEAST_LENGTH["proteins"]
+    return "proteins" if is_protein else "characters"
+
+
+def counter_for(items: Corpus) -> Kernel:
+    """The default that has features. Products have none, so the fields are added to it."""
+    kernel = parse(COUNTERS[kind_of(items)])
+    if items.fields:
+        kernel = kernel.normalized()
+    for name, field in items.fields.items():
+        if field.vectors is None:
+            kernel = kernel + 0.5 * _field_counter(field).on(name)
+        else:
+            units = _units(field.vectors)
+            squares = ((field.vectors[:_SAMPLE] / (1 if units is None else np.array(units))) ** 2).sum(axis=1)
+            kernel = kernel + similarity.rounded(0.5 / (squares.mean() or 1)) * linear(units).on(name)
+    return kernel
+
+
+def recipe_for(items: Corpus, needs: Needs, jobs: int | None) -> Recipe:
+    """The best default that suits the items and the settings. It logs any choice that a user may not expect."""
+    kind = kind_of(items)
+    counter = Recipe(parse(COUNTERS[kind]))
+    if needs.solver == "liblinear":
+        return Recipe(counter_for(items))
+    is_free = needs.solver == "auto" and needs.landmarks is None and needs.repair != "square"
+    if is_free and not planning.matrix_fits(len(items), needs.has_folds):
+        if items.fields or kind in ("words", "DNA", "proteins"):
+            log.info(
+                "the usual default needs a matrix of %s for %s items, so a simpler kernel with features is used. "
+                "--landmarks N approximates the usual one",
+                size_text(planning.matrix_size(len(items), needs.has_folds)),
+                f"{len(items):,}",
+            )
+        return Recipe(counter_for(items))
+    if kind == "words":
+        _warn_if_unsplit(items)
+        recipe = counter
+    elif kind == "DNA":
+        recipe = _for_dna(items, needs) or counter
+    else:
+        recipe = counter
+    kernel = recipe.kernel
+    if items.fields and recipe.may_normalize and kind != "words":
+        kernel = kernel.normalized()
+    for name, field in items.fields.items():
+        kernel = kernel * (_field_kernel(field).on(name) + 1)
+    return recipe._replace(kernel=kernel)
+
+
+def _warn_if_unsplit(items: Corpus) -> None:
+    """The letters within words would still give a model, but a poorer one than the sequences' own default."""
+    if len(items) > 10 and not items.fields and np.bincount(items.graphs.label)[1:].max() == 1:
+        warn(
+            "no word occurs twice in the training items. For sequences with no spaces, give --tokens chars "
+            '(in Python, tokens="chars").'
+        )
+
+
+def _for_dna(items: Corpus, needs: Needs) -> Recipe | None:
+    kernel = parse(DNA)
+    at_once = items if needs.landmarks is None else items[: 10_000 + needs.landmarks]
+    if not planning.counts_fit(kernel, at_once, _MOST_DNA_COUNTS):
+        log.info("the items look like DNA, but have too many gapped k-mers, so the kernel counts n-grams")
+        return None
+    log.info("the items look like DNA, so the kernel counts gapped k-mers on both strands")
+    return Recipe(kernel, C=0.5)
+
+
+def _for_proteins(items: Corpus, needs: Needs, jobs: int | None) -> Recipe | None:
+    """An item's features are its alignments with the training items (Liao and Noble 2003), scaled to about 1."""
+    columns = min(needs.landmarks or len(items), len(items))
+    cells = len(items.graphs.label) ** 2 / 2
+    if needs.landmarks is None and (cells > _MOST_ALIGNED_CELLS or len(items) > _MOST_ALIGNED_ITEMS):
+        log.info(
+            "the items look like proteins, but aligning all pairs of %s would take long, so the kernel counts "
+            "n-grams. --landmarks N aligns each with N of them",
+            f"{len(items):,}",
+        )
+        return None
+    log.info("the items look like proteins, so each is described by its alignments with training items")
+    kernel = parse(PROTEINS)
+    squares = (
+        similarity.values(kernel, items[similarity.sample_indices(len(items), _SAMPLE)], None, jobs) ** 2
+    )
+    own = squares.diagonal().mean()
+    other = (squares.sum() - squares.trace()) / max(squares.size - len(squares), 1)
+    length = np.sqrt(own * columns / len(items) + other * (columns - 1))
+    return Recipe(similarity.rounded(1 / length) * kernel, repair="square", may_normalize=False)
+
+
+def _field_counter(field: Corpus) -> Kernel:
+    kind = kind_of(field)
+    return parse(FIELD_OF_WORDS if kind in ("words", "integers") else COUNTERS[kind]).normalized()
+
+
+def _field_kernel(field: Corpus) -> Kernel:
+    """A similarity from 0 to 1. For vectors it is a Gaussian, as wide as their typical distance."""
+    if field.vectors is None:
+        return _field_counter(field)
+    units = _units(field.vectors)
+    sample = field.vectors[similarity.sample_indices(len(field), 4 * _SAMPLE)]
+    distances = pdist(sample if units is None else sample / units)
+    return linear(units).gaussian(similarity.typical_distance(distances))
+
+
+def _units(vectors: np.ndarray) -> list[float] | None:
+    """The standard deviations, if a few coordinates would otherwise drown the rest, as a table's columns do."""
+    spreads = vectors.std(axis=0)
+    varying = spreads[spreads > 0]
+    if not len(varying) or varying.max() <= 3 * np.quantile(varying, 0.1, method="lower"):
+        return None
+    return [similarity.rounded(spread) or 1.0 for spread in spreads]

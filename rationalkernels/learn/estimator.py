@@ -1,0 +1,297 @@
+"""`SupportVectorMachine`: what `RationalSVC` and `RationalSVR` share, which is all but their kind of target."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from rationalkernels.automata.corpus import Corpus
+from rationalkernels.learn import inputs, storage, training
+from rationalkernels.learn.explaining import explanation
+from rationalkernels.learn.inputs import Examples
+from rationalkernels.learn.memo import MemoMixin
+from rationalkernels.learn.scorers import BySupport
+from rationalkernels.learn.targets import Target
+from rationalkernels.support.errors import InputError, RationalKernelsError, suggest
+from rationalkernels.support.files import PathLike
+from rationalkernels.support.threads import Progress
+
+
+class SupportVectorMachine(MemoMixin, BaseEstimator):
+    """An SVM on strings and lattices. A subclass stores the fields of `training.Settings` that apply to it."""
+
+    tokens: str
+    n_jobs: int | None
+
+    # The package's own interface, which the commands call.
+
+    @property
+    def target_kind(self) -> type[Target]:
+        """What it learns."""
+        raise NotImplementedError
+
+    @property
+    def settings(self) -> training.Settings:
+        """The parameters that steer training, checked."""
+        parameters = self.get_params(deep=False)
+        settings = training.Settings(
+            **{name: parameters[name] for name in parameters.keys() & training.Settings._fields}
+        )
+        settings.check()
+        return settings
+
+    def examples(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, dev: Any = None
+    ) -> tuple[Examples, Examples | None]:
+        """Convert and check the arguments of `fit`: the training examples, and the development set if there is one."""
+        items = inputs.training_items(X, self.tokens)
+        class_weight = getattr(self, "class_weight", None)
+        examples = inputs.examples(items, y, self.target_kind, sample_weight, class_weight, groups)
+        if dev is None:
+            return examples, None
+        if isinstance(dev, Corpus):
+            dev = dev, None
+        if not isinstance(dev, tuple) or len(dev) != 2:
+            raise InputError("dev must be a pair of items and labels, as in dev=(X_dev, y_dev).")
+        reading = {"tokens": self.tokens, **items.options}
+        try:
+            held = inputs.later_items(dev[0], reading, examples.items.symbols, inputs.field_kinds(items))
+            return examples, inputs.held_out_examples(held, dev[1], examples)
+        except InputError as error:
+            raise InputError(f"the development set: {error}") from None
+
+    def fit_examples(
+        self,
+        examples: Examples,
+        dev: Examples | None,
+        stage: training.Stage = training.quietly,
+        validate: bool = False,
+    ) -> Self:
+        """Train on what `examples` gave. `validate` asks for held-out figures even if there is nothing to choose."""
+        settings = self.settings
+        held_out = training.held_out_for(examples, dev, settings, validate)
+        self.set_fitted(training.train(examples, held_out, settings, self._share.memo, stage))
+        return self
+
+    def set_fitted(self, fitted: storage.Fitted) -> None:
+        """Take on what training or a model file gave."""
+        self._fitted = fitted
+        self.C_ = fitted.C
+        self.reading_ = fitted.reading
+        self.kernel_ = fitted.scorer.kernel
+        self.intercept_ = fitted.scorer.bias
+        self.solver_ = fitted.solver_name
+        self.cv_results_ = fitted.search
+
+    @property
+    def fitted_(self) -> storage.Fitted:
+        """Everything that training produced."""
+        check_is_fitted(self)
+        return self._fitted
+
+    def as_items(self, X: Any) -> Corpus:
+        """Convert X as the training items were converted."""
+        fitted = self.fitted_
+        return inputs.later_items(X, self.reading_, fitted.symbols, fitted.fields or {})
+
+    def scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
+        """Score what `as_items` gave, with a column per problem."""
+        scorer = self._fitted.scorer
+        if (memo := self._share.memo) and isinstance(scorer, BySupport):
+            known = memo.block(scorer.kernel, items, scorer.support)
+            if known is not None:
+                return known @ scorer.coefficients + scorer.bias
+        return scorer.scores(items, self.n_jobs, progress)
+
+    # What users call.
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict each item's class, labels or number.
+
+        Parameters
+        ----------
+        X : Corpus, list of items or DataFrame
+
+        Returns
+        -------
+        ndarray of shape (len(X),)
+            With `multilabel`, each element is a sorted list of labels; or, if y was a matrix, the result is one too.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid, or lacks a field.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> model.predict(["my pin"]).tolist()
+        ['pin']
+        """
+        return self.fitted_.target.predictions(self.scores(self.as_items(X)))
+
+    def explain(self, X: Any, label: Any = None) -> list[explanation.Explanation]:
+        """Split each item's score into the contributions of its features.
+
+        Parameters
+        ----------
+        X : Corpus, list of items or DataFrame
+        label : optional
+            The class whose score is explained, by default each item's predicted class.
+
+        Returns
+        -------
+        list of Explanation
+            One for each item. With `multilabel` and no `label`, an item has one for each label that it is given, or
+            for its best label if it is given none.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If an item is invalid, or the model has no such class.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> (why,) = model.explain(["my card"])
+        >>> why.label, why.names[0]
+        ('card', 'card')
+        """
+        items = self.as_items(X)
+        fitted = self._fitted
+        if label is None:
+            scores = self.scores(items)
+            predicted = fitted.target.chosen(scores)
+            chosen = [indices or [int(row.argmax())] for indices, row in zip(predicted, scores, strict=True)]
+        else:
+            chosen = [[self._class_index(label)]] * len(items)
+        labels = fitted.classes.tolist()
+        return [
+            explanation.explained(fitted.scorer, items[item : item + 1], self._side(index), labels[index])
+            for item, indices in enumerate(chosen)
+            for index in indices
+        ]
+
+    def strongest_features(self, label: Any = None, top: int | None = 10) -> list[tuple[str, float]]:
+        """List the features with the largest weights for a class, or those that most raise a regression's value.
+
+        Parameters
+        ----------
+        label : optional
+            The class. A regression needs none.
+        top : int or None, default=10
+            How many to list, or None for all that have a positive weight.
+
+        Returns
+        -------
+        list of (str, float)
+            Names and weights. If the kernel has no features, training items take their place.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If the model has no such class.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC("ngram(n=2, min_n=1)").fit(["lost card", "new pin"], ["card", "pin"])
+        >>> sorted(name for name, weight in model.strongest_features("pin"))
+        ['new', 'new pin', 'pin']
+        """
+        index = 0 if label is None and len(self.fitted_.classes) == 1 else self._class_index(label)
+        return explanation.strongest(self._fitted.scorer, self._side(index), top)
+
+    def _class_index(self, label: Any) -> int:
+        labels = self.fitted_.classes.tolist()
+        if label not in labels:
+            raise RationalKernelsError(
+                f"the model has no class {label!r}. {suggest(str(label), map(str, labels))}"
+            )
+        return labels.index(label)
+
+    def _side(self, index: int) -> int:
+        """A single score is explained as the second of two classes, for which it is positive."""
+        return 1 if len(self._fitted.classes) == 1 else index
+
+    def save(self, path: PathLike) -> None:
+        """Write a model file, which holds no pickle and no code. `rk predict` reads it too.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If it has not been fitted.
+        RationalKernelsError
+            If the file cannot be written, or cannot hold the labels or a kernel that is the user's own class.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/cards.model")
+        """
+        storage.save(path, self.get_params(deep=False), self.fitted_)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a model file that `save` or `rk train` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        RationalSVC or RationalSVR
+
+        Raises
+        ------
+        RationalKernelsError
+            If the file cannot be read, is damaged, or holds the other kind of model.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/cards.model")
+        ...     rk.RationalSVC.load(f"{folder}/cards.model").predict(["my card"]).tolist()
+        ['card']
+        """
+        parameters, fitted = storage.load(path)
+        if fitted.is_regression != cls().target_kind.is_regression:
+            what, other = (
+                ("regression", "RationalSVR") if fitted.is_regression else ("classifier", "RationalSVC")
+            )
+            raise InputError(f"{path}: holds a {what}. Read it with {other}.load.")
+        return cls.restored(parameters, fitted)
+
+    @classmethod
+    def restored(cls, parameters: dict[str, Any], fitted: storage.Fitted) -> Self:
+        """The estimator of what `storage.load` gave. For use inside the package."""
+        self = cls()
+        self.set_params(
+            **{name: parameters[name] for name in parameters.keys() & self.get_params(deep=False)}
+        )
+        self.set_fitted(fitted)
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        return inputs.taking_items(super().__sklearn_tags__())
