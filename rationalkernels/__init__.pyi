@@ -17,6 +17,7 @@ from .kernels.catalog import pattern as pattern
 from .kernels.catalog import weighted_degree as weighted_degree
 from .kernels.expression import parse as parse
 from .kernels.feature_matrix import Features as Features
+from .kernels.operations.fields import linear as linear
 from .kernels.rewrite import lexicon as lexicon
 from .kernels.rewrite import spelling as spelling
 from .kernels.rewrite import vectors as vectors
@@ -25,7 +26,9 @@ from .labeling import HMPerceptron as HMPerceptron
 from .labeling import MarginalizedPerceptron as MarginalizedPerceptron
 from .learn import KernelTransformer as KernelTransformer
 from .learn import KernelVectorizer as KernelVectorizer
+from .learn import LandmarkTransformer as LandmarkTransformer
 from .learn import RationalSVC as RationalSVC
+from .learn import RationalSVR as RationalSVR
 from .support.errors import RationalKernelsError as RationalKernelsError
 from .support.errors import RationalKernelsWarning as RationalKernelsWarning
 
