@@ -17,9 +17,14 @@ from rationalkernels.support.jit import hot, inline
 from rationalkernels.support.memory import free_memory
 
 _ARCS_AT_ONCE = 1 << 18
-_BYTES_PER_ARC = 100  # with its state, and what an engine lays out for both
+BYTES_PER_ARC = 100  # with its state, and what an engine lays out for both
 _PAIR = np.dtype([("key", "i8"), ("state", "i4"), ("rule_state", "i4"), ("origin", "i4"), ("waits", "i4")])
 """A state of X∘R. `origin` is the arc that X read last. `waits` says that X has since taken an ε-arc."""
+
+
+_Integer = int | np.int64
+_Place = tuple[_Integer, _Integer, _Integer, int]
+"""The last four fields of a `_PAIR`."""
 
 
 class _Rules(NamedTuple):
@@ -44,7 +49,7 @@ class _Work(NamedTuple):
     is_tracing: bool
 
 
-def composed(graphs: Graphs, rewrite: FstArrays) -> Graphs:
+def composed(graphs: Graphs, rewrite: FstArrays, memory: int | None = None) -> Graphs:
     """Compose each item with a transducer, and keep the output labels.
 
     Parameters
@@ -53,6 +58,8 @@ def composed(graphs: Graphs, rewrite: FstArrays) -> Graphs:
         The items.
     rewrite : FstArrays
         R, whose start is state 0, and whose input labels are those of the items.
+    memory : int, optional
+        The bytes that the result may take, by default all that are free.
 
     Raises
     ------
@@ -64,17 +71,17 @@ def composed(graphs: Graphs, rewrite: FstArrays) -> Graphs:
     done = 0
     arcs = 0
     while done < len(graphs.cyclic):
-        out, _ = _some_items(graphs, rules, done, is_tracing=False)
+        out, _ = _some_items(graphs, rules, done, memory, is_tracing=False)
         parts.append(build(out))
         done += len(out.start)
         arcs += len(out.label)
-        _require_memory(arcs)
+        _require_memory(arcs, memory)
     return join(parts)
 
 
 def traced(item: Graphs, rewrite: FstArrays) -> tuple[Graphs, np.ndarray]:
     """Compose one item as `composed` does. Also give, for each new arc, the item's arc that was read last, or −1."""
-    out, origin = _some_items(item, _rules(rewrite), 0, is_tracing=True)
+    out, origin = _some_items(item, _rules(rewrite), 0, None, is_tracing=True)
     numbered = build(out._replace(label=np.arange(len(out.label))))
     return numbered._replace(label=out.label[numbered.label]), origin[numbered.label]
 
@@ -91,16 +98,18 @@ def _rules(rewrite: FstArrays) -> _Rules:
     )
 
 
-def _require_memory(arcs: int) -> None:
-    size = _BYTES_PER_ARC * arcs
-    if size > 1e8 and size > free_memory():
+def _require_memory(arcs: int, memory: int | None) -> None:
+    size = BYTES_PER_ARC * arcs
+    if size > (memory or 1e8) and size > (memory or free_memory()):
         raise LimitError(
             f"the rewritten items would have more than {arcs:,} arcs, and take more than {size_text(size)}. "
             "Use --prune, fewer items, or a rewrite with fewer alternatives."
         )
 
 
-def _some_items(graphs: Graphs, rules: _Rules, first: int, is_tracing: bool) -> tuple[Arcs, np.ndarray]:
+def _some_items(
+    graphs: Graphs, rules: _Rules, first: int, memory: int | None, is_tracing: bool
+) -> tuple[Arcs, np.ndarray]:
     """Compose as many items from `first` on as fit in one set of arrays, which grow until one item does."""
     sizes = arc_counts(graphs)[first:]
     room = int(max(min(8 * sizes.sum(), _ARCS_AT_ONCE), 2 * sizes[0]) + 64)
@@ -109,13 +118,12 @@ def _some_items(graphs: Graphs, rules: _Rules, first: int, is_tracing: bool) -> 
         if items := _compose(graphs, rules, first, work):
             break
         room *= 4
-        _require_memory(room // 2)
+        _require_memory(room // 4, memory)
     out = work.out
     states = out.first_state[items]
     arcs = out.first_arc[items]
-    columns = (column[:arcs] for column in (out.source, out.target, out.label, out.cost))
-    firsts = out.first_state[: items + 1], out.first_arc[: items + 1]
-    return Arcs(*firsts, out.start[:items], *columns, out.final[:states]), work.origin[:arcs]
+    lengths = [items + 1, items + 1, items, arcs, arcs, arcs, arcs, states]
+    return Arcs(*(column[:length] for column, length in zip(out, lengths, strict=True))), work.origin[:arcs]
 
 
 def _empty_work(items: int, room: int, is_tracing: bool) -> _Work:
@@ -136,8 +144,8 @@ def _empty_work(items: int, room: int, is_tracing: bool) -> _Work:
 
 
 @inline
-def _state_of(work: _Work, rules: _Rules, base: int, place: tuple[int, int, int, int]) -> int:
-    """Find or add the state `place` (X's state, R's state, origin, waits) among those from `base` on."""
+def _state_of(work: _Work, rules: _Rules, base: int, place: _Place) -> int:
+    """Find or add the state `place` among those from `base` on."""
     state, rule_state, origin, waits = place
     key = 2 * (state * len(rules.final) + rule_state) + waits
     mask = len(work.slot) - 1
@@ -159,7 +167,7 @@ def _state_of(work: _Work, rules: _Rules, base: int, place: tuple[int, int, int,
 
 
 @inline
-def _first_reading(rules: _Rules, rule_state: int, label: int) -> int:
+def _first_reading(rules: _Rules, rule_state: _Integer, label: _Integer) -> int:
     """The first of a state's arcs whose input label is `label` or more."""
     low = rules.first[rule_state]
     high = rules.first[rule_state + 1]
@@ -172,9 +180,7 @@ def _first_reading(rules: _Rules, rule_state: int, label: int) -> int:
 
 
 @inline
-def _add_arc(
-    work: _Work, rules: _Rules, base: int, arc: tuple[int, int, float], place: tuple[int, int, int, int]
-) -> bool:
+def _add_arc(work: _Work, rules: _Rules, base: int, arc: tuple[int, _Integer, float], place: _Place) -> bool:
     """Add `arc` (source, label, cost) to the state `place`, or return False if the arrays are full."""
     k = work.size[1]
     if max(k, work.size[0]) + 1 >= len(work.origin):

@@ -19,6 +19,7 @@ from rationalkernels.automata.fst import FstArrays
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.automata.utf8 import as_bytes
 from rationalkernels.engines import rewriting
+from rationalkernels.engines.gram import Options
 from rationalkernels.engines.planner import check_alphabet
 from rationalkernels.grammar import words
 from rationalkernels.grammar.loading.compiled import reads_bytes
@@ -80,13 +81,13 @@ class Rewrite:
         compiled = copy.copy(self._grammar).set_params(semiring=name, psi=None).compiled
         return Rewrite(self.expression, compiled, self._grammar)
 
-    def applied(self, items: Corpus, engine: str = "auto", is_one_word: bool = False) -> Corpus:
+    def applied(self, items: Corpus, options: Options, is_one_word: bool = False) -> Corpus:
         """Each item composed with the rewrite. `is_one_word` says that each of its paths is a single word.
 
         Raises InputError if an item has a symbol outside the rewrite's alphabet.
         """
         items = self.prepared(items)
-        return rewriting.rewritten(items, *self.transducer(items, is_one_word), engine)
+        return rewriting.rewritten(items, *self.transducer(items, is_one_word), options)
 
     def prepared(self, items: Corpus) -> Corpus:
         """The items as the rewrite reads them. A transducer over bytes reads text as UTF-8."""

@@ -101,7 +101,11 @@ def test_the_command_gives_the_same_bits_and_both_workers_compute(farm, run):
 
 @pytest.mark.parametrize(
     ("kernel", "engine", "rows"),
-    [("edit_distance(1, 2, 3).gaussian(9) + ngram(n=1)", "auto", 90), ("ngram(n=2)", "openfst", 6)],
+    [
+        ("edit_distance(1, 2, 3).gaussian(9) + ngram(n=1)", "auto", 90),
+        ("ngram(n=2)", "openfst", 6),
+        ("ngram(n=3).within_words(spelling()) + ngram(n=3).through(spelling())", "auto", 90),
+    ],
 )
 def test_every_engine_runs_on_workers(farm, kernel, engine, rows):
     kernel, items = rk.parse(kernel), (X[:rows], X[-20:])

@@ -43,6 +43,8 @@ KERNELS = [
     'ngram(n=1).concat(pattern("a _ ."))',
     "(0.5 * ngram(n=2)).star()",
     "alignment()",
+    "gappy(n=2).normalized().through(spelling())",
+    "(ngram(n=1) + ngram(n=2).damped()).within_words(spelling())",
 ]
 SUBCLASSES = {
     "least": Overlap,

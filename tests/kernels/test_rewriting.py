@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import rationalkernels as rk
+from rationalkernels.engines.gram import Options
 from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.kernels.state import from_state, identity, to_state
 from tests.enumeration import WORDS, Sketch, edits, gappy_counts, inner_products, sketches
@@ -213,11 +214,22 @@ def test_an_fst_or_a_compiled_file_is_a_rewrite(tmp_path):
     with pynini.Far(str(tmp_path / "rules.far"), "w") as archive:
         archive["RULE"] = rule
     items = rk.corpus(["phone", "fone"], tokens="chars")
-    for rewrite in (tmp_path / "rule.fst", f"{tmp_path}/rules.far:RULE"):
+    for rewrite in (rule, lambda: rule, tmp_path / "rule.fst", f"{tmp_path}/rules.far:RULE"):
         assert rk.edit_distance().through(rewrite)(items).tolist() == [[0, 0], [0, 0]]
     assert rk.parse(f"ngram(n=2).through({tmp_path}/rules.far:RULE)")(items).tolist() == [[3, 3], [3, 3]]
     with pytest.raises(rk.RationalKernelsError, match="'x', which is not in the grammar's alphabet"):
         rk.ngram(n=1).through(tmp_path / "rule.fst")([["x"]])
+
+
+def test_a_rewrite_over_bytes_reads_utf8():
+    rule = (pynini.cross("é", "e") | pynini.union(*"cafe")).star
+    assert rk.edit_distance().through(rule)(rk.corpus(["café", "cafe"], tokens="chars")).max() == 0
+
+
+def test_rewritten_items_keep_to_a_limit_on_memory():
+    kernel = rk.ngram(n=1).through(rk.spelling())
+    with pytest.raises(rk.RationalKernelsError, match="rewritten items would have more than"):
+        kernel.gram(kernel.problem(["unquestionably " * 100], None, Options(memory=50_000)))
 
 
 OWN_RULE = """

@@ -6,13 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from rationalkernels.automata.composition import BYTES_PER_ARC
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.engines import rewriting
 from rationalkernels.engines.budget import Budget, TooManyFeatures
 from rationalkernels.engines.counts import Counts
-from rationalkernels.engines.gram import Gram, Layout, Problem
+from rationalkernels.engines.gram import Gram, Layout, Options, Problem
 from rationalkernels.engines.inner_products import inner_products
+from rationalkernels.grammar.loading.compiled import is_fst
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.catalog import load_grammar
@@ -23,9 +25,8 @@ from rationalkernels.support.errors import GrammarError, first_few, warn
 
 
 def _as_rewrite(source: Any) -> Rewrite:
-    is_fst = hasattr(source, "num_arcs") and hasattr(source, "arc_type")
     if (
-        is_fst
+        is_fst(source)
         or isinstance(source, str | os.PathLike)
         or (callable(source) and not isinstance(source, Kernel))
     ):
@@ -120,11 +121,11 @@ class Through(_Rewriting, OnConverted):
         return self.kernel.homogeneity
 
     def converted(self, items: Corpus) -> Corpus:
-        return self.rewrite.applied(items)
+        return self.rewrite.applied(items, Options())
 
     def converted_problem(self, problem: Problem) -> Problem:
         items = problem.items
-        result = self.rewrite.applied(items, problem.options.engine)
+        result = self.rewrite.applied(items, problem.options)
         lost = np.flatnonzero((state_counts(result.graphs) == 0) & (state_counts(items.graphs) > 0))
         if len(lost):
             keys = first_few(list(dict.fromkeys(items.keys[item] for item in lost)))
@@ -132,7 +133,12 @@ class Through(_Rewriting, OnConverted):
                 f"{self.rewrite} accepts no path of {keys}, and such an item matches nothing. A rewrite must "
                 "read the whole item, so let it copy the rest, as in (rule | sigma.other_than(words)).star."
             )
-        return problem._replace(items=result)
+        options = problem.options
+        if options.memory:  # What the rewritten items take is no longer free for features.
+            options = options._replace(
+                memory=max(options.memory - BYTES_PER_ARC * len(result.graphs.label), 1)
+            )
+        return Problem(result, problem.layout, options)
 
     def warn_of_absent_symbols(self, items: Corpus) -> None:
         self.rewrite.warn_if_unfit(items)
@@ -183,12 +189,12 @@ class WithinWords(_Rewriting):
     def homogeneity(self) -> float | None:
         return 1
 
-    def rewritten_words(self, items: Corpus, engine: str = "auto") -> Corpus:
+    def rewritten_words(self, items: Corpus, options: Options) -> Corpus:
         """An item for each word in the table of `items`: its rewriting, when it stands alone."""
-        return self.rewrite.applied(rewriting.vocabulary(items), engine, is_one_word=True)
+        return self.rewrite.applied(rewriting.vocabulary(items), options, is_one_word=True)
 
     def counts(self, problem: Problem) -> Counts:
-        words = self.rewritten_words(problem.items, problem.options.engine)
+        words = self.rewritten_words(problem.items, problem.options)
         features = self.kernel.counts(Problem(words, Layout(len(words), 0, square=False), problem.options))
         return rewriting.mixed(rewriting.word_counts(problem), features, Budget(problem.options.memory))
 
@@ -204,12 +210,14 @@ class WithinWords(_Rewriting):
                 if not is_linear or engine == "features":
                     raise
         bags = rewriting.bags(problem.items, rewriting.word_counts(problem))
-        return self.kernel.gram(problem._replace(items=self.rewrite.applied(bags, engine, is_one_word=True)))
+        return self.kernel.gram(
+            problem._replace(items=self.rewrite.applied(bags, problem.options, is_one_word=True))
+        )
 
     def warn_of_absent_symbols(self, items: Corpus) -> None:
         self.rewrite.warn_if_unfit(items)
         if _expects_symbols(self.kernel):
-            self.kernel.warn_of_absent_symbols(self.rewritten_words(items))
+            self.kernel.warn_of_absent_symbols(self.rewritten_words(items, Options()))
 
 
 def _expects_symbols(kernel: Kernel) -> bool:
