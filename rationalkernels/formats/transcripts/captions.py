@@ -62,13 +62,12 @@ def _cues(document: Document) -> list[_Cue]:
         zip(["", *lines], lines, [*lines[1:], ""], strict=False), 1
     ):
         is_name = not before if is_vtt else line.isdecimal()
+        may_be_cut = number == len(lines) and (not before or before.isdecimal())
         if _TIMING.fullmatch(line):
             text = []
             cues.append(_Cue(name, text))
             name = None
-        elif _BROKEN_TIMING.match(line) or (
-            number == len(lines) and not before and _CUT_TIMING.fullmatch(line)
-        ):
+        elif _BROKEN_TIMING.match(line) or (may_be_cut and _CUT_TIMING.fullmatch(line)):
             text = []
             name = None
             problem = (

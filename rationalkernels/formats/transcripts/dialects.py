@@ -292,7 +292,7 @@ FAILURE = """
     error.message || errmsg || failurereason || properties.error.message || job.errors[0].message
     || (type(error) == 'string' && error)
     || ((message == 'Error' || type == 'Error') && (reason || description || message))
-    || ([status, job.status, jobstatus, transcriptionjobstatus, recognitionstatus][?contains(
+    || ([status, job.status, jobstatus, transcriptionjobstatus, recognitionstatus][?@ && contains(
         ['error', 'Error', 'failed', 'Failed', 'FAILED', 'Failure', 'rejected', 'BadRequest', 'Forbidden',
          'TooManyRequests', 'queued', 'QUEUED', 'waiting', 'NotStarted', 'processing', 'running', 'Running',
          'IN_PROGRESS'], @)] | [0] | @ && join('', ['its status is ', @]))

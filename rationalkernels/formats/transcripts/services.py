@@ -28,7 +28,7 @@ from rationalkernels.formats.transcripts.replies import (
 from rationalkernels.formats.transcripts.segments import as_segments, read_segments
 from rationalkernels.support.errors import InputError, first_few
 
-_START = re.compile(r'(?:data: ?|\x1e)?(?:(?:\[\s*)*\{\s*["}]|(?:\[\s*)+")')
+_START = re.compile(rb'\s*(?:data: ?|\x1e)?(?:(?:\[\s*)*\{\s*["}]|(?:\[\s*)+")')
 _SILENCE = Dialect("Google", fields="", test=ALWAYS, whole="`[]`")
 """Google's reply to audio with no speech is `{}`."""
 
@@ -212,14 +212,13 @@ def _marking_interim(segments: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _is_json(document: Document) -> bool:
     """Whether the file is JSON, and not a table whose rows each have a text."""
-    lines = first_lines(document)
-    if not _START.match("".join(line[:200] for line in lines[:6])):
+    if not _START.match(document.utf8):
         return False
     if document.options.json_path is not None:
         return True
     records, is_table = json_values.first_records(document)
     if not records:
-        return lines[0] == "{"
+        return first_lines(document)[0] == "{"
     if not is_table or json_values.depth(records) > document.limits.nesting + 1:
         return not is_table and (isinstance(records[0], dict | list) or document.ending == ".json")
     return _holds_replies(document, [record for record in records if isinstance(record, dict)])
@@ -229,13 +228,14 @@ def _holds_replies(document: Document, records: list[dict[str, Any]]) -> bool:
     """Whether the first rows of a table are better read as replies, or refused as unknown JSON."""
     options = document.options
     has_texts = any(_is_text(column(record, "text", options.text_column)) for record in records)
-    if has_texts and options.text_column is not None:
+    if has_texts and options.asked("text_column") is not None:
         return False
     # These two fields hold the text of a table's row, but a job's reply has them for other things.
     others = [
         {name: each for name, each in row.items() if name not in ("message", "body")} for row in records
     ]
-    if any(_is_text(column(record, "text", None)) for record in others):
+    is_named = has_texts and options.text_column is not None
+    if is_named or any(_is_text(column(record, "text", None)) for record in others):
         is_alone = len(records) == 1 and document.ending == ".json"
         among = [each for each in DIALECTS if is_alone or options.segments or not each.is_also_row]
         return any(recognize(record, among)[0] for record in records)
