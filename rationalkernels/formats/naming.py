@@ -18,6 +18,7 @@ EPSILONS = frozenset(
 )
 """What toolkits write for no word at all, in formats that have words on their arcs."""
 
+_LOWER_EPSILONS = frozenset(map(str.lower, EPSILONS))
 _FILLER = re.compile(
     r"</?s>|!(enter|exit|sent_start|sent_end|sil|silence)|<(sil|silence|noise|spoken_noise|blk|blank)>"
     r"|\[(?!(unk|oov)\])[^\[\]]+\]|\+\+.+\+\+|#\d+|-pau-",
@@ -32,7 +33,7 @@ def without_filler(name: str, rule: str) -> str | None:
         return name
     word = _VARIANT.sub("", name) if name.endswith(")") else name
     is_filler = _FILLER.fullmatch(word) if rule == "drop" else re.fullmatch(rule, word)
-    return None if is_filler or word in EPSILONS else word
+    return None if is_filler or word.lower() in _LOWER_EPSILONS else word
 
 
 def symbols_of(names: Iterable[str | None], numbered: bool = False) -> tuple[Symbols, np.ndarray]:

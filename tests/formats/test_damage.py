@@ -2,7 +2,9 @@
 
 import contextlib
 import gzip
+import io
 import re
+import zipfile
 
 import pytest
 import pywrapfst
@@ -11,8 +13,23 @@ from hypothesis import strategies as st
 
 import rationalkernels as rk
 from rationalkernels.formats.lattices.symbol_table import read_table
+from rationalkernels.formats.loading import load
+from rationalkernels.formats.options import Options
+from rationalkernels.formats.registry import format_names
 from rationalkernels.formats.text.labels import read_labels
-from tests.formats.samples import LATTICES, SLOTS, SYMBOLS, far, fst, paths, strings, table
+from tests.formats.samples import (
+    LATTICES,
+    SLOTS,
+    SYMBOLS,
+    far,
+    fst,
+    markdown,
+    parquet,
+    paths,
+    strings,
+    table,
+    workbook,
+)
 from tests.formats.test_tables import TABLES
 
 pytestmark = [
@@ -24,6 +41,7 @@ PACKED = {
     f"far {kind}": far({key: pywrapfst.convert(fst(key, with_table=False), kind) for key in SLOTS})
     for kind in ("const", "compact_acceptor", "edit")
 }
+ROWS = [["id", "text", "label"], ["u1", "a b", 1], ["u2", "café", 0]]
 FILES = {
     **LATTICES,
     **PACKED,
@@ -38,7 +56,25 @@ FILES = {
     "tsv": TABLES["tsv"].encode(),
     "jsonl": TABLES["json"].encode(),
     "kaldi packed": gzip.compress(LATTICES["kaldi"], mtime=0),
+    "acceptor": b"0 1 a 0.5\n0 1 b 1.5\n1\n",
+    "keyed": b"u1 a b\nu2 c\n",
+    "trn": b"a { b / c } (u1)\nc (u2)\n",
+    "markdown": markdown(ROWS),
+    "xlsx": workbook(ROWS),
+    "parquet": parquet(ROWS),
+    "brackets": b"(S (NP (N rain)) (VP (V falls)))\n",
+    "conllu": b"1\train\t_\tN\t_\t_\t2\ts\t_\t_\n2\tfalls\t_\tV\t_\t_\t0\troot\t_\t_\n\n",
+    "json": b'{"results": [{"alternatives": [{"transcript": "a b", "confidence": 0.8}, {"transcript": "c"}]}]}',
+    "ctm": b"u1 A 0.1 0.2 a 0.9\nu1 A 0.3 0.2 b 0.8\n",
+    "srt": b"1\n00:00:01,000 --> 00:00:02,000\na b\n\n2\n00:00:02,000 --> 00:00:03,000\nc\n",
+    "vtt": b"WEBVTT\n\n00:01.000 --> 00:02.000\n<v Ann>a b\n",
+    "hocr": b"<html><body><div class='ocr_page'><span class='ocrx_word'>a</span></div></body></html>",
+    "alto": b'<alto><Layout><Page><TextLine><String CONTENT="a"/></TextLine></Page></Layout></alto>',
+    "k2": b"0 1 3 -0.5\n1 2 -1 0\n2\n",
+    "fairseq": b"S-0\tx\nH-0\t-0.5\ta\nP-0\t-0.5 -0.5\n",
 }
+NEED_MORE = {"ctc", "nemo", "espnet"}
+"""They need a vocabulary, a beam size or a folder, and test_decoders.py damages them."""
 PIECES = st.binary(min_size=1, max_size=4) | st.sampled_from(
     [b"", b"\n", b" ", b"\t", b"\n\n", b'"', b"'", b"\\", b"-", b"0", b",", b"(", b"]", b"=", b"9" * 25, b"e99", b"inf",
      b"\xff" * 4, b"\xff\xff\xff\x7f", b"\0" * 4, b"\0\0\x80\xff", b"\2", b"\xff" * 8]
@@ -52,6 +88,27 @@ def damaged(draw, data):
         removed = draw(st.sampled_from([len(piece), len(piece), 0, 1, 9, len(data)]))
         data = data[:at] + piece + data[at + removed :]
     return data
+
+
+def test_each_format_has_a_sound_sample(saved):
+    assert {name.split()[0] for name in FILES} | NEED_MORE == set(format_names())
+    saved(LATTICES["kaldi binary"], "lat.ark")
+    saved(LATTICES["kaldi"], "lat.txt")
+    for name in FILES.keys() - {"acceptor"}:
+        assert list(load(saved(FILES[name]), Options(symbols=SYMBOLS))[1].formats) == name.split()[:1]
+
+
+@given(data=st.data())
+def test_corruption_within_a_workbook(saved, data):
+    changed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(FILES["xlsx"])) as source, zipfile.ZipFile(changed, "w") as target:
+        chosen = data.draw(st.sampled_from(["xl/workbook.xml", "xl/worksheets/sheet1.xml"]))
+        for name in source.namelist():
+            target.writestr(
+                name, data.draw(damaged(source.read(name))) if name == chosen else source.read(name)
+            )
+    with contextlib.suppress(rk.RationalKernelsError):
+        assert len(rk.read(saved(changed.getvalue())))
 
 
 @pytest.mark.parametrize("name", FILES)

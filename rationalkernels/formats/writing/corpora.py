@@ -76,11 +76,14 @@ def best_path_lines(corpus: Corpus) -> Iterator[str]:
     """A `key<TAB>best path` line for each item."""
     names = corpus.symbols.names
     # Characters among which is a space would not be told apart if spaces joined them.
-    joiner = "" if " " in corpus.symbols and all(len(name) == 1 for name in names[1:]) else " "
+    are_letters = " " in corpus.symbols and all(len(name) == 1 for name in names[1:])
+    are_ctc_tokens = "token_floor" in corpus.options and corpus.options.get("tokens") != "words"
+    joiner = "" if are_letters or are_ctc_tokens else " "
     graphs = corpus.best_paths().graphs
     first = graphs.first_arc[graphs.first_state].tolist()
     for key, begin, end in zip(corpus.keys, first, first[1:], strict=False):
         path = joiner.join(names[label] for label in graphs.label[begin:end].tolist() if label)
+        path = path.strip(" ") if are_ctc_tokens else path
         yield f"{cell(key)}\t{cell(path)}\n"
 
 
