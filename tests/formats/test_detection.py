@@ -86,6 +86,7 @@ ORDINARY = [
     "[laughter] well yes\n[noise] no\n",
     "- milk\n- eggs\n- tea\n",
     "chr is short for chromosome\nSPEAKER of the house\nID3 tags hold titles\n",
+    "The_DT cat_NN sat_VBD\nIt_PRP slept_VBD\n",
     "RIFF is a container\nBMW makes cars\n",
     "我的卡丢了\n请重置密码\n",
     "بطاقتي ضاعت\n٣ بطاقات\n",
@@ -170,6 +171,8 @@ def test_binary_files_are_refused_by_name(saved, title):
     [
         ("a1", "a2", "a3"),
         ("19-198-0000", "19-198-0001", "26-495-0000"),
+        ("录音_1", "录音_2", "录音_3"),
+        ("boy.ab.12a", "boy.ab.oz", "girl.cd.7b"),
         ("001", "002", "003"),
         ("ann_yes", "ann_no", "bob_yes"),
         ("4k0c0301", "4kac030b", "011c020a"),
@@ -179,7 +182,8 @@ def test_binary_files_are_refused_by_name(saved, title):
 def test_a_key_at_either_end_of_each_line(saved, keys, form):
     said = ["the café (again)", "", "yes, please"]
     text = "".join(form.format(key=key, text=each) for key, each in zip(keys, said, strict=True))
-    for how, data in saved_as(text).items():
+    ways = saved_as(text) if keys[0].isascii() else {"clean": text}
+    for how, data in ways.items():
         corpus = rk.read(saved(data))
         assert (corpus.keys, texts(corpus)) == (keys, said), how
 

@@ -65,10 +65,13 @@ def test_a_sheet_as_people_fill_it(saved):
 
 def test_other_sheets_are_named(tmp_path):
     book = openpyxl.Workbook()
-    book.create_sheet("May").append(["yes"])
-    book.create_sheet("June").append(["no"])
+    book.create_sheet("About").append(["Exported on Monday"])
+    for title, text in (("May", "yes"), ("June", "no")):
+        sheet = book.create_sheet(title)
+        sheet.append(["text"])
+        sheet.append([text])
     book.save(tmp_path / "calls.xlsx")
-    with pytest.warns(rk.RationalKernelsWarning, match="only the sheet 'May' is read, not 'June'"):
+    with pytest.warns(rk.RationalKernelsWarning, match="only the sheet 'May' is read, not 'June', 'About'"):
         assert texts(rk.read(tmp_path / "calls.xlsx")) == ["yes"]
 
 

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.sniffing import first_lines
+from rationalkernels.formats.tables.rows import is_header
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, warn
 from rationalkernels.support.packages import require_package
 from rationalkernels.support.text import cell
@@ -56,7 +57,7 @@ def _is_excel(document: Document) -> bool:
 
 
 def _from_excel(document: Document) -> Document:
-    """The first visible sheet that is not empty. A formula gives the value that was saved with it."""
+    """The first visible sheet that has a header, or else any cells. A formula gives its saved value."""
     require_package("openpyxl", f"{document.name}: Excel files need openpyxl")
     import openpyxl
 
@@ -73,6 +74,7 @@ def _from_excel(document: Document) -> Document:
         ]
         if not sheets:
             raise InputError(f"{document.name}: has no visible sheet with any cells.")
+        sheets.sort(key=lambda sheet: not _has_header(document, sheet))
         data = _joined(document, _sheet_lines(sheets[0]))
     if len(sheets) > 1:
         warn(
@@ -102,6 +104,12 @@ def _check_members(document: Document) -> None:
                     f"{document.name}: its part {member.filename!r} declares a document type, which is never "
                     "expanded. Save it again from a spreadsheet."
                 )
+
+
+def _has_header(document: Document, sheet: Any) -> bool:
+    wanted = [document.options.text_column, document.options.label_column]
+    lines = itertools.islice(_sheet_lines(sheet), 10)
+    return any(is_header(line.decode().split("\t"), wanted) for line in lines)
 
 
 def _sheet_lines(sheet: Any) -> Iterator[bytes]:

@@ -81,14 +81,21 @@ _KINDRED = (
     _Kind("BED", _INTERVALS, line=rf"({_CHROMOSOME})\s+\d+\s+\d+(\s.*)?"),
     _Kind("BED", _INTERVALS, line=r"\S+\t\d+\t\d+\t[^\t]+\t[\d.]+\t[-+.](\t.*)?"),
     _Kind("BED", _INTERVALS, line=r"(\d\d?|[XY]|MT)\t\d{3,}\t\d{3,}(\t\S+)?", marker=r"\t\d{5}"),
-    _Kind("GenBank", _SEQUENCES, opening=r"LOCUS +\S+ +\d+ (bp|aa)\b"),
+    _Kind("GenBank", _SEQUENCES, marker=r"(?m)^LOCUS  +\S+ +\d+ (bp|aa)\b"),
     _Kind("an EMBL or UniProt entry", _SEQUENCES, opening=r"ID   \S.*\d (BP|AA)\."),
     _Kind(
         "a PDB structure",
         _SEQUENCES,
-        opening=r"HEADER    .*\d\d-[A-Z]{3}-\d\d|(ATOM  |HETATM)[ \d]{5} .{18}[ \d-]{4}\.",
+        marker=r"(?m)^(HEADER    .*\d\d-[A-Z]{3}-\d\d|(ATOM  |HETATM)[ \d]{5} .{18}[ \d-]{4}\.)",
     ),
-    _Kind("a multiple alignment", _SEQUENCES, opening=r"# STOCKHOLM \d|CLUSTAL.*alignment|#NEXUS\s|##maf\s"),
+    _Kind(
+        "a multiple alignment",
+        _SEQUENCES,
+        opening=r"# STOCKHOLM \d|[A-Z]\w+ .{0,20}\d\)? (multiple sequence )?alignment.*\n\n"
+        r"|CLUSTAL.*alignment|#NEXUS\s|##maf\s",
+    ),
+    _Kind("a PHYLIP alignment", _SEQUENCES, opening=r"\d+ +\d+\n+.{1,30}[A-Z?.-]{10}"),
+    _Kind("an mmCIF structure", _SEQUENCES, opening=r"data_\S+\s+(#\s+)?(_\w+\.|loop_)"),
     _Kind("a file of motifs", _SEQUENCES, opening=r"MEME version \d|HMMER\d/"),
     # Speech.
     _Kind("a Praat TextGrid", _ALIGNED, opening=r'File type = "ooTextFile'),
@@ -113,6 +120,7 @@ _KINDRED = (
         line=r"\S*[\d_]\S*[ \t]+\S*[^\s\d.]\S*[ \t]+\d+\.\d+[ \t]+\d+\.\d+",
     ),
     _Kind("a list of timed labels", _ALIGNED, line=r"\d+\.\d+\s+\d+\.\d+\s+[^\s\d.+-].*"),
+    _Kind("a JSGF or Sphinx grammar", _ITEMS, opening=r"#JSGF V|(#.*\n\s*)*+FSG_BEGIN"),
     # Learning.
     _Kind("ARFF", "Export it as CSV", opening=r"(?i)(%.*\n\s*)*+@relation\s", marker=r"(?i)@attribute\s"),
     _Kind(

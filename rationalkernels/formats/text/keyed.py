@@ -17,12 +17,13 @@ log = logging.getLogger("rationalkernels")
 # Sphinx writes the path's score after the key.
 _TRN_KEY = re.compile(r"\( *([^\s()]+)(?: +-?\d+)? *\)")
 _ALTERNATION = re.compile(r"(?<!\S)\{ ([^{}/\n]*)/[^{}\n]*\}")
-_KEY = re.compile(r"(?=.*[\d_])[A-Za-z0-9]([\w.:/+=@#~-]*[^\W_])?", re.ASCII)
+_KEY = re.compile(r"(?a:(?=.*[\d_]|\w{2,}\.\w{2,}\.)[A-Za-z0-9]([\w.:/+=@#~-]*[^\W_])?)|\w[\w.-]*[_-][0-9]+")
+_TAGGED = re.compile(r"(\S+_[^\s\d_]+ )+\S+_[^\s\d_]+( \S*)?")  # The_DT cat_NN
 _ORDINARY = re.compile(
     r"(?!0\d\d|\d{8})\d+([.:/-]\d+)?(-?[A-Za-z-]+)?"  # 12, 3.5, 10:30, 2-1, 1st, 5pm, 20-year-old
     r"|\d\d?[./:-]\d\d?[./:-]\d{1,4}|\d{4}[./-]\d\d?[./-]\d\d?(T.*)?"  # Dates, times and sections.
     r"|\d\.\d+[eE][-+]?\d+"
-    r"|[A-Z][a-z]+(19|20)\d\d[a-z]?|https?:.*|.*@.*\.[a-z]+"  # Citations and addresses.
+    r"|[A-Z][a-z]+(19|20)\d\d[a-z]?|(https?:|www\.).*|.*@.*\.[a-z]+"  # Citations and addresses.
 )
 
 
@@ -97,15 +98,16 @@ def _look_like_keys(words: Sequence[str]) -> bool:
     keys = {
         word for word in words if len(word) < 300 and _KEY.fullmatch(word) and not _ORDINARY.fullmatch(word)
     }
-    if len(keys) < max(0.9 * len(words), 1):
-        return False
-    if all("_" in key or sum(map(str.isdigit, key)) > 4 for key in keys):
+    # Such keys are unmistakable, so a few lines without one are damage, which the reader names.
+    if 3 * sum("_" in key or sum(map(str.isdigit, key)) > 4 for key in keys) >= max(2 * len(words), 1):
         return True
+    if len(keys) < max(0.9 * len(words), 2):
+        return False
     stems = Counter(re.sub(r"\d+", "0", key) for key in keys)
     has_kin = 2 * len(stems) <= len(keys) + 1
     are_codes = len(set(map(len, keys))) == 1 and min(map(len, keys)) >= 8
-    are_compounds = len(keys) > 4 and all("-" in key for key in keys)
-    return len(keys) > 1 and (has_kin or are_codes or are_compounds)
+    are_compounds = min(key.count("-") + key.count(".") for key in keys) >= (1 if len(keys) > 4 else 2)
+    return has_kin or are_codes or are_compounds or len(keys) >= 20
 
 
 def _is_first_column_asked(document: Document) -> bool:
@@ -119,7 +121,8 @@ def _is_keyed(document: Document) -> bool:
     firsts = [each[0] for each in fields]
     if _is_first_column_asked(document):
         return len(set(firsts)) == len(firsts)
-    return _look_like_keys(firsts)
+    is_tagged = mostly(first_lines(document), _TAGGED.fullmatch)
+    return not is_tagged and _look_like_keys(firsts)
 
 
 def _is_trn(document: Document) -> bool:
