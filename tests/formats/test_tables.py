@@ -186,3 +186,9 @@ def test_json_numbers_as_pandas_writes_them(saved):
 def test_a_misspelt_label_column(saved):
     with pytest.warns(rk.RationalKernelsWarning, match="no column 'lable'.*'label'"):
         assert rk.read(saved(CSV), label_column="lable").labels is None
+
+
+@pytest.mark.parametrize("text", ["text,x1,asked,x2\na b,0.5,yes,-1\n", "text,label2\na b,pin\n"])
+def test_a_header_with_numbered_columns(saved, text):
+    assert texts(rk.read(saved(text))) == ["a b"]
+    assert rk.read(saved("call1\tmessage\ncall2\tyes\n")).keys == ("call1", "call2")

@@ -190,15 +190,25 @@ def _is_data(row: Row, below: list[Row]) -> bool:
     )
 
 
-def is_header(cells: Sequence[str], wanted: Sequence[str | int | None]) -> bool:
-    """Whether the cells are names of columns. `wanted` are the columns that the user named."""
+def _is_name(cell: str, below: str) -> bool:
+    """Whether a cell looks like a name. With a digit, as in `x1`, it must differ in kind from the cell below."""
+    if not re.search(r"\d", cell):
+        return len(cell.split()) <= 2
+    if not (numbered := re.fullmatch(r"([^\W\d]+)[ ._-]?\d{1,4}", cell)):
+        return False
+    is_above_words = _plain(numbered[1]) in _KNOWN and bool(below) and not re.search(r"\d", below)
+    return is_above_words or math.isfinite(number(below, ";"))
+
+
+def is_header(cells: Sequence[str], wanted: Sequence[str | int | None], below: Sequence[str] = ()) -> bool:
+    """Whether the cells are names of columns. `wanted` are the user's columns, and `below` is the next row."""
     names = {name.strip().casefold() for name in wanted if isinstance(name, str) and not name.isdecimal()}
     if any(cell.casefold() in names for cell in cells):
         return True
     known = [_plain(cell) in _KNOWN for cell in cells if cell]
     # One known name is enough only if no cell looks like data.
-    is_name = [len(cell.split()) <= 2 and not re.search(r"\d", cell) for cell in cells]
-    return sum(known) > 1 or (any(known) and all(is_name))
+    are_names = map(_is_name, cells, itertools.chain(below, itertools.repeat("")))
+    return sum(known) > 1 or (any(known) and all(are_names))
 
 
 def table(document: Document, mark: str | None, wanted: Sequence[str | int | None]) -> Table:
@@ -210,7 +220,8 @@ def table(document: Document, mark: str | None, wanted: Sequence[str | int | Non
         is_titled = all(_filled(above.cells) < width or index < 3 for above in rows[:index])
         # Below a row as wide as the table, only a row with two known names is surely the header.
         is_sure = all(_filled(above.cells) < width for above in rows[:index]) or known_names(row.cells) > 1
-        if _filled(row.cells) >= width and is_titled and is_sure and is_header(row.cells, wanted):
+        next_cells = rows[index + 1].cells if index + 1 < len(rows) else []
+        if _filled(row.cells) >= width and is_titled and is_sure and is_header(row.cells, wanted, next_cells):
             header = row.cells[: _filled(row.cells)]
             if is_doubtful_header(header, wanted):
                 if _is_data(row, rows[index + 1 :]):
