@@ -113,7 +113,7 @@ def _described(value: Any) -> str:
 
 def _recordings(document: Document, replies: list[Reply]) -> list[list[Reply]]:
     """The replies of each item. Those in one list and under one key are one item, if any of them is live."""
-    groups: dict[object, list[Reply]] = {}
+    groups: dict[tuple[tuple[int, ...], str | None], list[Reply]] = {}
     for reply in replies:
         groups.setdefault((reply.place[:-1], reply.key), []).append(reply)
     streams = {name for name, group in groups.items() if any(map(_is_live, group))}
