@@ -4,7 +4,6 @@ A binary format that has a reader is claimed by that reader first, and never get
 """
 
 import re
-from collections.abc import Mapping
 
 from rationalkernels.support.errors import InputError
 
@@ -17,13 +16,16 @@ _MATRIX = "Save each matrix with numpy.save, or a table as CSV"
 _ZIP = rb"PK\x03\x04"
 
 _PACKED = {
-    rb"\xfd7zXZ\0": "packed with xz. Unpack it, or pipe it in: xzcat FILE | rk ... -",
-    rb"BZh\d1AY&SY": "packed with bzip2. Unpack it, or pipe it in: bzcat FILE | rk ... -",
-    rb"\x28\xb5\x2f\xfd": "packed with zstd. Unpack it, or pipe it in: zstdcat FILE | rk ... -",
-    rb"\x04\x22\x4d\x18": "packed with LZ4. Unpack it, or pipe it in: lz4cat FILE | rk ... -",
-    rb"version https://git-lfs": "a Git LFS pointer, not the data. Run: git lfs pull",
-    rb"(?=.{0,256}\0).{257}ustar[\0 ]": f"a tar archive. {_ARCHIVE}",
+    b"\xfd7zXZ\0": "packed with xz. Unpack it, or pipe it in: xzcat FILE | rk ... -",
+    **{
+        b"BZh%d1AY&SY" % level: "packed with bzip2. Unpack it, or pipe it in: bzcat FILE | rk ... -"
+        for level in range(1, 10)
+    },
+    b"\x28\xb5\x2f\xfd": "packed with zstd. Unpack it, or pipe it in: zstdcat FILE | rk ... -",
+    b"\x04\x22\x4d\x18": "packed with LZ4. Unpack it, or pipe it in: lz4cat FILE | rk ... -",
+    b"version https://git-lfs": "a Git LFS pointer, not the data. Run: git lfs pull",
 }
+_PACKED_OPENINGS = tuple(_PACKED)
 
 # A signature of letters alone could begin a sentence, so each pattern goes on to a byte that no text has.
 _BINARY = {
@@ -84,7 +86,11 @@ _TEXT_BYTES = b"\t\n\r" + bytes(range(32, 127))
 
 def refuse_packed(data: bytes, name: str) -> None:
     """Raise `InputError` if the data must be unpacked or fetched before any reader can use it."""
-    _refuse(_PACKED, data[:_HEAD], name)
+    if data.startswith(_PACKED_OPENINGS):
+        what = next(what for opening, what in _PACKED.items() if data.startswith(opening))
+        raise InputError(f"{name}: is {what}.")
+    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+        raise InputError(f"{name}: is a tar archive. {_ARCHIVE}.")
 
 
 def refuse_binary(data: bytes, name: str) -> None:
@@ -94,15 +100,12 @@ def refuse_binary(data: bytes, name: str) -> None:
     if not head.startswith((b"%PDF", b"NIST", b"\x89")) and _is_utf8_text(head):
         return
     # A zip archive lists its members at its end.
-    _refuse(_BINARY, head + data[-_TAIL:] if head.startswith(b"PK") else head, name)
+    head += data[-_TAIL:] if head.startswith(b"PK") else b""
+    for pattern, what in _BINARY.items():
+        if re.match(pattern, head, re.DOTALL):
+            raise InputError(f"{name}: is {what}.")
 
 
 def _is_utf8_text(head: bytes) -> bool:
     others = head.translate(None, _TEXT_BYTES)
     return not others or (min(others) > 127 and "\ufffd" not in head.decode(errors="replace")[:-1])
-
-
-def _refuse(kinds: Mapping[bytes, str], head: bytes, name: str) -> None:
-    for pattern, what in kinds.items():
-        if re.match(pattern, head, re.DOTALL):
-            raise InputError(f"{name}: is {what}.")
