@@ -54,6 +54,7 @@ def command(
     if (keys or plot) and not inputs:
         raise click.UsageError("--key and --plot need items. Give X after the model.")
     from rationalkernels.automata import drawing
+    from rationalkernels.learn.explaining.explanation import has_named_features
     from rationalkernels.learn.files import read_items
 
     if plot:
@@ -69,7 +70,7 @@ def command(
         raise click.UsageError(
             f"--plot draws one item of the {len(items):,}. Choose it: --key {items.keys[0]}."
         )
-    if model.fitted_.scorer.linear is None:
+    if not has_named_features(model.fitted_.scorer):
         console.say("the kernel has no features, or too many to hold, so training items stand in their place")
 
     with atomic_text(output) as stream:
@@ -101,10 +102,14 @@ def _lines(explanation: "Explanation", best_path: list[str], top: int) -> Iterat
     yield f"item\t{cell(explanation.key)}"
     yield f"best path\t{cell(path_text(best_path))}"
     yield f"class\t{cell(str(explanation.label))}"
-    for k in range(shown):
+    for k, words in enumerate(explanation.sources(shown)):
+        name = explanation.names[k] + (f" (in {', '.join(words)})" if words else "")
         mark = "" if on_best_path is None or on_best_path[k] else "\tnot on the best path"
-        yield f"{parts[k]:+.4f}\t{cell(explanation.names[k])}{mark}"
+        yield f"{parts[k]:+.4f}\t{cell(name)}{mark}"
     if shown < len(parts):
-        yield f"{parts[shown:].sum():+.4f}\t({len(parts) - shown:,} more)"
+        largest = list(explanation.by_word(shown).items())[:3]
+        within = ", ".join(f"{word} {part:+.2f}" for word, part in largest)
+        note = f"\t{cell(f'of which within {within}')}" if largest else ""
+        yield f"{parts[shown:].sum():+.4f}\t({len(parts) - shown:,} more){note}"
     yield f"{explanation.bias:+.4f}\t(bias)"
     yield f"score\t{explanation.score:+.4f}"

@@ -68,6 +68,11 @@ class Rewrite:
     def __deepcopy__(self, memo: object) -> "Rewrite":
         return self  # It never changes, and may be large.
 
+    @property
+    def is_spelling(self) -> bool:
+        """Whether it turns each word into its characters."""
+        return isinstance(self.definition, words.Letters)
+
     def in_semiring(self, tropical: bool) -> "Rewrite":
         """This rewrite for a kernel that takes the best of its paths if `tropical`, and otherwise their sum.
 

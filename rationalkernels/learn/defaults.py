@@ -131,7 +131,7 @@ def recipe_for(items: Corpus, needs: Needs, jobs: int | None) -> Recipe:
         return Recipe(counter_for(items))
     if kind == "words":
         _warn_if_unsplit(items)
-        recipe = counter
+        recipe = Recipe(parse(WORDS), C=4.0)
     elif kind == "DNA":
         recipe = _for_dna(items, needs) or counter
     else:

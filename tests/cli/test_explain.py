@@ -36,10 +36,11 @@ def test_an_items_lines_add_up_to_its_score(run, model, tmp_path):
 
 def test_a_kernel_with_no_features_is_explained_by_training_items(run, tmp_path):
     write_texts(tmp_path)
-    rk.RationalSVC(rk.ngram(n=1) ** 2).fit(TEXTS, INTENTS).save("square")
-    assert "\t9: reset pin\n" in run("explain", "square", "texts.tsv", "--key", "t9", "--top", 1).out
+    rk.RationalSVC(rk.ngram(n=1).gaussian()).fit(TEXTS, INTENTS).save("gaussian")
+    assert "\t9: reset pin\n" in run("explain", "gaussian", "texts.tsv", "--key", "t9", "--top", 1).out
     assert (
-        "no features to color" in run("explain", "square", "texts.tsv", "--key", "t9", "--plot", "a.dot").err
+        "no features to color"
+        in run("explain", "gaussian", "texts.tsv", "--key", "t9", "--plot", "a.dot").err
     )
 
 

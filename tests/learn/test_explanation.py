@@ -38,7 +38,8 @@ def test_the_word_that_the_best_path_lacks_is_marked(solver):
     model = rk.RationalSVC(solver=solver).fit(TEXTS, INTENTS)
     (why,) = model.explain([HEARD.fst(["my", "cart", "card"])])
     assert (why.label, why.names[0]) == ("card", "card")
-    assert dict(zip(why.names, why.on_best_path, strict=True)) == {
+    marks = zip(why.names, why.on_best_path, strict=True)
+    assert {name: mark for name, mark in marks if not name.startswith("[2]")} == {
         "card": False,
         "my card": False,
         "my": True,

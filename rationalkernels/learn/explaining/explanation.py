@@ -1,23 +1,36 @@
 """Why a model decided: `explained` splits an item's score, and `strongest` ranks a class's features.
 
-Where the kernel has no features, or too many to hold, the parts are training items instead.
+A product of kernels is split among its factors' features (see `products`). Where the kernel has no features, or too
+many to hold, the parts are training items instead.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rationalkernels.automata import drawing
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import FeatureNames
+from rationalkernels.kernels.feature_matrix import FeatureNames, assemble
 from rationalkernels.learn import similarity
-from rationalkernels.learn.explaining import pictures
+from rationalkernels.learn.explaining import pictures, products
+from rationalkernels.learn.explaining.naming import NamedFeatures, is_plain
 from rationalkernels.learn.scorers import BySupport, Scorer
-from rationalkernels.support.errors import RationalKernelsError
+from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.files import PathLike
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+_Named = list[tuple[Kernel, FeatureNames]]
+"""The parts of a kernel that have features, each with some of those."""
+_TYPICAL_ITEMS = 32
+_FEATURES_AT_ONCE = 256
+_LEAST_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +46,8 @@ class Explanation:
     score, bias : float
         The score is `bias + contributions.sum()`.
     names : sequence of str
-        The item's features or, if the kernel has none, training items.
+        The item's features or, if the kernel has none, training items. In a product of kernels, the two features
+        of a pair share its contribution.
     contributions : ndarray
         One for each name, in descending order of absolute value.
     on_best_path : ndarray of bool, or None
@@ -44,8 +58,8 @@ class Explanation:
     >>> import rationalkernels as rk
     >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
     >>> (why,) = model.explain(["my card"])
-    >>> list(why.names), why.on_best_path.tolist()
-    (['card'], [True])
+    >>> why.names[0], bool(why.on_best_path[0])
+    ('card', True)
     """
 
     key: str
@@ -83,15 +97,96 @@ class Explanation:
         drawing.format_of(path)
         drawing.save(self._dot(), path)
 
+    def sources(self, top: int | None = None) -> list[list[str]]:
+        """Find the item's words in which each feature of a rewrite was counted.
+
+        Parameters
+        ----------
+        top : int, optional
+            How many of the first features to trace. The default is all.
+
+        Returns
+        -------
+        list of list of str
+            For each feature, the words that give at least 5% of its count, the largest first. The list is empty
+            for a feature that is made of the item's own symbols or a field's, and for a cyclic item.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> kernel = rk.ngram(n=4).within_words(rk.spelling())
+        >>> model = rk.RationalSVC(kernel).fit(["lost card", "new pin"], ["card", "pin"])
+        >>> (why,) = model.explain(["my cart"])
+        >>> list(why.names), why.sources()
+        (['␣car'], [['cart']])
+        """
+        result: list[list[str]] = [[] for _ in self.contributions[:top]]
+        rewritten = self._rewritten(slice(top))
+        for start in range(0, len(rewritten), _FEATURES_AT_ONCE):
+            some = rewritten[start : start + _FEATURES_AT_ONCE]
+            words, shares = self._share_out(some, np.eye(len(some)))
+            for feature, own in zip(some.tolist(), shares.T, strict=True):
+                order = np.argsort(-own, kind="stable")[: np.count_nonzero(own >= _LEAST_SHARE)]
+                result[feature] = [words[k] for k in order]
+        return result
+
+    def by_word(self, skip: int = 0) -> dict[str, float]:
+        """Add up the contributions of a rewrite's features by the words in which they were counted.
+
+        A word's letters or phones give many small contributions, which say more together.
+
+        Parameters
+        ----------
+        skip : int, default=0
+            How many of the first features to leave out.
+
+        Returns
+        -------
+        dict from str to float
+            In descending order of absolute value. It is empty if the kernel has no rewrite or the item is cyclic.
+
+        Examples
+        --------
+        >>> import rationalkernels as rk
+        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
+        >>> list(model.explain(["my cards"])[0].by_word())
+        ['cards']
+        """
+        if not len(rewritten := self._rewritten(slice(skip, None))):
+            return {}
+        words, sums = self._share_out(rewritten, self.contributions[rewritten])
+        return {words[k]: float(sums[k]) for k in _largest(sums)}
+
+    def _rewritten(self, among: slice) -> np.ndarray:
+        """The positions of the features that a rewrite has made."""
+        positions = np.arange(len(self.names))[among]
+        return (
+            positions[self.names[among].is_rewritten]
+            if isinstance(self.names, NamedFeatures)
+            else positions[:0]
+        )
+
+    def _share_out(self, features: np.ndarray, parts: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """The item's words, and each one's share of `parts`, which has an entry or a row for each feature."""
+        assert isinstance(self.names, NamedFeatures)
+        labels, word = np.unique(self._item.graphs.label, return_inverse=True)
+        shares = np.zeros((len(labels), *parts.shape[1:]))
+        with suppress(InputError):  # The item is cyclic.
+            np.add.at(shares, word, self.names[features].arc_contributions(self._item, parts))
+        return [self._item.symbols[label] for label in labels], shares
+
     def _dot(self) -> str:
-        if not isinstance(self.names, FeatureNames):
+        names = self.names
+        if isinstance(names, FeatureNames):
+            names = NamedFeatures([(self._kernel, names)], np.arange(len(names)))
+        if not isinstance(names, NamedFeatures):
             raise RationalKernelsError(
                 f"{self._kernel!r} has no features to color, or too many. Use a counter such as ngram(n=3)."
             )
         title = (
             f"item {self.key}, class {self.label}: score {self.score:+.2f}, of which bias {self.bias:+.2f}"
         )
-        return pictures.colored_dot(self._kernel, self._item, self.names, self.contributions, title)
+        return pictures.colored_dot(self._item, names, self.contributions, title)
 
     def _repr_svg_(self) -> str | None:
         return drawing.notebook_svg(self._dot)
@@ -138,37 +233,92 @@ def explained(scorer: Scorer, item: Corpus, class_index: int, label: Any) -> Exp
     problem, sign = _problem_of(scorer, class_index)
     kernel = scorer.kernel
     names: Sequence[str]
-    if (linear := scorer.linear) is None:
+    on_best_path = None
+    if has_named_features(scorer):
+        named, parts, is_on_path = _contributions(scorer, item, problem)
+        order = _largest(parts)
+        names = _names(scorer, named, order)
+        on_best_path = is_on_path[order]
+    else:
         assert isinstance(scorer, BySupport)
-        parts = (
-            sign * similarity.values(kernel, item, scorer.support, None)[0] * scorer.coefficients[:, problem]
-        )
+        parts = similarity.values(kernel, item, scorer.support, None)[0] * scorer.coefficients[:, problem]
         order = _largest(parts)
         names = _TrainingItems(scorer.support, order)
-        on_best_path = None
-    else:
-        counts = kernel.features(item, like=linear.names).matrix
-        best = kernel.features(item.best_paths(), like=linear.names).matrix
-        parts = sign * counts.data * linear.weights(problem, counts.indices)
-        order = _largest(parts)
-        names = linear.names[counts.indices[order]]
-        on_best_path = np.isin(counts.indices[order], best.indices)
     bias = float(sign * scorer.bias[problem])
     score = float(sign * scorer.scores(item, None)[0, problem])
-    return Explanation(item.keys[0], label, score, bias, names, parts[order], on_best_path, item, kernel)
+    return Explanation(
+        item.keys[0], label, score, bias, names, sign * parts[order], on_best_path, item, kernel
+    )
+
+
+def has_named_features(scorer: Scorer) -> bool:
+    """Whether the scores are explained by features, and not by training items."""
+    if scorer.linear is not None:
+        return True
+    assert isinstance(scorer, BySupport)
+    return scorer.index is not None and products.can_split(scorer.index)
+
+
+def _names(scorer: Scorer, parts: _Named, chosen: np.ndarray) -> Sequence[str]:
+    """The chosen features, by the names that `Kernel.features` gives them if those say enough."""
+    if scorer.linear is not None and is_plain(scorer.kernel):
+        return parts[0][1][chosen]
+    return NamedFeatures(parts, chosen)
+
+
+def _counts(kernel: Kernel, item: Corpus, names: FeatureNames) -> "sparse.csr_matrix":
+    return assemble(kernel.counts(kernel.row_problem(item, Options(), expect=False)), names).matrix
+
+
+def _contributions(scorer: Scorer, item: Corpus, problem: int) -> tuple[_Named, np.ndarray, np.ndarray]:
+    """The features that an item has, what each adds to its score, and whether its best path has each."""
+    found = []
+    rest = np.zeros(0)
+    if (linear := scorer.linear) is not None:
+        counts = _counts(scorer.kernel, item, linear.names)
+        found.append((scorer.kernel, linear.names, counts, linear.weights(problem, counts.indices)))
+    else:
+        assert isinstance(scorer, BySupport)
+        assert scorer.index is not None
+        parts, rest = products.weighted_parts(scorer.index, item, scorer.coefficients[:, problem])
+        for kernel, index, seen, weights in parts:
+            counts = _counts(index.kernel, seen, index.names)
+            found.append((kernel, index.names, counts, index.by_feature[counts.indices] @ weights[0]))
+    best = item.best_paths().reweighted("posterior")
+    named = [(kernel, names[counts.indices]) for kernel, names, counts, _ in found]
+    values = [counts.data * weights for _, _, counts, weights in found]
+    on_path = [
+        np.isin(counts.indices, _counts(kernel, best, names).indices) for kernel, names, counts, _ in found
+    ]
+    return named, np.concatenate([*values, rest]), np.concatenate([*on_path, np.ones(len(rest), bool)])
 
 
 def strongest(scorer: Scorer, class_index: int, top: int | None) -> list[tuple[str, float]]:
-    """The names and weights of the `top` features that most favor a class."""
+    """The names and weights of the `top` features that most favor a class.
+
+    In a product of kernels, a feature's weight depends on the item. It is then the mean over a sample of the
+    support items that speak for the class.
+    """
     problem, sign = _problem_of(scorer, class_index)
     names: Sequence[str]
-    if (linear := scorer.linear) is None:
+    if (linear := scorer.linear) is not None:
+        weights = sign * linear.weights(problem)
+        names = _names(scorer, [(scorer.kernel, linear.names)], np.arange(len(weights)))
+    else:
         assert isinstance(scorer, BySupport)
         weights = sign * scorer.coefficients[:, problem]
         names = _TrainingItems(scorer.support, np.arange(len(weights)))
-    else:
-        names = linear.names
-        weights = sign * linear.weights(problem)
+        if has_named_features(scorer) and (weights > 0).any():
+            assert scorer.index is not None
+            own = np.flatnonzero(weights > 0)
+            sample = scorer.support[own[similarity.sample_indices(len(own), _TYPICAL_ITEMS)]]
+            parts, _ = products.weighted_parts(scorer.index, sample, weights)
+            weights = np.concatenate([part.inverted.by_feature @ part.weights.mean(axis=0) for part in parts])
+            names = NamedFeatures(
+                [(part.kernel, part.inverted.names) for part in parts], np.arange(len(weights))
+            )
     helpful = np.flatnonzero(weights > 0)
+    if top and top < len(helpful):  # Sorting millions of weights would take most of the time.
+        helpful = helpful[weights[helpful] >= np.partition(weights[helpful], -top)[-top]]
     order = helpful[np.argsort(-weights[helpful], kind="stable")[:top]]
     return [(names[k], float(weights[k])) for k in order.tolist()]

@@ -12,9 +12,7 @@ from rationalkernels.automata import drawing
 from rationalkernels.automata.corpus import Corpus, place
 from rationalkernels.automata.graphs import Graphs, are_chains, owners
 from rationalkernels.automata.weights import unit_weight
-from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import FeatureNames
-from rationalkernels.learn.explaining.attribution import arc_contributions
+from rationalkernels.learn.explaining.naming import NamedFeatures
 from rationalkernels.support.errors import InputError
 
 MAX_FEATURES = 5000
@@ -26,13 +24,13 @@ _GREY = np.array([130, 130, 130])
 _WHITE = np.array([255, 255, 255])
 
 
-def colored_dot(kernel: Kernel, item: Corpus, names: FeatureNames, parts: np.ndarray, title: str) -> str:
+def colored_dot(item: Corpus, names: NamedFeatures, parts: np.ndarray, title: str) -> str:
     """Draw one item. `parts` are the contributions of the features `names`, the largest first."""
     if item.graphs.cyclic[0]:
         raise InputError(f"{place(item, 0)} is cyclic. Draw it with --best-path.")
     if not len(item.graphs.final):
         raise InputError(f"{place(item, 0)} has no path to draw.")
-    credits = arc_contributions(kernel, item, names[:MAX_FEATURES], parts[:MAX_FEATURES])
+    credits = names[:MAX_FEATURES].arc_contributions(item, parts[:MAX_FEATURES])
     caption = [title, "blue speaks for the class, and red against it"]
     if len(parts) > MAX_FEATURES:
         caption[1] += f"; the {MAX_FEATURES:,} largest of {len(parts):,} contributions are shown"
