@@ -167,7 +167,7 @@ def _unwrapped(value: Any) -> Any:
         return value.to_pylist()
     if hasattr(value, "to_list"):
         return value.to_list()
-    return np.asarray(value) if hasattr(value, "__array__") and getattr(value, "ndim", 0) else value
+    return np.asarray(value) if hasattr(value, "__array__") and np.ndim(value) > 0 else value
 
 
 def _described(value: object) -> str:

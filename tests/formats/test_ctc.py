@@ -70,8 +70,9 @@ def test_by_hand():
 VOCABULARIES = {
     "bar": (["a", "<pad>", "|", "b", "<s>"], ["a", "", " ", "b", ""]),
     "sentencepiece": (["<blk>", "▁a", "b", "▁", "▁ab▁b▁a"], ["", " a", "b", " ", " ab b a"]),
-    "wordpiece": (["[PAD]", "a", "##b", "ab", "[SEP]"], ["", " a", "b", " ab", ""]),
+    "wordpiece": (["[PAD]", "▁", "##b", "##a", "[SEP]"], ["", " ▁", "b", "a", ""]),
     "bytes": (["Ġa", "Ã©", "Ġ", "b", "<blank>"], [" a", "é", " ", "b", ""]),
+    "ending": (["<blank>", "|", "b</w>", "a"], ["", "|", "b ", "a"]),
     "suffix": (["<blank>", "a@@", "b", "ab"], ["", "a", "b ", "ab "]),
 }
 
@@ -130,6 +131,16 @@ def test_a_repeat_is_merged_wherever_it_falls_in_a_long_matrix():
     frames = np.eye(1000)[[1] * 40 + [0] * 40 + [1] * 40 + [2] * 40]
     corpus = rk.corpus([frames], symbols=["<blk>", *(f"p{k}" for k in range(1, 1000))])
     assert paths(corpus[0]) == {"p1 p1 p2": 1}
+
+
+@pytest.mark.parametrize("header", [False, True, "tokens"])
+def test_text_whose_rows_are_very_long(saved, header):
+    names = ["<blk>", *(f"p{k}" for k in range(1, 2000))]
+    table = pd.DataFrame(
+        30 * np.eye(2000)[[7, 0, 9]] - math.pi, columns=names if header == "tokens" else None
+    )
+    path = saved(table.to_csv(header=bool(header), index=bool(header)))
+    assert paths(rk.read(path, symbols=names)[0]) == {"p7 p9": 1}
 
 
 def test_words_without_pruning_stop_at_a_limit():
@@ -338,7 +349,7 @@ def test_a_model_keeps_the_vocabulary_and_the_pruning(saved, tmp_path):
     model = rk.RationalSVC.load(tmp_path / "model")
     later = rk.read(saved(npz(**says)), **model.reading_)
     assert list(map(paths, later)) == list(map(paths, items))
-    assert model.predict(later).tolist() == ["x", "y"]
+    assert model.predict(later).tolist() == model.predict(list(says.values())).tolist() == ["x", "y"]
 
 
 def test_real_output(data):

@@ -13,6 +13,7 @@ from rationalkernels.support.errors import InputError, warn
 _NUMBER = re.compile(REAL)
 _KALDI_KEY = re.compile(r"(\S+)\s+\[")
 _MOST_TITLE_LINES = 5
+_WIDE = 200
 
 
 def _cells(line: str) -> list[str]:
@@ -44,7 +45,16 @@ def _is_counting(values: np.ndarray) -> bool:
 def is_text_matrix(document: Document) -> bool:
     """Whether the text is rows of scores. Rows of token numbers, arcs and n-best lists are mostly whole numbers."""
     lines = [line for line in first_lines(document) if line[0] != "#"][: 2 * _MOST_TITLE_LINES + 10]
-    if document.options.text_column is not None or not lines or re.search(r"[A-DG-Za-dg-z]{4}", lines[-1]):
+    options = document.options
+    if options.text_column is not None or not lines:
+        return False
+    if (
+        len(lines) == 1 and options.symbols and len(options.symbols) > _WIDE
+    ):  # Perhaps only a header is in view.
+        width = len(_header_cells(lines[0]))
+        if abs(width - len(options.symbols)) <= 2:
+            return True
+    if re.search(r"[^\W\d]{4}", lines[-1].replace("Infinity", "")):
         return False
     rows = [cells for cells in map(_cells, lines) if _is_row(cells)]
     others = len(lines) - len(rows)
@@ -60,16 +70,17 @@ def is_text_matrix(document: Document) -> bool:
         return True
     # Probabilities that are rounded are mostly 0.
     is_one = all(abs(sum(map(float, filter(_NUMBER.fullmatch, row))) - 1) < 0.1 for row in rows)
-    return is_one and not others and document.options.symbols is not None
+    return is_one and not others and options.symbols is not None
 
 
 def header_names(document: Document) -> list[str]:
     """The cells of the line above the first row, which may be the names of the columns."""
-    lines = first_lines(document)[: _MOST_TITLE_LINES + 1]
+    lines = [line for line in document.text.split("\n", 2 * _MOST_TITLE_LINES)[:-1] if line.strip()]
     above = next((k - 1 for k, line in enumerate(lines) if _is_row(_cells(line))), -1)
-    if above < 0:
-        return []
-    line = lines[above].removeprefix("# ")
+    return _header_cells(lines[above].removeprefix("# ")) if above >= 0 else []
+
+
+def _header_cells(line: str) -> list[str]:
     mark = max(",;\t ", key=line.count)
     try:
         return [cell.strip() or cell for cell in next(csv.reader([line.removesuffix(mark)], delimiter=mark))]

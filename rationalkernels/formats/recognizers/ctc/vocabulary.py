@@ -15,6 +15,8 @@ _NEVER_PREDICTED = re.compile(r"#\d+|</?s>|<sos/eos>")
 """Tokens that tokenizers and Kaldi's scripts list after the model's last column."""
 _SILENT = re.compile(r"(?i)<(sos/eos|[sbe]os|pad|mask)>|\[(pad|cls|sep|mask)\]")
 _SPECIAL = re.compile(r"<[^<>\s]+>|\[[^\[\]\s]+\]")
+_MARKS = {"▁": ".*▁", "Ġ": "Ġ.", "##": "##[^#]", "@@": ".+@@$", "</w>": ".*</w>$"}
+"""How tokenizers mark words, and the form of a token that shows it. Ġ alone is a letter of Maltese."""
 _BYTE = re.compile(r"<0x([0-9A-F]{2})>")
 
 
@@ -136,23 +138,32 @@ def _misfit(table: Mapping[int, str], columns: int, place: str) -> InputError:
     return InputError(f"{problem}. {cure}")
 
 
+def _word_mark(names: list[str]) -> str | None:
+    """The mark of `_MARKS` that most tokens have. A large vocabulary has a few that only look like another's."""
+    counts = {mark: sum(bool(re.match(form, name)) for name in names) for mark, form in _MARKS.items()}
+    mark = max(counts, key=counts.__getitem__)
+    return mark if counts[mark] else None
+
+
 def _texts(names: list[str]) -> list[str]:
-    """Each token with its word marks as spaces. The vocabulary as a whole shows which marks it uses."""
-    long_names = [name for name in names if len(name) > 1]
-    if any(name.startswith("Ġ") for name in long_names):  # Alone, it is a letter of Maltese.
+    """Each token with its word mark as a space."""
+    mark = _word_mark(names)
+    if mark == "Ġ":
         texts = _from_byte_alphabet(names)
-    elif any("▁" in name for name in names):
+    elif mark == "▁":
         texts = [_from_byte_token(name).replace("▁", " ") for name in names]
-    elif any(re.match(r"##[^#]", name) for name in long_names):
+    elif mark == "##":
         texts = [name[2:] if name.startswith("##") else " " + name for name in names]
-    elif any(name.endswith("@@") for name in long_names):
+    elif mark == "@@":
         texts = [name[:-2] if name.endswith("@@") else name + " " for name in names]
+    elif mark == "</w>":
+        texts = [name.replace("</w>", " ") for name in names]
     elif " " in names or "<space>" in names or "<SPACE>" in names:
         texts = [" " if name.lower() == "<space>" else name for name in names]
     elif "|" in names:
         texts = [" " if name == "|" else name for name in names]
     else:
-        texts = [name.replace("</w>", " ") or " " for name in names]
+        texts = [name or " " for name in names]
     return [re.sub(r"\s", " ", text) for text in texts]
 
 
