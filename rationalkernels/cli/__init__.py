@@ -2,18 +2,21 @@
 
 `main` is the program's entry point, and `run` runs one command in the current process.
 A command's module imports the library inside its function, so that `--help` answers at once.
+Every command gets `--memory` here.
 """
 
 import gc
 import io
 import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 
 import click
 
 from rationalkernels import __version__
 from rationalkernels.cli import console
+from rationalkernels.support import memory, supervisor
 from rationalkernels.support.errors import RationalKernelsError
 
 COMMANDS = (
@@ -37,7 +40,33 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"{__name__}.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        _add_memory_option(command)
+        return command
+
+
+def _limit_memory(_context: click.Context, _option: click.Parameter, size: str | None) -> None:
+    if size is not None:
+        memory.set_limit(memory.bytes_of(size))
+
+
+_MEMORY = click.Option(
+    ["--memory"],
+    metavar="SIZE",
+    expose_value=False,
+    callback=_limit_memory,
+    help="The most that the command may take, such as 500M or 2G.",
+)
+
+
+def _add_memory_option(command: click.Command) -> None:
+    if isinstance(command, click.Group):
+        for each in command.commands.values():
+            _add_memory_option(each)
+    elif _MEMORY not in command.params:
+        command.params.append(_MEMORY)
 
 
 @click.group(
@@ -57,6 +86,7 @@ def run(arguments: list[str] | None = None) -> int:
         with console.reporting():
             status = rk.main(arguments, prog_name="rk", standalone_mode=False)
             sys.stdout.flush()
+            memory.report_peak()
         return status if isinstance(status, int) else 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
@@ -76,6 +106,8 @@ def run(arguments: list[str] | None = None) -> int:
         return 141
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
+    finally:
+        memory.set_limit(None)
 
 
 def _fail(message: str, status: int = 1) -> int:
@@ -84,12 +116,17 @@ def _fail(message: str, status: int = 1) -> int:
 
 
 def main() -> None:
-    # Importing Numba makes a great many lasting objects. Searching them for garbage, again and again and then
-    # at exit, would take a third of a short command's time.
-    """Run the command that this process was given, and exit with its status."""
+    """Run the command that this process was given, under a supervisor, and exit with its status."""
+    # Imports make a great many lasting objects. Searching them for garbage, again and again and then at exit,
+    # would take a third of a short command's time.
     gc.set_threshold(1_000_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # Results are UTF-8, in a pipe as in a file.
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
-    status = run()
+    try:
+        status = supervisor.supervised(run)
+    except supervisor.Stopped as stop:
+        status = stop.status
+        with suppress(OSError):  # After SIGHUP the terminal is gone.
+            _fail(str(stop))
     gc.freeze()
     sys.exit(status)

@@ -9,6 +9,7 @@ import click
 from rationalkernels.cli import computing, console
 from rationalkernels.cli.fields import files_of
 from rationalkernels.cli.reading import reading_options
+from rationalkernels.support import memory
 
 
 @click.command("gram")
@@ -21,7 +22,6 @@ from rationalkernels.cli.reading import reading_options
     default=11,
     help="The paper's equation by which the openfst engine composes a counter.  [default: 11]",
 )
-@click.option("--memory", metavar="SIZE", help="The most that the process may take, such as 500M or 2G.")
 @click.option("--scheduler", metavar="ADDRESS", help="Compute on the workers of this Dask scheduler.")
 @reading_options
 @console.verbose_option
@@ -32,7 +32,6 @@ def command(
     output: str,
     normalize: bool,
     labels: str | None,
-    memory: str | None,
     scheduler: str | None,
     fields: dict[str, Any],
     reading: dict[str, Any],
@@ -44,12 +43,10 @@ def command(
     in .npy, .tsv or .libsvm. The matrix need not fit in memory, and if the command is stopped, the same
     command resumes. A --field that is given twice has X's file first, and then Y's.
     """
-    from rationalkernels.engines.out_of_core.tiles import bytes_of, report_peak_memory
     from rationalkernels.formats.writing.matrices import MATRIX_FORMATS
     from rationalkernels.kernels.writing import write_gram
 
     kind = computing.output_format(output, MATRIX_FORMATS, [x, y, *files_of(fields)], labels)
-    limit = None if memory is None else bytes_of(memory)
     kernel = computing.kernel_of(expression, normalize)
     with ExitStack() as stack:
         if scheduler is not None:
@@ -61,7 +58,12 @@ def command(
         is_on_screen = output == "-" and sys.stdout.isatty()  # A bar would write over the numbers.
         progress = None if is_on_screen else stack.enter_context(console.progress("matrix"))
         write_gram(
-            kernel, rows, columns, path=output, labels=classes, memory=limit, progress=progress, **options
+            kernel,
+            rows,
+            columns,
+            path=output,
+            labels=classes,
+            memory=memory.limit(),
+            progress=progress,
+            **options,
         )
-    if limit is not None:
-        report_peak_memory(limit)

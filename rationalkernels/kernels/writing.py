@@ -17,7 +17,7 @@ from rationalkernels import __version__
 from rationalkernels.automata.corpus import field_contents
 from rationalkernels.engines.gram import Block, Gram, Options, Problem, Workers, blocks, fill, threads
 from rationalkernels.engines.out_of_core.journal import Fingerprint, Unfinished, temporary
-from rationalkernels.engines.out_of_core.tiles import TilePlanner, Tiling, bytes_of, write_tiles
+from rationalkernels.engines.out_of_core.tiles import TilePlanner, Tiling, write_tiles
 from rationalkernels.formats.writing.matrices import (
     MATRIX_FORMATS,
     Classes,
@@ -31,7 +31,8 @@ from rationalkernels.kernels.base import Kernel, checked
 from rationalkernels.kernels.grammar import grammars_in
 from rationalkernels.kernels.state import identity
 from rationalkernels.support.errors import InputError, LimitError, RationalKernelsError, size_text, warn
-from rationalkernels.support.files import PathLike, is_stream
+from rationalkernels.support.files import PathLike, is_stream, scratch_file
+from rationalkernels.support.memory import bytes_of
 from rationalkernels.support.threads import Progress, in_threads
 
 if TYPE_CHECKING:
@@ -200,16 +201,13 @@ class _MatrixWriter:
             if not self.text:
                 file.publish()
                 return
-            try:
-                with ExitStack() as files, open(draft, "xb") as stream:
-                    self._convert(file.read, stream, tiling.jobs)
-                    stream.flush()
-                    file.settle(stream.fileno())
-                    if classes:
-                        write_beside(files, path, ".classes", classes)
-                    file.publish(draft)
-            finally:
-                draft.unlink(missing_ok=True)
+            with scratch_file(draft), ExitStack() as files, open(draft, "xb") as stream:
+                self._convert(file.read, stream, tiling.jobs)
+                stream.flush()
+                file.settle(stream.fileno())
+                if classes:
+                    write_beside(files, path, ".classes", classes)
+                file.publish(draft)
 
     def to_stream(self, path: PathLike) -> None:
         """A stream needs the first row first, but it is finished last. So keep the matrix until it is whole."""

@@ -1,10 +1,10 @@
 """Atomic output: a file appears whole or not at all, and an older one survives any failure.
 
 Write through `atomic_text`, `atomic_bytes` or `atomic_path`. `check_writable` tests a path beforehand.
+`scratch_file` and `scratch_folder` are deleted afterwards, however a command is stopped.
 """
 
 import os
-import secrets
 import shutil
 import sys
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, TextIO
 
 from rationalkernels.support.errors import InputError
+from rationalkernels.support.supervisor import delete_if_killed
 
 PathLike = str | os.PathLike[str]
 
@@ -34,6 +35,28 @@ def is_stream(path: PathLike) -> bool:
 
 
 @contextmanager
+def scratch_file(path: Path) -> Iterator[Path]:
+    """Yield `path`, and afterwards delete its file if there is one."""
+    delete_if_killed(path)
+    try:
+        yield path
+    finally:
+        path.unlink(missing_ok=True)
+        delete_if_killed(path, False)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Yield a new temporary folder, and afterwards delete it with all that it holds."""
+    import tempfile
+
+    with tempfile.TemporaryDirectory() as folder:
+        delete_if_killed(folder)
+        yield Path(folder)
+    delete_if_killed(folder, False)
+
+
+@contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, with the same ending, whose file replaces `path` if the block succeeds.
 
@@ -44,18 +67,16 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         return
     check_writable(path)
     target = Path(path).resolve()
-    scratch = target.with_name(f".{secrets.token_hex(4)}.{target.name[-200:]}")
-    try:
-        yield scratch
-        if target.exists():
-            shutil.copymode(target, scratch)
-        os.replace(scratch, target)
-    except OSError as error:
-        if error.filename not in (None, scratch, str(scratch)):
-            raise
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error
-    finally:
-        scratch.unlink(missing_ok=True)
+    with scratch_file(target.with_name(f".{os.urandom(4).hex()}.{target.name[-200:]}")) as scratch:
+        try:
+            yield scratch
+            if target.exists():
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target)
+        except OSError as error:
+            if error.filename not in (None, scratch, str(scratch)):
+                raise
+            raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error
 
 
 @contextmanager

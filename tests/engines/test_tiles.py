@@ -2,7 +2,6 @@ import errno
 import os
 import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,8 +12,9 @@ import rationalkernels as rk
 from rationalkernels.engines.gram import fill, threads
 from rationalkernels.engines.out_of_core import tiles
 from rationalkernels.engines.out_of_core.journal import Fingerprint, Unfinished, temporary
-from rationalkernels.engines.out_of_core.tiles import TilePlanner, Tiling, bytes_of, write_tiles
+from rationalkernels.engines.out_of_core.tiles import TilePlanner, Tiling, write_tiles
 from rationalkernels.support.errors import InputError, LimitError, RationalKernelsWarning
+from rationalkernels.support.memory import bytes_of
 from tests.engines.matrices import Known, gram_of, sentences
 
 FINGERPRINT = Fingerprint("1" * 16, "2" * 16, "3" * 16)
@@ -158,9 +158,8 @@ def test_bad_sizes(text):
 
 @pytest.mark.parametrize(("limit", "jobs"), [(1.2e9, 1), (2e9, 4), (2e10, 8)])
 def test_a_tile_and_the_threads_fit_the_limit(monkeypatch, limit, jobs):
-    held = SimpleNamespace(memory_info=lambda: SimpleNamespace(rss=7e8))
-    monkeypatch.setattr(tiles.psutil, "Process", lambda: held)
-    monkeypatch.setattr(tiles, "free_memory", lambda: 1e11)
+    monkeypatch.setattr(tiles, "resident_memory", lambda: 7e8)
+    monkeypatch.setattr(tiles, "free_on_machine", lambda: 1e11)
     gram = known((256, 32768))
     gram.layout = gram.layout._replace(items=40_000, columns=40_000)
     gram.block = lambda *_: None
@@ -169,6 +168,6 @@ def test_a_tile_and_the_threads_fit_the_limit(monkeypatch, limit, jobs):
     assert 7e8 + 8 * tiling.rows * 40_000 + jobs * 4 * 8 * 256 * 32768 < limit
     with pytest.raises(LimitError, match=r"40,000 × 40,000 matrix needs at least 1.09 GB.*Try --memory"):
         TilePlanner(1e9, gram.layout, copies=4).tiling(gram, jobs=8)
-    monkeypatch.setattr(tiles, "free_memory", lambda: 1e8)
+    monkeypatch.setattr(tiles, "free_on_machine", lambda: 1e8)
     with pytest.raises(LimitError, match="80 MB more is free"):
         TilePlanner(None, gram.layout, copies=4).tiling(gram, jobs=8)

@@ -26,6 +26,7 @@ import numpy as np
 from rationalkernels.formats.writing.matrices import npy_header
 from rationalkernels.support.errors import InputError, warn
 from rationalkernels.support.files import PathLike
+from rationalkernels.support.supervisor import delete_if_killed
 
 log = logging.getLogger("rationalkernels")
 
@@ -136,6 +137,7 @@ class Unfinished(MatrixFile):
         except BaseException:
             os.close(self.descriptor)
             raise
+        delete_if_killed(self.path, not self._earlier_run)
 
     @cached_property
     def _fingerprint(self) -> Fingerprint:
@@ -164,6 +166,7 @@ class Unfinished(MatrixFile):
             self._resume(*self._earlier_run)
             if not self._is_recorded:  # The old journal must be gone from the disk before any of its rows.
                 self._earlier_run = None
+                delete_if_killed(self.path)
                 self._write_head("")
                 os.fsync(self.descriptor)
         else:
@@ -205,6 +208,7 @@ class Unfinished(MatrixFile):
             self._due = np.inf
             self.todo = self.shape[0]
             raise
+        delete_if_killed(self.path, False)
         self._write_head(f"{digests} todo={self.todo}")
         self._is_recorded = True
         self._due = max(began + self._interval, time.monotonic() + 0.1)
@@ -231,6 +235,7 @@ class Unfinished(MatrixFile):
         """Delete OUT.partial, unless it has been renamed or deleted already."""
         if not self._is_gone:
             self.path.unlink(missing_ok=True)
+        delete_if_killed(self.path, False)
         self._is_gone = True
 
     def __enter__(self) -> "Unfinished":

@@ -1,31 +1,23 @@
 """Writes a matrix to a file, with only one tile of it in memory.
 
-`write_tiles` does the work, `TilePlanner` chooses the size of a tile, and `bytes_of` parses a memory limit.
-`report_peak_memory` says afterwards whether the limit held.
+`write_tiles` does the work, and `TilePlanner` chooses the size of a tile.
 
 A tile is a band of whole rows, and tiles go from the last row up. In a symmetric matrix, a tile's right part
 is then the mirror image of rows that are in the file already. So each value is computed once, each byte is
 written once, in long runs, and one number says how far the work has come.
 """
 
-import logging
 import math
-import re
-from contextlib import closing, suppress
-from numbers import Real
-from pathlib import Path
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 
 from rationalkernels.engines.gram import MAX_BLOCK, Gram, Layout, Problem, Workers, sweep, work_in
 from rationalkernels.engines.out_of_core.journal import MatrixFile
-from rationalkernels.support.errors import LimitError, RationalKernelsError, size_text, warn
-from rationalkernels.support.memory import free_memory
+from rationalkernels.support.errors import LimitError, size_text
+from rationalkernels.support.memory import free_on_machine, resident_memory
 from rationalkernels.support.threads import Progress, in_threads, thread_count
-
-log = logging.getLogger("rationalkernels")
 
 # A tile beyond all three of these is slower: fresh memory costs more than reading the mirror image back.
 _AMPLE_BYTES = 100_000_000
@@ -33,35 +25,6 @@ _AMPLE_ROWS = 1024
 _AMPLE_STRIPS_A_THREAD = 2
 _MARGIN = 40_000_000  # for code that is loaded later, the engines' own scratch, and what the allocator keeps
 _MIRRORED_ROWS = 128
-_SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
-
-
-def bytes_of(size: float | str) -> int:
-    """Return a size in bytes, or raise `RationalKernelsError`. `2G` and `2GB` are 2 × 10⁹, and `2GiB` is 2 × 2³⁰."""
-    number = size
-    if isinstance(size, str) and (match := _SIZE.fullmatch(size)):
-        digits, prefix, binary = match.groups()
-        base = 1024 if binary else 1000
-        exponent = "kmgt".index(prefix.lower()) + 1 if prefix else 0
-        number = float(digits) * base**exponent
-    if not isinstance(number, Real) or not 1 <= float(number) < np.inf:
-        raise RationalKernelsError(f"memory cannot be {size!r}. Give a size such as 500M or 2G.")
-    return int(float(number))
-
-
-def report_peak_memory(limit: int) -> None:
-    """Log the process's peak memory, and warn if it passed `limit` bytes. Only Linux reports the peak.
-
-    What reading and compiling take cannot be known beforehand, so it is checked afterwards.
-    """
-    with suppress(OSError, IndexError):
-        kilobytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-        peak = 1024 * int(kilobytes)
-        log.debug("memory: %s at the peak", size_text(peak))
-        if peak > limit:
-            warn(
-                f"the process took {size_text(peak)} at its peak, more than --memory. Raise it for these items."
-            )
 
 
 class Tiling(NamedTuple):
@@ -91,8 +54,8 @@ class TilePlanner:
 
     def _spare(self, least: int) -> int:
         """The bytes that may still be taken. Raises `LimitError` if they are fewer than `least`."""
-        held = psutil.Process().memory_info().rss + _MARGIN
-        free = int(0.8 * free_memory())
+        held = resident_memory() + _MARGIN
+        free = int(0.8 * free_on_machine())
         if self._limit is not None and self._limit - held < least:
             allowed = f"--memory allows {size_text(self._limit)}"
             cure = f"Try --memory {math.ceil(1.5 * (held + least) / 1e8) * 100}M, fewer items or --prune."
