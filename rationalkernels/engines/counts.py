@@ -203,7 +203,7 @@ class Counts(NamedTuple):
 
     def warn_of_lost_values(self, items: Corpus, degree: int = 1) -> None:
         """Warn of an item whose largest count, to this power, is too small for a float, and refuse one too large."""
-        if not self.logs and self.lie_within(SMALLEST ** (1 / degree)):
+        if not self.logs and (degree == 1 or self.lie_within(SMALLEST ** (1 / degree))):
             return
         largest = degree * self._largest_logs()
         for item in np.flatnonzero(largest > -math.log(SMALLEST)):

@@ -288,10 +288,11 @@ def _step(
         used = _write(items, scratch, used, rule, symbol, (item, state), onward)
     for a in range(items.state[state]["first_arc"], items.state[state + 1]["first_arc"]):
         arc = items.arc[a]
-        along = _times(items, item, arc["weight"], weight)
         if arc["symbol"] == 0:
+            along = _times(items, item, arc["weight"], weight)
             used = _wait(items, scratch, used, arc["target"], counter_state, along)
             continue
+        along = arc["weight"] * weight if items.as_logs is None else arc["weight"] + weight
         key = row + items.label[arc["symbol"]]
         for r in range(table.first[key], table.first[key + np.uint64(1)]):
             rule = table.rule[r]
