@@ -1,4 +1,7 @@
-"""A damaged or unwritable cache, and a Numba whose internals have changed, cost time and nothing else."""
+"""A damaged or unwritable cache, and a Numba whose internals have changed, cost time and nothing else.
+
+These tests are of Numba's own cache, which serves whatever `machine_code` does not.
+"""
 
 import errno
 import importlib.util
@@ -6,14 +9,15 @@ import logging
 import os
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pytest
+from llvmlite import ir
 from numba.core import caching, runtime
 
-from rationalkernels.support import generated, numba_cache, prefetch
+from rationalkernels.support import generated, machine_code, numba_cache, prefetch
+from rationalkernels.support.jit import jit
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -32,6 +36,7 @@ def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(folder))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(machine_code.Store, "accepts", lambda *_: False)
     numba_cache._say_once.cache_clear()
     return folder
 
@@ -152,18 +157,18 @@ def test_cache_files_that_take_other_arguments_are_left_to_numba(load, monkeypat
     assert is_loaded_from_cache(load())
 
 
-def test_prefetch_does_nothing_if_the_code_generator_has_changed(monkeypatch):
+def test_prefetch_does_nothing_if_the_code_generator_has_changed(cache, monkeypatch):
     def first(array):
         prefetch.prefetch(array, 1)
         return array[0]
 
     def hints(array):
-        function = numba.njit(first)
+        function = jit(first)
         assert function(array) == 1
         return "llvm.prefetch" in function.inspect_llvm(function.signatures[0])
 
     assert hints(np.ones(2, np.int8))
-    monkeypatch.setattr(prefetch, "types", SimpleNamespace(void=numba.types.void))
+    monkeypatch.setattr(ir.Module, "declare_intrinsic", lambda *_: None + 1)
     assert not hints(np.ones(2, np.uint16))
 
 
@@ -180,8 +185,11 @@ for options in cpu.CPUTargetOptions.__mro__:
     if "_nrt" in vars(options):
         del options._nrt, options.no_cfunc_wrapper
 
+from rationalkernels.support import machine_code
 from rationalkernels.support.jit import hot, inline
 from rationalkernels.support.prefetch import prefetch
+
+machine_code.Store.load = lambda *_: None
 
 @inline
 def twice(x):

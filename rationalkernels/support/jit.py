@@ -1,42 +1,38 @@
-"""Decorators that compile loops with Numba: `jit`, `jit_with`, `hot` and `inline`.
+"""Decorators that compile loops with Numba: `jit`, `jit_with`, `hot` and `inline`. `extension` adds to Numba itself.
 
-Compiled code is cached on disk (see `numba_cache`), and releases the interpreter's lock so that threads can
-share the work. Numba renews a cached function when its own file changes, but not when a callee's file does.
-So a compiled function may call only compiled functions of its own file.
+Importing Numba would take a third of a short command's time, so that waits until something must be compiled. Code
+that was compiled before is loaded by `machine_code`, and `compiler` has everything that needs Numba.
+
+Compiled code releases the interpreter's lock, so that threads can share the work. A cached function is renewed when
+its own file changes, but not when a callee's file does. So a compiled function may call only compiled functions of
+its own file.
 """
 
-from collections.abc import Callable
+import functools
+import inspect
+import os
+import threading
+from collections.abc import Callable, Hashable
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
-from numba.extending import register_jitable
-
-from rationalkernels.support.numba_cache import announce_compiling, cached_njit
+from rationalkernels.support import machine_code
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+IS_DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("0", "")
+"""Whether the loops run as plain Python."""
 
-def _if_supported(**options: Any) -> dict[str, Any]:
-    """Keep those of these options that this Numba knows. They are internal to it, and only save time."""
-    try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return {}
-    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
-
-
-_COMMON_OPTIONS = {"error_model": "numpy", **_if_supported(no_cfunc_wrapper=True)}
-_NO_REFERENCE_COUNTS = _if_supported(_nrt=False)
-INLINE_OPTIONS: Any = {**_COMMON_OPTIONS, **_NO_REFERENCE_COUNTS, **_if_supported(forceinline=True)}
-
-announce_compiling()
+_lock = threading.RLock()
+_extensions: list[Callable[[], object]] = []
+"""Those that Numba has not been given yet."""
 
 
 def jit_with(**options: Any) -> Callable[[F], F]:
     """Return a decorator like `jit` that passes further options to `numba.njit`."""
-    options = {"nogil": True, **_COMMON_OPTIONS, **options}
 
     def decorate(function: F) -> F:
-        return cast(F, cached_njit(function, options))
+        return function if IS_DISABLED else cast(F, Compiled(function, options))
 
     return decorate
 
@@ -51,7 +47,7 @@ def hot(function: F) -> F:
 
     Their atomic updates would cost more than the work itself whenever a tuple of arrays is passed on.
     """
-    return jit_with(**_NO_REFERENCE_COUNTS)(function)
+    return jit_with(_nrt=False)(function)
 
 
 def inline(function: F) -> F:
@@ -59,4 +55,78 @@ def inline(function: F) -> F:
 
     It gets no compiled entry point from Python, which halves the time to compile it.
     """
-    return cast(F, register_jitable(**INLINE_OPTIONS)(function))
+    extension(lambda: _compiler().register_inline(function))
+    return function
+
+
+def extension(register: Callable[[], object]) -> None:
+    """Call `register` before anything more is compiled. It may import Numba, and teach it functions and types."""
+    _extensions.append(register)
+
+
+def _compiler() -> ModuleType:
+    from rationalkernels.support import compiler
+
+    return compiler
+
+
+class Compiled:
+    """A function that runs as machine code, of which it has one version for each combination of argument types.
+
+    Other attributes than `py_func`, which is the plain function, are those of Numba's dispatcher.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.py_func = function
+        self._arity = function.__code__.co_argcount
+        self._options = options
+        self._store = machine_code.Store(function, options)
+        self._versions: dict[Hashable, Callable[..., Any]] = {}
+        self._dispatcher: Any = None
+        self._callee: Any = None
+        functools.update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if keywords or len(arguments) != self._arity:
+            bound = inspect.signature(self.py_func).bind(*arguments, **keywords)
+            bound.apply_defaults()
+            arguments = bound.args
+        types = machine_code.types_of(arguments)
+        version = self._versions.get(types) or self._version_for(types, arguments)
+        return version(*arguments)
+
+    def _version_for(self, types: Hashable, arguments: tuple) -> Callable[..., Any]:
+        with _lock:
+            if types not in self._versions:
+                self._versions[types] = self._store.load(types) or self._compile(types, arguments)
+            return self._versions[types]
+
+    def _compile(self, types: Hashable, arguments: tuple) -> Callable[..., Any]:
+        dispatcher: Callable[..., Any] = self._numba()
+        if self._store.accepts(types) and (code := _compiler().object_code(dispatcher, arguments)):
+            self._store.save(types, code)
+        return dispatcher
+
+    def _numba(self) -> Any:
+        with _lock:
+            compiler = _compiler()
+            while _extensions:
+                _extensions.pop(0)()
+            if self._dispatcher is None:
+                self._dispatcher = compiler.dispatcher(self.py_func, self._options, self._store.is_current())
+            return self._dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """By this name Numba asks what a global is, when it compiles a function that calls this one."""
+        if self._callee is None:
+            self._callee = _compiler().callee(self.py_func, self._options)
+        return _compiler().type_of(self._callee)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._numba(), name)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__

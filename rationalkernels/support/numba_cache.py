@@ -93,6 +93,10 @@ class _TolerantCache:
             rtsys.initialize(context)
         return self._plain._load_overload(signature, context)
 
+    def saved(self, signature: Any, context: Any) -> Any:
+        """Return what is saved for a signature, in the form in which Numba pickles it, or None."""
+        return self._plain._cache_file.load(self._plain._index_key(signature, context.codegen()))
+
     def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         """Save compiled code. Numba reads the index to add to it, so a damaged index is emptied first."""
         with suppress(Exception):

@@ -4,11 +4,8 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, overload
 
-from rationalkernels.support.jit import INLINE_OPTIONS
+from rationalkernels.support.jit import extension
 
 _FOR_READING = 0
 _ALL_CACHE_LEVELS = 3
@@ -22,8 +19,11 @@ def prefetch(array: np.ndarray, index: Any) -> None:
     """
 
 
-def _emit_prefetch(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
+def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Emit a call of `llvm.prefetch`, or nothing if Numba's code generator has changed."""
+    from llvmlite import ir
+    from numba import types
+
     with suppress(AttributeError, TypeError):
         array_type, index_type = signature.args
         array, index = arguments
@@ -35,13 +35,15 @@ def _emit_prefetch(context: Any, builder: ir.IRBuilder, signature: Any, argument
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], function_type)
         flags = [word(_FOR_READING), word(_ALL_CACHE_LEVELS), word(_DATA_CACHE)]
         builder.call(function, [builder.bitcast(address, pointer), *flags])
+    return context.get_dummy_value()
 
 
-@intrinsic
-def _hint(_typing_context: Any, array: Any, index: Any) -> Any:
-    return types.void(array, index), _emit_prefetch
+def _register() -> None:
+    from numba import types
+    from numba.extending import lower_builtin, type_callable
+
+    type_callable(prefetch)(lambda _: lambda array, index: types.void)
+    lower_builtin(prefetch, types.Array, types.Number)(_emit_prefetch)
 
 
-@overload(prefetch, jit_options=INLINE_OPTIONS)
-def _compiled(array, index):  # type: ignore[no-untyped-def]  # Numba wants the same signature twice.
-    return lambda array, index: _hint(array, index)
+extension(_register)
