@@ -51,7 +51,9 @@ def tf_idf(train: Labeled, test: Labeled) -> Evaluation:
     model = make_pipeline(make_union(words, characters), LinearSVC(C=1, random_state=0))
     seen, unseen = ([" ".join(item.best_path()) for item in items] for items, _ in (train, test))
     model.fit(seen, train[1])
-    return from_scores(model.decision_function(unseen), Classes(model.classes_), test[1])
+    result = from_scores(model.decision_function(unseen), Classes(model.classes_), test[1])
+    assert isinstance(result, Evaluation)
+    return result
 
 
 def results(train: Labeled, test: Labeled) -> Iterator[tuple[str, Evaluation]]:

@@ -178,7 +178,7 @@ class Corpus:
         """
         if not isinstance(n, int | np.integer) or n < 1:
             raise RationalKernelsError(f"n cannot be {n!r}. Give a number of strings, 1 or more.")
-        for item in np.flatnonzero(self.graphs.cyclic):
+        for item in np.flatnonzero(self.graphs.cyclic).tolist():
             raise InputError(f"{place(self, item)}: is cyclic, and n-best strings need acyclic items.")
         joint = " " if self.options.get("tokens", "words") == "words" else ""
         lists = []

@@ -44,7 +44,7 @@ def _class_weight(_context: click.Context, _option: click.Parameter, given: tupl
         raise click.BadParameter("give `balanced`, or LABEL=WEIGHT.") from None
 
 
-_DATA_OPTIONS = [
+_DATA_OPTIONS: list[Any] = [
     click.argument("inputs", metavar="X...", nargs=-1, required=True),
     click.option("--labels", metavar="FILE", help="`key<TAB>label` lines.  [default: the labels within X]"),
     models.by_file_option,
@@ -189,9 +189,9 @@ def model_options(command: Command) -> Command:
 def estimator(kernel: str | None, regression: bool, **flags: Any) -> "SupportVectorMachine":
     """The unfitted model of a KERNEL expression, or None for the default, and the values of `model_options`."""
     from rationalkernels.kernels.expression import parse
-    from rationalkernels.learn import RationalSVC, RationalSVR
+    from rationalkernels.learn.estimator import Model
 
-    model = RationalSVR() if regression else RationalSVC()
+    model = Model(regression)
     given = {
         name: value
         for name, value in flags.items()

@@ -1,18 +1,8 @@
-"""Learning from strings and lattices with scikit-learn. docs/learning.md is the manual."""
+"""Learning from strings and lattices. docs/learning.md is the manual.
 
-from rationalkernels.learn.evaluation import Evaluation, evaluate
-from rationalkernels.learn.explaining.explanation import Explanation
-from rationalkernels.learn.svc import RationalSVC
-from rationalkernels.learn.svr import RationalSVR
-from rationalkernels.learn.transformers import KernelTransformer, KernelVectorizer, LandmarkTransformer
+`__init__.pyi` lists the public names. Each loads on first use, so that the commands need not import scikit-learn.
+"""
 
-__all__ = [
-    "Evaluation",
-    "Explanation",
-    "KernelTransformer",
-    "KernelVectorizer",
-    "LandmarkTransformer",
-    "RationalSVC",
-    "RationalSVR",
-    "evaluate",
-]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
 
 
 def winners(scores: np.ndarray) -> np.ndarray:
@@ -49,6 +48,8 @@ class Calibration(NamedTuple):
         return _per_class(self.slope * scores + self.offset)
 
     def probabilities(self, scores: np.ndarray) -> np.ndarray:
+        from scipy import special
+
         return special.softmax(self.logits(scores), axis=1)
 
 
@@ -76,6 +77,8 @@ def calibrated(scores: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> 
     As in Platt (1999), the targets are smoothed by about one item, which keeps the slope finite where no held-out
     item is wrong.
     """
+    from scipy import optimize, special
+
     is_binary = scores.shape[1] == 1
     classes = max(scores.shape[1], 2)
     group_sizes = np.bincount(targets)[targets] if is_binary else np.full(len(targets), len(targets))

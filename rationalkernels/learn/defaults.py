@@ -9,7 +9,6 @@ import logging
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import arc_counts, are_chains
@@ -36,13 +35,19 @@ WORDS = (
     "0.5 * gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(power=0.2).normalized() "
     "+ 0.5 * ngram(n=5, min_n=3).within_words(spelling()).damped(power=0.2).normalized() ** 2"
 )
-DNA = "gapped_kmer(length=8, gaps=2, reverse_complement=True).damped(power=0.5)"
+DNA = (
+    "0.8 * gapped_kmer(length=8, gaps=2, reverse_complement=True).damped(power=0.5).normalized() "
+    f"+ 0.2 * {_LONG_NGRAMS}.normalized()"
+)
+"""The n-grams keep what only one strand shows."""
 PROTEINS = (
     'alignment(matrix="BLOSUM62", beta=0.267, semiring="tropical", psi="negate").significance(factor=0.041)'
 )
 """BLAST's λ and K for BLOSUM62 with gap costs of 11 and 1."""
 FIELD_OF_WORDS = "ngram(n=2, min_n=1).damped(power=0.3)"
 
+_OFFSET = 0.25
+"""Added to the items' kernel before the fields multiply it, so that a field counts where items share nothing."""
 _BASES = set("ACGTN")
 _IUPAC = set("ACGTRYKMBVDHSWN")
 _AMINO_ACIDS = set("ACDEFGHIKLMNPQRSTVWY")
@@ -134,11 +139,15 @@ def recipe_for(items: Corpus, needs: Needs, jobs: int | None) -> Recipe:
         recipe = Recipe(parse(WORDS), C=4.0)
     elif kind == "DNA":
         recipe = _for_dna(items, needs) or counter
+    elif kind == "proteins" and needs.repair in (None, "square"):
+        recipe = _for_proteins(items, needs, jobs) or counter
     else:
         recipe = counter
     kernel = recipe.kernel
-    if items.fields and recipe.may_normalize and kind != "words":
+    if items.fields and recipe.may_normalize and recipe is counter:
         kernel = kernel.normalized()
+    if items.fields and recipe.may_normalize:
+        kernel = kernel + _OFFSET
     for name, field in items.fields.items():
         kernel = kernel * (_field_kernel(field).on(name) + 1)
     return recipe._replace(kernel=kernel)
@@ -194,6 +203,8 @@ def _field_kernel(field: Corpus) -> Kernel:
     """A similarity from 0 to 1. For vectors it is a Gaussian, as wide as their typical distance."""
     if field.vectors is None:
         return _field_counter(field)
+    from scipy.spatial.distance import pdist
+
     units = _units(field.vectors)
     sample = field.vectors[similarity.sample_indices(len(field), 4 * _SAMPLE)]
     distances = pdist(sample if units is None else sample / units)

@@ -1,11 +1,12 @@
-"""`SupportVectorMachine`: what `RationalSVC` and `RationalSVR` share, which is all but their kind of target."""
+"""`SupportVectorMachine`: what `RationalSVC` and `RationalSVR` share, which is all but their kind of target.
 
-from typing import Any, Self
+It does not import scikit-learn, which would take longer than a small command's work. `Model` is the subclass that the
+commands use, and the two estimators add scikit-learn's base classes.
+"""
+
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.learn import inputs, storage, training
@@ -13,24 +14,38 @@ from rationalkernels.learn.explaining import explanation
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.memo import MemoMixin
 from rationalkernels.learn.scorers import BySupport
-from rationalkernels.learn.targets import Target
+from rationalkernels.learn.targets import Classes, LabelSets, Numbers, Target
 from rationalkernels.support.errors import InputError, RationalKernelsError, suggest
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.threads import Progress
 
+_OF_CLASSIFIERS = ("multilabel", "threshold", "loss", "class_weight", "probability")
 
-class SupportVectorMachine(MemoMixin, BaseEstimator):
+
+class SupportVectorMachine(MemoMixin):
     """An SVM on strings and lattices. A subclass stores the fields of `training.Settings` that apply to it."""
 
     tokens: str
     n_jobs: int | None
+
+    if TYPE_CHECKING:
+
+        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+        def set_params(self, **parameters: Any) -> Self: ...
 
     # The package's own interface, which the commands call.
 
     @property
     def target_kind(self) -> type[Target]:
         """What it learns."""
-        raise NotImplementedError
+        parameters = self.get_params(deep=False)
+        if parameters.get("threshold") is not None and not parameters["multilabel"]:
+            raise RationalKernelsError(
+                "a threshold decides among several labels. Give it with --multilabel only."
+            )
+        if "multilabel" not in parameters:
+            return Numbers
+        return LabelSets if parameters["multilabel"] else Classes
 
     @property
     def settings(self) -> training.Settings:
@@ -88,7 +103,10 @@ class SupportVectorMachine(MemoMixin, BaseEstimator):
     @property
     def fitted_(self) -> storage.Fitted:
         """Everything that training produced."""
-        check_is_fitted(self)
+        if not hasattr(self, "_fitted"):
+            from sklearn.exceptions import NotFittedError
+
+            raise NotFittedError(f"This {type(self).__name__} instance is not fitted yet. Call 'fit' first.")
         return self._fitted
 
     def as_items(self, X: Any) -> Corpus:
@@ -281,17 +299,32 @@ class SupportVectorMachine(MemoMixin, BaseEstimator):
                 ("regression", "RationalSVR") if fitted.is_regression else ("classifier", "RationalSVC")
             )
             raise InputError(f"{path}: holds a {what}. Read it with {other}.load.")
-        return cls.restored(parameters, fitted)
+        return cls().restore(parameters, fitted)
 
-    @classmethod
-    def restored(cls, parameters: dict[str, Any], fitted: storage.Fitted) -> Self:
-        """The estimator of what `storage.load` gave. For use inside the package."""
-        self = cls()
+    def restore(self, parameters: dict[str, Any], fitted: storage.Fitted) -> Self:
+        """Take on what `storage.load` gave. For use inside the package."""
         self.set_params(
             **{name: parameters[name] for name in parameters.keys() & self.get_params(deep=False)}
         )
         self.set_fitted(fitted)
         return self
 
-    def __sklearn_tags__(self) -> Tags:
-        return inputs.taking_items(super().__sklearn_tags__())
+
+class Model(SupportVectorMachine):
+    """A model with the parameters of `RationalSVR`, if `regression` is set, or else with those of `RationalSVC`."""
+
+    def __init__(self, regression: bool = False) -> None:
+        parameters = training.Settings()._asdict() | {"multilabel": False, "class_weight": None}
+        for name in _OF_CLASSIFIERS if regression else ("epsilon",):
+            del parameters[name]
+        self._names = list(parameters)
+        self.set_params(**parameters)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters by name, without those inside the kernel."""
+        return {name: getattr(self, name) for name in self._names}
+
+    def set_params(self, **parameters: Any) -> Self:
+        """Change parameters."""
+        vars(self).update(parameters)
+        return self

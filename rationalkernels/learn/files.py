@@ -17,12 +17,10 @@ from rationalkernels.formats.field_files import FieldSource, read_fields
 from rationalkernels.formats.reading import options_from, read_like
 from rationalkernels.formats.text.labels import labels_for, spelled_like
 from rationalkernels.learn import inputs, storage
-from rationalkernels.learn.estimator import SupportVectorMachine
+from rationalkernels.learn.estimator import Model, SupportVectorMachine
 from rationalkernels.learn.evaluation import Evaluation, RegressionEvaluation, from_scores
 from rationalkernels.learn.inputs import Examples, FieldKind
 from rationalkernels.learn.scorers import BySupport
-from rationalkernels.learn.svc import RationalSVC
-from rationalkernels.learn.svr import RationalSVR
 from rationalkernels.learn.targets import Classes, LabelSets, Target, doubt_about, label_array
 from rationalkernels.learn.training import Stage
 from rationalkernels.support.errors import InputError, first_few, warn
@@ -107,7 +105,7 @@ def remember_columns(model: SupportVectorMachine, fields: Fields) -> None:
 def load_model(path: str) -> SupportVectorMachine:
     """Read a model file of either kind."""
     parameters, fitted = storage.load(path)
-    return (RationalSVR if fitted.is_regression else RationalSVC).restored(parameters, fitted)
+    return Model(fitted.is_regression).restore(parameters, fitted)
 
 
 def read_items(

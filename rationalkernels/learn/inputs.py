@@ -11,10 +11,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from sklearn.utils import Tags
 
 from rationalkernels.automata.corpus import (
     Corpus,
@@ -32,6 +31,9 @@ from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.expression import parse
 from rationalkernels.learn.targets import Classes, Indicators, LabelSets, Target, Truth, label_array
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few
+
+if TYPE_CHECKING:
+    from sklearn.utils import Tags
 
 
 class FieldKind(NamedTuple):
@@ -95,7 +97,7 @@ def held_out_examples(items: Corpus, y: Any, training: Examples) -> Examples:
     return Examples(items, target, truth, np.ones(len(items)), weights)
 
 
-def taking_items(tags: Tags) -> Tags:
+def taking_items(tags: "Tags") -> "Tags":
     """Tell scikit-learn that an estimator takes strings rather than a numeric array."""
     tags.input_tags.two_d_array = False
     tags.input_tags.string = True

@@ -9,9 +9,8 @@ from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import linalg
 
-from rationalkernels.automata.corpus import Corpus, compacted
+from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import similarity
 from rationalkernels.support.errors import LimitError, RationalKernelsError, size_text
@@ -40,8 +39,9 @@ class Nystroem(NamedTuple):
     @classmethod
     def of(cls, kernel: Kernel, landmarks: Corpus, repair: str | None, jobs: int | None) -> Self:
         """Make the map. Negative eigenvalues are dropped, unless `repair` is "flip" or "square"."""
+        from scipy import linalg
+
         _require_memory(40 * len(landmarks) ** 2, f"the matrix of {len(landmarks):,} landmarks")
-        landmarks = compacted(landmarks)
         if repair == "square":
             return cls(kernel, landmarks, np.eye(len(landmarks)))
         matrix = similarity.values(kernel, landmarks, None, jobs)
@@ -57,10 +57,10 @@ class Nystroem(NamedTuple):
         self, items: Corpus, jobs: int | None, progress: Progress | None = None, precision: type = np.float64
     ) -> np.ndarray:
         """Map the items, in batches, so that only the result grows with their number."""
-        projection = self.projection.astype(precision, copy=False)
+        projection: np.ndarray = self.projection.astype(precision, copy=False)
         size = len(items) * projection[0].nbytes
         _require_memory(size, f"the features of {len(items):,} items on {len(self.landmarks):,} landmarks")
-        result = np.empty((len(items), projection.shape[1]), precision)
+        result: np.ndarray = np.empty((len(items), projection.shape[1]), precision)
         step = int(np.clip(_VALUES_AT_ONCE / len(self.landmarks), 1, _MOST_ITEMS_AT_ONCE))
         for start in range(0, len(items), step):
             values = similarity.values(self.kernel, items[start : start + step], self.landmarks, jobs)

@@ -6,7 +6,6 @@
 import logging
 
 import numpy as np
-from scipy import linalg
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.gram import Options, fill
@@ -94,7 +93,7 @@ def warn_if_indefinite(kernel: Kernel, matrix: np.ndarray) -> None:
         return
     sample = sample_indices(len(matrix), _SPECTRUM_SAMPLE)
     block = matrix[np.ix_(sample, sample)]
-    spectrum = linalg.eigvalsh(block) if np.isfinite(block).all() else np.zeros(1)
+    spectrum = np.linalg.eigvalsh(block) if np.isfinite(block).all() else np.zeros(1)
     if spectrum[0] < -1e-9 * abs(spectrum[-1]):
         finding = f"on {len(sample):,} items its eigenvalues run from {spectrum[0]:.3g} to {spectrum[-1]:.3g}"
         finding = f"is not positive definite: {finding}"
@@ -121,6 +120,8 @@ def repaired(matrix: np.ndarray, repair: str) -> tuple[np.ndarray, np.ndarray]:
         )
     if repair == "square":
         return matrix @ matrix.T, matrix
+    from scipy import linalg
+
     spectrum, vectors = linalg.eigh(matrix, driver="evd")
     is_negative = spectrum < -1e-12 * np.abs(spectrum).max()
     spectrum = spectrum[is_negative]

@@ -11,9 +11,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn import config_context
-from sklearn.svm import SVC, SVR, LinearSVC, LinearSVR
-from sklearn.utils.parallel import Parallel, delayed
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
@@ -73,6 +70,9 @@ def _is_constant(wanted: np.ndarray) -> bool:
 def _by_libsvm(
     matrix: np.ndarray, wanted: np.ndarray, costs: np.ndarray, loss: Loss
 ) -> tuple[np.ndarray, float]:
+    from sklearn import config_context
+    from sklearn.svm import SVC, SVR
+
     column = np.zeros(len(matrix))
     if _is_constant(wanted):
         return column, wanted[0]
@@ -201,6 +201,8 @@ def merged(counts: sparse.csr_matrix) -> sparse.csr_matrix:
 def _by_liblinear(
     counts: sparse.csr_matrix, wanted: np.ndarray, costs: np.ndarray, loss: Loss, length: float
 ) -> tuple[sparse.csc_matrix, float]:
+    from sklearn.svm import LinearSVC, LinearSVR
+
     if _is_constant(wanted):
         return sparse.csc_matrix((counts.shape[1], 1), dtype=np.float32), wanted[0]
     shared = {
@@ -236,6 +238,8 @@ class OnFeatures(Solver):
         self.counts.sort_indices()
 
     def solve(self, wanted: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
+        from sklearn.utils.parallel import Parallel, delayed
+
         items, problems = wanted.shape
         # The bias is the weight of a constant feature, which must be about as long as an item.
         length = float(np.sqrt(self.counts.data @ self.counts.data / items)) or 1.0

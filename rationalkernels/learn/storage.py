@@ -3,6 +3,7 @@
 The header has the kernel with its compiled transducers, the classes, the symbols, the reading options and the
 `layout` of the arrays: `support` for lattices with dual coefficients, or `weights` for sparse feature weights.
 Version 2 adds the entries of `_SINCE_VERSION_2`, and the support items' fields, whose arrays are named `fieldN_...`.
+Beside many support items with few features it also keeps the features' weights, as `linear_...`.
 Compiled loops trust their indices, so `load` checks every one.
 """
 
@@ -33,6 +34,8 @@ from rationalkernels.support.files import PathLike
 
 KIND = "classifier"
 Arrays = dict[str, np.ndarray]
+_LEAST_ARCS_FOR_WEIGHTS = 20_000
+_MOST_WEIGHTS_PER_ARC = 8
 _SINCE_VERSION_2: dict[str, Any] = {
     "target": Classes.kind,
     "threshold": 0,
@@ -40,6 +43,7 @@ _SINCE_VERSION_2: dict[str, Any] = {
     "solver": "",
     "loss": "hinge",
     "has_default_kernel": False,
+    "linear": None,
 }
 """Entries of the header, with what they are in a file of version 1."""
 
@@ -82,7 +86,9 @@ def save(path: PathLike, parameters: Mapping[str, Any], fitted: Fitted) -> None:
     """Write a model, given its estimator's parameters and what it has learned."""
     scorer = fitted.scorer
     kernel = to_state(scorer.kernel)
-    layout, arrays = _support_state(scorer) if isinstance(scorer, BySupport) else _weights_state(scorer)
+    layout, arrays = (
+        _support_state(scorer) if isinstance(scorer, BySupport) else _weights_state(scorer.linear)
+    )
     apart = ("kernel", "class_weight", "n_jobs")
     settings = {name: _setting(value) for name, value in parameters.items() if name not in apart}
     class_weight = parameters.get("class_weight")
@@ -145,6 +151,8 @@ def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], 
     if content["layout"] == "support":
         support = _support(content, arrays, symbols, fields)
         scorer = BySupport(kernel, support, _sparse(arrays, len(support), len(bias)).toarray(), bias)
+        if content["linear"]:
+            scorer.linear = _linear(content["linear"], _named(arrays, "linear_"), len(bias))
     else:
         _require(content["layout"] == "weights", "layout")
         scorer = ByWeights(kernel, _linear(content, arrays, len(bias)), bias)
@@ -251,6 +259,10 @@ def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
     arrays = _graphs_state(scorer.support.graphs) | _sparse_state(
         sparse.csr_matrix(scorer.coefficients), np.float64
     )
+    header = None
+    if (linear := _weights_worth_keeping(scorer)) is not None:
+        header, own = _weights_state(linear)
+        arrays |= {f"linear_{part}": array for part, array in own.items()}
     tables = {}
     for number, (name, field) in enumerate(sorted(scorer.support.fields.items())):
         if field.vectors is None:
@@ -261,7 +273,23 @@ def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
             single = field.vectors.astype(np.float32)  # As most encoders give them.
             own = {"vectors": single if np.array_equal(single, field.vectors) else field.vectors}
         arrays |= {f"field{number}_{part}": array for part, array in own.items()}
-    return {"layout": "support", "keys": scorer.support.keys, "field_symbols": tables}, arrays
+    return {
+        "layout": "support",
+        "keys": scorer.support.keys,
+        "field_symbols": tables,
+        "linear": header,
+    }, arrays
+
+
+def _weights_worth_keeping(scorer: BySupport) -> Linear | None:
+    """A single score's weights, if they take little more room than the support items that they spare counting."""
+    arcs = len(scorer.support.graphs.label)
+    if len(scorer.bias) > 1 or arcs < _LEAST_ARCS_FOR_WEIGHTS or (linear := scorer.linear) is None:
+        return None
+    used = np.diff(linear.basis.indptr) > 0
+    if used.sum() > _MOST_WEIGHTS_PER_ARC * arcs:
+        return None
+    return Linear(linear.names[used], linear.basis[used], sparse.csr_matrix(linear.coefficients))
 
 
 def _support(
@@ -324,9 +352,9 @@ def _graphs(arrays: Arrays, symbols: int) -> Graphs:
     return graphs
 
 
-def _weights_state(scorer: Scorer) -> tuple[dict[str, Any], Arrays]:
-    assert scorer.linear is not None
-    names, basis, coefficients = scorer.linear
+def _weights_state(linear: Linear | None) -> tuple[dict[str, Any], Arrays]:
+    assert linear is not None
+    names, basis, coefficients = linear
     symbols, tries = names.to_state()
     is_part = basis.data != 1
     arrays = {

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import inputs, storage
 from rationalkernels.learn.estimator import SupportVectorMachine
-from rationalkernels.learn.targets import Classes, LabelSets, Target, doubt_about
+from rationalkernels.learn.targets import Classes, doubt_about
 from rationalkernels.support.errors import RationalKernelsError, warn
 
 
@@ -21,7 +21,7 @@ def _has_probabilities(model: "RationalSVC") -> bool:
     return True
 
 
-class RationalSVC(ClassifierMixin, SupportVectorMachine):
+class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
     """A support vector classifier of strings and lattices, which trains each class against the rest.
 
     Parameters
@@ -119,14 +119,6 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine):
         self.landmarks = landmarks
         self.tokens = tokens
         self.n_jobs = n_jobs
-
-    @property
-    def target_kind(self) -> type[Target]:
-        if self.threshold is not None and not self.multilabel:
-            raise RationalKernelsError(
-                "a threshold decides among several labels. Give it with --multilabel only."
-            )
-        return LabelSets if self.multilabel else Classes
 
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None, dev: Any = None
@@ -309,6 +301,6 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine):
         return float(np.average(is_right, weights=inputs.sample_weights(sample_weight, len(items))))
 
     def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
+        tags = inputs.taking_items(super().__sklearn_tags__())
         tags.classifier_tags.multi_label = self.multilabel is True
         return tags

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-from sklearn.base import RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
+from sklearn.utils import Tags
 
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import inputs
 from rationalkernels.learn.estimator import SupportVectorMachine
-from rationalkernels.learn.targets import Numbers, Target
+from rationalkernels.learn.targets import Numbers
 
 
-class RationalSVR(RegressorMixin, SupportVectorMachine):
+class RationalSVR(RegressorMixin, SupportVectorMachine, BaseEstimator):
     """Support vector regression, which learns a number for each string or lattice.
 
     Parameters
@@ -64,10 +65,6 @@ class RationalSVR(RegressorMixin, SupportVectorMachine):
         self.landmarks = landmarks
         self.tokens = tokens
         self.n_jobs = n_jobs
-
-    @property
-    def target_kind(self) -> type[Target]:
-        return Numbers
 
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None, dev: Any = None
@@ -130,3 +127,6 @@ class RationalSVR(RegressorMixin, SupportVectorMachine):
         return float(
             r2_score(inputs.labels_of(y, items, Numbers), self.scores(items)[:, 0], sample_weight=weights)
         )
+
+    def __sklearn_tags__(self) -> Tags:
+        return inputs.taking_items(super().__sklearn_tags__())

@@ -13,7 +13,6 @@ from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
 from rationalkernels.learn import decisions
 from rationalkernels.support.errors import InputError, first_few
@@ -208,7 +207,7 @@ class LabelSets(Classes):
         return decisions.calibrated(scores.reshape(-1, 1), is_given, np.repeat(weights, self.problems))
 
     def probabilities(self, scores: np.ndarray, calibration: decisions.Calibration) -> np.ndarray:
-        return special.expit(calibration.slope * scores + calibration.offset)
+        return calibration.probabilities(scores.reshape(-1, 1))[:, 1].reshape(scores.shape)
 
     def is_right(self, scores: np.ndarray, truth: Truth) -> np.ndarray:
         return ((scores > 0) == (truth.wanted > 0)).all(axis=1) & (truth.unseen == 0)

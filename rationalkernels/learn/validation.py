@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
 
 from rationalkernels.learn import decisions
 from rationalkernels.learn.inputs import Examples
@@ -38,6 +37,8 @@ def candidates(C: Any, default: float = 1.0, unit: float = 1.0) -> list[float]:
 
 def folds_of(examples: Examples, count: Any) -> list[Fold]:
     """Split the items into `count` folds, the same on every run. Classes are spread evenly, and groups stay whole."""
+    from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
+
     if not isinstance(count, Integral) or int(count) < 2:
         raise RationalKernelsError(f"cv cannot be {count!r}. Give a number of folds, 2 or more.")
     wanted = examples.truth.wanted

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 import rationalkernels as rk
+from rationalkernels.learn import scorers, storage
 from rationalkernels.support import container
 from tests.learn.samples import INTENTS, TEXTS
 
 MODELS = Path(__file__).parent / "models"
 LAYOUTS = ("support", "weights")
+FIELDS = 'ngram(n=1) + ngram(n=1).on("asked") + linear().on("place")'
 
 
 @pytest.mark.parametrize(
@@ -19,6 +21,7 @@ LAYOUTS = ("support", "weights")
         {"kernel": "ngram(n=1) + gappy(n=2).damped()", "solver": "liblinear", "C": [1, 2], "cv": 2},
         {"kernel": "ngram(n=1) ** 2", "class_weight": {"pin": 2}, "probability": True, "normalize": False},
         {"kernel": "edit_distance()", "repair": "clip"},
+        {"multilabel": True, "landmarks": 20, "C": "search", "cv": 2},
     ],
     ids=str,
 )
@@ -67,3 +70,34 @@ def test_a_missing_or_misshapen_part_is_reported_as_damage(tmp_path, layout):
         container.save(tmp_path / "model", "classifier", *parts)
         with pytest.raises(rk.RationalKernelsError, match="model: the model is damaged"):
             rk.RationalSVC.load(tmp_path / "model")
+
+
+def test_a_file_of_version_2_still_loads():
+    """It has FIELDS, unnormalized, and C=10, on the items (a, p, [1, 0]) with the label x and (b, q, [0, 1]) with y.
+
+    Their matrix is 3 I, so the hinge gives them the coefficients ±1/3. The threshold was set to −0.25.
+    """
+    model = rk.RationalSVC.load(MODELS / "fields-2.model")
+    items = rk.corpus(["a", "c"], fields={"asked": ["q", "q"], "place": [[2, 0], [0, 0]]})
+    assert model.decision_function(items) == pytest.approx(np.array([[2, -2], [-1, 1]]) / 3 + 0.25)
+    assert model.predict(items).tolist() == [["x"], ["y"]]
+    assert (model.kernel, model.multilabel, model.threshold_) == (rk.parse(FIELDS), True, -0.25)
+
+
+@pytest.mark.parametrize("solver", ["auto", "liblinear"])
+def test_a_regression_keeps_its_fields(calls, tmp_path, solver):
+    place = np.random.default_rng(0).normal(size=(12, 3))
+    items = rk.corpus(TEXTS, fields={"heard": calls.train[:12].lattices, "place": place})
+    model = rk.RationalSVR(solver=solver).fit(items, place[:, 0])
+    model.save(tmp_path / "model")
+    assert np.array_equal(rk.RationalSVR.load(tmp_path / "model").predict(items), model.predict(items))
+
+
+def test_a_single_score_keeps_its_weights_and_counts_no_support_item_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "_LEAST_ARCS_FOR_WEIGHTS", 0)
+    model = rk.RationalSVC("ngram(n=2, min_n=1)").fit(TEXTS[:8], INTENTS[:8])
+    model.save(tmp_path / "model")
+    monkeypatch.delattr(scorers, "worth_indexing")
+    loaded = rk.RationalSVC.load(tmp_path / "model")
+    assert np.array_equal(loaded.decision_function(TEXTS), model.decision_function(TEXTS))
+    assert loaded.strongest_features("card") == model.strongest_features("card")

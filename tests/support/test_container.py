@@ -1,3 +1,6 @@
+import io
+import zipfile
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -45,3 +48,30 @@ def test_another_kind_and_a_newer_version_are_named(model, monkeypatch):
 def test_objects_are_never_pickled(tmp_path):
     with pytest.raises(ValueError, match="allow_pickle"):
         container.save(tmp_path / "model", "labeler", {}, {"code": np.array([print])})
+
+
+@pytest.mark.parametrize("name", ["spare.npy", "header.json"])
+def test_a_file_that_would_unpack_to_far_more_is_refused_unread(model, monkeypatch, name):
+    with zipfile.ZipFile(model) as archive:
+        members = {each: archive.read(each) for each in archive.namelist()}
+    with zipfile.ZipFile(model, "w", zipfile.ZIP_DEFLATED) as archive:
+        for each, contents in (members | {name: b" " * 40_000_000}).items():
+            archive.writestr(each, contents)
+    monkeypatch.delattr(zipfile.ZipFile, "open")
+    with pytest.raises(rk.RationalKernelsError, match=f"would unpack to 40 MB, of which .* '{name}'"):
+        load(model)
+
+
+def test_an_array_that_claims_more_than_its_member_holds_is_damage(model):
+    claim = io.BytesIO()
+    np.lib.format.write_array_header_1_0(claim, {"descr": "<f8", "fortran_order": False, "shape": (10**9,)})
+    with zipfile.ZipFile(model, "a") as archive:
+        archive.writestr("spare.npy", claim.getvalue())
+    with pytest.raises(rk.RationalKernelsError, match=r"spare\.npy is shorter than its header says"):
+        load(model)
+
+
+def test_a_model_that_compresses_extremely_well_still_loads(tmp_path, monkeypatch):
+    monkeypatch.setattr(container, "_ALWAYS_UNPACKED", 1000)
+    container.save(tmp_path / "model", "labeler", {"name": ""}, ARRAYS | {"labels": np.zeros(10**5, int)})
+    assert len(load(tmp_path / "model")[2]) == 10**5

@@ -1,0 +1,89 @@
+"""Understanding callers on dstc2/: one `rk train` with the context and a development set, and no other choice.
+
+    python scripts/experiment_dstc2.py DATA            test F1 from confusion networks and from their best paths
+    python scripts/experiment_dstc2.py DATA --time     the time of that `rk train`, beside that on calls/
+    python scripts/experiment_dstc2.py DATA --choose   the default's rivals, on the development set alone
+
+The speech, the recognizer's output and the labels are those of the second Dialog State Tracking Challenge (Henderson,
+Thomson and Williams 2014).
+"""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+from timing import machine, run_rk
+
+from rationalkernels.learn import defaults
+
+CONTEXT = f'({defaults.FIELD_OF_WORDS}.normalized().on("context") + 1)'
+CANDIDATES = (
+    f"({defaults.WORDS} + 0.25) * {CONTEXT}",
+    f"({defaults.WORDS}) * {CONTEXT}",
+    f"{defaults.COUNTERS['words']}.normalized() * {CONTEXT}",
+    defaults.WORDS,
+)
+
+
+def labeled(folder: Path, part: str) -> list[str]:
+    stem = folder / part
+    return [f"{stem}.mesh.gz", "--labels", f"{stem}.labels", "--field", f"context={stem}.context"]
+
+
+def train(folder: Path, model: Path, *options: str) -> tuple[float, int]:
+    stem = folder / "dev"
+    dev = [
+        "--dev",
+        f"{stem}.mesh.gz",
+        "--dev-labels",
+        f"{stem}.labels",
+        "--dev-field",
+        f"context={stem}.context",
+    ]
+    return run_rk("train", *labeled(folder, "train"), "--multilabel", *dev, "-o", model, *options)
+
+
+def figures(folder: Path, part: str, model: Path) -> str:
+    output = model.with_suffix(".json")
+    run_rk("evaluate", model, *labeled(folder, part), "--json", "-o", output)
+    report = json.loads(output.read_text())
+    return f"{100 * report['micro_f1']:.2f} | {report['exact_match']:.2%}"
+
+
+def compare_times(data: Path, model: Path) -> None:
+    examples = Path(__file__).parent.parent / "examples" / "calls"
+    for folder in (examples, data / "calls"):  # The first warms the compile cache.
+        calls, _ = run_rk("train", folder / "train.far", "--labels", folder / "train.labels", "-o", model)
+    seconds, peak = train(data / "dstc2", model)
+    print(machine())
+    print(
+        f"dstc2: {seconds:.1f} s and {peak / 1e9:.1f} GB; calls: {calls:.1f} s; ratio {seconds / calls:.2f}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("data", type=Path, help="the folder that holds dstc2/")
+    parser.add_argument("--time", action="store_true")
+    parser.add_argument("--choose", nargs="*", metavar="KERNEL", help="compare these, or the usual ones")
+    arguments = parser.parse_args()
+    folder = arguments.data / "dstc2"
+    with tempfile.TemporaryDirectory() as scratch:
+        model = Path(scratch) / "model"
+        if arguments.time:
+            compare_times(arguments.data, model)
+            return
+        print("| | F1 | wholly right |\n| --- | --- | --- |")
+        if arguments.choose is not None:
+            for kernel in arguments.choose or CANDIDATES:
+                train(folder, model, "-k", kernel, "-C", "4")
+                print(f"| `{kernel}` | {figures(folder, 'dev', model)} |", flush=True)
+            return
+        for name, options in {"confusion networks": [], "best paths": ["--best-path"]}.items():
+            train(folder, model, *options)
+            print(f"| {name} | {figures(folder, 'test', model)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
