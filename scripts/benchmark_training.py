@@ -1,6 +1,7 @@
 """Times the whole `rk train` on calls/ against LinearSVC's fit alone, and prediction one lattice at a time.
 
 python scripts/benchmark_training.py DATA [-k KERNEL]
+python scripts/benchmark_training.py DATA --copies 20 --landmarks 3000   time and memory on a repeated set
 """
 
 import argparse
@@ -11,7 +12,9 @@ from sklearn.svm import LinearSVC
 from timing import fastest, machine, run_rk
 
 import rationalkernels as rk
+from rationalkernels.automata.corpus import concatenate
 from rationalkernels.formats.text.labels import labels_for
+from rationalkernels.learn import defaults
 
 SINGLES = 500
 EXAMPLES = Path(__file__).parent.parent / "examples" / "calls"
@@ -27,18 +30,37 @@ def ready(path: Path, example: rk.Corpus) -> rk.RationalSVC:
     return model
 
 
+def write_copies(calls: Path, copies: int, folder: Path) -> int:
+    """Write the training set that many times over, and return the number of items."""
+    items = rk.read(calls / "train.far")
+    keys = [f"{copy:03}-{key}" for copy in range(copies) for key in items.keys]
+    labels = labels_for(items, calls / "train.labels") * copies
+    rk.write(rk.corpus(concatenate([items] * copies), keys=keys), folder / "train.far")
+    (folder / "train.labels").write_text("".join(map("{}\t{}\n".format, keys, labels)))
+    return len(keys)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder that holds calls/")
     parser.add_argument("-k", "--kernel")
+    parser.add_argument("--landmarks", metavar="N")
+    parser.add_argument("--copies", type=int, help="repeat the training set, and measure `rk train` alone")
     arguments = parser.parse_args()
-    calls, options = arguments.data / "calls", ["-k", arguments.kernel] if arguments.kernel else []
+    calls = arguments.data / "calls"
+    options = ["-k", arguments.kernel] if arguments.kernel else []
+    options += ["--landmarks", arguments.landmarks] if arguments.landmarks else []
     test = rk.read(calls / "test.far")
     print(machine())
 
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "model"
         train(EXAMPLES, path, options)  # warms the compile cache
+        if arguments.copies:
+            count = write_copies(calls, arguments.copies, Path(scratch))
+            ours, peak = train(Path(scratch), path, options)
+            print(f"rk train on {count:,} lattices: {ours:.0f} s, {peak / 1e9:.2f} GB")
+            return
         ours, peak = train(calls, path, options)
         print(f"rk train: {ours:.1f} s, {peak / 1e9:.2f} GB, a model of {path.stat().st_size / 1e6:.1f} MB")
         loading, model = fastest(lambda: ready(path, test[:1]), 1)
@@ -52,11 +74,12 @@ def main() -> None:
     )
 
     items = rk.read(calls / "train.far")
-    features, labels = model.kernel_.features(items).matrix, labels_for(items, calls / "train.labels")
+    kernel = model.kernel_ if model.kernel_.has_features else defaults.counter_for(items).normalized()
+    features = kernel.features(items).matrix
+    labels = labels_for(items, calls / "train.labels")
     peer = fastest(lambda: LinearSVC(C=4, tol=0.01).fit(features, labels), 1)[0]
-    print(
-        f"LinearSVC on {features.shape[1]:,} features: {peer:.1f} s; rk train takes {ours / peer:.2f} of that"
-    )
+    print(f"LinearSVC on the {features.shape[1]:,} features of {kernel!r}: {peer:.1f} s")
+    print(f"rk train takes {ours / peer:.2f} of that")
 
 
 if __name__ == "__main__":

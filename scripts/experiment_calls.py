@@ -24,14 +24,17 @@ from rationalkernels.learn.targets import Classes
 Labeled = tuple[rk.Corpus, list[str]]
 
 PAPER = {"1- to 3-grams": "ngram(n=3, min_n=1)", "trigrams": "ngram(n=3)"}
+GAPPY = "gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped({}).normalized()"
+LETTERS = "ngram(n=5, min_n=3).within_words(spelling()).damped({}).normalized()"
 CANDIDATES = (
-    "gappy(n=2, min_n=1, decay=0.1, max_gap=5).damped(0.3)",
-    "gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(0.3)",
-    "gappy(n=2, min_n=1, decay=0.2, max_gap=2).damped(0.3)",
-    "ngram(n=2, min_n=1).damped(0.3)",
-    "ngram(n=3, min_n=1).damped(0.3)",
     "ngram(n=3, min_n=1)",
+    "ngram(n=3, min_n=1).damped(0.3)",
+    GAPPY.format(0.3),
+    f"{GAPPY.format(0.3)} + {LETTERS.format(0.3)}",
+    f"{GAPPY.format(0.3)} + {LETTERS.format(0.3)} ** 2",
+    f"{GAPPY.format(0.2)} + {LETTERS.format(0.2)} ** 2",
 )
+LANDMARKS = 3000
 
 
 def labeled(folder: Path, part: str) -> Labeled:
@@ -62,12 +65,16 @@ def results(train: Labeled, test: Labeled) -> Iterator[tuple[str, Evaluation]]:
     for name, kernel in {**PAPER, "default kernel": None}.items():
         for kind, (seen, unseen) in inputs.items():
             yield f"{kind}, {name}", evaluate(rk.RationalSVC(kernel).fit(*seen), *unseen)
+    yield (
+        f"lattices, {LANDMARKS:,} landmarks",
+        evaluate(rk.RationalSVC(landmarks=LANDMARKS).fit(*train), *test),
+    )
 
 
 def choose(train: Labeled, kernels: list[str], costs: list[float]) -> None:
     print("| kernel | C | error | at 30% rejection |\n| --- | --- | --- | --- |")
     for kernel in kernels:
-        table = rk.RationalSVC(kernel, C=costs, cv=3).fit(*train).cv_results_
+        table = rk.RationalSVC(kernel, C=costs, cv=3, loss="squared_hinge").fit(*train).cv_results_
         assert table is not None
         for C, error, at_30 in zip(*table.values(), strict=True):
             print(f"| `{kernel}` | {C:g} | {error:.1%} | {at_30:.1%} |", flush=True)
@@ -78,7 +85,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds calls/")
     parser.add_argument("--plot", help="where to draw error against rejection")
     parser.add_argument("--choose", nargs="*", metavar="KERNEL", help="compare these, or the usual ones")
-    parser.add_argument("-C", nargs="+", type=float, default=[2.0], help="for --choose")
+    parser.add_argument("-C", nargs="+", type=float, default=[4.0], help="for --choose")
     arguments = parser.parse_args()
     train = labeled(arguments.data / "calls", "train")
     if arguments.choose is not None:
@@ -93,9 +100,8 @@ def main() -> None:
         gain = 1 - found[f"lattices, {name}"].error_at(0.3) / found[f"best paths, {name}"].error_at(0.3)
         print(f"{name}: lattices lower the error at 30% rejection by {gain:.1%}")
     if arguments.plot:
-        plot_rejection(
-            [(name, result) for name, result in found.items() if "trigrams" not in name], arguments.plot
-        )
+        shown = [name for name in found if "trigrams" not in name and "landmarks" not in name]
+        plot_rejection([(name, found[name]) for name in shown], arguments.plot)
 
 
 if __name__ == "__main__":
