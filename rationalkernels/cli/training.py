@@ -54,8 +54,8 @@ _DATA_OPTIONS: list[Any] = [
     field_flags.field_options,
     click.option(
         "--groups",
-        metavar="FILE",
-        help="`key<TAB>group` lines. Folds keep each group, such as a speaker, whole.",
+        metavar="FILE|COLUMN",
+        help="`key<TAB>group` lines, or a column of X. Folds keep each group, such as a speaker, whole.",
     ),
     click.option(
         "--dev",

@@ -64,6 +64,7 @@ class SupportVectorMachine(MemoMixin):
         items = inputs.training_items(X, self.tokens)
         class_weight = getattr(self, "class_weight", None)
         examples = inputs.examples(items, y, self.target_kind, sample_weight, class_weight, groups)
+        inputs.warn_if_labels_are_a_column(X, y)
         if dev is None:
             return examples, None
         if isinstance(dev, Corpus):

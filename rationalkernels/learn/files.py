@@ -49,7 +49,7 @@ class TrainingFiles(NamedTuple):
     train: Labeled
     dev: Labeled | None = None
     groups: str | None = None
-    """A file that gives each key a group, in the form of a label file."""
+    """A file that gives each key a group, in the form of a label file; or a column of the items' table."""
     are_classes: bool = False
     """Whether the user vouches that the labels are classes, however they look."""
 
@@ -75,7 +75,11 @@ def read_training(
         if doubt.is_grave:
             raise InputError(f"{message} If they are classes, give --classes.")
         warn(message)
-    groups = None if files.groups is None else _groups(items, files.groups, encoding)
+    groups = None if files.groups is None else _groups(items, files.groups, files.train, reading)
+    if groups == labels:
+        warn(
+            f"--groups {files.groups} gives each item's label as its group, so no fold sees the class that it tests."
+        )
     dev = None
     if files.dev is not None:
         kinds = _with_columns(inputs.field_kinds(items), files.train.fields or {})
@@ -237,9 +241,18 @@ def _spelled_like(labels: list[Any], kind: type[Target], target: Target) -> list
     return [sorted({spelling[label] for label in each}) for each in labels]
 
 
-def _groups(items: Corpus, path: str, encoding: str | None) -> list[str]:
-
+def _groups(items: Corpus, name: str, files: Labeled, reading: Reading) -> list[str]:
+    """Each item's group, from the file of this name, or else from that column of the items' own table."""
+    if os.path.exists(name) or name == "-":
+        try:
+            return labels_for(replace(items, options={}), name, encoding=reading.get("encoding"))
+        except InputError as error:
+            raise InputError(f"--groups is read like a label file: {error}") from None
+    paths = [path for _, path in _classes_of_files(files.paths)] if files.by_file else files.paths
     try:
-        return labels_for(replace(items, options={}), path, encoding=encoding)
-    except InputError as error:
-        raise InputError(f"--groups is read like a label file: {error}") from None
+        column = read_fields(items, paths, {name: FieldSource(columns=(name,), reading={})}, reading).fields[
+            name
+        ]
+    except InputError:
+        raise InputError(f"--groups {name}: is neither a file nor a column of {items.source}.") from None
+    return [" ".join(each.best_path()) for each in column]

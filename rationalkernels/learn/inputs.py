@@ -30,7 +30,7 @@ from rationalkernels.formats.items import corpus, corpus_like
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.expression import parse
 from rationalkernels.learn.targets import Classes, Indicators, LabelSets, Target, Truth, label_array
-from rationalkernels.support.errors import InputError, RationalKernelsError, first_few
+from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, warn
 
 if TYPE_CHECKING:
     from sklearn.utils import Tags
@@ -86,9 +86,13 @@ def examples(
 def held_out_examples(items: Corpus, y: Any, training: Examples) -> Examples:
     """Check a development set. An item weighs what the training items of its class do, on average."""
     if not len(items):
-        raise InputError("The development set has no items. Give at least one.")
+        raise InputError("it has no items. Give at least one.")
     target = training.target
     truth = target.truth(labels_of(y, items, type(target)))
+    if type(target) is Classes and truth.unseen.all():
+        raise InputError(
+            f"none of its labels is a class of the training data, such as {first_few(target.classes.tolist(), 2)}."
+        )
     weights = np.ones(len(items))
     factors = training.weights / training.sample_weights
     if (factors != 1).any():
@@ -126,6 +130,16 @@ def training_items(X: Any, tokens: str) -> Corpus:
             "Check --text-column; `rk info` shows what is read."
         )
     return items
+
+
+def warn_if_labels_are_a_column(X: Any, y: Any) -> None:
+    """Every column of a DataFrame is learned from, so one that holds the labels would give the answer away."""
+    if not is_table(X) or len(getattr(y, "shape", (0,))) != 1 or not isinstance(y, Iterable):
+        return
+    labels = list(map(str, y))
+    for column in X.columns:
+        if len(X.columns) > 1 and list(map(str, X[column])) == labels:
+            warn(f"the column {column!r} of X holds the labels, and would be learned from. Drop it from X.")
 
 
 def field_kinds(items: Corpus) -> dict[str, FieldKind]:

@@ -172,13 +172,15 @@ def _loss_for(examples: Examples, settings: Settings, unit: float, is_definite: 
 
 def prepared_solver(plan: Plan, memo: Memo | None = None, progress: Progress | None = None) -> Solver:
     """Compute the kernel in the form that the plan's solver needs. `memo` holds the values that a search shares."""
-    kernel, items = plan.kernel, plan.items
+    kernel = plan.kernel
+    items = plan.items
     solver: Solver
     if plan.landmarks is not None:
         chosen = items[similarity.sample_indices(len(items), plan.landmarks)]
         nystroem = landmarks.Nystroem.of(kernel, chosen, plan.repair, plan.jobs)
-        return OnLandmarks(nystroem, items, plan.loss, plan.jobs, progress)
-    if plan.solver == "liblinear":
+        solver = OnLandmarks(nystroem, items, plan.loss, plan.jobs, progress)
+        nothing_shared = not solver.features.size
+    elif plan.solver == "liblinear":
         solver = OnFeatures(kernel, items, plan.loss, plan.jobs)
         nothing_shared = not solver.counts.nnz
     else:
@@ -227,7 +229,9 @@ def train(
 
         C = plan.Cs[0]
         threshold = float(settings.threshold or 0)
-        table = calibration = solution = None
+        table = None
+        calibration = None
+        solution = None
         if held_out is not None:
             found = validation.assess(solver, examples, held_out, plan.Cs, settings.threshold, tick)
             C = found.C

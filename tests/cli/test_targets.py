@@ -109,6 +109,17 @@ def test_groups_shape_the_folds_and_a_development_set_replaces_them(run, tmp_pat
     assert cells(run(*train, "--dev", "dev.tsv"))[1][:2] == ["2", "25.00%"]
 
 
+def test_groups_from_a_column(run):
+    rows = [f"voice{k // 2} hello,{k // 2},{'ab'[k // 2 % 2]}\n" for k in range(8)]
+    Path("voices.csv").write_text("text,speaker,label\n" + "".join(rows))
+    train = ("train", "voices.csv", "-k", "ngram(n=1)", "-o", "model", "--groups")
+    assert (
+        cells(run(*train, "speaker"))[1][1] == "100.00%"
+    )  # A new voice gets the class that the others make larger.
+    assert "neither a file nor a column" in run(*train, "speakr").err
+    assert "each item's label as its group" in run(*train, "label").err
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

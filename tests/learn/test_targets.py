@@ -182,6 +182,12 @@ def test_regression_does_not_depend_on_the_labels_unit(unit):
     assert found / unit - 100 == pytest.approx(expected, abs=0.05)
 
 
+def test_a_column_that_holds_the_labels_gets_a_warning():
+    table = pd.DataFrame({"text": TEXTS, "intent": INTENTS})
+    with pytest.warns(rk.RationalKernelsWarning, match="'intent' of X holds the labels"):
+        rk.RationalSVC().fit(table, table.intent)
+
+
 def test_searches_over_a_table_tell_equal_texts_apart_by_their_fields():
     table = pd.DataFrame(
         {"asked": ["card", "pin"] * 12, "text": ["yes", "yes", "no", "no"] * 6, "age": range(24)}
@@ -229,6 +235,7 @@ def test_doubtful_classes_get_a_warning(y, message):
         (rk.RationalSVC(landmarks=0), {}, "landmarks cannot be 0"),
         (rk.RationalSVC(), {"groups": [1] * 12}, "in one group"),
         (rk.RationalSVC(), {"groups": [1, 2]}, "2 groups for 12 items"),
+        (rk.RationalSVC(), {"dev": (["a"], ["loan"])}, "none of its labels is a class of the training data"),
         (rk.RationalSVC(), {"dev": TEXTS}, "dev must be a pair"),
         (rk.RationalSVC(), {"dev": (TEXTS, ["pin"])}, "the development set: There are 1 labels"),
     ],
