@@ -136,7 +136,8 @@ def _standard_matrix(name: str) -> dict[tuple[str, str], float] | None:
         return None
     from scoring_matrices import ScoringMatrix
 
-    known = {each.upper(): each for each in ScoringMatrix.BUILTIN_MATRICES}
+    names = ScoringMatrix.BUILTIN_MATRICES  # type: ignore[attr-defined]  # Its stubs lack the name.
+    known = {each.upper(): each for each in names}
     if name.upper() not in known:
         return None
     matrix = ScoringMatrix.from_name(known[name.upper()])

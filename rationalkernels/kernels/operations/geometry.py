@@ -147,9 +147,9 @@ class Normalized(Operation):
         return self.kernel.counts(self._rescaled(problem)).normalized()
 
 
-def _no_norm(items: Corpus, item: int, value: str) -> RationalKernelsError:
+def _no_norm(items: Corpus, item: int | np.integer, value: str) -> RationalKernelsError:
     return RationalKernelsError(
-        f"{place(items, item)} has {value} with itself, so it has no norm. Do not normalize this kernel."
+        f"{place(items, int(item))} has {value} with itself, so it has no norm. Do not normalize this kernel."
     )
 
 
