@@ -16,7 +16,14 @@ from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.grammar import symmetry
 from rationalkernels.grammar.semirings import Semiring
-from rationalkernels.grammar.simplify import check_size, select, simplified, with_arcs, without_weights
+from rationalkernels.grammar.simplify import (
+    check_size,
+    same_arcs,
+    select,
+    simplified,
+    with_arcs,
+    without_weights,
+)
 from rationalkernels.support.errors import GrammarError
 
 OTHER, ANOTHER, FIRST_NAMED = 1, 2, 3
@@ -65,7 +72,7 @@ class Machine:
         cure = "List the symbols with sigma.declare(...)."
         swap = np.arange(FIRST_NAMED + len(self.names))
         swap[[OTHER, ANOTHER]] = ANOTHER, OTHER
-        if not _same_arcs(arcs, arcs._replace(ilabel=swap[arcs.ilabel], olabel=swap[arcs.olabel])):
+        if not same_arcs(arcs, arcs._replace(ilabel=swap[arcs.ilabel], olabel=swap[arcs.olabel])):
             raise GrammarError(
                 "it remembers which unnamed symbol it has read, as after determinizing a transducer, and no "
                 f"finite machine can do so for every vocabulary. {cure}"
@@ -89,9 +96,7 @@ class Machine:
     @cached_property
     def is_symmetric(self) -> bool:
         """Whether K(x, y) = K(y, x) follows from the machine's form."""
-        if self.is_counter or _same_arcs(self.arcs, _inverted(self.arcs)):
-            return True
-        return symmetry.is_symmetric(self.arcs)
+        return self.is_counter or symmetry.is_symmetric(self.arcs)
 
     @cached_property
     def transducer(self) -> "Machine":
@@ -187,16 +192,3 @@ class Machine:
 
 def _inverted(arcs: FstArrays) -> FstArrays:
     return arcs._replace(ilabel=arcs.olabel, olabel=arcs.ilabel)
-
-
-def _sorted(arcs: FstArrays) -> FstArrays:
-    return select(arcs, np.lexsort((arcs.target, arcs.olabel, arcs.ilabel, arcs.source)))
-
-
-def _same_arcs(one: FstArrays, other: FstArrays) -> bool:
-    a = _sorted(one)
-    b = _sorted(other)
-    same_places = np.array_equal(
-        [a.source, a.ilabel, a.olabel, a.target], [b.source, b.ilabel, b.olabel, b.target]
-    )
-    return same_places and np.allclose(a.cost, b.cost, rtol=1e-14, atol=1e-14)

@@ -1,7 +1,7 @@
 """Exact simplification of a transducer, and the limits on its size.
 
 `simplified` returns a small equivalent with no ε:ε arc, and `check_size` enforces the limits. `select`,
-`with_arcs`, `without_weights`, `reached`, `relay_states` and `hashed` are helpers for work on arcs.
+`with_arcs`, `same_arcs`, `without_weights`, `reached`, `relay_states` and `hashed` are helpers for work on arcs.
 
 Every step is exact in both semirings. pynini's `optimize` is not: it quantizes weights, and on tropical arcs
 it drops paths that a counter must add. Labels stay paired as the author paired them, which the stand-ins need.
@@ -75,6 +75,20 @@ def with_arcs(fst: FstArrays, parts: list[FstArrays]) -> FstArrays:
         np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS
     )
     return FstArrays(fst.start, source, ilabel, olabel, cost, target, fst.final)
+
+
+def _sorted(arcs: FstArrays) -> FstArrays:
+    return select(arcs, np.lexsort((arcs.target, arcs.olabel, arcs.ilabel, arcs.source)))
+
+
+def same_arcs(one: FstArrays, other: FstArrays) -> bool:
+    """Return whether two transducers have the same arcs, in any order, but for the rounding of their costs."""
+    a = _sorted(one)
+    b = _sorted(other)
+    same_places = np.array_equal(
+        [a.source, a.ilabel, a.olabel, a.target], [b.source, b.ilabel, b.olabel, b.target]
+    )
+    return same_places and np.allclose(a.cost, b.cost, rtol=1e-14, atol=1e-14)
 
 
 def without_weights(fst: FstArrays) -> FstArrays:
@@ -296,12 +310,14 @@ def _reduced(fst: FstArrays, tropical: bool) -> FstArrays:
     while True:
         states = len(fst.final)
         merged = _representatives(fst, fst.source, fst.target, fst.final)
-        fst = select(fst, merged[fst.source] == fst.source)
-        fst = _summed(_trimmed(fst._replace(target=merged[fst.target])), tropical)
+        if (merged != np.arange(states)).any():
+            fst = select(fst, merged[fst.source] == fst.source)
+            fst = _summed(_trimmed(fst._replace(target=merged[fst.target])), tropical)
         merged = _representatives(fst, fst.target, fst.source, np.arange(len(fst.final)) == 0)
-        fst = select(fst, merged[fst.target] == fst.target)
-        final = _sum_by(merged, fst.final, len(merged), tropical)
-        fst = _summed(_trimmed(fst._replace(source=merged[fst.source], final=final)), tropical)
+        if (merged != np.arange(len(merged))).any():
+            fst = select(fst, merged[fst.target] == fst.target)
+            final = _sum_by(merged, fst.final, len(merged), tropical)
+            fst = _summed(_trimmed(fst._replace(source=merged[fst.source], final=final)), tropical)
         if len(fst.final) == states:
             return fst
 

@@ -12,14 +12,22 @@ several tapes that agree on all inputs shorter than their number of states agree
 import numpy as np
 
 from rationalkernels.automata.fst import FstArrays
-from rationalkernels.grammar.simplify import hashed, relay_states, select
+from rationalkernels.grammar.simplify import hashed, relay_states, same_arcs, select
 
 _MAX_STATES = 16
 """The test takes time cubic in the number of states, not counting relays."""
 
 
+def is_own_inverse(arcs: FstArrays) -> bool:
+    """Return whether swapping the two labels of each arc gives the same arcs."""
+    return same_arcs(arcs, arcs._replace(ilabel=arcs.olabel, olabel=arcs.ilabel))
+
+
 def is_symmetric(arcs: FstArrays) -> bool:
     """Return whether a simplified transducer is shown to be symmetric. False means that this is not known."""
+    if is_own_inverse(arcs):
+        return True
+    arcs = _collapsed(arcs)
     states = int((~np.logical_or(*relay_states(arcs))).sum())
     if states > _MAX_STATES:
         return False
@@ -28,6 +36,32 @@ def is_symmetric(arcs: FstArrays) -> bool:
     labels = int(max(arcs.ilabel.max(initial=0), arcs.olabel.max(initial=0))) + 1
     x, y = hashed(np.arange(2 * labels * length, dtype=np.uint64)).reshape(2, labels, length) | np.uint64(1)
     return np.array_equal(_prefix_sums(arcs, x, y), _prefix_sums(arcs, y, x).T)
+
+
+def _collapsed(arcs: FstArrays) -> FstArrays:
+    """Return a transducer with fewer states, if possible, whose symmetry implies that of `arcs`.
+
+    The *inner* states are those whose arcs all read both sides. If these arcs are their own inverse, only the ways from
+    one inner state to the next are in doubt. So one state replaces them all, and a new symbol each way in or out.
+    """
+    is_one_sided = (arcs.ilabel == 0) | (arcs.olabel == 0)
+    is_inner = arcs.final == np.inf
+    is_inner[[arcs.start, *np.union1d(arcs.source[is_one_sided], arcs.target[is_one_sided])]] = False
+    if is_inner.sum() < 2 or not is_own_inverse(select(arcs, is_inner[arcs.source] | is_inner[arcs.target])):
+        return arcs
+    arcs = select(arcs, ~(is_inner[arcs.source] & is_inner[arcs.target]))
+    crosses = is_inner[arcs.source] | is_inner[arcs.target]
+    inner_end = np.where(is_inner[arcs.source], arcs.source, -arcs.target)
+    _, kinds = np.unique([inner_end, arcs.ilabel, arcs.olabel, arcs.cost], axis=1, return_inverse=True)
+    new_label = max(arcs.ilabel.max(), arcs.olabel.max()) + 1 + kinds.ravel()
+    number = np.where(is_inner, (~is_inner).sum(), np.cumsum(~is_inner) - 1)
+    return arcs._replace(
+        source=number[arcs.source],
+        ilabel=np.where(crosses, new_label, arcs.ilabel),
+        olabel=np.where(crosses, new_label, arcs.olabel),
+        target=number[arcs.target],
+        final=np.append(arcs.final[~is_inner], np.inf),
+    )
 
 
 def _variables(costs: np.ndarray) -> np.ndarray:

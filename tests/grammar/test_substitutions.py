@@ -183,6 +183,8 @@ def test_plurals_are_cheap_in_a_whole_vocabulary():
     ("expression", "is_symmetric"),
     [
         ("alignment()", True),
+        ("gkm()", True),
+        ("gkm(length=3, k=2, mismatches=1).concat(edit_distance(delete=2, semiring='probability'))", False),
         ('alignment(matrix="BLOSUM62", semiring="tropical")', True),
         ('alignment(matrix={("a", "b"): 3})', False),
         ("edit_distance(delete=2)", False),
@@ -194,6 +196,6 @@ def test_plurals_are_cheap_in_a_whole_vocabulary():
 def test_symmetry_is_found_whatever_the_order_of_the_arcs(relays, expression, is_symmetric):
     kernel = rk.parse(expression)
     assert kernel.is_symmetric == is_symmetric
-    X = ["a a b", "b a", "c d a b", "a", "b"]
+    X = ["a a b", "b a", "c d a b", "a", "b", "b a a b c"]
     values = kernel(X, list(X))
     assert np.allclose(values, values.T, rtol=1e-12, atol=0) == is_symmetric
