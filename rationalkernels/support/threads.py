@@ -11,11 +11,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from numbers import Integral
-from typing import TypeVar
-
-import numpy as np
+from typing import TYPE_CHECKING, TypeVar
 
 from rationalkernels.support.errors import RationalKernelsError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -31,7 +32,7 @@ class Stopped(Exception):
 
 
 class _ThreadState(threading.local):
-    stop: np.ndarray | None = None
+    stop: bytearray | None = None
     """The stop flag of the `in_threads` for which this thread works."""
 
 
@@ -66,7 +67,7 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int 
 
 
 def _in_pool(work: Callable[[Task], Result], tasks: list[Task], threads: int) -> Iterator[Result]:
-    own_flag = np.zeros(1, np.uint8)
+    own_flag = bytearray(1)
     flag = own_flag if _thread.stop is None else _thread.stop  # A worker's workers stop when it does.
     pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_thread, "stop", flag))
     running: deque[Future[Result]] = deque()
@@ -88,13 +89,15 @@ def raise_if_stopped() -> None:
         raise Stopped
 
 
-def run_stoppable(loop: Callable[[np.ndarray], Result], seconds: float) -> Result:
+def run_stoppable(loop: "Callable[[np.ndarray], Result]", seconds: float) -> Result:
     """Return `loop(stop)`, where `loop` is compiled code that returns soon after `vectors.is_set(stop)`.
 
     `seconds` is a rough estimate of its time. An unfinished result is never returned.
     """
+    import numpy as np
+
     if _thread.stop is not None:
-        result = loop(_thread.stop)
+        result = loop(np.frombuffer(_thread.stop, np.uint8))
         raise_if_stopped()
         return result
     if seconds < _SHORT_SECONDS or threading.current_thread() is not threading.main_thread():

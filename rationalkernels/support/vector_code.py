@@ -3,6 +3,7 @@
 It is apart from `vectors` because it imports Numba, which only compiling needs.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -79,6 +80,47 @@ def _selecting(operator: str) -> Callable[..., Any]:
     return emit
 
 
+_MANTISSA_BITS = 52
+_BIAS = 1023
+_WHOLE = 2.0**_MANTISSA_BITS
+"""The lowest bits of this float64 plus a small whole number are that number."""
+
+
+def _filled(vector: Any, number: float) -> Any:
+    return vector([number] * vector.count)
+
+
+def _as_bits(builder: Any, floats: Any) -> Any:
+    return builder.bitcast(floats, ir.VectorType(ir.IntType(64), floats.type.count))
+
+
+def _emit_mantissa(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    [floats] = arguments
+    bits = _as_bits(builder, floats)
+    fraction = builder.and_(bits, _filled(bits.type, 2**_MANTISSA_BITS - 1))
+    return builder.bitcast(builder.or_(fraction, _filled(bits.type, _BIAS << _MANTISSA_BITS)), floats.type)
+
+
+def _emit_exponent(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    [floats] = arguments
+    bits = _as_bits(builder, floats)
+    biased = builder.lshr(bits, _filled(bits.type, _MANTISSA_BITS))
+    raised = builder.bitcast(
+        builder.or_(biased, _as_bits(builder, _filled(floats.type, _WHOLE))), floats.type
+    )
+    exponent = builder.fsub(raised, _filled(floats.type, _WHOLE + _BIAS))
+    is_zero = builder.fcmp_ordered("==", floats, _filled(floats.type, 0.0))
+    return builder.select(is_zero, _filled(floats.type, -math.inf), exponent)
+
+
+def _emit_ratio_of_powers(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    difference = builder.fsub(*arguments)
+    least = _filled(difference.type, -float(_BIAS))
+    clamped = builder.select(builder.fcmp_ordered(">", difference, least), difference, least)
+    bits = _as_bits(builder, builder.fadd(clamped, _filled(difference.type, _WHOLE + _BIAS)))
+    return builder.bitcast(builder.shl(bits, _filled(bits.type, _MANTISSA_BITS)), difference.type)
+
+
 def _emit_is_set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     flag = builder.load_atomic(_data(context, builder, signature, arguments), "monotonic", align=1)
     return builder.icmp_unsigned("!=", flag, flag.type(0))
@@ -96,6 +138,9 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "minimum": (lambda a, b: a, _selecting("<")),
     "where_equal": (lambda a, b, then, otherwise: then, _selecting("==")),
     "where_less": (lambda a, b, then, otherwise: then, _selecting("<")),
+    "mantissa_of": (lambda a: a, _emit_mantissa),
+    "exponent_of": (lambda a: a, _emit_exponent),
+    "ratio_of_powers": (lambda low, high: low, _emit_ratio_of_powers),
     "is_set": (lambda flag: types.boolean, _emit_is_set),
 }
 """For each operation, a function from its arguments' types to its result's, and one that emits its instructions."""

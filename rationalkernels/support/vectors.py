@@ -1,9 +1,8 @@
 """SIMD vectors for compiled loops, where waiting for the compiler to vectorize a loop is not enough.
 
 A vector is `BYTES` bytes of one number type, whatever the processor: LLVM splits it among the registers that there are.
-`load`, `store` and `spread` move vectors, and `add`, `multiply`, `minimum`, `where_equal` and `where_less` work lane by
-lane. `is_set` reads a flag that another thread sets. Uncompiled, a vector is a NumPy array, with the same values.
-`vector_code` has their compiled forms.
+`load`, `store` and `spread` move vectors, and the other operations work lane by lane. `is_set` reads a flag that
+another thread sets. Uncompiled, a vector is a NumPy array, with the same values. `vector_code` has the compiled forms.
 """
 
 from collections.abc import Callable
@@ -81,6 +80,25 @@ def where_equal(a: np.ndarray, b: np.ndarray, then: np.ndarray, otherwise: np.nd
 def where_less(a: np.ndarray, b: np.ndarray, then: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
     """Return `then` where a < b, and `otherwise` elsewhere."""
     return np.where(a < b, then, otherwise)
+
+
+@_operation
+def mantissa_of(a: np.ndarray) -> np.ndarray:
+    """Return the m in [1, 2) with a = m × 2ᵉ, for a normal float64 above 0. For 0 it is 1."""
+    return np.where(a == 0, 1, 2 * np.frexp(a)[0])
+
+
+@_operation
+def exponent_of(a: np.ndarray) -> np.ndarray:
+    """Return the e of `mantissa_of`, as a float64. For 0 it is −inf."""
+    return np.where(a == 0, -np.inf, np.frexp(a)[1] - 1)
+
+
+@_operation
+def ratio_of_powers(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Return 2^low / 2^high, for whole numbers low ≤ high in float64. It is 0 below 2⁻¹⁰²², and if low is −inf."""
+    with np.errstate(all="ignore"):
+        return np.where(low - high >= -1022, np.exp2(low - high), 0)
 
 
 @_operation

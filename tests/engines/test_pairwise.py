@@ -126,6 +126,21 @@ def test_the_written_loop_for_any_transducer(lanes, monkeypatch, transducer, ite
     check(transducer, items, semiring, "pairwise", 1e-9)
 
 
+@settings(max_examples=40)
+@given(transducers(), st.lists(sentences(longest=4).map(string_sketch), min_size=1, max_size=3), SEMIRINGS)
+def test_the_loop_with_wide_exponents_for_any_transducer(lanes, monkeypatch, transducer, items, semiring):
+    """The first loop is made to fail on every pair."""
+
+    def uncompiled(source, name, _):
+        exec(source.replace("@inline", ""), namespace := {})
+        fails = "add, multiply, load, store" in source
+        return (lambda *arguments: arguments[-2].fill(np.nan)) if fails else namespace[name]
+
+    monkeypatch.setattr("rationalkernels.engines.pairwise.lanes.compiled", uncompiled)
+    monkeypatch.setattr("rationalkernels.engines.pairwise.lanes._WORTH_WIDE_LOOP", 0)
+    check(transducer, items, semiring, "pairwise", 1e-9)
+
+
 def random_strings(count, longest, alphabet="ACDE"):
     random = np.random.default_rng(count)
     return ["".join(random.choice(list(alphabet), random.integers(0, longest + 1))) for _ in range(count)]

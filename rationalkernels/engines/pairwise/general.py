@@ -58,8 +58,9 @@ class GridGram(Gram):
         items = max(self.layout.items, 1)
         arcs = len(graphs.label) / items
         states = len(graphs.final) / items
-        x, y, same, different = (len(table.source) for table in self._moves.tables)
-        split = int((self._splits.through >= 0).sum())
+        x, y, same, _ = (len(table.source) for table in self._moves.tables)
+        different = len(self._splits.remaining)
+        split = int((self._splits.through[self._splits.remaining] >= 0).sum())
         one_side = arcs * states * (0.3 * (x + split) + 1.2 * y + 0.3 * len(self._moves.final))
         both_sides = arcs**2 * (0.03 * same + 2 * (different - split))
         slowdown = _SLOWDOWN_ON_COSTS if self._may_underflow else 1
@@ -80,15 +81,22 @@ class GridGram(Gram):
         weighted = graphs._replace(cost=np.exp(-graphs.cost), final=np.exp(-graphs.final))
         return weighted, as_weights(self._moves)
 
+    def _seconds_on_costs(self, xs: np.ndarray, ys: np.ndarray) -> float:
+        """A rough estimate of the loop's time for these pairs, in the log semiring."""
+        cells = float(((self._arcs[xs] + 1.0) * (self._arcs[ys] + 1.0)).sum())
+        return 1e-9 * _SLOWDOWN_ON_COSTS * self._moves.size * cells
+
     def _distances(self, mode: int, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
         """Run the loop on the pairs of items (xs[k], ys[k])."""
         graphs, moves = self._weighted if mode == grid.REAL else (self.task.graphs, self._moves)
         rows = 8 * len(moves.final) * (self._reach[xs] + 1) * self._states[ys]
         second_item = (12 + 16 * len(moves.y.source)) * self._arcs[ys]
-        steps = moves.size * float((self._arcs[xs] + 1.0) @ (self._arcs[ys] + 1.0))
-        loop = partial(grid.distances, graphs, self._reach, moves, self._splits, mode, xs, ys)
+        seconds = self._seconds_on_costs(xs, ys) / (1 if mode == grid.LOG else _SLOWDOWN_ON_COSTS)
+        values = np.empty(len(xs))
+        loop = partial(grid.distances, graphs, self._reach, moves, self._splits, mode, xs, ys, values)
         with reserved(int((rows + second_item).max(initial=0)), self.task.memory):
-            return run_stoppable(loop, 1e-9 * steps * (_SLOWDOWN_ON_COSTS if mode == grid.LOG else 1))
+            run_stoppable(loop, seconds)
+        return values
 
     def _values_by_costs(self, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
         """Compute the pairs on costs, which is slower than on weights but cannot leave the range of a float."""

@@ -18,7 +18,7 @@ import numpy as np
 from rationalkernels.automata.graphs import Graphs, owners
 from rationalkernels.engines.pairwise.moves import Moves, MoveTable
 from rationalkernels.grammar.substitutions import excess
-from rationalkernels.support.jit import inline, jit
+from rationalkernels.support.jit import hot, inline, jit
 from rationalkernels.support.vectors import is_set
 
 REAL, LOG, TROPICAL = range(3)
@@ -36,6 +36,8 @@ class Splits(NamedTuple):
     the usual weight keeps only what it has in excess. A worse one *bars* that way, for each B that holds it.
     """
 
+    remaining: np.ndarray
+    """The moves that have not wholly become moves on one item."""
     through: np.ndarray
     """For each move, the state that holds its source's row moved along each arc of B, or −1."""
     bars_same: np.ndarray
@@ -45,7 +47,7 @@ class Splits(NamedTuple):
 
 
 def split(moves: Moves, tropical: bool) -> tuple[Moves, Splits]:
-    """Return the moves with the new states and the moves on B into them. Weights are costs."""
+    """Return the moves with the new states, and how they were split. Weights are costs."""
     same, different, exceptions = moves.same, moves.different, moves.exceptions
     states = len(moves.final)
     usual = different.weight
@@ -69,13 +71,25 @@ def split(moves: Moves, tropical: bool) -> tuple[Moves, Splits]:
         target=np.append(moves.y.target, through[is_split]),
         weight=np.vstack([moves.y.weight, np.zeros_like(usual[is_split])]),
     )
+    # Where nothing is ever barred, the second half is a plain move on A.
+    has_bars = bars_same.sum(axis=1) > 0
+    has_bars[owners(exceptions.first)[bars_exception] // moves.kinds] = True
+    is_plain = is_split & ~has_bars
+    x = MoveTable(
+        source=np.append(moves.x.source, through[is_plain]),
+        target=np.append(moves.x.target, different.target[is_plain]),
+        weight=np.vstack([moves.x.weight, usual[is_plain]]),
+    )
+    has_exceptions = np.diff(exceptions.first[:: moves.kinds]) > 0
     moves = moves._replace(
+        x=x,
         y=y,
+        different=different._replace(weight=np.where(is_plain[:, None], np.inf, usual)),
         same=same._replace(weight=same_costs),
         exceptions=exceptions._replace(weight=listed),
         final=np.append(moves.final, np.full(is_split.sum(), np.inf)),
     )
-    return moves, Splits(through, bars_same, bars_exception)
+    return moves, Splits(np.flatnonzero(~is_plain | has_exceptions), through, bars_same, bars_exception)
 
 
 def _excess_where(chosen: np.ndarray, costs: np.ndarray, usual: np.ndarray, tropical: bool) -> np.ndarray:
@@ -214,7 +228,7 @@ def _read_first(
             factor = _times(_times(weight, b.weight[f - 1], mode), moves.same.weight[e, kind], mode)
             into[target] = _plus(into[target], _times(row[source], factor, mode), mode)
         f = b.earlier[f - 1]
-    for e in range(len(moves.different.source)):
+    for e in splits.remaining:
         _read_different(row, into, label, weight, e, b, moves, splits, mode)
 
 
@@ -292,16 +306,20 @@ def _second_item(graphs: Graphs, y: int, moves: Moves, scratch: _Scratch, mode: 
     )
 
 
-@jit
 def longest_arcs(graphs: Graphs) -> np.ndarray:
     """Return, for each item, the largest difference between an arc's target state and its source state."""
     reach = np.zeros(len(graphs.cyclic), np.int64)
+    _find_longest_arcs(graphs, reach)
+    return reach
+
+
+@hot
+def _find_longest_arcs(graphs: Graphs, reach: np.ndarray) -> None:
     for item in range(len(reach)):
         begin = graphs.first_state[item]
         for state in range(begin, graphs.first_state[item + 1]):
             for arc in range(graphs.first_arc[state], graphs.first_arc[state + 1]):
                 reach[item] = max(reach[item], begin + graphs.target[arc] - state)
-    return reach
 
 
 @jit
@@ -313,19 +331,20 @@ def distances(
     mode: int,
     xs: np.ndarray,
     ys: np.ndarray,
+    values: np.ndarray,
     stop: np.ndarray,
-) -> np.ndarray:
-    """Return the shortest distance of each pair of items (xs[k], ys[k]) in the semiring `mode`.
+) -> None:
+    """Fill `values` with the shortest distance of each pair of items (xs[k], ys[k]) in the semiring `mode`.
 
     `reach` comes from `longest_arcs`, `moves` and `splits` from `split`, and `stop` from `run_stoppable`.
     """
     zero = 0.0 if mode == REAL else np.inf
-    values = np.full(len(xs), zero)
     labels = len(moves.kind)
     scratch = _Scratch(np.zeros(labels, np.uint32), np.zeros(labels, np.uint32), np.zeros(labels, np.bool_))
     for k in range(len(xs)):
         if is_set(stop):
             break
+        values[k] = zero
         b = _second_item(graphs, ys[k], moves, scratch, mode)
         if len(b.final) and graphs.first_state[xs[k]] < graphs.first_state[xs[k] + 1]:
             rows = np.full((reach[xs[k]] + 1, len(moves.final) * len(b.final)), zero)
@@ -339,4 +358,3 @@ def distances(
         for label in b.label:
             scratch.latest[label] = 0
             scratch.latest_of_kind[moves.kind[label]] = 0
-    return values

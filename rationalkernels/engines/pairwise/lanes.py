@@ -10,9 +10,8 @@ import numpy as np
 
 from rationalkernels.automata.graphs import offsets, spans
 from rationalkernels.engines.gram import grain_for
-from rationalkernels.engines.pairwise import scratch
+from rationalkernels.engines.pairwise import lanes_source, scratch
 from rationalkernels.engines.pairwise.general import GridGram, Task
-from rationalkernels.engines.pairwise.lanes_source import TINY, slots_of, source_for
 from rationalkernels.engines.pairwise.moves import all_weights, different_weights
 from rationalkernels.engines.pairwise.steps import program_of
 from rationalkernels.support import vectors
@@ -25,7 +24,10 @@ _MAX_DIVISOR = 64
 _ROW_SYMBOLS = 8192
 """The rows of one call have about this many symbols in all."""
 _MAX_TABLE = 4_000_000  # weights for the pairs of symbols of one call
+_BYTES_PER_SYMBOL = 24  # while the strings of one call are laid out
 _SECONDS_PER_OPERATION = 3e-10  # on one vector
+_SLOWDOWN_WHEN_WIDE = 8
+_WORTH_WIDE_LOOP = 0.05  # seconds that the general loop would take
 
 
 class _Number(NamedTuple):
@@ -94,7 +96,7 @@ def _tropical_numbers(costs: np.ndarray, labels: int) -> list[_Number]:
 
 
 class LanesGram(GridGram):
-    """Strings, by a loop generated for the transducer. Pairs that leave the range of a float are redone on costs."""
+    """Strings, by a loop generated for the transducer. Pairs that leave the range of a float are redone."""
 
     @staticmethod
     def applies(task: Task, longest: int) -> bool:
@@ -112,9 +114,14 @@ class LanesGram(GridGram):
         self._numbers = (
             _tropical_numbers(costs, len(task.moves.kind)) if task.tropical else [_Number(np.float64)]
         )
-        guarded = self._may_underflow and not self._stays_above_tiny(costs)
-        self._source = source_for(self._program, task.tropical, guarded)
-        self._slots = len(slots_of(self._program))
+        self._arithmetic = lanes_source.COSTS if task.tropical else lanes_source.WEIGHTS
+        if self._may_underflow and not self._stays_above_tiny(costs):
+            self._arithmetic = lanes_source.GUARDED_WEIGHTS
+        self._sources = {
+            each: lanes_source.source_for(self._program, each)
+            for each in (self._arithmetic, lanes_source.WIDE_WEIGHTS)
+        }
+        self._slots = len(lanes_source.slots_of(self._program))
 
         length = self._arcs.mean()
         lanes = next(number.lanes for number in self._numbers if 2 * length <= number.max_length)
@@ -140,7 +147,7 @@ class LanesGram(GridGram):
         takes_all &= bool((np.isfinite(moves.different.weight) | (listed == others)).all())
         takes_all &= bool(np.isfinite(moves.exceptions.weight).all())
         dearest_path = len(moves.final) * costs.max(initial=0)
-        return self._program.starts_anywhere and takes_all and dearest_path < -np.log(TINY)
+        return self._program.starts_anywhere and takes_all and dearest_path < -np.log(lanes_source.TINY)
 
     def _strings(self, items: np.ndarray, number: _Number) -> tuple[_Strings, np.ndarray]:
         """The items as the loop takes them, and the label of each of their symbols."""
@@ -179,22 +186,31 @@ class LanesGram(GridGram):
             costs = np.minimum(costs, np.iinfo(number.dtype).max)
         return costs.astype(number.dtype, order="C")
 
-    def _run(self, xs: np.ndarray, ys: np.ndarray, number: _Number) -> np.ndarray:
+    def _run(
+        self, xs: np.ndarray, ys: np.ndarray, number: _Number, arithmetic: lanes_source.Arithmetic
+    ) -> np.ndarray:
         """One call of the loop, for `ys` in order of length. A sum that it cannot give is NaN or infinite."""
         cells = int(self._arcs[xs].sum()) + len(xs)
-        size = cells * (self._slots * vectors.BYTES + 24) + 24 * int(self._arcs[ys].sum())
+        symbols = cells + int(self._arcs[ys].sum())
+        size = cells * self._slots * arithmetic.vectors * vectors.BYTES + symbols * _BYTES_PER_SYMBOL
         if size > scratch.SMALL and size > scratch.room(self.task.memory):
             return np.full((len(xs), len(ys)), np.nan)
         values = np.empty((len(xs), len(ys)))
         batches = float((self._arcs[ys[:: -number.lanes]] + 1).sum())
+        slowdown = _SLOWDOWN_WHEN_WIDE if arithmetic == lanes_source.WIDE_WEIGHTS else 1
         with scratch.reserved(size, self.task.memory):
             rows, x_labels = self._strings(xs, number)
             columns, y_labels = self._strings(ys, number)
             tables = self._tables(x_labels, y_labels, number)
             loop = partial(
-                compiled(self._source, "lanes", []), rows, columns, tables, 1e-230 * self._growth, values
+                compiled(self._sources[arithmetic], "lanes", []),
+                rows,
+                columns,
+                tables,
+                1e-230 * self._growth,
+                values,
             )
-            run_stoppable(loop, self._seconds_per_cell * cells * batches)
+            run_stoppable(loop, self._seconds_per_cell * cells * batches * slowdown)
         if self.task.tropical:
             values[values >= number.infinite_from] = np.inf
             values *= number.unit
@@ -220,7 +236,9 @@ class LanesGram(GridGram):
             ends = np.searchsorted(lengths, room, side="right")
             for number, columns in zip(self._numbers, np.split(order, ends[:-1]), strict=True):
                 if len(columns):
-                    values[rows[:, None], columns] = self._run(xs[rows], ys[columns], number)
+                    values[rows[:, None], columns] = self._run(
+                        xs[rows], ys[columns], number, self._arithmetic
+                    )
         doubtful = np.isnan(values) if self.task.tropical else ~np.isfinite(values)
         if self.task.as_cost and not self.task.tropical:
             with np.errstate(divide="ignore"):
@@ -228,7 +246,23 @@ class LanesGram(GridGram):
         if doubtful.any():
             values[doubtful] = 0
             rows, columns = np.nonzero(doubtful & wanted)
-            values[rows, columns] = self._values_by_costs(xs[rows], ys[columns])
+            values[rows, columns] = self._redone(xs[rows], ys[columns])
+        return values
+
+    def _redone(self, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+        """The values of the pairs (xs[k], ys[k]), which the first loop could not give. Equal xs are adjacent."""
+        if self.task.tropical or self._seconds_on_costs(xs, ys) < _WORTH_WIDE_LOOP:
+            return self._values_by_costs(xs, ys)
+        costs = np.empty(len(xs))
+        for run in np.split(np.arange(len(xs)), np.flatnonzero(np.diff(xs)) + 1):
+            by_length = run[np.argsort(self._arcs[ys[run]], kind="stable")]
+            [costs[by_length]] = self._run(
+                xs[run[:1]], ys[by_length], self._numbers[0], lanes_source.WIDE_WEIGHTS
+            )
+        with np.errstate(over="ignore"):
+            values = costs if self.task.as_cost else np.exp(-costs)
+        if len(too_long := np.flatnonzero(np.isnan(values))):
+            values[too_long] = self._values_by_costs(xs[too_long], ys[too_long])
         return values
 
     def block(self, rows: slice, columns: slice) -> np.ndarray:
