@@ -62,6 +62,7 @@ _STEPS_PER_OPENFST_CELL = 3  # steps of the features engine, in the time of one 
 _SECONDS_PER_STEP = 3e-8  # of the features engine's walk
 _SECONDS_PER_TERM = 2e-9  # of the product of features
 _SECONDS_PER_CELL = 2e-10  # the least that the pairwise engine spends on an arc and a state
+_FEW_SYMBOLS = 8
 
 
 class _Choice(NamedTuple):
@@ -243,7 +244,7 @@ class _Plan:
         The first try is held to a lower bound on the pairs' time, since even preparing them takes much memory.
         """
         why = "because the items are long, and pairs cost the square of their length"
-        self.budget = self._budget(self._least_seconds_by_pairs(self._pairs) / _SECONDS_PER_STEP)
+        self.budget = self._budget(self._least_seconds_by_cells / _SECONDS_PER_STEP)
         try:
             return self._use_features(why)
         except TooManyFeatures:
@@ -320,14 +321,21 @@ class _Plan:
             return features.count(self.machine, sample, self.items.symbols, budget, jobs=1), budget
         return None
 
-    def _least_seconds_by_pairs(self, pairs: int) -> float:
-        """A lower bound on the pairwise engine's time, which needs no T∘T⁻¹."""
+    @property
+    def _least_seconds_by_cells(self) -> float:
+        """A lower bound on the time of the pairwise engine's quadratic loops, which needs no T∘T⁻¹."""
         graphs = self.items.graphs
-        speedup = (
-            5 if len(self.items.symbols) < 256 else 1
-        )  # Symbols that fit in a byte fill more SIMD lanes.
-        cell = _SECONDS_PER_CELL / speedup
-        return pairs * (2e-8 + cell * len(graphs.label) * len(graphs.final) / max(self.layout.items, 1) ** 2)
+        cells = len(graphs.label) * len(graphs.final) / max(self.layout.items, 1) ** 2
+        speedup = 5 if len(self.items.symbols) < 256 else 1  # Bytes fill more SIMD lanes.
+        return self._pairs * (2e-8 + _SECONDS_PER_CELL / speedup * cells)
+
+    @property
+    def _least_seconds_by_pairs(self) -> float:
+        """The same for all its loops. Over few symbols, a pair may take just one look-up for each window."""
+        if len(self.items.symbols) > _FEW_SYMBOLS:
+            return self._least_seconds_by_cells
+        arcs = len(self.items.graphs.label) / max(self.layout.items, 1)
+        return self._pairs * (3e-9 + _SECONDS_PER_CELL / 3 * arcs)
 
     def _compare(self) -> tuple[bool, str]:
         """Whether features are cheaper than pairs, judged by counting the features of a sample, and why."""
@@ -357,7 +365,7 @@ class _Plan:
         terms = np.minimum(pairs_sharing, 4 * DENSE_SHARE).sum()
         seconds = budget.steps / share * _SECONDS_PER_STEP + pairs * terms * _SECONDS_PER_TERM
         found = f"an item has about {items_per_feature.sum() / share / items:,.0f} features"
-        if seconds < max(self._least_seconds_by_pairs(pairs), 0.02) or isinstance(self._pairwise, str):
+        if seconds < max(self._least_seconds_by_pairs, 0.02) or isinstance(self._pairwise, str):
             return True, f"{found}, which cost about {seconds:.2g} s of one core"
         other = pairs * self._pairwise.seconds
         if seconds <= other and budget.memory / share > 2 * self.budget.memory_limit:

@@ -1,6 +1,7 @@
 """`LevenshteinGram`: the pairwise engine on strings, where the transducer is an edit distance with one cost."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class LevenshteinGram(GridGram):
         rows, columns = np.minimum(self.layout.shape, _GRAIN)
         is_quick = self.seconds * rows * columns < 0.8 * _MAX_SECONDS
         self.grain = _GRAIN if is_quick else grain_for(self.layout, self.seconds / 4)
-        self._long_edits = _edits
+        self._long_edits: Callable[..., np.ndarray] = _edits
         if _SECONDS_PER_CELL * np.prod(self.grain) * float(self._arcs.max()) ** 2 > _MAX_SECONDS:
             from rationalkernels.support.children import InChild
 

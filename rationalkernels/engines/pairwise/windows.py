@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.automata.graphs import Graphs, offsets, owners, state_counts
-from rationalkernels.engines.pairwise.moves import Moves, MoveTable, constant
+from rationalkernels.engines.pairwise.moves import Moves, MoveTable
 from rationalkernels.support.jit import hot, inline, jit
 from rationalkernels.support.threads import run_stoppable
 from rationalkernels.support.vectors import is_set
@@ -26,6 +26,7 @@ _NOTHING = 255
 """A byte that is neither a symbol nor a count. It pads a row's string, as 0 pads a column's."""
 _MAX_LENGTH = 254
 _MAX_STATES = 1000
+_MAX_ORBIT = 4
 _MAX_TALLY = 252  # rows that can be tallied in a byte; a multiple of four
 
 
@@ -51,16 +52,36 @@ class Strands(NamedTuple):
 
 def _matrix(table: MoveTable, states: int) -> np.ndarray | None:
     """The moves from state to state, if no weight depends on the symbol."""
-    weights = [constant(weight) for weight in table.weight]
-    if None in weights:
+    if (table.weight != table.weight[:, :1]).any():
         return None
     matrix = np.zeros((states, states))
-    matrix[table.source, table.target] = weights
+    matrix[table.source, table.target] = table.weight[:, 0]
     return matrix
 
 
 def _equal(a: np.ndarray, b: np.ndarray) -> bool:
-    return bool(np.allclose(a, b, rtol=1e-13, atol=0))
+    return bool((np.abs(a - b) <= 1e-13 * np.abs(b)).all())
+
+
+def _orbit(at: np.ndarray, step: np.ndarray) -> list[np.ndarray] | None:
+    """The weights after 0, 1, 2, ... steps, if they soon stop changing."""
+    orbit = [at]
+    for _ in range(_MAX_ORBIT):
+        if _equal(orbit[-1] @ step, orbit[-1]):
+            return orbit
+        orbit.append(orbit[-1] @ step)
+    return None
+
+
+def _skips_freely(at: np.ndarray, first: np.ndarray, second: np.ndarray, onward: np.ndarray) -> bool:
+    """Whether any steps of `first` and then of `second` change nothing that follows, and no other order is possible."""
+    orbits = [_orbit(each, second) for each in _orbit(at, first) or ()]
+    for orbit in orbits:
+        if orbit is None or any((each @ second @ first).any() for each in orbit):
+            return False
+        if not all(_equal(each @ onward, at @ onward) for each in orbit):
+            return False
+    return bool(orbits)
 
 
 def profile_of(moves: Moves) -> Profile | None:
@@ -80,10 +101,7 @@ def profile_of(moves: Moves) -> Profile | None:
     onward = np.column_stack([same, different, moves.final])
 
     def skips_freely(at: np.ndarray) -> bool:
-        """Whether there is one way to skip any symbols of x and then of y, which changes nothing that follows."""
-        after = at @ y
-        loops = _equal(at @ x, at) and _equal(after @ y, after) and not (after @ x).any()
-        return loops and _equal(after @ onward, at @ onward)
+        return _skips_freely(at, x, y, onward) or _skips_freely(at, y, x, onward)
 
     reached = np.eye(1, states)
     if moves.final[0] or not skips_freely(reached):
@@ -158,6 +176,12 @@ def _trace_strands(
 def seconds_per_cell(profile: Profile) -> float:
     """Return the estimated time for one position of x and one of a whole batch of y."""
     return 4e-10 * (2 + len(profile.agreements))
+
+
+def bytes_for(strands: Strands, profile: Profile, columns: slice) -> int:
+    """Return the working memory of `values` for these columns."""
+    first = strands.first[strands.first_strand[columns.start] : strands.first_strand[columns.stop] + 1]
+    return int(np.diff(first).max(initial=0)) * LANES * (6 + len(profile.agreements))
 
 
 def values(strands: Strands, profile: Profile, rows: slice, columns: slice) -> np.ndarray:
