@@ -20,8 +20,11 @@ DOCS = Path(__file__).parent.parent / "docs"
 BEGIN, END = "<!-- scripts/benchmark writes from here -->", "<!-- to here -->"
 
 
-def lineup(data: Path, fastsk_python: str | None, every: int) -> dict[str, Callable[[], Result]]:
+def lineup(
+    data: Path, fastsk_python: str | None, release: Path | None, every: int
+) -> dict[str, Callable[[], Result]]:
     proteins = races.sequences(data / "bio/1.1.train.fasta")
+    sites = races.sequences(data / "bio/EP300.train.fasta")
     train, test = data / "calls/train.far", data / "calls/test.far"
     trigrams = partial(peer_openfst.determinized_counts, n=3)
     gappy2 = partial(peer_openfst.determinized_counts, n=2, decay=0.5)
@@ -31,11 +34,18 @@ def lineup(data: Path, fastsk_python: str | None, every: int) -> dict[str, Calla
         "spectrum": partial(races.spectrum, proteins),
         "weighted-edits": partial(races.edit_distance, proteins, 1, 2, 3),
         "unit-edits": partial(races.edit_distance, proteins, 1, 1, 1),
+        "pyopal": partial(races.smith_waterman, proteins, "pyopal"),
+        "parasail": partial(races.smith_waterman, proteins, "parasail"),
+        "mismatches-5": partial(races.mismatches, sites, 5, 1, "float64"),
+        "mismatches-5-single": partial(races.mismatches, sites, 5, 1, "float32"),
+        "mismatches-6-single": partial(races.mismatches, sites, 6, 1, "float32"),
     }
+    if release:
+        chosen["alignment-sums"] = partial(races.alignment_sums, proteins[::every], release)
+    else:
+        print("The sum over alignments is left out: give --release.", file=sys.stderr)
     if fastsk_python:
-        chosen["gapped-kmers"] = partial(
-            races.gapped_kmers, races.sequences(data / "bio/EP300.train.fasta"), fastsk_python
-        )
+        chosen["gapped-kmers"] = partial(races.gapped_kmers, sites, fastsk_python)
     else:
         print("FastSK is left out: give --fastsk-python.", file=sys.stderr)
     return {
@@ -47,6 +57,8 @@ def lineup(data: Path, fastsk_python: str | None, every: int) -> dict[str, Calla
         "lattice-edits": partial(
             races.whole_command, test, "edit_distance()", peer_openfst.edit_distance, 200, first=200
         ),
+        "cheap-edits": partial(races.sparse_edits, test, dearest=0.8),
+        "mixed-edits": partial(races.sparse_edits, test, dearest=2),
     }
 
 
@@ -91,8 +103,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds calls/ and bio/")
     parser.add_argument("--fastsk-python", help="a Python, 3.10 or earlier, in which fastsk is installed")
+    parser.add_argument("--release", type=Path, help="a checkout of release 0.1.0")
     parser.add_argument(
-        "--every", type=int, default=8, help="the subsequence race takes every Nth protein (default 8)"
+        "--every", type=int, default=8, help="the two slowest races take every Nth protein (default 8)"
     )
     parser.add_argument("--only", nargs="+", metavar="RACE", help="run just these races")
     parser.add_argument("--write", action="store_true", help="rewrite the table and the chart in docs/")
@@ -101,7 +114,7 @@ def main() -> None:
         parser.error(
             f"{arguments.data} does not hold calls/ and bio/. docs/benchmarks.md says what they are."
         )
-    known = lineup(arguments.data, arguments.fastsk_python, arguments.every)
+    known = lineup(arguments.data, arguments.fastsk_python, arguments.release, arguments.every)
     if unknown := set(arguments.only or ()) - known.keys():
         parser.error(f"no race {min(unknown)!r}. Choose from: {', '.join(known)}.")
 

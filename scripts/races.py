@@ -1,8 +1,12 @@
 """Each race runs rationalkernels and one peer on the same work, and checks that their values agree."""
 
+import itertools
+import os
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import peer_openfst
 from numpy.testing import assert_allclose
-from timing import CORES, fastest, run_rk
+from timing import CORES, fastest, in_turns, run_rk
 
 import rationalkernels as rk
 
@@ -34,7 +38,12 @@ def sequences(path: Path) -> list[str]:
 
 
 def _on_strings(
-    work: str, expression: str, strings: list[str], name: str, peer: Callable[[list[str]], np.ndarray]
+    work: str,
+    expression: str,
+    strings: list[str],
+    name: str,
+    peer: Callable[[list[str]], np.ndarray],
+    noun: str = "proteins",
 ) -> Result:
     """Both sides start from Python strings and end with a dense matrix. Ours also compiles its grammar."""
 
@@ -51,7 +60,7 @@ def _on_strings(
         assert_allclose(values, wanted, rtol=1e-9)
         rounds.append((peer_seconds, seconds))
     peer_seconds, seconds = np.min(rounds, axis=0)
-    return Result(f"{work}, {len(strings):,} proteins", name, peer_seconds, seconds)
+    return Result(f"{work}, {len(strings):,} {noun}", name, peer_seconds, seconds)
 
 
 def subsequences(proteins: list[str]) -> Result:
@@ -89,6 +98,126 @@ def edit_distance(proteins: list[str], substitute: int, delete: int, insert: int
     return _on_strings(
         f"edit distance, costs {costs}", f"edit_distance({costs})", proteins, "RapidFuzz", peer
     )
+
+
+def _mirrored(rows: list[list[int]], order: np.ndarray) -> np.ndarray:
+    """The symmetric matrix in which item `order[i]` has the values `rows[i]` with the items `order[: i + 1]`."""
+    matrix = np.empty((len(rows), len(rows)))
+    for i, row in enumerate(rows):
+        matrix[order[i], order[: i + 1]] = matrix[order[: i + 1], order[i]] = row
+    return matrix
+
+
+def _by_opal(texts: list[str]) -> np.ndarray:
+    """One search per protein, on threads. The database is in order of length, and each query is its longest."""
+    import pyopal
+
+    order = np.argsort([len(text) for text in texts])
+    database = pyopal.Database([texts[item] for item in order])
+    aligner = pyopal.Aligner("BLOSUM62", gap_open=11, gap_extend=1)
+
+    def row(i: int) -> list[int]:
+        return [hit.score for hit in aligner.align(texts[order[i]], database, algorithm="sw", end=i + 1)]
+
+    with ThreadPoolExecutor(CORES) as pool:
+        return _mirrored(list(pool.map(row, range(len(texts)))), order)
+
+
+def _parasail_row(texts: list[str], i: int) -> list[int]:
+    import parasail
+
+    profile = parasail.profile_create_sat(texts[i], parasail.blosum62)
+    return [parasail.sw_striped_profile_sat(profile, text, 11, 1).score for text in texts[: i + 1]]
+
+
+def _by_parasail(texts: list[str]) -> np.ndarray:
+    """A profile per protein, against the shorter ones. Each pair is a call from Python, so it runs on processes."""
+    order = np.argsort([len(text) for text in texts])
+    row = partial(_parasail_row, [texts[item] for item in order])
+    with ProcessPoolExecutor(CORES) as pool:
+        return _mirrored(list(pool.map(row, range(len(texts)), chunksize=16)), order)
+
+
+def smith_waterman(proteins: list[str], name: str) -> Result:
+    peer = {"pyopal": _by_opal, "parasail": _by_parasail}[name]
+    expression = 'alignment("BLOSUM62", gap_open=11, gap_extend=1, beta=1, semiring="tropical", psi="negate")'
+    return _on_strings("Smith-Waterman, BLOSUM62, gaps 11 and 1", expression, proteins, name, peer)
+
+
+_TIMED_MATRIX = """
+import sys, time, numpy, rationalkernels as rk
+texts = sys.stdin.read().split()
+for count in (100, len(texts)):  # The first warms it up.
+    start = time.perf_counter()
+    values = rk.parse(sys.argv[1])(rk.corpus(texts[:count], tokens="chars"))
+print(time.perf_counter() - start)
+numpy.save(sys.argv[2], values)
+"""
+
+
+def alignment_sums(proteins: list[str], checkout: Path) -> Result:
+    """The peer is another checkout of this project. Each side runs in a process of its own."""
+    expression = 'alignment(psi="log")'
+
+    def side(root: Path, texts: list[str]) -> tuple[float, np.ndarray]:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-c", _TIMED_MATRIX, expression, "K.npy"]
+            environment = os.environ | {"PYTHONPATH": str(root.absolute())}
+            printed = subprocess.check_output(
+                command, input="\n".join(texts), text=True, cwd=folder, env=environment
+            )
+            return float(printed), np.load(Path(folder, "K.npy"))
+
+    roots = checkout, Path(rk.__file__).parent.parent
+    assert_allclose(*(side(root, proteins[:100])[1] for root in roots), rtol=1e-9)
+    (peer_seconds, wanted), (seconds, values) = (side(root, proteins) for root in roots)
+    assert_allclose(values, wanted, rtol=1e-9)
+    return Result(f"`{expression}`, {len(proteins):,} proteins", "release 0.1.0", peer_seconds, seconds)
+
+
+def mismatches(sites: list[str], k: int, m: int, number: str) -> Result:
+    """The peer is given its matrix of neighbours, and computes in `number`. float32 is exact for such short sites."""
+    kmers = np.array(list(itertools.product(range(4), repeat=k)), np.uint8)
+    neighbours = (sum(place[:, None] != place for place in kmers.T) <= m).astype(number)
+    digit = np.zeros(256, int)
+    digit[list(b"ACGT")] = range(4)
+
+    def peer(texts: list[str]) -> np.ndarray:
+        digits = digit[np.frombuffer("".join(texts).encode(), np.uint8)]
+        owner = np.repeat(np.arange(len(texts)), [len(text) for text in texts])
+        codes = np.convolve(digits, 4 ** np.arange(k), "valid") + 4**k * owner[k - 1 :]
+        is_whole = owner[k - 1 :] == owner[: len(codes)]
+        counts = np.bincount(codes[is_whole], minlength=len(texts) * 4**k).reshape(len(texts), -1)
+        features = counts.astype(number) @ neighbours
+        products = features @ features.T  # NumPy computes one triangle of such a product.
+        return products.astype(float, copy=False)
+
+    expression = f'mismatch(k={k}, m={m}, alphabet="ACGT")'
+    return _on_strings(
+        f"({k}, {m})-mismatches", expression, sites, f"dense counts in NumPy, {number}", peer, "sites"
+    )
+
+
+def sparse_edits(far: Path, dearest: float, first: int = 400) -> Result:
+    """50,000 substitutions, of costs up to `dearest`, among 10,000 words that include all those of the lattices.
+
+    The peer is plain edit distance. Both grammars are compiled before the race.
+    """
+    lattices = rk.read(far)
+    words = list(lattices.symbols.names[1:])
+    words += [f"unseen{k}" for k in range(10_000 - len(words))]
+    lattices = lattices[:first]
+    random = np.random.default_rng(0)
+    costs: dict[tuple[str, str], float] = {}
+    while len(costs) < 50_000:
+        a, b = (words[k] for k in random.choice(len(words), 2, replace=False))
+        costs[a, b] = costs[b, a] = dearest * random.integers(1, 9) / 8
+    loading, sparse = fastest(lambda: rk.edit_distance(costs=costs), 1)
+    plain = rk.edit_distance()
+    assert_allclose(sparse(lattices[:6]), sparse(lattices[:6], engine="openfst"), rtol=1e-5)
+    peer_seconds, seconds = in_turns([partial(kernel, lattices) for kernel in (plain, sparse)], 3)
+    work = f"edit distance with 50,000 costs up to {dearest:g} (loaded in {loading:.1f} s), {first} lattices"
+    return Result(work, "our plain `edit_distance()`", peer_seconds, seconds)
 
 
 def gapped_kmers(sites: list[str], python: str) -> Result:
