@@ -1,4 +1,4 @@
-"""Items for any scikit-learn estimator: `KernelVectorizer`, `KernelTransformer`, `LandmarkTransformer`."""
+"""Items for any scikit-learn estimator: `KernelVectorizer` and `KernelTransformer`, on their base `ItemTransformer`."""
 
 from typing import Any, Self
 
@@ -11,12 +11,14 @@ from sklearn.utils.validation import check_is_fitted
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
-from rationalkernels.learn import defaults, inputs, landmarks, similarity
+from rationalkernels.learn import defaults, inputs, similarity
 from rationalkernels.learn.memo import MemoMixin
 from rationalkernels.support.errors import warn
 
 
-class _Transformer(TransformerMixin, BaseEstimator):
+class ItemTransformer(TransformerMixin, BaseEstimator):
+    """Converts the items, and remembers how. A subclass overrides `fit` or `fit_transform`."""
+
     kernel: Kernel | str | None
     tokens: str
 
@@ -73,7 +75,7 @@ class _Transformer(TransformerMixin, BaseEstimator):
         return inputs.taking_items(super().__sklearn_tags__())
 
 
-class KernelVectorizer(_Transformer):
+class KernelVectorizer(ItemTransformer):
     """Transform items to a sparse matrix of a kernel's features, with the columns of the training items.
 
     Parameters
@@ -183,7 +185,7 @@ class KernelVectorizer(_Transformer):
         return np.fromiter(self._names, object, len(self._names))
 
 
-class KernelTransformer(MemoMixin, _Transformer):
+class KernelTransformer(MemoMixin, ItemTransformer):
     """Transform items to their kernel values against the training items, for kernel="precomputed".
 
     Parameters
@@ -324,125 +326,3 @@ class KernelTransformer(MemoMixin, _Transformer):
         """
         check_is_fitted(self)
         return np.array(self.items_.keys, object)
-
-
-class LandmarkTransformer(_Transformer):
-    """Transform items to dense Nyström features, whose inner products approximate any kernel.
-
-    Parameters
-    ----------
-    kernel : Kernel or str, optional
-        A kernel or a KERNEL expression, used as it is. A distance is converted to a similarity, and negative
-        eigenvalues are dropped. The default is a counter that suits the items, normalized.
-    landmarks : int, default=1000
-        How many training items to sample, the same on every run. With all of them, a positive definite kernel is exact.
-    tokens : {"words", "chars"}, default="words"
-        How plain strings are split. A Corpus is already split.
-    n_jobs : int, optional
-        The number of cores, by default all.
-
-    Attributes
-    ----------
-    kernel_ : Kernel
-        The kernel that was used.
-    landmarks_ : Corpus
-        The sample.
-
-    Examples
-    --------
-    >>> import rationalkernels as rk
-    >>> features = rk.LandmarkTransformer("ngram(n=1)", landmarks=2).fit_transform(["a b", "b c"])
-    >>> (features @ features.T).round(6).tolist()
-    [[2.0, 1.0], [1.0, 2.0]]
-    """
-
-    def __init__(
-        self,
-        kernel: Kernel | str | None = None,
-        landmarks: int = 1000,
-        *,
-        tokens: str = "words",
-        n_jobs: int | None = None,
-    ) -> None:
-        self.kernel = kernel
-        self.landmarks = landmarks
-        self.tokens = tokens
-        self.n_jobs = n_jobs
-
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Sample the landmarks from the training items.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-        y : ignored
-
-        Returns
-        -------
-        self
-
-        Raises
-        ------
-        RationalKernelsError
-            If a parameter or an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> len(rk.LandmarkTransformer(landmarks=2).fit(["a", "b", "c"]).landmarks_)
-        2
-        """
-        landmarks.check_count(self.landmarks)
-        kernel, items = self._prepare(X)
-        self.kernel_ = similarity.as_similarity(kernel, items, self.n_jobs)
-        self.landmarks_ = items[similarity.sample_indices(len(items), self.landmarks)]
-        self._map = landmarks.Nystroem.of(self.kernel_, self.landmarks_, None, self.n_jobs)
-        return self
-
-    def transform(self, X: Any) -> np.ndarray:
-        """Transform items.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-
-        Returns
-        -------
-        ndarray of shape (len(X), n_features)
-            There are as many features as the landmarks' matrix has positive eigenvalues, the largest first.
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.LandmarkTransformer(landmarks=2).fit(["a", "b", "c"]).transform(["a b"]).shape
-        (1, 2)
-        """
-        items = self._items(X)
-        return self._map.features(items, self.n_jobs)
-
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns by number.
-
-        Parameters
-        ----------
-        input_features : ignored
-
-        Returns
-        -------
-        ndarray of str
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.LandmarkTransformer().fit(["a", "b"]).get_feature_names_out().tolist()
-        ['component0', 'component1']
-        """
-        check_is_fitted(self)
-        return np.array([f"component{number}" for number in range(self._map.projection.shape[1])], object)
