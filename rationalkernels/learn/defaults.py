@@ -41,9 +41,10 @@ DNA = (
 )
 """The n-grams keep what only one strand shows."""
 PROTEINS = (
-    'alignment(matrix="BLOSUM62", beta=0.267, semiring="tropical", psi="negate").significance(factor=0.041)'
+    'alignment(matrix="BLOSUM62", gap_open=12, beta=0.267, semiring="tropical", psi="negate")'
+    ".significance(factor=0.041)"
 )
-"""BLAST's λ and K for BLOSUM62 with gap costs of 11 and 1."""
+"""NCBI BLAST's λ and K for BLOSUM62 and its usual gaps. A gap of n costs 11 + n there, so its first symbol costs 12."""
 FIELD_OF_WORDS = "ngram(n=2, min_n=1).damped(power=0.3)"
 
 _OFFSET = 0.25
