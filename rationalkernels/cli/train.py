@@ -37,14 +37,14 @@ def command(
 
     training.check_output(output, files, kernel, reading.get("symbols"))
     model = training.estimator(kernel, **flags)
-    items = fit_files(model, files, reading, console.progress, validate=flags["cv"] is not None)
+    count = fit_files(model, files, reading, console.progress, validate=flags["cv"] is not None)
     model.save(output)
 
     if table := model.cv_results_:
         print("\t".join(FIGURES[name][0] for name in table))
         for row in zip(*table.values(), strict=True):
             print("\t".join(format(value, FIGURES[name][1]) for name, value in zip(table, row, strict=True)))
-    console.say(f"wrote {output}: {len(items):,} items, {summary(model)}")
+    console.say(f"wrote {output}: {count:,} items, {summary(model)}")
 
 
 def summary(model: "SupportVectorMachine") -> str:

@@ -88,6 +88,7 @@ _MODEL_OPTIONS = [
         metavar="FOLDS",
         help="Print the error by cross-validation.  [default: 5, where something is chosen on folds]",
     ),
+    click.option("--refit", is_flag=True, help="Train on --dev too, once the choices have been made on it."),
     click.option(
         "--threshold", type=float, help="With --multilabel, the score that gives a label.  [default: tuned]"
     ),
@@ -161,6 +162,8 @@ def data_options(command: Command) -> Command:
             raise click.UsageError("--label-by-file and --labels both give the labels. Give one of them.")
         if (dev_labels or dev_fields) and not dev:
             raise click.UsageError("--dev-labels and --dev-field describe the items of --dev. Give that too.")
+        if others.get("refit") and not dev:
+            raise click.UsageError("--refit trains on the items of --dev as well. Give that too.")
         if dev and (groups or others.get("cv")):
             raise click.UsageError(
                 "--dev takes the place of folds, which --cv and --groups shape. Give one or the other."

@@ -92,12 +92,12 @@ def read_training(
 
 def fit_files(
     model: SupportVectorMachine, files: TrainingFiles, reading: Reading, stage: Stage, validate: bool = False
-) -> Corpus:
-    """Fit the model to the files, and return the training items. `validate` asks for held-out figures."""
+) -> int:
+    """Fit the model to the files, and return the number of items trained on. `validate` asks for held-out figures."""
     examples, dev = read_training(model, files, reading)
     model.fit_examples(examples, dev, stage, validate)
     remember_columns(model, files.train.fields or {})
-    return examples.items
+    return len(examples.items) + (len(dev.items) if dev is not None and model.settings.refit else 0)
 
 
 def remember_columns(model: SupportVectorMachine, fields: Fields) -> None:

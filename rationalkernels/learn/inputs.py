@@ -7,7 +7,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -19,6 +19,7 @@ from rationalkernels.automata.corpus import (
     Corpus,
     bare_integers_error,
     compacted,
+    concatenate,
     contents_text,
     field_of,
     vector_width,
@@ -58,6 +59,8 @@ class Examples(NamedTuple):
     """Each item's sample weight times the weight of its class."""
     groups: np.ndarray | None = None
     """A number for each item. Folds keep the items of one number together."""
+    labels: Sequence[Any] = ()
+    """Each item's checked label, which `truth` may not be able to encode."""
 
 
 def examples(
@@ -80,7 +83,7 @@ def examples(
     target = kind.of(labels) if matrix is None else Indicators(label_array(_column_names(y, matrix)))
     numbers = None if groups is None else _group_numbers(groups, items)[kept]
     items = compacted(items if kept.all() else items[kept])
-    return Examples(items, target, target.truth(labels), given[kept], weights[kept], numbers)
+    return Examples(items, target, target.truth(labels), given[kept], weights[kept], numbers, labels)
 
 
 def held_out_examples(items: Corpus, y: Any, training: Examples) -> Examples:
@@ -88,7 +91,8 @@ def held_out_examples(items: Corpus, y: Any, training: Examples) -> Examples:
     if not len(items):
         raise InputError("it has no items. Give at least one.")
     target = training.target
-    truth = target.truth(labels_of(y, items, type(target)))
+    labels = labels_of(y, items, type(target))
+    truth = target.truth(labels)
     if type(target) is Classes and truth.unseen.all():
         raise InputError(
             f"none of its labels is a class of the training data, such as {first_few(target.classes.tolist(), 2)}."
@@ -98,7 +102,21 @@ def held_out_examples(items: Corpus, y: Any, training: Examples) -> Examples:
     if (factors != 1).any():
         by_class = dict(zip(map(bytes, training.truth.wanted.copy()), factors.tolist(), strict=True))
         weights = np.array([by_class.get(bytes(row), 1) for row in truth.wanted.copy()])
-    return Examples(items, target, truth, np.ones(len(items)), weights)
+    return Examples(items, target, truth, np.ones(len(items)), weights, labels=labels)
+
+
+def joined(training: Examples, dev: Examples) -> Examples:
+    """The training examples and the development set as one. Labels that only the latter has are learned too."""
+    labels = [*training.labels, *dev.labels]
+    target = training.target if isinstance(training.target, Indicators) else training.target.of(labels)
+    return Examples(
+        items=compacted(concatenate([training.items, dev.items])),
+        target=target,
+        truth=target.truth(labels),
+        sample_weights=np.append(training.sample_weights, dev.sample_weights),
+        weights=np.append(training.weights, dev.weights),
+        labels=labels,
+    )
 
 
 def taking_items(tags: "Tags") -> "Tags":

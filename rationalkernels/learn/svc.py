@@ -47,6 +47,8 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         Whether to calibrate `predict_proba` on held-out scores.
     cv : int, default=5
         The number of folds, where something is chosen on held-out items and `fit` gets no `dev`.
+    refit : bool, default=False
+        Whether to train on `dev` too, once C, the threshold and probabilities have been chosen on it.
     repair : {"clip", "flip", "square"}, optional
         "clip" and "flip" remove the negative eigenvalues of a kernel that is not positive definite. "square"
         squares the eigenvalues of any kernel, so that an item's values against the others become its features.
@@ -85,6 +87,7 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
     threshold: float | None = None
     threshold_ = 0.0
     loss = "auto"
+    refit = False
     landmarks: int | None = None
 
     def __init__(
@@ -99,6 +102,7 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         class_weight: str | Mapping[Any, float] | None = None,
         probability: bool = False,
         cv: int = 5,
+        refit: bool = False,
         repair: str | None = None,
         solver: str = "auto",
         landmarks: int | None = None,
@@ -114,6 +118,7 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         self.class_weight = class_weight
         self.probability = probability
         self.cv = cv
+        self.refit = refit
         self.repair = repair
         self.solver = solver
         self.landmarks = landmarks

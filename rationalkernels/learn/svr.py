@@ -25,7 +25,7 @@ class RationalSVR(RegressorMixin, SupportVectorMachine, BaseEstimator):
         default, and the values that "search" tries, are multiples of the labels' standard deviation.
     epsilon : float, optional
         The error that costs nothing. The default is a tenth of the labels' standard deviation.
-    normalize, cv, repair, solver, landmarks, tokens, n_jobs
+    normalize, cv, refit, repair, solver, landmarks, tokens, n_jobs
         As for `RationalSVC`.
 
     Attributes
@@ -49,6 +49,7 @@ class RationalSVR(RegressorMixin, SupportVectorMachine, BaseEstimator):
         epsilon: float | None = None,
         normalize: bool = True,
         cv: int = 5,
+        refit: bool = False,
         repair: str | None = None,
         solver: str = "auto",
         landmarks: int | None = None,
@@ -60,6 +61,7 @@ class RationalSVR(RegressorMixin, SupportVectorMachine, BaseEstimator):
         self.epsilon = epsilon
         self.normalize = normalize
         self.cv = cv
+        self.refit = refit
         self.repair = repair
         self.solver = solver
         self.landmarks = landmarks

@@ -19,14 +19,15 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
 from rationalkernels.learn import defaults, inputs, landmarks, planning, similarity, validation
+from rationalkernels.learn.decisions import Calibration
 from rationalkernels.learn.descent import Loss
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.memo import Memo
-from rationalkernels.learn.solvers import OnFeatures, OnLandmarks, OnMatrix, Solver
+from rationalkernels.learn.solvers import OnFeatures, OnLandmarks, OnMatrix, Solution, Solver
 from rationalkernels.learn.storage import Fitted
 from rationalkernels.learn.targets import Classes, LabelSets, Numbers
 from rationalkernels.learn.validation import Assessment, HeldOut
-from rationalkernels.support.errors import RationalKernelsError, first_few, require_choice, warn
+from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, require_choice, warn
 from rationalkernels.support.threads import Progress, thread_count
 
 log = logging.getLogger("rationalkernels")
@@ -53,6 +54,7 @@ class Settings(NamedTuple):
     threshold: float | None = None
     probability: bool = False
     cv: int = 5
+    refit: bool = False
     repair: str | None = None
     solver: str = "auto"
     landmarks: int | None = None
@@ -105,7 +107,17 @@ def held_out_for(
             raise RationalKernelsError(
                 "groups shape the folds, and a development set replaces those. Give one only."
             )
+        if settings.refit and type(dev.target) is Classes and dev.truth.unseen.any():
+            label = dev.labels[int(dev.truth.unseen.argmax())]
+            raise InputError(
+                f"the development set has the class {label!r}, which the training data lacks, so what is chosen on it "
+                "would not suit the refitted model. Move those items to the training data, or drop them."
+            )
         return dev
+    if settings.refit:
+        raise RationalKernelsError(
+            "refit trains on the development set too, and there is none. Give --dev (in Python, dev=), or no refit."
+        )
     has_threshold = isinstance(examples.target, LabelSets) and settings.threshold is None
     is_asked = always or examples.groups is not None or isinstance(settings.C, Iterable)
     return (
@@ -214,47 +226,79 @@ def train(
     stage: Stage = quietly,
 ) -> Fitted:
     """Train an SVM for each of the target's problems. C, the threshold and probabilities come from `held_out`."""
-    target = examples.target
     with stage("kernel") as progress:
         plan = plan_for(examples, settings, isinstance(held_out, list))
         solver = prepared_solver(plan, memo, progress)
 
     with stage("training") as progress:
         solves = len(plan.Cs) * len(held_out) + 1 if isinstance(held_out, list) else len(plan.Cs)
-        done = itertools.count(1)
+        tick = _counter(progress, solves * examples.target.problems)
+        choice = _choose(solver, examples, held_out, plan.Cs, settings, tick)
+        solution = choice.solution or solver.solve(examples.truth.wanted, choice.C * examples.weights, tick)
 
-        def tick() -> None:
-            if progress:
-                progress(next(done), solves * target.problems)
+    if settings.refit and isinstance(held_out, Examples):
+        del solver  # Free its matrix before the larger one is made.
+        examples = inputs.joined(examples, held_out)
+        plan = plan._replace(items=inputs.with_only(examples.items, plan.items.fields))
+        with stage("refitting") as progress:
+            solver = prepared_solver(plan, memo, progress)
+            solution = solver.solve(examples.truth.wanted, choice.C * examples.weights, lambda: None)
 
-        C = plan.Cs[0]
-        threshold = float(settings.threshold or 0)
-        table = None
-        calibration = None
-        solution = None
-        if held_out is not None:
-            found = validation.assess(solver, examples, held_out, plan.Cs, settings.threshold, tick)
-            C = found.C
-            threshold = found.judgement.threshold
-            table = found.table
-            solution = found.solution
-            if settings.probability and isinstance(target, Classes):
-                judged = found.examples
-                calibration = target.calibrated(found.scores - threshold, judged.truth, judged.sample_weights)
-        solution = solution or solver.solve(examples.truth.wanted, C * examples.weights, tick)
-        # With the threshold in the bias, a label is given exactly where its score is above 0.
-        scorer = solver.scorer(solution._replace(bias=solution.bias - threshold))
+    # With the threshold in the bias, a label is given exactly where its score is above 0.
+    scorer = solver.scorer(solution._replace(bias=solution.bias - choice.threshold))
     return Fitted(
         scorer=scorer,
-        classes=target.classes,
-        C=C,
+        classes=examples.target.classes,
+        C=choice.C,
         symbols=plan.items.symbols,
         reading={"tokens": settings.tokens, **plan.items.options},
-        calibration=calibration,
-        search=table,
-        kind=target.kind,
-        threshold=threshold,
+        calibration=choice.calibration,
+        search=choice.table,
+        kind=examples.target.kind,
+        threshold=choice.threshold,
         fields=inputs.field_kinds(plan.items),
         solver=plan.solver,
         loss=plan.loss.name,
     )
+
+
+class _Choice(NamedTuple):
+    C: float
+    threshold: float
+    calibration: Calibration | None = None
+    table: dict[str, np.ndarray] | None = None
+    solution: Solution | None = None
+    """The solution on all training items, if choosing has found it already."""
+
+
+def _choose(
+    solver: Solver,
+    examples: Examples,
+    held_out: HeldOut | None,
+    Cs: list[float],
+    settings: Settings,
+    tick: Callable[[], None],
+) -> _Choice:
+    """Settle what held-out items decide. Without any, the settings have left nothing open."""
+    if held_out is None:
+        return _Choice(Cs[0], float(settings.threshold or 0))
+    found = validation.assess(solver, examples, held_out, Cs, settings.threshold, tick)
+    threshold = found.judgement.threshold
+    calibration = None
+    if settings.probability and isinstance(examples.target, Classes):
+        judged = found.examples
+        calibration = examples.target.calibrated(
+            found.scores - threshold, judged.truth, judged.sample_weights
+        )
+    return _Choice(found.C, threshold, calibration, found.table, found.solution)
+
+
+def _counter(progress: Progress | None, total: int) -> Callable[[], None]:
+    """A function that reports one more of `total` steps on each call."""
+    done = itertools.count(1)
+
+    def tick() -> None:
+        if progress:
+            progress(next(done), total)
+
+    return tick

@@ -142,6 +142,7 @@ def test_the_default_multiplies_a_field_in_and_the_model_asks_for_it_again(run):
     )
     assert "the field 'asked', which is missing here. Give --dev-field asked=FILE" in run(*train).err
     assert run(*train, "--dev-field", "asked=d.asked").out.splitlines()[1].split("\t")[1] == "0.00%"
+    assert f"{2 * len(labels)} items" in run(*train, "--dev-field", "asked=d.asked", "--refit").err
     assert [
         line.split("\t")[1] for line in run("predict", "model", "d.tsv", *field).out.splitlines()
     ] == labels

@@ -128,6 +128,7 @@ def test_groups_from_a_column(run):
         (("--regression",), "texts.labels: Item 't0' has 'card' for a label"),
         (("--label-by-file",), "Give one of them"),
         (("--dev-labels", "texts.labels"), "Give that too"),
+        (("--refit",), "the items of --dev as well"),
         (("--dev", "texts.tsv", "--cv", 2), "takes the place of folds"),
         (("--groups", "few"), "--groups is read like a label file: few: has no label for 10 items"),
         (("--groups", "few", "-o", "few"), "is one of the inputs"),

@@ -148,6 +148,20 @@ def test_c_is_chosen_on_the_development_set_which_is_not_trained_on(calls, setti
     assert (found.C, found.judgement.figures["error"]) == (4, model.cv_results_["error"][1])
 
 
+@pytest.mark.parametrize("settings", [{}, {"solver": "liblinear"}, {"landmarks": 40}], ids=str)
+def test_refitting_trains_on_both_sets_with_what_was_chosen_on_one(settings, tmp_path):
+    (texts, sets), (dev, truth) = orders(80, 2), orders(60, 3)
+    dev.append("a loan")
+    truth.append({"loan"})
+    model = rk.RationalSVC(KERNEL, [0.05, 2], multilabel=True, **settings).fit(texts, sets, dev=(dev, truth))
+    both = rk.RationalSVC(KERNEL, model.C_, multilabel=True, threshold=model.threshold_, **settings)
+    both.fit(texts + dev, sets + truth)
+    model.set_params(refit=True).fit(texts, sets, dev=(dev, truth)).save(tmp_path / "model")
+    loaded = rk.RationalSVC.load(tmp_path / "model")
+    assert loaded.refit and "loan" in loaded.classes_
+    assert loaded.decision_function(dev) == pytest.approx(both.decision_function(dev), abs=0.02)
+
+
 def test_regression_matches_scikit_learn():
     (texts, y), (new, truth) = ratings(80, 0), ratings(30, 1)
     model = rk.RationalSVR(KERNEL, 5, epsilon=0.3).fit(texts, y)
@@ -236,6 +250,8 @@ def test_doubtful_classes_get_a_warning(y, message):
         (rk.RationalSVC(), {"groups": [1] * 12}, "in one group"),
         (rk.RationalSVC(), {"groups": [1, 2]}, "2 groups for 12 items"),
         (rk.RationalSVC(), {"dev": (["a"], ["loan"])}, "none of its labels is a class of the training data"),
+        (rk.RationalSVC(refit=True), {}, "development set too, and there is none"),
+        (rk.RationalSVC(refit=True), {"dev": (["a", "b"], ["pin", "loan"])}, "has the class 'loan'"),
         (rk.RationalSVC(), {"dev": TEXTS}, "dev must be a pair"),
         (rk.RationalSVC(), {"dev": (TEXTS, ["pin"])}, "the development set: There are 1 labels"),
     ],
