@@ -2,6 +2,8 @@
 
     python scripts/experiment_calls.py DATA [--plot FILE]     test errors, beside two baselines
     python scripts/experiment_calls.py DATA --choose          the default's rivals, on training data alone
+    python scripts/experiment_calls.py DATA --vectors TRAIN.npz TEST.npz
+                                                              test errors with a field from examples/sentence_encoder.py
 
 The texts and intents are BANKING77's (Casanueva et al. 2020). The speech is synthetic; the recognizer is real.
 """
@@ -10,6 +12,7 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.svm import LinearSVC
@@ -47,6 +50,12 @@ def best_paths(data: Labeled) -> Labeled:
     return data[0].best_paths().reweighted("posterior"), data[1]
 
 
+def with_vectors(data: Labeled, path: Path) -> Labeled:
+    with np.load(path) as archive:
+        vectors = dict(zip(archive["keys"].tolist(), archive["vectors"], strict=True))
+    return rk.corpus(data[0], fields={"meaning": vectors}), data[1]
+
+
 def tf_idf(train: Labeled, test: Labeled) -> Evaluation:
     """What a user with no lattices would do: word and character TF-IDF of the best paths."""
     words = TfidfVectorizer(ngram_range=(1, 2), sublinear_tf=True, token_pattern=r"\S+")
@@ -77,7 +86,7 @@ def choose(train: Labeled, kernels: list[str], costs: list[float]) -> None:
         table = rk.RationalSVC(kernel, C=costs, cv=3, loss="squared_hinge").fit(*train).cv_results_
         assert table is not None
         for C, error, at_30 in zip(*table.values(), strict=True):
-            print(f"| `{kernel}` | {C:g} | {error:.1%} | {at_30:.1%} |", flush=True)
+            print(f"| `{kernel}` | {C:g} | {error:.2%} | {at_30:.2%} |", flush=True)
 
 
 def main() -> None:
@@ -86,14 +95,21 @@ def main() -> None:
     parser.add_argument("--plot", help="where to draw error against rejection")
     parser.add_argument("--choose", nargs="*", metavar="KERNEL", help="compare these, or the usual ones")
     parser.add_argument("-C", nargs="+", type=float, default=[4.0], help="for --choose")
+    parser.add_argument("--vectors", nargs=2, type=Path, metavar=("TRAIN.npz", "TEST.npz"))
     arguments = parser.parse_args()
     train = labeled(arguments.data / "calls", "train")
     if arguments.choose is not None:
         choose(train, arguments.choose or list(CANDIDATES), arguments.C)
         return
+    test = labeled(arguments.data / "calls", "test")
     found = {}
     print("| input, features | error | at 30% rejection |\n| --- | --- | --- |")
-    for name, result in results(train, labeled(arguments.data / "calls", "test")):
+    if arguments.vectors:
+        seen, unseen = map(with_vectors, (train, test), arguments.vectors)
+        result = evaluate(rk.RationalSVC().fit(*seen), *unseen)
+        print(f"| lattices and vectors, default kernel | {result.error:.2%} | {result.error_at(0.3):.2%} |")
+        return
+    for name, result in results(train, test):
         found[name] = result
         print(f"| {name} | {result.error:.2%} | {result.error_at(0.3):.2%} |", flush=True)
     for name in PAPER:

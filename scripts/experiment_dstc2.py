@@ -15,11 +15,11 @@ from pathlib import Path
 
 from timing import machine, run_rk
 
+import rationalkernels as rk
 from rationalkernels.learn import defaults
 
 CONTEXT = f'({defaults.FIELD_OF_WORDS}.normalized().on("context") + 1)'
 CANDIDATES = (
-    f"({defaults.WORDS} + 0.25) * {CONTEXT}",
     f"({defaults.WORDS}) * {CONTEXT}",
     f"{defaults.COUNTERS['words']}.normalized() * {CONTEXT}",
     defaults.WORDS,
@@ -44,9 +44,16 @@ def train(folder: Path, model: Path, *options: str) -> tuple[float, int]:
     return run_rk("train", *labeled(folder, "train"), "--multilabel", *dev, "-o", model, *options)
 
 
-def figures(folder: Path, part: str, model: Path) -> str:
+def on_dev(model: Path) -> str:
+    """What `rk train` found on the development set."""
+    table = rk.RationalSVC.load(model).cv_results_
+    assert table is not None
+    return f"{100 * table['micro_f1'][0]:.2f} | {table['exact_match'][0]:.2%}"
+
+
+def on_test(folder: Path, model: Path) -> str:
     output = model.with_suffix(".json")
-    run_rk("evaluate", model, *labeled(folder, part), "--json", "-o", output)
+    run_rk("evaluate", model, *labeled(folder, "test"), "--json", "-o", output)
     report = json.loads(output.read_text())
     return f"{100 * report['micro_f1']:.2f} | {report['exact_match']:.2%}"
 
@@ -74,15 +81,16 @@ def main() -> None:
         if arguments.time:
             compare_times(arguments.data, model)
             return
-        print("| | F1 | wholly right |\n| --- | --- | --- |")
         if arguments.choose is not None:
+            print("| kernel | dev F1 | wholly right |\n| --- | --- | --- |")
             for kernel in arguments.choose or CANDIDATES:
                 train(folder, model, "-k", kernel, "-C", "4")
-                print(f"| `{kernel}` | {figures(folder, 'dev', model)} |", flush=True)
+                print(f"| `{kernel}` | {on_dev(model)} |", flush=True)
             return
+        print("| input | dev F1 | wholly right | test F1 | wholly right |\n| --- | --- | --- | --- | --- |")
         for name, options in {"confusion networks": [], "best paths": ["--best-path"]}.items():
             train(folder, model, *options)
-            print(f"| {name} | {figures(folder, 'test', model)} |", flush=True)
+            print(f"| {name} | {on_dev(model)} | {on_test(folder, model)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -158,7 +158,8 @@ def test_refitting_trains_on_both_sets_with_what_was_chosen_on_one(settings, tmp
     both.fit(texts + dev, sets + truth)
     model.set_params(refit=True).fit(texts, sets, dev=(dev, truth)).save(tmp_path / "model")
     loaded = rk.RationalSVC.load(tmp_path / "model")
-    assert loaded.refit and "loan" in loaded.classes_
+    assert loaded.refit
+    assert "loan" in loaded.classes_
     assert loaded.decision_function(dev) == pytest.approx(both.decision_function(dev), abs=0.02)
 
 
