@@ -48,7 +48,7 @@ def types_of(values: tuple) -> Hashable:
 
     That holds for arrays, numbers and tuples of them. `Store` accepts no others.
     """
-    key: list[Hashable] = [type(values)]
+    key: list[Any] = [type(values)]
     for value in values:
         kind = type(value)
         if kind is np.ndarray:
