@@ -1,10 +1,10 @@
 """Named entities in CoNLL-2002 Spanish: the labeling paper's experiment, and our labeler against CRFsuite.
 
-    python scripts/experiment_ner.py DATA paper    # the first 300 sentences, 3 folds
-    python scripts/experiment_ner.py DATA slices   # disjoint slices of 300 to 1,000 sentences
-    python scripts/experiment_ner.py DATA timing   # training time at growing sizes
-    python scripts/experiment_ner.py DATA full     # all of esp.train: time, memory and F1
-    python scripts/experiment_ner.py DATA full-crf # the same for CRFsuite
+    python scripts/experiment_ner.py DATA paper       # the first 300 sentences, 3 folds
+    python scripts/experiment_ner.py DATA slices      # disjoint slices of 300 to 1,000 sentences
+    python scripts/experiment_ner.py DATA timing      # training time at growing sizes
+    python scripts/experiment_ner.py DATA confidence  # how well 300 sentences calibrate the confidences
+    python scripts/experiment_ner.py DATA full        # all of esp.train: time, memory and F1, beside CRFsuite's
 
 DATA holds conll2002/esp.train, esp.testa and esp.testb.
 """
@@ -15,11 +15,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence, Set
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 from statistics import mean, stdev
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pycrfsuite
 from sklearn.base import BaseEstimator
 
@@ -118,9 +120,9 @@ def paper(train: list[Structure], _test: list[Structure]) -> None:
         "HM-perceptron, our defaults": HMPerceptron(),
         "marginalized perceptron, our other defaults": MarginalizedPerceptron(algorithm="perceptron"),
         "marginalized SVM: **the default**": MarginalizedPerceptron(),
-        "the default with features of one node only": MarginalizedPerceptron(max_length=1),
-        "the default with a window of ±2": MarginalizedPerceptron(window=(0.4, 0.7, 1, 0.45, 0.22)),
-        "the default with the uniform prior": MarginalizedPerceptron(prior="uniform"),
+        "the default with `entity_weight=0`": MarginalizedPerceptron(entity_weight=0),
+        "the default with `max_length=None`, and so a CRF prior": MarginalizedPerceptron(max_length=None),
+        "the same with the uniform prior": MarginalizedPerceptron(max_length=None, prior="uniform"),
         "CRFsuite, our word features, ±2": CRFsuite(),
         "CRFsuite, common word features, ±2": CRFsuite(common_features),
     }
@@ -129,65 +131,110 @@ def paper(train: list[Structure], _test: list[Structure]) -> None:
     print(f"\nLabeling every token O has an accuracy of {tags.count('O') / len(tags):.1%}.")
 
 
-def measure(labeler: Any, train: Sequence[Structure], test: Sequence[Structure]) -> tuple[float, ...]:
-    """Entity F1 in percent, and seconds of training, of processor time in training, and of labeling."""
-    started = time.perf_counter()
-    processor = time.process_time()
+class Measured(NamedTuple):
+    """Entity F1 in percent, and seconds by the clock and of processor time."""
+
+    f1: float
+    training: float
+    training_processor: float
+    labeling: float
+    labeling_processor: float
+
+
+def clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.process_time()])
+
+
+def entity_f1(sentences: Sequence[Structure], predicted: Sequence[Sequence[str]]) -> float:
+    entities = evaluate([sentence.labels or () for sentence in sentences], predicted).entities
+    return 100 * entities.f1 if entities else 0
+
+
+def measure(labeler: Any, train: Sequence[Structure], test: Sequence[Structure]) -> Measured:
+    started = clocks()
     labeler.fit(train, [sentence.labels for sentence in train])
-    trained = time.perf_counter()
-    processor = time.process_time() - processor
-    print(f"trained in {trained - started:.0f} s", file=sys.stderr)
-    entities = evaluate([sentence.labels or () for sentence in test], labeler.predict(test)).entities
-    return 100 * entities.f1 if entities else 0, trained - started, processor, time.perf_counter() - trained
+    trained = clocks()
+    print(f"trained in {(trained - started)[0]:.0f} s", file=sys.stderr)
+    predicted = labeler.predict(test)
+    labeled = clocks()
+    return Measured(entity_f1(test, predicted), *(trained - started), *(labeled - trained))
 
 
 def slices(train: list[Structure], test: list[Structure]) -> None:
     labelers = {
         "default": MarginalizedPerceptron(),
-        "default, uniform prior": MarginalizedPerceptron(prior="uniform"),
         "CRFsuite, our features": CRFsuite(),
         "CRFsuite, common features": CRFsuite(common_features),
     }
     heading("sentences of esp.train", *labelers)
     for first, size in SLICES:
-        scores = (measure(labeler, train[first : first + size], test)[0] for labeler in labelers.values())
+        scores = (measure(labeler, train[first : first + size], test).f1 for labeler in labelers.values())
         row(f"{first + 1:,} to {first + size:,}", *(f"{f1:.1f}" for f1 in scores))
 
 
+def warm_up(sentences: list[Structure]) -> None:
+    """Compile or load the inner loops."""
+    MarginalizedPerceptron().fit(sentences[:20]).predict(sentences[:1])
+
+
 def timing(train: list[Structure], test: list[Structure]) -> None:
-    MarginalizedPerceptron().fit(train[:20]).predict(test[:1])  # Compiles or loads the inner loops.
-    heading(
-        "sentences of esp.train",
-        "training, s",
-        "CRFsuite's, s",
-        "ratio",
-        "labeling, s",
-        "F1",
-        "CRFsuite's F1",
-    )
+    warm_up(train)
+    heading("sentences of esp.train", "training, s", "CRFsuite's", "labeling, s", "CRFsuite's")
     for first, size in TIMED_SLICES:
-        ours, theirs = (
-            measure(m, train[first : first + size], test) for m in (MarginalizedPerceptron(), CRFsuite())
-        )
-        figures = ours[1], theirs[1], ours[1] / theirs[1], ours[3], ours[0], theirs[0]
+        ours = measure(MarginalizedPerceptron(), train[first : first + size], test)
+        theirs = measure(CRFsuite(), train[first : first + size], test)
+        figures = ours.training, theirs.training, ours.labeling, theirs.labeling
         row(f"{first + 1:,} to {first + size:,}", *(f"{figure:.1f}" for figure in figures))
 
 
-def full(labelers: dict[str, Any], train: list[Structure], test: list[Structure]) -> None:
-    heading("labeler", "F1", "training, s", "processor time, s", "labeling, s", "peak memory so far, GB")
-    for name, labeler in labelers.items():
-        figures = measure(labeler, train, test)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+def confidence_table(labeler: MarginalizedPerceptron, test: list[Structure]) -> None:
+    """How often labels of each confidence are right, and how many errors the least sure sentences hold."""
+    predicted, confidences = labeler.predict_with_confidence(test)
+    is_right = [np.array(own) == each.labels for own, each in zip(predicted, test, strict=True)]
+    stated = np.concatenate(confidences)
+    observed = np.concatenate(is_right)
+    heading("confidence", "labels", "their mean confidence", "right")
+    for low, high in pairwise((0, 0.7, 0.9, 0.99, 1)):
+        if (chosen := (low < stated) & (stated <= high)).any():
+            shares = stated[chosen].mean(), observed[chosen].mean()
+            row(f"{low} to {high}", f"{chosen.sum():,}", *(f"{100 * share:.1f}" for share in shares))
+    least_sure = np.argsort([own.min() for own in confidences])[: len(test) // 5]
+    found = sum((~is_right[number]).sum() for number in least_sure) / (~observed).sum()
+    print(f"\nThe least sure fifth of the sentences holds {found:.0%} of the errors.\n", flush=True)
+
+
+def confidence(train: list[Structure], test: list[Structure]) -> None:
+    confidence_table(MarginalizedPerceptron().fit(train[:300]), test)
+
+
+def measure_with_memory(
+    labeler: Any, train: list[Structure], test: list[Structure]
+) -> tuple[Measured, float]:
+    """The figures, and this process's peak memory in GB."""
+    is_ours = isinstance(labeler, MarginalizedPerceptron)
+    if is_ours:
+        warm_up(train)
+    figures = measure(labeler, train, test)
+    if is_ours:
+        confidence_table(labeler, test)
+    return figures, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+
+def full(train: list[Structure], test: list[Structure]) -> None:
+    results = {}
+    for name, labeler in {"default": MarginalizedPerceptron(), "CRFsuite, our features": CRFsuite()}.items():
+        with ProcessPoolExecutor(1) as process:  # One each, so that each has its own peak memory.
+            results[name] = process.submit(measure_with_memory, labeler, train, test).result()
+        print(name, *results[name], file=sys.stderr)
+    heading("labeler", "F1", "training, s", "processor, s", "labeling, s", "processor, s", "peak memory, GB")
+    for name, (figures, peak) in results.items():
         row(name, *(f"{figure:.1f}" for figure in (*figures, peak)))
+    (ours, _), (theirs, _) = results.values()
+    row("ratio", "", *(f"{ratio:.1f}" for ratio in np.divide(ours[1:], theirs[1:])), "")
 
 
 def main() -> None:
-    peers = {"CRFsuite, our features": CRFsuite(), "CRFsuite, common features": CRFsuite(common_features)}
-    experiments: dict[str, Callable[..., None]] = {"paper": paper, "slices": slices, "timing": timing}
-    experiments |= {
-        "full": partial(full, {"default": MarginalizedPerceptron()}),
-        "full-crf": partial(full, peers),
-    }
+    experiments = {each.__name__: each for each in (paper, slices, timing, confidence, full)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("experiment", choices=experiments)

@@ -30,6 +30,10 @@ def _window(text: str) -> int | list[float]:
     return [float(weight) for weight in text.split(",")] if "," in text else int(text)
 
 
+def _max_length(text: str) -> int | str:
+    return text if text in ("auto", "none") else int(text)
+
+
 def _options(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Combine several option decorators into one."""
 
@@ -48,18 +52,23 @@ def _choice(name: str, choices: str, text: str) -> Callable[[Any], Any]:
 _shared_options = _options(
     _choice("--format", "conll conllu brackets", "Default: found from the content."),
     click.option("--encoding", help="Default: UTF-8, UTF-16 or Windows-1252, whichever it is."),
-    click.option("--word", type=_column, metavar="COLUMN", help="Default: the first column, or FORM."),
+    click.option(
+        "--word", type=_column, metavar="COLUMN", help="Default: as a header says, else the first, or FORM."
+    ),
     click.option(
         "--label",
         type=_column,
         metavar="COLUMN",
-        help="A number, or in CoNLL-U a column's name or a key of MISC. Default: the last column, or UPOS.",
+        help="A column's number or name, or a key of MISC. Default: as a header says, else the last, or UPOS.",
     ),
     click.option(
         "--features", type=_columns, metavar="COLUMN,...", help="More columns that describe a token."
     ),
     click.option(
         "--break-cycles", is_flag=True, default=None, help="Drop the edges that close a cycle in DEPS."
+    ),
+    click.option(
+        "--vectors", metavar="FILE", help="Word vectors: word2vec, fastText or GloVe text, or .npz."
     ),
     click.option("--jobs", type=int, help="Threads. Default: all cores."),
     console.verbose_option,
@@ -75,13 +84,30 @@ _learner_options = _options(
         help="The paper's c: a feature of d nodes counts c^d. Default: 0.7, or 0.35 with a prior.",
     ),
     click.option("--decay", type=float, help="The paper's λ, the factor for a gap. Default: 0.5."),
-    click.option("--max-length", type=int, help="The most nodes in a feature. Default: no bound."),
+    click.option(
+        "--max-length",
+        type=_max_length,
+        metavar="N|none|auto",
+        help="The most nodes in a feature. Default: auto, which is 1 for sequences "
+        "unless --mixing, --window, --prior or --form says otherwise, and else none.",
+    ),
     click.option("--degree", type=int, help="Of the polynomial between tokens. Default: 2."),
     click.option(
         "--window",
         type=_window,
         metavar="N|W,W,W",
         help="Neighbours on each side, or a weight for each offset. Default: 4 on each side, tapering.",
+    ),
+    click.option(
+        "--vector-window",
+        type=_window,
+        metavar="N|W,W,W",
+        help="The same for --vectors. Default: --window, or 1 on each side, tapering.",
+    ),
+    click.option(
+        "--vector-weight",
+        type=float,
+        help="The vectors' mean squared length. A word's is about 14. Default: 50.",
     ),
     _choice("--normalize", "all tokens none", "Which kernels become cosines. Default: all."),
     _choice(
@@ -90,19 +116,31 @@ _learner_options = _options(
     _choice(
         "--prior",
         "auto uniform estimated crf",
-        "P(label | token). Default: crf for entity tags, else uniform.",
+        "P(label | token). Default: crf for entity tags unless --max-length is 1, else uniform.",
     ),
     click.option("--prior-weight", type=float, help="The weight of ln P in a label's score. Default: 0.02."),
+    click.option(
+        "--entity-weight",
+        type=float,
+        help="Of the second opinion on an entity's type; 0 for none. Default: 0.8.",
+    ),
     click.option("-C", "C", type=float, help="The SVM's cost of a missed margin. Default: 3."),
     click.option(
-        "--cache-size", type=float, metavar="MB", help="For the SVM's kernel values. Default: 4000."
+        "--cache-size", type=float, metavar="MB", help="For the SVM's kernel values. Default: 1500."
+    ),
+    click.option(
+        "--single-precision/--double-precision",
+        default=None,
+        help="Of the dual SVM's kernel values. Default: single.",
     ),
     _choice("--form", "dual primal", "primal needs --max-length. Default: dual."),
-    click.option("--epochs", type=int, help="The most passes. Default: 1 for the dual SVM, else 10."),
+    click.option("--epochs", type=int, help="The most passes. Default: 1 or 2 for the dual SVM, else 10."),
     click.option(
         "--average/--no-average", default=None, help="Average a perceptron's weights. Default: yes."
     ),
-    click.option("--bio/--no-bio", default=None, help="Give only well-formed BIO. Default: if the data is."),
+    click.option(
+        "--bio/--no-bio", default=None, help="Give only well-formed tags. Default: if the data's are."
+    ),
     click.option("--shuffle/--no-shuffle", default=None, help="Shuffle the data. Default: yes."),
     click.option("--seed", "random_state", type=click.IntRange(0, 2**32 - 1), help="Default: 0."),
 )
@@ -112,9 +150,11 @@ _folds_option = click.option(
 )
 
 
-def _check_output(output: str, *inputs: str) -> None:
+def _check_output(output: str, *inputs: str | None) -> None:
     check_writable(output)
-    if os.path.isfile(output) and any(os.path.isfile(p) and os.path.samefile(p, output) for p in inputs):
+    if os.path.isfile(output) and any(
+        p and os.path.isfile(p) and os.path.samefile(p, output) for p in inputs
+    ):
         raise InputError(f"{output}: is also an input, and would be overwritten. Give -o another name.")
 
 
@@ -132,6 +172,8 @@ def _labeler_parameters(options: dict[str, Any]) -> dict[str, Any]:
     parameters = {name: value for name, value in options.items() if value is not None}
     if "normalize" in parameters:
         parameters["normalize"] = {"all": True, "tokens": "tokens", "none": False}[parameters["normalize"]]
+    if parameters.get("max_length") == "none":
+        parameters["max_length"] = None
     if names := inapplicable(parameters):
         flags = [
             option.opts[0] for option in click.get_current_context().command.params if option.name in names
@@ -151,10 +193,15 @@ def command() -> None:
 @command.command()
 @click.argument("x")
 @click.option("-o", "--output", metavar="MODEL", help="The model file to write.")
+@click.option(
+    "--dev", metavar="FILE", help="Held-out data to calibrate the confidences on. Default: the end of X."
+)
 @_folds_option
 @_learner_options
 @_shared_options
-def train(x: str, output: str | None, folds: int | None, jobs: int | None, **options: Any) -> None:
+def train(
+    x: str, output: str | None, dev: str | None, folds: int | None, jobs: int | None, **options: Any
+) -> None:
     """Train a labeler on X.
 
     With --folds, print cross-validated scores first; -o is then optional.
@@ -164,13 +211,16 @@ def train(x: str, output: str | None, folds: int | None, jobs: int | None, **opt
     if output == "-":
         raise click.UsageError("A model cannot go to standard output. Give -o a file's name.")
     if output is not None:
-        _check_output(output, x)
+        _check_output(output, x, dev, options["vectors"])
+    elif dev is not None:
+        raise click.UsageError("--dev calibrates a model. Give -o MODEL too.")
     from rationalkernels.labeling import workflow
 
     file_options = _take_file_options(options)
     parameters = _labeler_parameters(options | {"n_jobs": jobs})
     file = workflow.read_training_file(x, file_options, parameters.get("structure", "sequence"))
     labeler = workflow.make_labeler(parameters, file.format)
+    held_out = None if dev is None else workflow.read_held_out(dev, file_options, file, labeler)
     console.say(
         f"{name_of(x)}: {len(file.structures):,} structures, {sum(map(len, file.structures)):,} nodes, "
         f"{len(file.labels):,} labels: {first_few(file.labels, 12)}"
@@ -179,28 +229,51 @@ def train(x: str, output: str | None, folds: int | None, jobs: int | None, **opt
         _print_cross_validation(labeler, file.structures, folds)
     if output is not None:
         with console.progress("training") as progress:
-            workflow.train_and_save(labeler, file, output, progress)
+            workflow.train_and_save(labeler, file, held_out, output, progress)
 
 
 @command.command()
 @click.argument("model")
 @click.argument("x")
 @click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
+@click.option("--confidence", is_flag=True, help="Add the probability that each label is right.")
 @_shared_options
-def predict(model: str, x: str, output: str | None, jobs: int | None, **options: Any) -> None:
+def predict(
+    model: str, x: str, output: str | None, confidence: bool, jobs: int | None, **options: Any
+) -> None:
     """Write X back with the predicted labels.
 
     CoNLL gets one more column, CoNLL-U gets Predicted= in MISC, and bracketed trees get new labels.
     """
     if output is not None and output != "-":
-        _check_output(output, model, x)
+        _check_output(output, model, x, options["vectors"])
     from rationalkernels.labeling import workflow
 
     labeler, file = workflow.load_with_file(model, x, _take_file_options(options), labeled=False, jobs=jobs)
     with console.progress("labeling") as progress:
-        text = workflow.text_with_predictions(labeler, file, progress)
+        text = workflow.text_with_predictions(labeler, file, confidence, progress)
     with atomic_text(output) as stream:
         stream.write(text)
+
+
+@command.command()
+@click.argument("model")
+@click.argument("x")
+@click.option("--top", type=click.IntRange(1), metavar="N", help="How many to list. Default: all.")
+@_shared_options
+def review(model: str, x: str, top: int | None, jobs: int | None, **options: Any) -> None:
+    """List the sentences of X, the least sure first.
+
+    Each row has a sentence's least sure label, and the probability that this label is right.
+    """
+    from rationalkernels.labeling import workflow
+
+    labeler, file = workflow.load_with_file(model, x, _take_file_options(options), labeled=False, jobs=jobs)
+    with console.progress("labeling") as progress:
+        doubts = workflow.least_sure_first(labeler, file, progress)
+    print(*workflow.Doubt._fields, sep="\t")
+    for confidence, *texts in doubts[:top]:
+        print(f"{confidence:.4f}", *map(cell, texts), sep="\t")
 
 
 @command.command()

@@ -7,13 +7,15 @@ Each of its layers imports only from those below:
     workflow                       the steps of `rk label`
     storage, validation            `load`; `cross_validate`
     estimators                     the two labelers
-    labeler                        their base class: fit, predict, save
-    model_file                     a model as JSON and arrays
+    labeler                        their base class: fit, predict, calibrate, save
+    fitting, model_file            the steps of `fit`; a model as JSON and arrays
     model                          what training leaves
     training/                      the perceptrons and the SVM
-    kernel/, priors/               the marginalized kernel; P(y | x)
+    kernel/, priors/,              the marginalized kernel; P(y | x);
+    entity_types, confidence       a second opinion on whole entities; margins and their calibration
     nodes, metrics, reading        structures as arrays; `evaluate`; `read`
-    structures, tokens, tags,      checks of the input; features of tokens; tag schemes;
+    structures, tokens             checks of the input; features of tokens
+    dense, tags,                   the tokens' vectors; tag schemes;
     decoding, progress             from scores to labels; progress reports
 """
 

@@ -1,7 +1,7 @@
 """Turns scores into labels.
 
 `best_label` decides each node on its own, `viterbi` decides a whole sequence, and `credited` adjusts the
-scores beforehand.
+scores beforehand. `max_marginals` tells how good the other labels would have been.
 """
 
 import numpy as np
@@ -33,12 +33,8 @@ def _best_previous(totals: np.ndarray, transitions: np.ndarray, label: int) -> t
 
 
 @jit
-def viterbi(scores: np.ndarray, transitions: np.ndarray) -> np.ndarray:
-    """The best labels of a sequence: V(t, y) = scores[t, y] + max_y′ (V(t−1, y′) + transitions[y′, y]).
-
-    `scores` has a row for each node and a column for each label. `transitions` has one more row and column
-    than there are labels, which stand for the start and the end. Returns the index of each node's label.
-    """
+def _best_prefixes(scores: np.ndarray, transitions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """V(t, y) = scores[t, y] + max_y′ (V(t−1, y′) + transitions[y′, y]) less each node's greatest; and each y′."""
     length, labels = scores.shape
     totals = np.empty((length, labels))
     back = np.empty((length, labels), dtype=np.int64)
@@ -54,12 +50,31 @@ def viterbi(scores: np.ndarray, transitions: np.ndarray) -> np.ndarray:
         top = totals[t].max()
         for y in range(labels):
             totals[t, y] -= top
+    return totals, back
+
+
+@jit
+def viterbi(scores: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+    """The labels of a sequence that have the highest sum of scores and transitions.
+
+    `scores` has a row for each node and a column for each label. `transitions` has one more row and column
+    than there are labels, which stand for the start and the end. Returns the index of each node's label.
+    """
+    length, labels = scores.shape
+    totals, back = _best_prefixes(scores, transitions)
     path = np.empty(length, dtype=np.int64)
     label = _best_previous(totals[length - 1], transitions, labels)[0]
     for t in range(length - 1, -1, -1):
         path[t] = label
         label = back[t, label]
     return path
+
+
+def max_marginals(scores: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+    """At [t, y], the score of the best sequence that gives node t the label y, plus a constant for each t."""
+    forward, _ = _best_prefixes(scores, transitions)
+    backward, _ = _best_prefixes(scores[::-1].copy(), transitions.T.copy())
+    return forward + backward[::-1] - scores
 
 
 def credited(scores: np.ndarray, credits: np.ndarray) -> np.ndarray:

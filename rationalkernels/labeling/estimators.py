@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from rationalkernels.formats.treebanks.structure import Structure
+from rationalkernels.labeling.fitting import Plan, Task, Trained
 from rationalkernels.labeling.kernel.engine import Engine
-from rationalkernels.labeling.kernel.settings import Settings, label_matrix, require_number, window_weights
-from rationalkernels.labeling.labeler import Labeler, Task
+from rationalkernels.labeling.kernel.settings import Settings, is_auto, label_matrix, require_number
+from rationalkernels.labeling.labeler import Labeler
 from rationalkernels.labeling.model import prior_offsets
 from rationalkernels.labeling.priors import fitting as priors
 from rationalkernels.labeling.structures import only_words
-from rationalkernels.labeling.tags import is_entity_tag, whole_entity_credits
+from rationalkernels.labeling.tags import parse_tags
+from rationalkernels.labeling.tokens import has_vectors
 from rationalkernels.labeling.training import perceptron, svm
+from rationalkernels.labeling.training.dual import Dual
 from rationalkernels.support.errors import RationalKernelsError, require_choice
 
 
@@ -31,13 +34,21 @@ class MarginalizedPerceptron(Labeler):
         A feature of d nodes counts c^d. By default 0.7 under the uniform prior, and 0.35 under any other.
     decay : float, default=0.5
         The paper's λ: in a gappy feature, each skipped node multiplies the count by it.
-    max_length : int, optional
-        The most nodes in a feature; for trees, 1 or 2. By default there is no bound.
+    max_length : int, None or "auto", default="auto"
+        The most nodes in a feature; for trees, 1 or 2. None sets no bound. "auto" is 1 for sequences of words or
+        vectors under the default window, to which longer features add little; it is None for all else, and
+        whenever `c`, a prior, `token_kernel` or the primal form is asked for.
     degree : int, default=2
         The token kernel k_x is (1 + the inner product of two tokens' windows) to this power.
     window : int, sequence of float or "auto", default="auto"
         How many neighbours on each side describe a token, or the weight of each offset from left to right.
         "auto" is a tapering window of ±4 for words, and 0 for feature dictionaries.
+    vector_window : int, sequence of float or "auto", default="auto"
+        The same for the tokens' vectors. "auto" is `window` if that is given, and else tapers over ±1.
+        0 is faster, and suits vectors that describe the context already, as a transformer's do.
+    vector_weight : float or None, default=50.0
+        Vectors are standardized on the training data, to this mean squared length, which is also added to the
+        1 in k_x. That of a word's own features is about 14. None takes the vectors as they are.
     normalize : bool or "tokens", default=True
         True makes both k_x and the whole kernel cosines, "tokens" only k_x, and False neither, as in the paper.
     token_kernel : callable, optional
@@ -47,26 +58,32 @@ class MarginalizedPerceptron(Labeler):
         "auto" relates entity tags that share a type or a prefix, and is otherwise the identity.
     prior : {"auto", "uniform", "estimated", "crf", "given"}, default="auto"
         P(y | x): uniform, estimated from each token's label counts, the marginals of a linear-chain CRF, or
-        given in each `Structure`. Learned priors are cross-fitted. "auto" is "crf" for entity tags (in the
-        dual form, without `token_kernel`), and otherwise "uniform".
+        given in each `Structure`. Learned priors are cross-fitted. "auto" is "crf" for entity tags under
+        features longer than one node (in the dual form, without vectors or `token_kernel`), and else "uniform".
     prior_weight : float, default=0.02
         This times ln P(y | x) is added to each label's score.
+    entity_weight : float, default=0.8
+        The weight of the SVM's second opinion on each entity's type, from the entity as a whole. 0 does without.
     algorithm : {"svm", "perceptron"}, default="svm"
         A multiclass SVM, or the perceptron of the paper's figure 3.
     C : float, default=3.0
         The SVM's cost of a missed margin.
     tol : float, default=0.05
         The SVM stops when no node is further than this from optimal.
-    cache_size : float, default=4000
+    cache_size : float, default=1500
         The most megabytes of kernel values that the SVM keeps.
+    single_precision : bool, default=True
+        Whether the dual SVM keeps normalized kernel values in float32, and computes those of one-node features
+        so. A model's scores then differ from the exact ones by up to about 1e-4, where a margin is 1.
     form : {"dual", "primal"}, default="dual"
         Whether to keep training nodes or to list features. "primal" needs `max_length`.
     epochs : int, optional
-        The most passes over the data. By default 1 for the dual SVM, which optimizes as it goes, else 10.
+        The most passes over the data. By default 10, but 1 for the dual SVM, which optimizes as it goes, or 2 if
+        its support nodes outgrow the cache.
     average : bool, default=True
         Whether the perceptron's weights are averaged over all its steps.
     bio : bool or "auto", default="auto"
-        Whether to predict only well-formed BIO or BIOES sequences. "auto" does if the training labels are such.
+        Whether to predict only well-formed entity tags. "auto" does if the training labels follow a scheme.
     shuffle : bool, default=True
         Whether to shuffle the training data.
     random_state : int, RandomState or None, default=0
@@ -94,6 +111,8 @@ class MarginalizedPerceptron(Labeler):
     """
 
     NAME_IN_FILES = "marginalized"
+    entity_weight = 0.8  # Released pickles lack these two.
+    single_precision = True
 
     def __init__(
         self,
@@ -101,18 +120,22 @@ class MarginalizedPerceptron(Labeler):
         *,
         c: float | None = None,
         decay: float = 0.5,
-        max_length: int | None = None,
+        max_length: int | str | None = "auto",
         degree: int = 2,
         window: int | Sequence[float] | str = "auto",
+        vector_window: int | Sequence[float] | str = "auto",
+        vector_weight: float | None = 50.0,
         normalize: bool | str = True,
         token_kernel: Any = None,
         label_kernel: Any = "auto",
         prior: str = "auto",
         prior_weight: float = 0.02,
+        entity_weight: float = 0.8,
         algorithm: str = "svm",
         C: float = 3.0,
         tol: float = 0.05,
-        cache_size: float = 4000,
+        cache_size: float = 1500,
+        single_precision: bool = True,
         form: str = "dual",
         epochs: int | None = None,
         average: bool = True,
@@ -127,15 +150,19 @@ class MarginalizedPerceptron(Labeler):
         self.max_length = max_length
         self.degree = degree
         self.window = window
+        self.vector_window = vector_window
+        self.vector_weight = vector_weight
         self.normalize = normalize
         self.token_kernel = token_kernel
         self.label_kernel = label_kernel
         self.prior = prior
         self.prior_weight = prior_weight
+        self.entity_weight = entity_weight
         self.algorithm = algorithm
         self.C = C
         self.tol = tol
         self.cache_size = cache_size
+        self.single_precision = single_precision
         self.form = form
         self.epochs = epochs
         self.average = average
@@ -147,20 +174,8 @@ class MarginalizedPerceptron(Labeler):
     def _structure(self) -> str:
         return self.structure
 
-    def _prior(self, classes: Sequence[Any]) -> tuple[str, float]:
-        kind = self.prior
-        if kind == "auto":
-            suits_crf = self.token_kernel is None and self.form == "dual" and all(map(is_entity_tag, classes))
-            kind = "crf" if suits_crf else "uniform"
-        return kind, float(self.prior_weight)
-
-    def _credits(self, classes: Sequence[Any]) -> np.ndarray | None:
-        return whole_entity_credits(classes) if self.algorithm == "svm" else None
-
-    def _default_epochs(self) -> int:
-        return 1 if (self.algorithm, self.form) == ("svm", "dual") else 10
-
-    def _engine(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Engine:
+    def _check(self, structures: Sequence[Structure]) -> None:
+        """Check the parameters that neither the kernel's settings nor the shared plan check."""
         require_choice("algorithm", self.algorithm, ["svm", "perceptron"])
         if not isinstance(self.prior, str):
             raise RationalKernelsError(
@@ -168,6 +183,7 @@ class MarginalizedPerceptron(Labeler):
             )
         require_choice("prior", self.prior, priors.PRIORS)
         require_number("prior_weight", self.prior_weight, 0)
+        require_number("entity_weight", self.entity_weight, 0)
         require_number("C", self.C, 1e-300)
         require_number("tol", self.tol, 0)
         require_number("cache_size", self.cache_size, 0)
@@ -175,12 +191,47 @@ class MarginalizedPerceptron(Labeler):
             raise RationalKernelsError(
                 f"with token_kernel, prior={self.prior!r} needs words. Use 'uniform' or 'given'."
             )
+
+    def _max_length(self, structures: Sequence[Structure], with_vectors: bool) -> Any:
+        """`max_length`, with "auto" resolved."""
+        if not is_auto(self.max_length):
+            return self.max_length
+        has_window = is_auto(self.window) and (with_vectors or only_words(structures))
+        asks_for_more = self.c is not None or self.prior not in ("auto", "uniform") or self.token_kernel
+        is_plain = (self.structure, self.form) == ("sequence", "dual") and not asks_for_more
+        return 1 if has_window and is_plain else None
+
+    def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Plan:
+        self._check(structures)
+        with_vectors = has_vectors(structures)
+        max_length = self._max_length(structures, with_vectors)
+        prior = self.prior
+        if prior == "auto":
+            suits_crf = self.form == "dual" and max_length != 1 and not (with_vectors or self.token_kernel)
+            prior = "crf" if suits_crf and parse_tags(classes) else "uniform"
         c = self.c
         if c is None:  # Two nodes' labels agree far less often under the uniform prior, so c makes up for it.
-            c = 0.7 if self._prior(classes)[0] == "uniform" else 0.35
-        return Engine(Settings.of(self, structures, c=c), label_matrix(self.label_kernel, classes))
+            c = 0.7 if prior == "uniform" else 0.35
+        is_dual_svm = (self.algorithm, self.form) == ("svm", "dual")
+        single = is_dual_svm and bool(self.single_precision)
+        settings = Settings.of(
+            self,
+            structures,
+            c=c,
+            max_length=max_length,
+            constant=self._constant(with_vectors),
+            single_precision=single,
+        )
+        engine = Engine(settings, label_matrix(self.label_kernel, classes))
+        return self._shared_plan(engine, default_epochs=2 if is_dual_svm else 10)._replace(
+            prior=prior,
+            prior_weight=float(self.prior_weight),
+            has_unit_margins=self.algorithm == "svm",
+            entity_weight=float(self.entity_weight),
+            holds_out=is_dual_svm,
+        )
 
-    def _train(self, task: Task) -> tuple[np.ndarray, np.ndarray | None]:
+    def _train(self, task: Task) -> Trained:
         k_y = task.engine.label_kernel
         anchors = task.engine.anchors(task.prior)
         offsets = prior_offsets(task.prior, self.prior_weight)
@@ -188,14 +239,25 @@ class MarginalizedPerceptron(Labeler):
             alpha = perceptron.train_marginalized(
                 task.form, task.schedule, task.gold, anchors, offsets, k_y, self.average
             )
-            return alpha, task.bio
+            return Trained(alpha, task.bio)
         # A mistake costs 1 minus the cosine of the two labels.
         costs = 1 - k_y / np.sqrt(np.outer(k_y.diagonal(), k_y.diagonal()))
         gains = costs[task.gold] + offsets
         alpha = np.zeros(anchors.shape)
         problem = svm.Problem(task.gold, anchors, gains, alpha, k_y, float(self.C), float(self.tol))
-        svm.train(task.form, task.schedule, problem, self.cache_size * 1e6)
-        return alpha, task.bio
+        if not isinstance(task.form, Dual):
+            svm.train_primal(task.form, task.schedule, problem)
+            return Trained(alpha, task.bio)
+        cache_bytes = self.cache_size * 1e6
+        held_out_sums = svm.train_dual(
+            task.form,
+            task.schedule,
+            problem,
+            cache_bytes,
+            task.held_out,
+            until_optimal=self.epochs is not None,
+        )
+        return Trained(alpha, task.bio, held_out_sums)
 
 
 class HMPerceptron(Labeler):
@@ -210,6 +272,10 @@ class HMPerceptron(Labeler):
         The token kernel k_x is (1 + the inner product of two tokens' windows) to this power.
     window : int, sequence of float or "auto", default=1
         As in `MarginalizedPerceptron`. The default is the paper's window of three tokens.
+    vector_window : int, sequence of float or "auto", default="auto"
+        As in `MarginalizedPerceptron`.
+    vector_weight : float or None, default=50.0
+        As in `MarginalizedPerceptron`.
     normalize : bool, default=False
         Whether k_x is a cosine.
     token_kernel : callable, optional
@@ -221,7 +287,7 @@ class HMPerceptron(Labeler):
     average : bool, default=True
         Whether the perceptron's weights are averaged over all its steps.
     bio : bool or "auto", default="auto"
-        Whether to predict only well-formed BIO or BIOES sequences. "auto" does if the training labels are such.
+        Whether to predict only well-formed entity tags. "auto" does if the training labels follow a scheme.
     shuffle : bool, default=True
         Whether to shuffle the training data.
     random_state : int, RandomState or None, default=0
@@ -253,6 +319,8 @@ class HMPerceptron(Labeler):
         *,
         degree: int = 2,
         window: int | Sequence[float] | str = 1,
+        vector_window: int | Sequence[float] | str = "auto",
+        vector_weight: float | None = 50.0,
         normalize: bool = False,
         token_kernel: Any = None,
         form: str = "dual",
@@ -265,6 +333,8 @@ class HMPerceptron(Labeler):
     ) -> None:
         self.degree = degree
         self.window = window
+        self.vector_window = vector_window
+        self.vector_weight = vector_weight
         self.normalize = normalize
         self.token_kernel = token_kernel
         self.form = form
@@ -275,21 +345,14 @@ class HMPerceptron(Labeler):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _engine(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Engine:
-        window = window_weights(self.window, structures)
-        settings = Settings(
-            structure="sequence",
-            c=1.0,
-            decay=0.0,
-            max_length=1,
-            degree=self.degree,
-            window=window,
-            normalize=self.normalize,
-            token_kernel=self.token_kernel,
+    def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Plan:
+        constant = self._constant(has_vectors(structures))
+        settings = Settings.of(
+            self, structures, structure="sequence", c=1.0, decay=0.0, max_length=1, constant=constant
         )
-        return Engine(settings, np.eye(len(classes)))
+        return self._shared_plan(Engine(settings, np.eye(len(classes))), default_epochs=10)
 
-    def _train(self, task: Task) -> tuple[np.ndarray, np.ndarray | None]:
+    def _train(self, task: Task) -> Trained:
         labels = task.prior.shape[1]
         forbidden = np.zeros((labels + 1, labels + 1)) if task.bio is None else task.bio
         alpha, weights = perceptron.train_hidden_markov(
@@ -297,4 +360,4 @@ class HMPerceptron(Labeler):
         )
         # The model scores a(τ, y) α M a(t, y), and here a is one constant: scale the transitions to match.
         anchor = task.engine.anchors(task.prior[:1])[0, 0]
-        return alpha, weights * anchor**2 + forbidden
+        return Trained(alpha, weights * anchor**2 + forbidden)

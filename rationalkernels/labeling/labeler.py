@@ -1,8 +1,8 @@
-"""`Labeler` is the base of both estimators: it prepares a `Task` for their trainers, predicts and saves."""
+"""`Labeler` is the base of both estimators: the public methods that fit, predict, calibrate and save."""
 
 import logging
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -10,26 +10,21 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from rationalkernels.formats.treebanks.structure import Structure
+from rationalkernels.labeling import fitting
+from rationalkernels.labeling.fitting import Plan
 from rationalkernels.labeling.kernel.engine import Engine
-from rationalkernels.labeling.kernel.settings import Settings, require_number
+from rationalkernels.labeling.kernel.settings import require_number
 from rationalkernels.labeling.metrics import evaluate
-from rationalkernels.labeling.model import Model, empty_form, small_tiles
 from rationalkernels.labeling.model_file import write_labeler
-from rationalkernels.labeling.nodes import Nodes
-from rationalkernels.labeling.priors import fitting as priors
-from rationalkernels.labeling.progress import STEPS, quiet, stage
-from rationalkernels.labeling.structures import as_structures, given_prior, labels_of, uniform_prior
-from rationalkernels.labeling.tags import bio_transitions, follows_bio, is_entity_tag
-from rationalkernels.labeling.tokens import TokenTable
-from rationalkernels.labeling.training.dual import Form
+from rationalkernels.labeling.progress import quiet
+from rationalkernels.labeling.structures import as_structures, labels_of
 from rationalkernels.labeling.training.primal import check_bounded
-from rationalkernels.labeling.training.schedule import Schedule
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, require_choice
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.threads import Progress, thread_count
 
 log = logging.getLogger("rationalkernels")
-_CRF_WINDOW = 2
+_FEW_HELD_OUT_NODES = 500
 _MAX_LABELS = 2000
 
 
@@ -50,22 +45,14 @@ def _classes(label_lists: Sequence[Sequence[Any]]) -> list[Any]:
     return classes
 
 
-class Task(NamedTuple):
-    """What a trainer needs. `gold` and `prior` have a row for each node, in the order of the form's blocks."""
-
-    classes: list[Any]
-    engine: Engine
-    form: Form
-    schedule: Schedule
-    gold: np.ndarray
-    """The index of each node's true label."""
-    prior: np.ndarray
-    bio: np.ndarray | None
-    """The transitions that keep tags well-formed, if decoding is to do so."""
+def _indices(label_lists: Sequence[Sequence[Any]], classes: Sequence[Any]) -> list[np.ndarray]:
+    """The index of each label among `classes`, or -1."""
+    index_of = {label: index for index, label in enumerate(classes)}
+    return [np.array([index_of.get(label, -1) for label in labels]) for labels in label_lists]
 
 
 class Labeler(BaseEstimator):
-    """What both labelers share. A subclass defines `_engine` and `_train`, and may override the other hooks."""
+    """What both labelers share. A subclass defines `_plan` and `_train`."""
 
     NAME_IN_FILES: str
     """What a model file calls this labeler."""
@@ -75,29 +62,39 @@ class Labeler(BaseEstimator):
     shuffle: bool
     random_state: Any
     n_jobs: int | None
+    vector_weight: float | None = 50.0  # Released pickles lack these two.
+    vector_window: int | Sequence[float] | str = "auto"
 
-    def _engine(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Engine:
-        """Check the parameters, and return the kernel for this data."""
+    def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Plan:
+        """Check the parameters, and resolve them for this data."""
         raise NotImplementedError
 
-    def _train(self, task: Task) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return α, and the transitions to decode with, if any."""
+    def _train(self, task: fitting.Task) -> fitting.Trained:
         raise NotImplementedError
 
     def _structure(self) -> str:
         """The kind of structure that the labeler reads."""
         return "sequence"
 
-    def _prior(self, classes: Sequence[Any]) -> tuple[str, float]:
-        """The prior's kind and weight."""
-        return "uniform", 0.0
+    def _constant(self, with_vectors: bool) -> float:
+        """The constant of k_x. It grows with standardized vectors, or an even degree would take x for −x."""
+        if self.vector_weight is None:
+            return 1.0
+        require_number("vector_weight", self.vector_weight, 0, 1e12)
+        return 1.0 + self.vector_weight if with_vectors else 1.0
 
-    def _credits(self, classes: Sequence[Any]) -> np.ndarray | None:
-        """What BIO decoding adds to each label's score."""
-        return None
-
-    def _default_epochs(self) -> int:
-        return 10
+    def _shared_plan(self, engine: Engine, default_epochs: int) -> Plan:
+        """The plan for the parameters that both labelers have, which are checked."""
+        require_choice("form", self.form, ["dual", "primal"])
+        if self.form == "primal":
+            check_bounded(engine.settings)
+        thread_count(self.n_jobs)
+        epochs = default_epochs if self.epochs is None else self.epochs
+        require_number("epochs", epochs, 1, whole=True)
+        shuffler = check_random_state(self.random_state) if self.shuffle else None
+        return Plan(
+            self._train, engine, self.form, epochs, self.bio, shuffler, self.n_jobs, self.vector_weight
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_model" in state:  # The name in released pickles.
@@ -113,7 +110,7 @@ class Labeler(BaseEstimator):
         ----------
         X : iterable
             One entry per structure: a list of tokens, a pair (tokens, parents) or (tokens, edges), or a `Structure`.
-            A token is a word or a dictionary of features.
+            A token is a word, a vector, or a dictionary of features, whose values may be vectors.
         y : iterable of list, optional
             The labels of each structure, all strings or all integers. By default the structures' own, as from `read`.
         progress : callable, optional
@@ -139,95 +136,11 @@ class Labeler(BaseEstimator):
         label_lists = [labels for labels in labels_of(structures, y) if labels]
         structures = [structure for structure in structures if len(structure)]
         classes = _classes(label_lists)
-        engine = self._engine(structures, classes)
-        prior_kind, prior_weight = self._prior(classes)
-        epochs = self._checked_epochs(engine.settings)
-
-        index_of = {label: index for index, label in enumerate(classes)}
-        gold_lists = [np.array([index_of[label] for label in labels]) for labels in label_lists]
-        bio = self._bio_transitions(classes, gold_lists)
-        gold = np.concatenate(gold_lists)
-        table = TokenTable(opaque=engine.settings.token_kernel is not None)
-        table.note_lowercase(structures)
-        nodes = Nodes.of(structures, engine.settings.structure, table)
-
-        report = progress or quiet
-        prior_share = 0.5 if prior_kind == "crf" else 0.0
-        learned_prior = None
-        if prior_kind in priors.LEARNED:
-            window = min(_CRF_WINDOW, len(engine.settings.window) // 2)
-            learned_prior, prior = priors.fit(
-                prior_kind, nodes, gold, len(classes), window, stage(report, 0, prior_share)
-            )
-        elif prior_kind == "given":
-            prior = given_prior(structures, classes)
-        else:
-            prior = uniform_prior(len(nodes), len(classes))
-
-        shuffler = check_random_state(self.random_state) if self.shuffle else None
-        order = shuffler.permutation(len(structures)) if shuffler else np.arange(len(structures))
-        shuffled = nodes.positions(order)
-        with small_tiles():
-            blocks = engine.blocks(nodes.take(order), prior[shuffled])
-            schedule = Schedule(blocks, epochs, shuffler, stage(report, prior_share, 1))
-            form = empty_form(self.form, engine, blocks, prior_kind, self.n_jobs)
-            task = Task(classes, engine, form, schedule, gold[shuffled], prior[shuffled], bio)
-            alpha, transitions = self._train(task)
-        report(STEPS, STEPS)
-
+        plan = self._plan(structures, classes)
+        fitted = fitting.fit(plan, structures, classes, _indices(label_lists, classes), progress or quiet)
+        self.model_, self.dual_coef_, self.n_iter_ = fitted
         self.classes_ = np.array(classes)
-        self.n_iter_ = schedule.epochs
-        self.dual_coef_ = alpha[np.argsort(shuffled)]
-        beta = (self.dual_coef_ * engine.anchors(prior)) @ engine.label_kernel
-        has_weight = beta.any(axis=1)
-        log.debug("%d epoch(s); %d of %d nodes have a weight", schedule.epochs, has_weight.sum(), len(beta))
-        support = np.flatnonzero(np.add.reduceat(has_weight, nodes.starts[:-1]))
-        support_nodes = nodes.positions(support)
-        self.model_ = Model(
-            engine=engine,
-            form=self.form,
-            labels=classes,
-            feature_names=table.names,
-            support=nodes.take(support),
-            support_prior=prior[support_nodes],
-            beta=beta[support_nodes],
-            prior=prior_kind,
-            learned_prior=learned_prior,
-            prior_weight=prior_weight,
-            transitions=transitions,
-            credits=None if bio is None else self._credits(classes),
-        )
         return self
-
-    def _checked_epochs(self, settings: Settings) -> int:
-        """Check `form`, `n_jobs` and `epochs`, and return the most passes to make."""
-        require_choice("form", self.form, ["dual", "primal"])
-        if self.form == "primal":
-            check_bounded(settings)
-        thread_count(self.n_jobs)
-        epochs = self._default_epochs() if self.epochs is None else self.epochs
-        require_number("epochs", epochs, 1, whole=True)
-        return epochs
-
-    def _bio_transitions(self, classes: Sequence[Any], gold_lists: Sequence[np.ndarray]) -> np.ndarray | None:
-        """The transitions that keep tags well-formed, or None if `bio` does not apply to these labels."""
-        if self.bio not in (True, False, "auto"):
-            raise RationalKernelsError(f"bio cannot be {self.bio!r}. Give True, False or 'auto'.")
-        wanted = follows_bio(classes, gold_lists) if self.bio == "auto" else self.bio
-        if not wanted:
-            return None
-        if others := [label for label in classes if not is_entity_tag(label)]:
-            raise InputError(
-                f"BIO decoding needs O, B-TYPE and I-TYPE, not {first_few(others)}. Turn it off."
-            )
-        transitions = bio_transitions(classes)
-        unreachable = [tag for tag in classes if tag[0] in "IE" and f"B{tag[1:]}" not in classes]
-        if unreachable and self.bio != "auto":
-            raise InputError(
-                f"BIO decoding could never give {first_few(unreachable)}: no B- tag begins it. Turn it off."
-            )
-        log.debug("decoding well-formed entity tags only")
-        return transitions
 
     def decision_function(self, X: Iterable[Any], *, progress: Progress | None = None) -> list[np.ndarray]:
         """Score each label of each node.
@@ -292,6 +205,96 @@ class Labeler(BaseEstimator):
         [['N', 'V']]
         """
         return [self.model_.decode(scores) for scores in self.decision_function(X, progress=progress)]
+
+    def predict_with_confidence(
+        self, X: Iterable[Any], *, progress: Progress | None = None
+    ) -> tuple[list[list[Any]], list[np.ndarray]]:
+        """Label each node, and estimate the probability that its label is right.
+
+        The dual SVM, the default, is calibrated by `fit`. Other labelers need `calibrate` first.
+
+        Parameters
+        ----------
+        X : iterable
+            Structures, as for `fit`.
+        progress : callable, optional
+            Called from time to time with the work done and the total.
+
+        Returns
+        -------
+        labels : list of list
+            What `predict` returns.
+        confidences : list of ndarray
+            For each structure, a probability for each node.
+
+        Raises
+        ------
+        NotFittedError
+            If the labeler has not been fitted.
+        RationalKernelsError
+            If it is not calibrated, or a structure is invalid.
+
+        Examples
+        --------
+        >>> from rationalkernels.labeling import MarginalizedPerceptron
+        >>> tagger = MarginalizedPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
+        >>> labels, confidences = tagger.predict_with_confidence([["cats", "bark"]])
+        >>> labels, bool(confidences[0].min() > 0.5)
+        ([['N', 'V']], True)
+        """
+        check_is_fitted(self)
+        model = self.model_
+        calibration = model.calibration
+        if calibration is None:
+            raise RationalKernelsError(
+                "this labeler's confidences are not calibrated. Train it with --dev FILE, or in Python call "
+                "calibrate, on labelled data that is not in its training set."
+            )
+        if calibration.nodes < _FEW_HELD_OUT_NODES:
+            log.info("the confidences are rough: they are calibrated on only %d node(s)", calibration.nodes)
+        scores = self.decision_function(X, progress=progress)
+        confidences = [calibration.probabilities(model.margins(each)) for each in scores]
+        return [model.decode(each) for each in scores], confidences
+
+    def calibrate(self, X: Iterable[Any], y: Iterable[Any] | None = None) -> Self:
+        """Calibrate the confidences on held-out data. The labels that are predicted do not change.
+
+        Parameters
+        ----------
+        X, y : iterable
+            Structures that `fit` has not seen and their true labels, best from the kind of text to be labelled.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        NotFittedError
+            If the labeler has not been fitted.
+        RationalKernelsError
+            If a structure is invalid, there are no tokens, or most labels are new to the labeler.
+
+        Examples
+        --------
+        >>> from rationalkernels.labeling import HMPerceptron
+        >>> tagger = HMPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
+        >>> tagger.calibrate([["birds", "sing"]], [["N", "V"]]).predict_with_confidence([["cats"]])[1][0].shape
+        (1,)
+        """
+        check_is_fitted(self)
+        structures = as_structures(X, self._structure())
+        gold_lists = _indices([labels for labels in labels_of(structures, y) if labels], self.model_.labels)
+        if not gold_lists:
+            raise InputError("there are no tokens to calibrate on. Give at least one labelled structure.")
+        if np.mean(np.concatenate(gold_lists) < 0) > 0.5:
+            raise InputError(
+                f"{structures[0].source}: most labels of the held-out data are new to the labeler, which knows "
+                f"{first_few(self.model_.labels)}. Are they taken from the right column?"
+            )
+        scores = self.decision_function([structure for structure in structures if len(structure)])
+        self.model_.calibration = self.model_.calibration_on(scores, gold_lists)
+        return self
 
     def score(self, X: Iterable[Any], y: Iterable[Any] | None = None) -> float:
         """Compute the token accuracy. For entity scores, see `evaluate`.

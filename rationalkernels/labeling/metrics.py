@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling.structures import check_aligned
-from rationalkernels.labeling.tags import Entity, entities, is_entity_tag
+from rationalkernels.labeling.tags import Entity, Tags, entities, parse_tags, warn_of_unknown_scheme
 from rationalkernels.support.errors import InputError
 
 
@@ -66,8 +66,9 @@ class Scores(NamedTuple):
 def evaluate(reference: Sequence[Sequence[Any]], predicted: Sequence[Sequence[Any]]) -> Scores:
     """Score predicted labels against the true ones.
 
-    If all labels are entity tags (O, or B-, I-, E- or S- and a type), whole entities are scored too, by the
-    rules of conlleval and of seqeval's default mode.
+    If all labels are entity tags, such as O and B-LOC or LOC-B, whole entities are scored too. BIO, IOB1, IOE and
+    BIOES follow the rules of conlleval and of seqeval's default mode. That mode does not know BILOU and BMES,
+    so they follow seqeval's strict mode, in which an entity without its first or last tag is not one.
 
     Parameters
     ----------
@@ -101,11 +102,14 @@ def evaluate(reference: Sequence[Sequence[Any]], predicted: Sequence[Sequence[An
         true for true, guess in zip(true_tokens, predicted_tokens, strict=True) if true == guess
     ]
     accuracy = len(correct_tokens) / max(len(true_tokens), 1)
-    if not all(map(is_entity_tag, {*true_tokens, *predicted_tokens})):
+    labels = {*true_tokens, *predicted_tokens}
+    tags = parse_tags(labels)
+    if tags is None:
+        warn_of_unknown_scheme(labels)
         return Scores(len(true_tokens), accuracy, None, _count(true_tokens, predicted_tokens, correct_tokens))
 
-    true_entities = _entity_set(reference)
-    predicted_entities = _entity_set(predicted)
+    true_entities = _entity_set(reference, tags)
+    predicted_entities = _entity_set(predicted, tags)
     groups = (true_entities, predicted_entities, true_entities & predicted_entities)
     by_type = _count(*([entity.type for _, entity in group] for group in groups))
     return Scores(len(true_tokens), accuracy, Counts(*map(len, groups)), by_type)
@@ -121,9 +125,13 @@ def overall_figures(scores: Scores) -> dict[str, float]:
     return figures
 
 
-def _entity_set(tag_lists: Sequence[Sequence[str]]) -> set[tuple[int, Entity]]:
+def _entity_set(label_lists: Sequence[Sequence[str]], tags: Tags) -> set[tuple[int, Entity]]:
     """Each entity, with the index of its sentence."""
-    return {(number, entity) for number, tags in enumerate(tag_lists) for entity in entities(tags)}
+    return {
+        (number, entity)
+        for number, labels in enumerate(label_lists)
+        for entity in entities([tags.of[label] for label in labels], strict=tags.alphabet != "BIES")
+    }
 
 
 def _count(reference: Iterable[str], predicted: Iterable[str], correct: Iterable[str]) -> dict[str, Counts]:

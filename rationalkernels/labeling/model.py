@@ -1,6 +1,6 @@
 """`Model` is what training leaves: it scores and labels new structures.
 
-Training shares `empty_form`, `prior_offsets` and `small_tiles` with it, so that both compute the same scores.
+Training shares `prior_offsets` and `small_tiles` with it, so that both compute the same scores.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,15 +13,19 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rationalkernels.formats.treebanks.structure import Structure
+from rationalkernels.labeling.confidence import Calibration, margins
 from rationalkernels.labeling.decoding import best_label, credited, viterbi
-from rationalkernels.labeling.kernel.engine import Block, Engine
+from rationalkernels.labeling.dense import Scaling
+from rationalkernels.labeling.entity_types import EntityTyper, Spans
+from rationalkernels.labeling.kernel.engine import Engine
 from rationalkernels.labeling.nodes import Nodes
 from rationalkernels.labeling.priors.fitting import Learned
 from rationalkernels.labeling.structures import given_prior, uniform_prior
-from rationalkernels.labeling.tokens import TokenTable
+from rationalkernels.labeling.tags import parse_tags
+from rationalkernels.labeling.tokens import TokenTable, has_vectors
 from rationalkernels.labeling.training.dual import Dual, Form
 from rationalkernels.labeling.training.primal import Primal
-from rationalkernels.support.errors import warn
+from rationalkernels.support.errors import InputError, warn
 from rationalkernels.support.threads import Progress, in_threads
 
 _LEAST_PRIOR = 1e-3
@@ -32,7 +36,7 @@ _LEAST_PRIOR = 1e-3
 def small_tiles() -> Iterator[None]:
     """Tune the process for many small matrices: BLAS's own threads would only contend with ours."""
     # Freeing one large array raises glibc's thresholds; below them, every tile would fault in fresh pages.
-    np.empty(16 << 20, dtype=np.uint8)
+    np.empty(30 << 20, dtype=np.uint8)
     with ThreadpoolController().limit(limits=1, user_api="blas"):
         yield
 
@@ -41,13 +45,6 @@ def prior_offsets(prior: np.ndarray, weight: float) -> np.ndarray:
     """weight · ln P(y | x), minus each node's greatest value: 0 throughout under the uniform prior."""
     logs = np.log(prior + _LEAST_PRIOR)
     return weight * (logs - logs.max(axis=1, keepdims=True))
-
-
-def empty_form(form: str, engine: Engine, blocks: Sequence[Block], prior: str, jobs: int | None) -> Form:
-    """Zero weights over these training blocks, in the form "dual" or "primal". `prior` is the prior's name."""
-    if form == "primal":
-        return Primal(engine, uniform=prior == "uniform")
-    return Dual(engine, blocks, jobs)
 
 
 @dataclass
@@ -70,11 +67,30 @@ class Model:
     """For Viterbi; None to label each node on its own."""
     credits: np.ndarray | None
     """What decoding adds to each label's score."""
+    scaling: Scaling | None = None
+    """None if the training tokens had no vectors."""
+    typer: EntityTyper | None = None
+    calibration: Calibration | None = None
+    reads_vectors: bool = False
+    """False for a model of layout 1, to which a list of numbers is a list of categories."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_weights"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state.pop("_weights", None)  # Released pickles may hold this cache.
+        vars(self).update(state)
 
     @cached_property
     def _weights(self) -> Form:
-        blocks = self.engine.blocks(self.support, self.support_prior)
-        form = empty_form(self.form, self.engine, blocks, self.prior, jobs=1)
+        engine = self.engine
+        if self.form == "dual" and engine.is_pointwise:
+            blocks = [engine.whole(self.support, self.support_prior)]
+        else:
+            blocks = engine.blocks(self.support, self.support_prior)
+        form = (
+            Dual(engine, blocks, jobs=1) if self.form == "dual" else Primal(engine, self.prior == "uniform")
+        )
         for block in blocks:
             form.add(block, self.beta[block.span])
         return form
@@ -82,38 +98,75 @@ class Model:
     def scores(
         self, structures: Sequence[Structure], jobs: int | None, progress: Progress
     ) -> list[np.ndarray]:
-        """Equation 9 plus the prior's offsets: per structure, a row for each node and a column for each label."""
-        settings = self.engine.settings
-        table = TokenTable(self.feature_names, opaque=settings.token_kernel is not None)
-        nodes = Nodes.of([structure for structure in structures if len(structure)], settings.structure, table)
-        if len(nodes) and settings.token_kernel is None:
-            self._warn_if_no_feature_is_known(nodes)
-        if self.learned_prior and len(nodes):
+        """For each structure, the score of each node (rows) for each label (columns); see `scores_from`."""
+        filled = [structure for structure in structures if len(structure)]
+        if not filled:
+            return [np.empty((0, len(self.labels))) for _ in structures]
+        nodes = self._nodes_of(filled)
+        if self.learned_prior:
             prior = self.learned_prior.probabilities(nodes)
         elif self.prior == "given":
             prior = given_prior(structures, self.labels)
         else:
             prior = uniform_prior(len(nodes), len(self.labels))
-        scores = np.empty(prior.shape)
+        sums = np.empty(prior.shape)
         with small_tiles():
             blocks = self.engine.blocks(nodes, prior)
             for block, values in zip(blocks, in_threads(self._weights.scores, blocks, jobs), strict=True):
-                scores[block.span] = values
+                sums[block.span] = values
                 progress(block.span.stop, len(nodes))
-        scores = scores * self.engine.anchors(prior) + prior_offsets(prior, self.prior_weight)
-        ends = np.cumsum([len(structure) for structure in structures], dtype=int)
-        return np.split(scores, ends)[:-1]
+        scores = iter(self.scores_from(sums, nodes, prior))
+        return [next(scores) if len(structure) else sums[:0] for structure in structures]
+
+    def scores_from(self, sums: np.ndarray, nodes: Nodes, prior: np.ndarray) -> list[np.ndarray]:
+        """Each structure's scores, from `Form.scores`: equation 9 plus the offsets of the prior and the typer."""
+        scores = sums * self.engine.anchors(prior) + prior_offsets(prior, self.prior_weight)
+        if self.typer and (tags := parse_tags(self.labels)):
+            path = np.concatenate([self._best_path(scores[span]) for span in nodes.spans()])
+            scores += self.typer.offsets(nodes, Spans.of(nodes, path, self.labels, tags), self.labels, tags)
+        return [scores[span] for span in nodes.spans()]
+
+    def _nodes_of(self, structures: Sequence[Structure]) -> Nodes:
+        """The structures, described as the training data was."""
+        settings = self.engine.settings
+        is_opaque = settings.token_kernel is not None
+        vector_length = len(self.scaling.mean) if self.scaling else 0
+        if vector_length and not has_vectors(structures):
+            raise InputError(
+                f"{structures[0].source}: has no vectors, but the labeler was trained with them. Give them here too."
+            )
+        table = TokenTable(self.feature_names, is_opaque, vector_length, self.reads_vectors)
+        nodes = Nodes.of(structures, settings.structure, table)
+        if self.scaling and nodes.dense:
+            self.scaling.apply(nodes.dense)
+        elif not is_opaque:
+            self._warn_if_no_feature_is_known(nodes)
+        return nodes
 
     def _warn_if_no_feature_is_known(self, nodes: Nodes) -> None:
         features = nodes.vectors.indices[1:]
         if len(nodes) > 20 and len(features) and features.min() >= len(self.feature_names):
             warn("these tokens share no feature with the training data. Describe both in the same way.")
 
+    def _credited(self, scores: np.ndarray) -> np.ndarray:
+        return scores if self.credits is None else credited(scores, self.credits)
+
+    def _best_path(self, scores: np.ndarray) -> np.ndarray:
+        scores = self._credited(scores)
+        return best_label(scores) if self.transitions is None else viterbi(scores, self.transitions)
+
     def decode(self, scores: np.ndarray) -> list[Any]:
         """The labels of one structure, from its `scores`."""
+        return [self.labels[number] for number in self._best_path(scores)] if len(scores) else []
+
+    def margins(self, scores: np.ndarray) -> np.ndarray:
+        """By how much each label that `decode` gives beats its best rival."""
         if not len(scores):
-            return []
-        if self.credits is not None:
-            scores = credited(scores, self.credits)
-        best = best_label(scores) if self.transitions is None else viterbi(scores, self.transitions)
-        return [self.labels[number] for number in best]
+            return np.empty(0)
+        return margins(self._credited(scores), self.transitions, self._best_path(scores))
+
+    def calibration_on(self, scores: Sequence[np.ndarray], gold_lists: Sequence[np.ndarray]) -> Calibration:
+        """Calibrate on held-out structures, none of them empty, from their scores and their labels' indices."""
+        predicted = np.concatenate([self._best_path(each) for each in scores])
+        all_margins = np.concatenate([self.margins(each) for each in scores])
+        return Calibration.fitted(all_margins, predicted == np.concatenate(gold_lists))

@@ -12,18 +12,25 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
+from rationalkernels.labeling.confidence import Calibration
+from rationalkernels.labeling.dense import Dense, Scaling
+from rationalkernels.labeling.entity_types import EntityTyper
 from rationalkernels.labeling.kernel.engine import Engine
 from rationalkernels.labeling.kernel.settings import Settings
 from rationalkernels.labeling.model import Model
 from rationalkernels.labeling.nodes import Graph, Nodes, link_matrix
 from rationalkernels.labeling.priors.crf import CRF
 from rationalkernels.labeling.priors.fitting import LEARNED
+from rationalkernels.labeling.tags import parse_tags
 from rationalkernels.support import container
 from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.files import PathLike
 
-LAYOUT = 1
-"""The version of what a labeler keeps in the container. It covers the output of `word_features` too."""
+LAYOUT = 2
+"""The version of what a labeler keeps in the container. It covers the output of `word_features` too.
+
+Layout 2 adds vectors, the typer of entities, the calibration, and tag schemes beside BIO and BIOES.
+"""
 _JSON_FIELDS = ("form", "labels", "feature_names", "prior", "prior_weight")
 
 
@@ -50,6 +57,8 @@ def write_labeler(path: PathLike, labeler: Any, reading: Mapping[str, Any]) -> N
         parameters["random_state"] = None
     fields = {name: getattr(model, name) for name in _JSON_FIELDS}
     fields["settings"] = asdict(model.engine.settings)
+    fields["reads_vectors"] = model.reads_vectors
+    fields["calibration"] = model.calibration
     header = {
         "layout": LAYOUT,
         "labeler": labeler.NAME_IN_FILES,
@@ -90,8 +99,15 @@ def _arrays_of(model: Model) -> dict[str, np.ndarray]:
     }
     if model.prior != "uniform":
         arrays["support_prior"] = model.support_prior
-    if model.learned_prior:
-        arrays |= {f"prior_{name}": array for name, array in model.learned_prior._asdict().items()}
+    parts: dict[str, Any] = {
+        "prior": model.learned_prior,
+        "dense": support.dense,
+        "scaling": model.scaling,
+        "typer": model.typer,
+    }
+    for prefix, part in parts.items():
+        if part is not None:
+            arrays |= {f"{prefix}_{name}": array for name, array in part._asdict().items()}
     if model.transitions is not None:
         arrays["transitions"] = model.transitions
     if model.credits is not None:
@@ -99,9 +115,24 @@ def _arrays_of(model: Model) -> dict[str, np.ndarray]:
     return arrays
 
 
+def _part(kind: Any, prefix: str, arrays: Mapping[str, np.ndarray]) -> Any:
+    """The named tuple whose arrays were saved under this prefix, or None if there are none."""
+    if not any(name.startswith(f"{prefix}_") for name in arrays):
+        return None
+    return kind(*(arrays[f"{prefix}_{name}"] for name in kind._fields))
+
+
+def _calibration_from(values: Any) -> Calibration | None:
+    if values is None:
+        return None
+    unit, slope, intercept, nodes = values
+    return Calibration(float(unit), float(slope), float(intercept), int(nodes))
+
+
 def _model_from(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
     """Raises ValueError, LookupError or TypeError where the parts do not fit together."""
-    settings = Settings(**fields["settings"] | {"window": tuple(fields["settings"]["window"])})
+    windows = {name: tuple(value) for name, value in fields["settings"].items() if name.endswith("window")}
+    settings = Settings(**fields["settings"] | windows)
     node_count = len(arrays["types"])
     label_count = len(fields["labels"])
     vectors = sparse.csr_array(
@@ -121,16 +152,23 @@ def _model_from(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> 
         support_prior = arrays["support_prior"]
     model = Model(
         engine=Engine(settings, arrays["label_kernel"]),
-        support=Nodes(arrays["starts"], arrays["types"], links, vectors, tokens=()),
+        support=Nodes(
+            arrays["starts"], arrays["types"], links, vectors, tokens=(), dense=_part(Dense, "dense", arrays)
+        ),
         support_prior=support_prior,
         beta=beta,
         learned_prior=learned_prior,
         transitions=arrays.get("transitions"),
         credits=arrays.get("credits"),
+        scaling=_part(Scaling, "scaling", arrays),
+        typer=_part(EntityTyper, "typer", arrays),
+        calibration=_calibration_from(fields.get("calibration")),
+        reads_vectors=fields.get("reads_vectors", False),
         **{name: fields[name] for name in _JSON_FIELDS},
     )
     # The compiled loops check no index, so whatever they rely on is checked here.
-    if not (_shapes_agree(model) and _is_valid_support(model.support, arrays["edges"], settings.structure)):
+    parts_agree = _shapes_agree(model) and _vectors_agree(model) and _typer_agrees(model)
+    if not (parts_agree and _is_valid_support(model.support, arrays["edges"], settings.structure)):
         raise ValueError("its arrays do not fit together")
     return model
 
@@ -150,6 +188,27 @@ def _shapes_agree(model: Model) -> bool:
         and (model.transitions is None or model.transitions.shape == (labels + 1, labels + 1))
         and (model.credits is None or model.credits.shape == (labels,))
     )
+
+
+def _vectors_agree(model: Model) -> bool:
+    dense = model.support.dense
+    if dense is None or model.scaling is None:
+        return dense is None and model.scaling is None
+    return (
+        len(model.engine.settings.vector_window) % 2 == 1
+        and dense.matrix.dtype == np.float32
+        and dense.matrix.shape[1:] == model.scaling.mean.shape == model.scaling.factor.shape
+        and dense.rows.shape == model.support.types.shape
+        and bool(((dense.rows >= 0) & (dense.rows < len(dense.matrix))).all())
+    )
+
+
+def _typer_agrees(model: Model) -> bool:
+    if model.typer is None:
+        return True
+    tags = parse_tags(model.labels)
+    vector_length = len(model.scaling.mean) if model.scaling else 0
+    return tags is not None and model.typer.fits(len(model.feature_names), vector_length, len(tags.types))
 
 
 def _is_valid_support(support: Nodes, edges: np.ndarray, structure: str) -> bool:

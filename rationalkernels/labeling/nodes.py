@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from rationalkernels.formats.treebanks.structure import Structure
+from rationalkernels.labeling.dense import Dense
 from rationalkernels.labeling.structures import edges_of
 from rationalkernels.labeling.tokens import EDGE, TokenTable
 
@@ -50,18 +51,22 @@ class Nodes:
     """A row of features for each token type."""
     tokens: Sequence[Any]
     """A token of each type, for a user's own k_x."""
+    dense: Dense | None = None
+    """The nodes' vectors, if they have any."""
 
     @classmethod
     def of(cls, structures: Sequence[Structure], kind: str, table: TokenTable) -> "Nodes":
         """The nodes of the structures, linked as the kernel `kind` needs. Adds their tokens to `table`."""
         starts = np.cumsum([0, *map(len, structures)])
-        types = np.concatenate([np.empty(0, np.int32), *map(table.add, structures)])
+        entered = [np.array(table.add(structure), np.int32) for structure in structures]
+        types, rows = np.hstack([np.empty((2, 0), np.int32), *entered])
         edges = [
             np.array(edges_of(structure, kind), dtype=np.int64).reshape(-1, 2) + start
             for structure, start in zip(structures, starts, strict=False)
         ]
         links = link_matrix(np.concatenate([np.empty((0, 2), np.int64), *edges]), len(types))
-        return cls(starts, types, links, table.vectors(), table.tokens)
+        dense = Dense(rows, table.dense.matrix()) if table.dense.length else None
+        return cls(starts, types, links, table.vectors(), table.tokens, dense)
 
     def __len__(self) -> int:
         return len(self.types)
@@ -84,20 +89,24 @@ class Nodes:
         selection = slice(kept[0], kept[-1] + 1) if consecutive else kept
         links = self.links[selection][:, selection]
         links.sort_indices()
-        return replace(self, starts=starts, types=self.types[selection], links=links)
+        dense = None if self.dense is None else Dense(self.dense.rows[selection], self.dense.matrix)
+        return replace(self, starts=starts, types=self.types[selection], links=links, dense=dense)
 
-    def padded(self, window: int) -> tuple[np.ndarray, np.ndarray]:
-        """The types with `window` EDGE tokens around each structure, and where each node's window begins."""
+    def padded(self, window: int, types: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The types with `window` EDGE tokens around each structure, and where each node's window begins.
+
+        `types` gives other numbers to use for the nodes, such as their rows of `dense`.
+        """
         lengths = np.diff(self.starts)
         begins = np.arange(len(self)) + window * np.repeat(np.arange(len(lengths)), lengths)
-        types = np.full(len(self) + window * (len(lengths) + 1), EDGE, dtype=np.int32)
-        types[begins + window] = self.types
-        return types, begins
+        padded = np.full(len(self) + window * (len(lengths) + 1), EDGE, dtype=np.int32)
+        padded[begins + window] = self.types if types is None else types
+        return padded, begins
 
-    def windows(self, window: int) -> np.ndarray:
-        """For each node, the types from `window` nodes before it to `window` nodes after."""
-        types, begins = self.padded(window)
-        return types[begins[:, None] + np.arange(2 * window + 1)]
+    def windows(self, window: int, types: np.ndarray | None = None) -> np.ndarray:
+        """For each node, the types from `window` nodes before it to `window` nodes after; see `padded`."""
+        padded, begins = self.padded(window, types)
+        return padded[begins[:, None] + np.arange(2 * window + 1)]
 
 
 def link_matrix(edges: np.ndarray, size: int) -> sparse.csr_array:

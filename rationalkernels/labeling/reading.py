@@ -1,12 +1,15 @@
 """Reads CoNLL, CoNLL-U and bracketed files, and finds the format from the content.
 
 `read` returns a file's structures. `read_file` also returns what is needed to write predictions back into it.
+`with_vectors` gives their words vectors from a file.
 """
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+from rationalkernels.formats.text.word_vectors import read_word_vectors
 from rationalkernels.formats.treebanks import brackets, conll, conllu
 from rationalkernels.formats.treebanks.structure import LabeledFile, Structure
 from rationalkernels.labeling.structures import STRUCTURES
@@ -17,7 +20,6 @@ from rationalkernels.support.text import decode
 
 log = logging.getLogger("rationalkernels")
 FORMATS = ("conll", "conllu", "brackets")
-_DEFAULT_LABEL = {"conll": -1, "conllu": "UPOS"}
 
 
 def read(
@@ -31,6 +33,7 @@ def read(
     features: Sequence[int | str] = (),
     labeled: bool = True,
     break_cycles: bool = False,
+    vectors: PathLike | None = None,
 ) -> list[Structure]:
     """Read the sentences, trees or graphs of a file.
 
@@ -45,14 +48,17 @@ def read(
     structure : {"sequence", "gappy", "tree", "dag"}, default="tree"
         Which links of CoNLL-U to read: HEAD for "tree", DEPS for "dag", and otherwise none.
     word, label : int or str, optional
-        A column, counted from 1, or from -1 at the end; in CoNLL-U also a column's name or a key of MISC.
-        By default the first and the last column, and in CoNLL-U FORM and UPOS.
+        A column: its name, or its number from 1, or from -1 at the end; in CoNLL-U also a key of MISC.
+        By default those that a header names, or else the first and the last, and in CoNLL-U FORM and UPOS.
     features : sequence of int or str, default=()
         More columns that describe each token.
     labeled : bool, default=True
         False to read a file that has no labels.
     break_cycles : bool, default=False
         Whether to drop the edges that close a cycle in DEPS. Their number is logged.
+    vectors : str or path-like, optional
+        A file of word vectors: word2vec, fastText or GloVe text, or .npz. Each word gets its own vector, or else
+        that of its lowercase form, or none.
 
     Returns
     -------
@@ -76,7 +82,7 @@ def read(
     """
     options = {"word": word, "label": label, "features": features, "break_cycles": break_cycles}
     _, file = read_file(path, format, encoding, structure=structure, labeled=labeled, **options)
-    return file.structures
+    return file.structures if vectors is None else with_vectors(file.structures, vectors)
 
 
 def read_file(
@@ -90,8 +96,12 @@ def read_file(
     label: Any = None,
     features: Any = (),
     break_cycles: Any = False,
+    headers: Any = (),
 ) -> tuple[str, LabeledFile]:
-    """The name of the file's format, and its contents. The arguments are those of `read`."""
+    """The name of the file's format, and its contents. The arguments are those of `read`.
+
+    `headers` are those to assume for a CoNLL file of the same width that has none.
+    """
     require_choice("structure", structure, STRUCTURES)
     name = name_of(path)
     text = decode(read_bytes(path), name, encoding)
@@ -102,8 +112,8 @@ def read_file(
     features = [features] if isinstance(features, str | int) else list(features)
     if not labeled:
         label = None
-    elif label is None:
-        label = _DEFAULT_LABEL.get(format)
+    elif label is None and format == "conllu":
+        label = "UPOS"
     if format == "brackets":
         named = [column for column in (word, label, *features) if column is not None]
         if named:
@@ -125,7 +135,20 @@ def read_file(
         word_column=word,
         label_column=label,
         feature_columns=features,
+        labeled=labeled,
+        known_headers=headers,
     )
+
+
+def with_vectors(structures: Sequence[Structure], path: PathLike) -> list[Structure]:
+    """The structures, each word with its vector in the file, or else that of its lowercase form, or None."""
+    words = [word for structure in structures for word in structure.tokens]
+    found = dict(zip(*read_word_vectors(path, only={*words, *map(str.lower, words)}), strict=True))
+    vectors = {word: found.get(word, found.get(word.lower())) for word in set(words)}
+    if words:
+        coverage = sum(vectors[word] is not None for word in words) / len(words)
+        log.info("%s: has vectors for %.0f%% of the tokens", name_of(path), 100 * coverage)
+    return [replace(each, vectors=[vectors[word] for word in each.tokens]) for each in structures]
 
 
 def _format_of(text: str) -> str:

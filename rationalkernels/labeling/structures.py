@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from rationalkernels.formats.treebanks.structure import Edge, Structure, closing_edges
+from rationalkernels.labeling.dense import is_vector
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few
 
 STRUCTURES = ("sequence", "gappy", "tree", "dag")
@@ -33,9 +34,9 @@ def as_structure(item: Any, kind: str, name: str) -> Structure:
     if isinstance(item, str | bytes | Mapping) or not hasattr(item, "__len__"):
         raise InputError(f"{name}: is a {type(item).__name__}. Give a list of tokens, or a Structure.")
     if not isinstance(item, Structure):
-        item = _from_lists(list(item), kind)
+        item = Structure(list(item)) if _is_two_vectors(item, kind) else _from_lists(list(item), kind)
     item = replace(item, source=item.source or name)
-    for part in ("parents", "attributes", "prior"):
+    for part in ("parents", "attributes", "prior", "vectors"):
         values = getattr(item, part)
         if values is not None and len(values) != len(item):
             raise InputError(
@@ -43,6 +44,13 @@ def as_structure(item: Any, kind: str, name: str) -> Structure:
                 "Give one for each token."
             )
     return item
+
+
+def _is_two_vectors(item: Any, kind: str) -> bool:
+    """Whether the item is a sequence of two vectors, and not a pair of numeric tokens and their parents."""
+    if kind in ("tree", "dag") or len(item) != 2 or not all(map(is_vector, item)):
+        return False
+    return not (isinstance(item, tuple) and any(parent in (None, -1) for parent in item[1]))
 
 
 def _from_lists(item: list[Any], kind: str) -> Structure:

@@ -1,11 +1,11 @@
-"""Describes tokens by sparse vectors of features.
+"""Describes tokens by sparse features, and sets aside the vectors that they bring.
 
 `word_features` describes one word. `TokenTable` numbers the tokens and features of a whole data set.
 """
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from numbers import Real
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from rationalkernels.formats.treebanks.structure import Structure
+from rationalkernels.labeling.dense import VectorTable, is_vector
 from rationalkernels.support.errors import InputError
 
 EDGE = 0
@@ -69,8 +70,11 @@ def _character_shape(character: str) -> str:
     return character
 
 
-def _flattened(features: Any, prefix: str = "") -> Iterator[tuple[str, float]]:
-    """Names and weights, as in sklearn-crfsuite: a string is a category, a number a weight, and both may nest."""
+def _flattened(features: Any, prefix: str, vectors: dict[str, Any] | None) -> Iterator[tuple[str, float]]:
+    """Names and weights, as in sklearn-crfsuite: a string is a category, a number a weight, and both may nest.
+
+    Vectors are put into `vectors` under their names. If that is None, a list of numbers is a list of categories.
+    """
     if isinstance(features, list | tuple | set | frozenset):
         yield from ((f"{prefix}{name}", 1.0) for name in sorted(map(str, features)))
         return
@@ -79,12 +83,16 @@ def _flattened(features: Any, prefix: str = "") -> Iterator[tuple[str, float]]:
     for name, value in features.items():
         if isinstance(value, str):
             yield f"{prefix}{name}={value}", 1.0
+        elif vectors is not None and is_vector(value):
+            vectors[f"{prefix}{name}"] = value
         elif isinstance(value, Mapping | list | tuple | set | frozenset):
-            yield from _flattened(value, f"{prefix}{name}=")
+            yield from _flattened(value, f"{prefix}{name}=", vectors)
         elif isinstance(value, Real | np.bool_) and math.isfinite(value):
             yield f"{prefix}{name}", float(value)
         else:
-            raise InputError(f"the feature {name!r} is {value!r}. Give a string or a finite number.")
+            raise InputError(
+                f"the feature {name!r} is {value!r}. Give a string, a finite number or a vector."
+            )
 
 
 class TokenTable:
@@ -94,9 +102,19 @@ class TokenTable:
     numbers: they match nothing, but count in a token's norm.
 
     With `opaque`, tokens are only told apart, for a user's own k_x to compare.
+    `vector_length` is that of the training data's vectors, or 0 if it had none. Without `reads_vectors`, a list
+    of numbers is a list of categories, as it is to a model of layout 1.
     """
 
-    def __init__(self, names: Sequence[str] = (_EDGE_NAME,), opaque: bool = False) -> None:
+    def __init__(
+        self,
+        names: Sequence[str] = (_EDGE_NAME,),
+        opaque: bool = False,
+        vector_length: int | None = None,
+        reads_vectors: bool = True,
+    ) -> None:
+        self.dense = VectorTable(vector_length)
+        self._reads_vectors = reads_vectors and not opaque
         self.tokens: list[Any] = [None]
         self._opaque = opaque
         self._numbers = {name: number for number, name in enumerate(names)}
@@ -126,27 +144,46 @@ class TokenTable:
             features.append(("also lowercase", 1.5))
         return features
 
-    def add(self, structure: Structure) -> np.ndarray:
-        """Enter the structure's tokens, and return the type of each."""
+    def add(self, structure: Structure) -> tuple[list[int], list[int]]:
+        """Enter the structure's tokens. Returns the type of each, and its row of `dense`, or 0 for no vector."""
+        if structure.vectors is not None and not self._reads_vectors:
+            raise InputError(
+                f"{structure.source}: has vectors, which this labeler cannot use. Leave them out."
+            )
         attributes = [{}] * len(structure) if structure.attributes is None else structure.attributes
-        try:
-            return np.array(list(map(self._type, structure.tokens, attributes)), dtype=np.int32)
-        except InputError as error:
-            raise InputError(f"{structure.source}: {error}") from None
+        own_vectors = [None] * len(structure) if structure.vectors is None else structure.vectors
+        types = []
+        rows = []
+        for position, (token, more, own) in enumerate(
+            zip(structure.tokens, attributes, own_vectors, strict=True)
+        ):
+            vectors = {} if own is None else {"": own}
+            try:
+                types.append(self._type(token, more, vectors if self._reads_vectors else None))
+            except InputError as error:
+                raise InputError(f"{structure.source}: {error}") from None
+            try:
+                rows.append(self.dense.add([vectors[name] for name in sorted(vectors)]) if vectors else 0)
+            except InputError as error:
+                word = f" ({token!r})" if isinstance(token, str) else ""
+                raise InputError(f"{structure.source}, token {position}{word}: {error}") from None
+        return types, rows
 
-    def _type(self, token: Any, attributes: Mapping[str, Any]) -> int:
-        """The number of the token's type, which is entered if it is new."""
+    def _type(self, token: Any, attributes: Mapping[str, Any], vectors: dict[str, Any] | None) -> int:
+        """The number of the token's type, which is entered if it is new. Its vectors are put into `vectors`."""
         word = None
-        given = tuple(_flattened(attributes, "+")) if attributes else ()
+        given = tuple(_flattened(attributes, "+", vectors)) if attributes else ()
         if isinstance(token, str):
             word = token
         elif self._opaque:
             identity = repr(token) if isinstance(token, Real) else f"object {id(token)}"
             given = ((identity, 1.0),)
+        elif vectors is not None and is_vector(token):
+            vectors["token"] = token
         elif isinstance(token, Mapping | list | tuple | set | frozenset):
-            given += tuple(_flattened(token))
+            given += tuple(_flattened(token, "", vectors))
         else:
-            raise InputError(f"the token {token!r} is neither a word nor a dictionary of features.")
+            raise InputError(f"the token {token!r} is neither a word, a vector nor a dictionary of features.")
         number = self._types.setdefault((word, given), len(self.tokens))
         if number == len(self.tokens):
             self.tokens.append(token)
@@ -166,3 +203,17 @@ class TokenTable:
         matrix = sparse.csr_array((values, features, starts), shape=(len(self.tokens), len(self._numbers)))
         matrix.sum_duplicates()
         return matrix
+
+
+def has_vectors(structures: Iterable[Structure]) -> bool:
+    """Whether the structures are given vectors, or one of their tokens brings one."""
+
+    def brings(value: Any) -> bool:
+        if isinstance(value, str | float):
+            return False
+        return any(map(brings, value.values())) if isinstance(value, Mapping) else is_vector(value)
+
+    return any(
+        structure.vectors is not None or any(map(brings, chain(structure.tokens, structure.attributes or ())))
+        for structure in structures
+    )

@@ -1,18 +1,21 @@
 """Training, labeling and scoring on files, with a model that remembers which columns it reads.
 
 To train: `read_training_file`, `make_labeler` and `train_and_save`. To apply a model: `load_with_file`, and then
-`text_with_predictions` or `score_file`. These are the steps of `rk label`.
+`text_with_predictions`, `least_sure_first` or `score_file`. These are the steps of `rk label`.
 """
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from rationalkernels.formats.treebanks.structure import LabeledFile, Structure
 from rationalkernels.labeling.estimators import HMPerceptron, MarginalizedPerceptron
 from rationalkernels.labeling.labeler import Labeler
 from rationalkernels.labeling.metrics import Scores, evaluate
 from rationalkernels.labeling.model_file import write_labeler
-from rationalkernels.labeling.reading import read_file
+from rationalkernels.labeling.reading import read_file, with_vectors
 from rationalkernels.labeling.storage import load_with_reading
 from rationalkernels.support.errors import InputError, first_few, warn
 from rationalkernels.support.files import PathLike
@@ -29,6 +32,7 @@ class FileOptions(NamedTuple):
     label: int | str | None = None
     features: list[int | str] | None = None
     break_cycles: bool | None = None
+    vectors: str | None = None
 
     def columns(self) -> dict[str, Any]:
         """Those of the options that are set, and that a model remembers."""
@@ -62,11 +66,30 @@ def read_training_file(path: PathLike, options: FileOptions, structure: str = "s
             reading["word"] = _from_left(reading["word"], file.columns)
         reading["features"] = [_from_left(column, file.columns) for column in reading.get("features", ())]
         reading["columns"] = file.columns
-    return TrainingFile(file.structures, labels, format, reading)
+    if file.headers:
+        reading["headers"] = file.headers
+    structures = file.structures
+    if options.vectors is not None:
+        structures = with_vectors(structures, options.vectors)
+        reading["vectors"] = {
+            "path": os.path.abspath(options.vectors),
+            "sample": _sample_of_vectors(structures),
+        }
+    return TrainingFile(structures, labels, format, reading)
 
 
-def _from_left(column: int, width: int) -> int:
-    return column if column > 0 else width + 1 + column
+def _from_left(column: int | str, width: int) -> int | str:
+    return column if isinstance(column, str) or column > 0 else width + 1 + column
+
+
+def _sample_of_vectors(structures: Sequence[Structure]) -> dict[str, list[float]]:
+    """A few words with their vectors, by which a model knows its file of vectors again."""
+    sample: dict[str, list[float]] = {}
+    for structure in structures:
+        for word, vector in zip(structure.tokens, structure.vectors, strict=True):
+            if vector is not None and len(sample) < 3:
+                sample[word] = vector.tolist()
+    return sample
 
 
 def inapplicable(parameters: Mapping[str, Any]) -> set[str]:
@@ -87,10 +110,25 @@ def make_labeler(parameters: Mapping[str, Any], format: str) -> Labeler:
     return MarginalizedPerceptron(**arguments)
 
 
-def train_and_save(labeler: Labeler, file: TrainingFile, path: PathLike, progress: Progress | None) -> None:
-    """Fit the labeler, and save it with the file's columns and without this machine's number of threads."""
+def read_held_out(
+    path: PathLike, options: FileOptions, training: TrainingFile, labeler: Labeler
+) -> LabeledFile:
+    """Read a labelled file as the training file was read."""
+    return _read_like(path, options, training.reading, labeler, "the labeler", labeled=True)
+
+
+def train_and_save(
+    labeler: Labeler,
+    file: TrainingFile,
+    held_out: LabeledFile | None,
+    path: PathLike,
+    progress: Progress | None,
+) -> None:
+    """Fit the labeler, calibrate it on `held_out` if that is given, and save it with the file's columns."""
     labeler.fit(file.structures, progress=progress)
-    labeler.n_jobs = None
+    if held_out is not None:
+        labeler.calibrate(held_out.structures)
+    labeler.n_jobs = None  # The model may run on another machine.
     write_labeler(path, labeler, file.reading)
 
 
@@ -100,8 +138,23 @@ def load_with_file(
     """Load a model, and read a file as its training file was read, except where `options` differ."""
     labeler, remembered = load_with_reading(model)
     labeler.n_jobs = jobs
-    reading = remembered | options.columns()
+    if options.vectors is not None and labeler.model_.scaling is None:
+        raise InputError(f"{model}: was trained without vectors. Leave --vectors out.")
+    return labeler, _read_like(path, options, remembered, labeler, model, labeled)
+
+
+def _read_like(
+    path: PathLike,
+    options: FileOptions,
+    remembered: Mapping[str, Any],
+    labeler: Labeler,
+    model: PathLike,
+    labeled: bool,
+) -> LabeledFile:
+    """Read a file with the `remembered` options of a training file. Messages call the labeler `model`."""
+    reading = {**remembered, **options.columns()}
     trained_width = reading.pop("columns", None)
+    trained_vectors = reading.pop("vectors", None)
     if "features" in remembered and len(reading["features"]) != len(remembered["features"]):
         raise InputError(
             f"{model}: was trained with {len(remembered['features'])} column(s) in --features. Name as many."
@@ -112,18 +165,73 @@ def load_with_file(
     )
     is_wider = trained_width is not None and (file.columns or 0) > trained_width
     # A column that is counted from the end moves when `predict` adds one.
-    if labeled and is_wider and options.label is None and remembered.get("label", -1) < 0:
+    label = remembered.get("label", "named by the header" if file.headers else -1)
+    if labeled and is_wider and options.label is None and isinstance(label, int) and label < 0:
         raise InputError(
             f"{name_of(path)}: has {file.columns} columns and the training file had {trained_width}, so the "
             "last may hold predictions. Name the column of true labels with --label."
         )
-    return labeler, file
+    if options.vectors is None and trained_vectors is None:
+        return file
+    return file._replace(
+        structures=_with_same_vectors(file.structures, options.vectors, trained_vectors, model)
+    )
 
 
-def text_with_predictions(labeler: Labeler, file: LabeledFile, progress: Progress | None) -> str:
-    """The file's text with the predicted labels written into it, ending in a newline."""
-    text = file.with_predictions(_predict_strings(labeler, file, progress))
+def _with_same_vectors(
+    structures: Sequence[Structure], given: str | None, trained: Any, model: PathLike
+) -> list[Structure]:
+    """The structures with vectors from the file `given`, or else the model's. It must fit the model's sample."""
+    path = given or trained["path"]
+    if not given and not os.path.isfile(path):
+        raise InputError(
+            f"{model}: was trained with the vectors in {path}, which is not there. Give --vectors."
+        )
+    sample = trained["sample"] if trained else {}
+    found, *structures = with_vectors([Structure(list(sample)), *structures], path)
+    for (word, expected), vector in zip(sample.items(), found.vectors, strict=True):
+        if vector is None or len(vector) != len(expected) or not np.allclose(vector, expected, 0.01, 0.001):
+            raise InputError(
+                f"{path}: does not have the vector of {word!r} that {model} was trained with. Give the same vectors."
+            )
+    return structures
+
+
+def text_with_predictions(
+    labeler: Labeler, file: LabeledFile, with_confidence: bool, progress: Progress | None
+) -> str:
+    """The file's text with the predicted labels, and perhaps their confidences, in it. It ends in a newline."""
+    if with_confidence:
+        predicted, confidences = labeler.predict_with_confidence(file.structures, progress=progress)
+        cells = [[f"{value:.4f}" for value in values] for values in confidences]
+        text = file.with_predictions([list(map(str, labels)) for labels in predicted], cells)
+    else:
+        text = file.with_predictions(_predict_strings(labeler, file, progress))
     return text if text.endswith("\n") else text + "\n"
+
+
+class Doubt(NamedTuple):
+    """A structure's least sure label: its confidence, the structure's place in the file, and the node."""
+
+    confidence: float
+    place: str
+    token: str
+    label: str
+    text: str
+    """All the structure's tokens."""
+
+
+def least_sure_first(labeler: Labeler, file: LabeledFile, progress: Progress | None) -> list[Doubt]:
+    """The least sure label of each structure, from the lowest confidence up."""
+    doubts = []
+    results = labeler.predict_with_confidence(file.structures, progress=progress)
+    for structure, labels, confidences in zip(file.structures, *results, strict=True):
+        node = int(confidences.argmin())
+        text = " ".join(filter(None, structure.tokens))
+        doubts.append(
+            Doubt(confidences[node], structure.source, structure.tokens[node], str(labels[node]), text)
+        )
+    return sorted(doubts, key=lambda doubt: doubt.confidence)
 
 
 def score_file(labeler: Labeler, file: LabeledFile, path: PathLike, progress: Progress | None) -> Scores:

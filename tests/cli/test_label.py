@@ -131,3 +131,87 @@ def test_an_input_is_never_overwritten(label, arguments, victim):
 def test_a_dash_is_no_name_for_a_model(label):
     assert "standard output" in label("train train.conll -o -").err
     assert not Path("-").exists()
+
+
+@pytest.mark.parametrize("letters", ["BMES", "BILU"])
+def test_a_small_file_in_bmes_or_bilou(label, letters):
+    text = "We O\nsaw O\nRio {}-LOC\nde {}-LOC\nOro {}-LOC\n\nLima {}-LOC\nis O\nfar O\n"
+    Path("x").write_text(text.format(*letters))
+    assert "2 structures" in label("train x -o other").err
+    assert label("evaluate other x").out.endswith("LOC\t1.0000\t1.0000\t1.0000\t2\n")
+
+
+def test_an_unknown_scheme_trains_with_a_warning(label):
+    Path("x").write_text("Rio B-LOC\nde M-LOC\nOro E-LOC\nor O\nLima W-LOC\n")
+    outcome = label("train x -o other")
+    assert (outcome.status, "not of a known scheme" in outcome.err) == (0, True)
+
+
+def test_a_header_may_put_the_tag_first_and_the_model_remembers_it(label):
+    Path("x").write_text("tag\tword\nDET\tone\nNOUN\tbird\nVERB\tsings\n\nDET\tno\nNOUN\tfish\nVERB\ttalks\n")
+    assert "6 nodes, 3 labels: 'DET', 'NOUN', 'VERB'" in label("train x -o other").err
+    for text, expected in {
+        "bird\n": "bird\tNOUN\n",
+        "?\tbird\n": "?\tbird\tNOUN\n",
+        "word\nbird\n": "word\tpredicted\nbird\tNOUN\n",
+        "token\ttag\nbird\t?\n": "token\ttag\tpredicted\nbird\t?\tNOUN\n",
+    }.items():
+        Path("y").write_text(text)
+        assert label("predict other y").out == expected
+
+
+def test_a_csv_gets_a_heading_and_no_formula(label):
+    Path("x.csv").write_text("word,tag\na,DET\ncell,NOUN\n=2+2,SYM\n")
+    label("train x.csv -o other")
+    assert (
+        label("predict other x.csv").out == "word,tag,predicted\na,DET,DET\ncell,NOUN,NOUN\n'=2+2,SYM,SYM\n"
+    )
+
+
+def test_word_vectors_label_unseen_words_and_the_model_knows_its_file(label):
+    vectors = "cat 1 0\ndog 0.9 0.1\nred 0 1\nblue 0.1 0.9\nfox 0.8 0.2\ndoggy 0.2 0.8\n"
+    Path("v.txt").write_text(vectors)
+    Path("x").write_text("cat N\n\nred A\n\ndog N\n\nblue A\n")
+    Path("y").write_text("Fox\n\ndoggy\n")
+    assert label("train x -o other --vectors v.txt").status == 0
+    assert label("predict other y").out == "Fox\tN\n\ndoggy\tA\n"
+    Path("v.txt").rename("moved.txt")
+    assert "is not there. Give --vectors" in label("predict other y").err
+    assert label("predict other y --vectors moved.txt").out == "Fox\tN\n\ndoggy\tA\n"
+    assert "F1" in label("evaluate other x --vectors moved.txt").out
+    Path("v.txt").write_text(vectors.replace("cat 1 0", "cat 0 1"))
+    assert "does not have the vector of 'cat'" in label("predict other y").err
+    assert "was trained without vectors" in label("predict m y --vectors v.txt").err
+    assert "is also an input" in label("train x -o v.txt --vectors v.txt").err
+
+
+def test_confidences_are_those_of_the_library(label):
+    labels, confidences = load("m").predict_with_confidence(read("new.conll", labeled=False))
+    rows = [line.split("\t")[1:] for line in label("predict m new.conll --confidence").out.splitlines()]
+    assert rows == [[tag, f"{value:.4f}"] for tag, value in zip(labels[0], confidences[0], strict=True)]
+    assert "|Confidence=0." in label("predict m trees.conllu --confidence").out
+    assert "no place for a confidence" in label("predict m trees.ptb --confidence").err
+
+
+def test_review_lists_the_least_sure_sentence_first(label):
+    Path("x").write_text("Ana\nvive\nen\nLima\n.\n\nzzz\nQqq\n\nvive\nen\nLugo\n.\n")
+    heading, first, second = (line.split("\t") for line in label("review m x --top 2").out.splitlines())
+    assert heading == ["confidence", "place", "token", "label", "text"]
+    assert (first[1], first[4]) == ("x, line 7, sentence 2", "zzz Qqq")
+    assert float(first[0]) < float(second[0])
+
+
+def test_a_perceptron_is_calibrated_on_a_development_file(label):
+    label("train train.conll -o other --algorithm perceptron")
+    assert "--dev FILE" in label("review other new.conll").err
+    label("train train.conll -o other --algorithm perceptron --dev test.conll")
+    assert label("review other new.conll").status == 0
+
+
+def test_settings_reach_the_labeler(label):
+    label(
+        "train train.conll -o other --max-length none --double-precision --entity-weight 0 --vector-window 0"
+    )
+    parameters = load("other").get_params()
+    names = ("max_length", "single_precision", "entity_weight", "vector_window")
+    assert [parameters[name] for name in names] == [None, False, 0, 0]

@@ -1,5 +1,6 @@
 import gzip
 import unicodedata
+from itertools import permutations
 
 import pytest
 from hypothesis import given
@@ -76,7 +77,7 @@ def test_a_no_break_or_ideographic_space_is_a_token(separator, space):
 
 def test_one_line_of_running_text_is_noticed():
     with pytest.warns(RationalKernelsWarning, match="one token with 5 columns"):
-        conll.parse("Ana vive en Lugo .\n", "x", label_column=None)
+        conll.parse("Ana vive en Lugo .\n", "x", labeled=False)
 
 
 def test_a_first_row_like_a_header_is_kept_if_its_label_recurs():
@@ -153,3 +154,43 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, data, at, length, j
 def test_the_spanish_corpus(data):
     sentences = read(data / "conll2002" / "esp.train")
     assert (len(sentences), sum(map(len, sentences)), max(map(len, sentences))) == (8323, 264715, 1238)
+
+
+@pytest.mark.parametrize("order", list(permutations(["Token", "POS", "NER_tags", "id"])))
+def test_a_header_names_the_columns_in_any_order(order):
+    rows = [{"Token": "Ana", "POS": "N", "NER_tags": "B-PER"}, {"Token": "lee", "POS": "V", "NER_tags": "O"}]
+    lines = [order, *([row.get(name, str(at)) for name in order] for at, row in enumerate(rows))]
+    text = "".join("\t".join(line) + "\n" for line in lines)
+    (sentence,) = conll.parse(text, "x", feature_columns=["pos"]).structures
+    assert (sentence.tokens, sentence.labels) == (["Ana", "lee"], ["B-PER", "O"])
+    assert sentence.attributes == [{"1": "N"}, {"1": "V"}]
+
+
+def test_any_headings_serve_if_they_are_asked_for():
+    text = "clase palabra\nN sol\nV sale\n"
+    (sentence,) = conll.parse(text, "x", word_column="palabra", label_column="clase").structures
+    assert (sentence.tokens, sentence.labels) == (["sol", "sale"], ["N", "V"])
+    with pytest.raises(InputError, match="Did you mean 'tag'"):
+        conll.parse("word tag\na N\n", "x", label_column="tags")
+
+
+def test_predictions_under_a_header_are_not_taken_for_the_labels():
+    text = conll.parse("word pos\na N\n", "x").with_predictions([["V"]], [["0.5"]])
+    assert text == "word pos predicted confidence\na N V 0.5\n"
+    assert conll.parse(text, "x").structures[0].labels == ["N"]
+
+
+@pytest.mark.parametrize("separator", ",;")
+def test_a_spreadsheet_runs_no_token_or_label(separator):
+    text = conll.parse("a,N\n=2*3,N\n-1,N\n".replace(",", separator), "x").with_predictions(
+        [["=A1", "N", "N"]]
+    )
+    assert text == "a,N,'=A1\n'=2*3,N,N\n-1,N,N\n".replace(",", separator)
+    (sentence,) = conll.parse(text, "x").structures
+    assert (sentence.tokens, sentence.labels) == (["a", "=2*3", "-1"], ["=A1", "N", "N"])
+
+
+def test_a_stray_letter_is_refused_only_among_many_tags():
+    assert conll.parse("a B-X\nb E-X\nc W-X\n", "x").structures[0].labels[-1] == "W-X"
+    with pytest.raises(InputError, match="line 41, sentence 1: the label 'X-V'"):
+        conll.parse("a X-B\nb X-I\n" * 20 + "c X-V\n", "x")

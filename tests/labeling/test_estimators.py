@@ -19,6 +19,7 @@ from rationalkernels.labeling import (
     Structure,
     cross_validate,
     evaluate,
+    load,
     read,
     word_features,
 )
@@ -368,5 +369,48 @@ def test_the_default_beats_crfsuite_on_a_few_sentences(data):
 
     sentences = read(data / "conll2002" / "esp.train")
     train, test = sentences[:100], sentences[100:300]
-    ours, theirs = (measure(m, train, test)[0] for m in (MarginalizedPerceptron(), CRFsuite(common_features)))
+    ours, theirs = (measure(m, train, test).f1 for m in (MarginalizedPerceptron(), CRFsuite(common_features)))
     assert ours > theirs > 25
+
+
+def test_support_nodes_alone_give_equation_9_within_the_stated_tolerance(monkeypatch):
+    monkeypatch.setattr(dual, "_ROWS_PER_TILE", 7)
+    train, test = sample(13, 15), sample(14, 3)
+    gram = whole_kernel(MarginalizedKernel(max_length=1), *([s.tokens for s in x] for x in (train, test)))
+    for single_precision, tolerance in ((True, 1e-4), (False, 1e-12)):
+        labeler = MarginalizedPerceptron(single_precision=single_precision).fit(train)
+        equation_9 = np.einsum("sy,sytz->tz", labeler.dual_coef_, gram)
+        np.testing.assert_allclose(np.vstack(labeler.decision_function(test)), equation_9, 0, tolerance)
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_a_second_epoch_is_made_only_if_the_support_outgrows_the_cache():
+    train = sample(15, 20)
+    assert [MarginalizedPerceptron(cache_size=size).fit(train).n_iter_ for size in (1, 0.001)] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("options", "max_length", "prior"),
+    [
+        ({}, 1, "uniform"),
+        ({"max_length": None}, None, "crf"),
+        ({"c": 0.5}, None, "crf"),
+        ({"window": 0}, None, "crf"),
+        ({"structure": "gappy"}, None, "crf"),
+        ({"prior": "estimated"}, None, "estimated"),
+    ],
+)
+def test_longer_features_are_paid_for_only_on_request(options, max_length, prior):
+    model = MarginalizedPerceptron(**options).fit(WORDS, TAGS).model_
+    assert (model.engine.settings.max_length, model.prior) == (max_length, prior)
+
+
+@pytest.mark.parametrize("types", [2, 3])
+def test_an_entitys_type_is_told_by_words_beyond_the_window(types, tmp_path):
+    cues = {"club": "ORG", "rain": "LOC", "born": "PER"}
+    cases = list(product(list(cues)[:types], range(5, 9)))
+    X = [[cue, *["and"] * gap, "Real", "Lugo"] for cue, gap in cases]
+    y = [["O", *["O"] * gap, f"B-{cues[cue]}", f"I-{cues[cue]}"] for cue, gap in cases]
+    MarginalizedPerceptron().fit(X, y).save(tmp_path / "model")
+    assert load(tmp_path / "model").predict([*X, ["and"]]) == [*y, ["O"]]
+    assert MarginalizedPerceptron(entity_weight=0).fit(X, y).predict(X) != y

@@ -5,10 +5,9 @@ its word. A phrase has no word of its own, and observes the first and last word 
 """
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from rationalkernels.formats.treebanks.structure import LabeledFile, Structure
+from rationalkernels.formats.treebanks.structure import Cells, LabeledFile, Structure
 from rationalkernels.support.errors import InputError
 
 _TOKEN = re.compile(r"^[ \t]*#.*$|[()]|[^\s()]+", re.MULTILINE)
@@ -89,7 +88,9 @@ def parse(text: str, name: str, *, labeled: bool = True) -> LabeledFile:
     if not trees:
         raise InputError(f"{name}: has no trees. Write them as (S (NP (NN rain)) (VP (VBZ falls))).")
 
-    def with_predictions(predicted: Sequence[Sequence[str]]) -> str:
+    def with_predictions(predicted: Cells, confidences: Cells | None = None) -> str:
+        if confidences is not None:
+            raise InputError(f"{name}: bracketed trees have no place for a confidence. Use rk label review.")
         pieces: list[str] = []
         done = 0
         for tree, labels in zip(trees, predicted, strict=True):

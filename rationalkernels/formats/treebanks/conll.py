@@ -1,8 +1,8 @@
 """CoNLL columns: one token per line, an empty line after each sentence. The entry point is `parse`.
 
 Cells are separated by tabs where the file's rows have them, else by spaces, else by the commas or
-semicolons of a spreadsheet. The widths of the rows and the labels in them are checked, since no header
-declares either.
+semicolons of a spreadsheet. The widths of the rows and the labels in them are checked, since nothing
+declares either. A header row, if there is one, names the columns.
 """
 
 import csv
@@ -13,27 +13,22 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from rationalkernels.formats.treebanks.structure import LabeledFile, Structure, features_by_rank, strip_cell
+from rationalkernels.formats.treebanks.header import ADDED_HEADINGS, Columns, is_header, label_headings
+from rationalkernels.formats.treebanks.structure import (
+    Cells,
+    LabeledFile,
+    Structure,
+    features_by_rank,
+    strip_cell,
+)
 from rationalkernels.support.errors import InputError, warn
+from rationalkernels.support.text import unescape_formula
 
 log = logging.getLogger("rationalkernels")
 
-_WORD_HEADINGS = {"word", "words", "token", "tokens", "form", "text"}
-_LABEL_HEADINGS = {
-    "label",
-    "labels",
-    "tag",
-    "tags",
-    "ner",
-    "ne",
-    "pos",
-    "upos",
-    "chunk",
-    "entity",
-    "bio",
-    "iob",
-}
-_ENTITY_TAG = re.compile(r"O|[BIES](-.+)?")
+_ENTITY_TAG = re.compile(r"O|[BIESMLU](-.+)?|.+-[BIESMLU]")
+_TYPED_TAG = re.compile(r"[BI]-.*|.+-[BI]")
+_OTHER_TAG = re.compile(r"[A-Z]-.+|.+-[A-Z]")
 _COMMENT = re.compile(r"#+ *[\w. -]*\w *[=:] ")
 _JSON_OBJECT = re.compile(r'[\s\[]*\{\s*"[^"]*"\s*:')
 _SPACES = re.compile(r"[ \t]+")
@@ -48,14 +43,17 @@ def parse(
     text: str,
     name: str,
     *,
-    word_column: int | None = None,
-    label_column: int | None = -1,
-    feature_columns: Sequence[int] = (),
+    word_column: int | str | None = None,
+    label_column: int | str | None = None,
+    feature_columns: Sequence[int | str] = (),
+    labeled: bool = True,
+    known_headers: Sequence[Sequence[str]] = (),
 ) -> LabeledFile:
     """Reads the sentences of `text`. `name` is the file's name in messages.
 
-    Columns count from 1, or from −1 at the end. The word is in the first by default, and `label_column=None`
-    reads no labels.
+    A column is given by its heading, or counted from 1, or from −1 at the end. By default the word and the label
+    are where the header says, or else first and last. A file without a header is read by the one of
+    `known_headers` that has its width, if any.
     """
     lines = text.split("\n")
     separator = _separator(lines)
@@ -66,18 +64,26 @@ def parse(
             f"{name}: has no tokens. Give one token per line, and an empty line after each sentence."
         )
     width = max(widths, key=lambda cells: (widths[cells], cells))
-    _check_one_token_per_line(sentences, lines, separator, name, labeled=label_column is not None)
-    word, *features = (
-        _index(column, width, name)
-        for column in (1 if word_column is None else word_column, *feature_columns)
-    )
-    label = None if label_column is None else _index(label_column, width, name)
+    _check_one_token_per_line(sentences, lines, separator, name, labeled)
+    sentences = _without_comments(sentences, lines, width)
+    asked = [word_column, label_column if labeled else None, *feature_columns]
+    header = _header(sentences, width, [column for column in asked if isinstance(column, str)], known_headers)
+    headings = next((known for known in known_headers if len(known) == width), ())
+    if header:
+        log.info("%s: skipped the header, down to line %d", name, header.at + 1)
+        sentences = [kept for rows in sentences if (kept := [row for row in rows if row.at > header.at])]
+        headings = header.cells
+    columns = Columns(name, width, headings)
+    word = columns.of_words() if word_column is None else columns.find(word_column)
+    features = list(map(columns.find, feature_columns))
+    label = None
+    if labeled:
+        label = columns.of_labels([word, *features]) if label_column is None else columns.find(label_column)
     if label in (word, *features):
         raise InputError(
             f"{name}: column {label + 1} of {width} would be both input and label. "
             "Give a file with a column of labels, or name the columns."
         )
-    sentences = _without_preamble(_without_comments(sentences, lines, width), width, word, label, name)
     if not sentences:
         raise InputError(f"{name}: has a header but no tokens. Is the file cut short?")
     structures = []
@@ -96,30 +102,59 @@ def parse(
     if label is not None:
         _check_labels(sentences, label, name)
         _note_split_entities(sentences, label, name)
-    if word_column is None and label_column == -1:
-        _check_default_columns(sentences, name)
+    if word_column is None and label_column is None and label is not None:
+        _check_default_columns(sentences, word, label, name)
     if len(sentences) >= 10 and sum(len(rows) == 1 for rows in sentences) > 0.95 * len(sentences):
         warn(f"{name}: nearly all sentences have one token. Delete any empty lines within sentences.")
 
-    def with_predictions(predicted: Sequence[Sequence[str]]) -> str:
+    layout = _Layout(lines, separator, header, sentences)
+    headers = [list(headings), [cell for at, cell in enumerate(headings) if at != label]] if headings else []
+    return LabeledFile(structures, layout.with_predictions, width, headers)
+
+
+class _Layout(NamedTuple):
+    """Where a file's rows stand among its lines."""
+
+    lines: list[str]
+    separator: str
+    header: _Row | None
+    sentences: list[list[_Row]]
+
+    def with_predictions(self, predicted: Cells, confidences: Cells | None = None) -> str:
+        """The text with a column of predicted labels, and one of confidences if these are given."""
+        new_columns = [predicted] if confidences is None else [predicted, confidences]
+        written = list(self.lines)
         # Scorers want the same number of columns on every line, -DOCSTART- included.
-        added = {at: f"{separator}O" for at, line in enumerate(lines) if _starts_document(line)}
-        for rows, labels in zip(sentences, predicted, strict=True):
-            added.update(
-                (row.at, separator + _quoted(tag, separator)) for row, tag in zip(rows, labels, strict=True)
-            )
-        return "\n".join(
-            _trimmed(line, separator) + added[at] if at in added else line for at, line in enumerate(lines)
-        )
+        for at, line in enumerate(self.lines):
+            if _starts_document(line):
+                written[at] = self._extended(_Row(at, []), ["O", "1"][: len(new_columns)])
+        if self.header:
+            written[self.header.at] = self._extended(self.header, ADDED_HEADINGS[: len(new_columns)])
+        for rows, *new_cells in zip(self.sentences, *new_columns, strict=True):
+            for row, *cells in zip(rows, *new_cells, strict=True):
+                written[row.at] = self._extended(row, cells)
+        return "\n".join(written)
 
-    return LabeledFile(structures, with_predictions, width)
+    def _extended(self, row: _Row, cells: Sequence[str]) -> str:
+        """The row's line with more cells. It is kept as it was, unless a spreadsheet would run a part of it."""
+        separator = self.separator
+        start = [_trimmed(self.lines[row.at], separator)]
+        if separator in ",;" and any(map(_is_formula, row.cells)):
+            start = [_quoted(cell, separator) for cell in row.cells]
+        return separator.join([*start, *(_quoted(cell, separator) for cell in cells)])
 
 
-def _quoted(label: str, separator: str) -> str:
-    """A label as one cell, even where it holds the file's separator."""
+def _is_formula(cell: str) -> bool:
+    return unescape_formula("'" + cell) == cell
+
+
+def _quoted(text: str, separator: str) -> str:
+    """The text as one cell, even where it holds the separator. In a spreadsheet's file it cannot be a formula."""
     if separator in " \t":
-        return label.replace(separator, "_").replace("\n", "_")
-    return '"' + label.replace('"', '""') + '"' if separator in label or '"' in label else label
+        return text.replace(separator, "_").replace("\n", "_")
+    if _is_formula(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if separator in text or '"' in text else text
 
 
 def _trimmed(line: str, separator: str) -> str:
@@ -159,7 +194,7 @@ def _splitter(separator: str) -> Callable[[str], list[str]]:
         else:
             try:
                 cells = [
-                    cell.strip()
+                    unescape_formula(cell.strip())
                     for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
                 ]
             except csv.Error:
@@ -202,33 +237,24 @@ def _without_comments(sentences: list[list[_Row]], lines: Sequence[str], width: 
     return [rows[start:] for rows, start in zip(sentences, starts, strict=True) if rows[start:]]
 
 
-def _without_preamble(
-    sentences: list[list[_Row]], width: int, word: int, label: int | None, name: str
-) -> list[list[_Row]]:
-    """Drops a header row and any title above it. A title with no header is refused later, as a ragged row."""
+def _header(
+    sentences: Sequence[Sequence[_Row]], width: int, names: Sequence[str], known: Sequence[Sequence[str]]
+) -> _Row | None:
+    """The header, which may stand below a title. A title with no header is refused later, as a ragged row."""
     top = [row for rows in sentences[:3] for row in rows][:4]
     for row in top:
-        cells = [cell.lower().lstrip("#") for cell in row.cells]
-        if len(cells) != width:
+        if len(row.cells) != width:
             continue
-        if cells[word] in _WORD_HEADINGS and any(
-            re.split("[_ -]", cell)[0] in _LABEL_HEADINGS for cell in cells
-        ):
-            column = -1 if label is None else label
-            # A heading does not come again, as the tag POS would.
-            if (
-                sum(other.cells[column:][:1] == [row.cells[column]] for rows in sentences for other in rows)
-                == 1
-            ):
-                log.info("%s: skipped the header, down to line %d", name, row.at + 1)
-                return [kept for rows in sentences if (kept := [r for r in rows if r.at > row.at])]
-    return sentences
-
-
-def _index(column: int, width: int, name: str) -> int:
-    if not (isinstance(column, int) and 0 < abs(column) <= width):
-        raise InputError(f"{name}: has no column {column}. Give 1 to {width}, or -1 for the last.")
-    return column - 1 if column > 0 else width + column
+        if row is top[0] and row.cells in known:
+            return row
+        if not is_header(row.cells, names if row is top[0] else ()):
+            continue
+        # A heading does not come again in its column, as the tag POS would.
+        others = [other.cells for rows in sentences for other in rows if other is not row]
+        for column in label_headings(row.cells) or range(width):
+            if all(cells[column:][:1] != [row.cells[column]] for cells in others):
+                return row
+    return None
 
 
 def _check_one_token_per_line(
@@ -267,26 +293,26 @@ def _check(rows: Sequence[_Row], width: int, needed: Sequence[int], name: str, s
         raise InputError(f"{name}, line {row.at + 1}, sentence {sentence}: {cause}")
 
 
-def _check_default_columns(sentences: Sequence[Sequence[_Row]], name: str) -> None:
+def _check_default_columns(sentences: Sequence[Sequence[_Row]], word: int, label: int, name: str) -> None:
     """Refuses files whose first column is plainly not words, and points to entity tags that would go unused."""
     columns = list(zip(*(row.cells for rows in sentences[:200] for row in rows), strict=True))
     tagged = [
         number
         for number, cells in enumerate(columns, start=1)
-        if all(map(_ENTITY_TAG.fullmatch, cells)) and any(cell[:2] in ("B-", "I-") for cell in cells)
+        if all(map(_ENTITY_TAG.fullmatch, cells)) and any(map(_TYPED_TAG.fullmatch, cells))
     ]
     numbers = [int(cell) for cell in columns[0] if cell.isdecimal() and len(cell) < 10]
     # A token's number goes up by one; a sentence's number mostly stays.
     steps = Counter(after - before for before, after in pairwise(numbers))
     counting = steps[1] > 0 and steps[0] + steps[1] > max(2, len(columns[0]) / 2)
-    if 1 in tagged or (counting and len(columns) > 2):
+    if word == 0 and (1 in tagged or (counting and len(columns) > 2)):
         raise InputError(
             f"{name}: the first column holds {'entity tags' if 1 in tagged else 'running numbers'}, not words. "
             "Name the columns with --word and --label, and save CoNLL-U with tabs and no quotes."
         )
-    if tagged and len(columns) not in tagged:
+    if tagged and label + 1 not in tagged:
         warn(
-            f"{name}: the labels come from the last column, but column {tagged[-1]} has entity tags. Give --label."
+            f"{name}: the labels come from column {label + 1}, but column {tagged[-1]} has entity tags. Give --label."
         )
 
 
@@ -304,8 +330,11 @@ def _check_labels(sentences: Sequence[Sequence[_Row]], label: int, name: str) ->
     """Refuses a few other labels among entity tags: they are a header, a title or typing errors."""
     counts = Counter(row.cells[label] for rows in sentences for row in rows)
     odd = {tag for tag in counts if not _ENTITY_TAG.fullmatch(tag)}
-    typed = any(tag[:2] in ("B-", "I-") for tag in counts)
-    if not typed or not 0 < sum(counts[tag] for tag in odd) <= max(2, counts.total() // 5000):
+    odd_count = sum(counts[tag] for tag in odd)
+    if not any(map(_TYPED_TAG.fullmatch, counts)) or not 0 < odd_count <= max(2, counts.total() // 5000):
+        return
+    # In a small file, a tag or two with other letters may well be a scheme of its own, which the labeler warns of.
+    if all(map(_OTHER_TAG.fullmatch, odd)) and 20 * odd_count > counts.total() - counts["O"]:
         return
     number, row = next((n, r) for n, rows in enumerate(sentences, 1) for r in rows if r.cells[label] in odd)
     raise InputError(

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rationalkernels.formats.treebanks.structure import (
+    Cells,
     Edge,
     LabeledFile,
     Structure,
@@ -26,7 +27,8 @@ COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DE
 _HEAD, _DEPS, _MISC = map(COLUMNS.index, ("HEAD", "DEPS", "MISC"))
 _ID = re.compile(r"[0-9]{1,9}([-.][0-9]{1,9})?")
 _SENTENCE_ID = re.compile(r"#\s*sent_id\s*=?\s*(\S.*)")
-_PREDICTED = "Predicted"
+_PREDICTED = "Predicted="
+_CONFIDENCE = "Confidence="
 
 Field = str | int
 
@@ -115,15 +117,18 @@ def parse(
         graphs = sum(map(bool, broken))
         log.info("%s: broke the cycles of %d graph(s) by dropping %d edge(s)", name, graphs, sum(broken))
 
-    def with_predictions(predicted: Sequence[Sequence[str]]) -> str:
+    def with_predictions(predicted: Cells, confidences: Cells | None = None) -> str:
         # An eleventh column would not be CoNLL-U.
         written = list(lines)
-        for sentence, labels in zip(sentences, predicted, strict=True):
-            for row, tag in zip(sentence.words, labels, strict=True):
+        for number, (sentence, labels) in enumerate(zip(sentences, predicted, strict=True)):
+            for position, (row, tag) in enumerate(zip(sentence.words, labels, strict=True)):
+                parts = row.cells[_MISC].split("|")
                 misc = [
-                    p for p in row.cells[_MISC].split("|") if p != "_" and not p.startswith(f"{_PREDICTED}=")
+                    part for part in parts if part != "_" and not part.startswith((_PREDICTED, _CONFIDENCE))
                 ]
-                misc.append(f"{_PREDICTED}=" + tag.replace("|", r"\p"))
+                misc.append(_PREDICTED + tag.replace("|", r"\p"))
+                if confidences is not None:
+                    misc.append(_CONFIDENCE + confidences[number][position])
                 written[row.at] = "\t".join([*row.cells[:_MISC], "|".join(misc)])
         return "\n".join(written)
 

@@ -3,9 +3,9 @@
 `LabeledFile` keeps a file's structures with its text, so that predictions can be written back into it.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 Edge = tuple[int, int]
 
@@ -18,8 +18,8 @@ class Structure:
 
     Parameters
     ----------
-    tokens : sequence of str or dict
-        Words, or feature dictionaries as sklearn-crfsuite takes them.
+    tokens : sequence of str, dict or vector
+        Words, feature dictionaries as sklearn-crfsuite takes them, or vectors: arrays or lists of numbers.
     parents : sequence of int or None, optional
         For a tree, each node's parent; -1 or None for a root. Siblings are ordered by number.
     edges : sequence of (int, int), optional
@@ -33,6 +33,8 @@ class Structure:
         dictionary from label to probability.
     source : str, optional
         What messages call this structure.
+    vectors : array or sequence of vector, optional
+        For each node, a vector beside its other features, such as an embedding; None for a node that has none.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class Structure:
     attributes: Sequence[Mapping[str, Any]] | None = None
     prior: Any = None
     source: str = field(default="", compare=False)
+    vectors: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         # Edges are read more than once, and zip(heads, dependents) would be empty the second time.
@@ -60,14 +63,25 @@ class Structure:
         return len(self.tokens)
 
 
+Cells = Sequence[Sequence[str]]
+"""A string for each node of each structure."""
+
+
+class Writer(Protocol):
+    """Returns a file's text with a predicted label for each node, and its confidence if these are given."""
+
+    def __call__(self, predicted: Cells, confidences: Cells | None = None) -> str: ...
+
+
 class LabeledFile(NamedTuple):
     """The structures of one file, and a way to write predictions back into its text."""
 
     structures: list[Structure]
-    with_predictions: Callable[[Sequence[Sequence[str]]], str]
-    """The file's text with one more label per node."""
+    with_predictions: Writer
     columns: int | None = None
     """How many columns a CoNLL file has."""
+    headers: Sequence[Sequence[str]] = ()
+    """If a CoNLL file has a header: that, and the same without the labels' column."""
 
 
 def closing_edges(size: int, edges: Iterable[Edge], roots: Iterable[int] = ()) -> list[Edge]:

@@ -43,11 +43,15 @@ class Block:
     prior: np.ndarray
     tokens: Any
     """What the token kernel's `prepare` returned."""
-    graph: Graph
     decay: float | None
     """None unless the kernel is gappy."""
     log_scale: np.ndarray
     """ln of the factor that normalizes each node."""
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The links, for the recurrences."""
+        return Graph.of(self.nodes.links)
 
     @cached_property
     def steps(self) -> sparse.csr_array:
@@ -72,7 +76,17 @@ class Engine:
         if settings.token_kernel:
             self.tokens = CustomTokens(settings.token_kernel, bool(settings.normalize))
         else:
-            self.tokens = PolynomialTokens(settings.degree, settings.window, bool(settings.normalize))
+            is_single = settings.single_precision and settings.cosine and self.is_pointwise
+            self.tokens = PolynomialTokens(settings, np.float32 if is_single else np.float64)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Build the token kernel anew: that of a released pickle has other attributes."""
+        Engine.__init__(self, state["settings"], state["label_kernel"])
+
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether features have one node. A value of M then needs no others, so any rows can be had alone."""
+        return self.settings.max_length == 1
 
     def anchors(self, prior: np.ndarray) -> np.ndarray:
         """The factors a(t, y) of nodes with this prior, with a row for each node and a column for each label."""
@@ -80,24 +94,34 @@ class Engine:
             return np.tile(self.label_kernel.diagonal() ** -0.5, (len(prior), 1))
         return prior
 
-    def blocks(self, nodes: Nodes, prior: np.ndarray) -> list[Block]:
-        """Cut the structures, none of them empty, into consecutive blocks. `prior` has a row for each node."""
+    def blocks(self, nodes: Nodes, prior: np.ndarray, cut: int = 0) -> list[Block]:
+        """Cut the structures, none of them empty, into consecutive blocks. `prior` has a row for each node.
+
+        A block begins at the structure `cut`.
+        """
         _check_memory(int(np.diff(nodes.starts).max(initial=0)))
         blocks = []
         first = 0
         while first < len(nodes.starts) - 1:
             fitting = np.searchsorted(nodes.starts, nodes.starts[first] + BLOCK_SIZE, side="right") - 1
             last = max(first + 1, int(fitting))
+            if first < cut < last:
+                last = cut
             span = slice(int(nodes.starts[first]), int(nodes.starts[last]))
             blocks.append(self._block(nodes.take(np.arange(first, last)), span, prior[span]))
             first = last
         return blocks
 
+    def whole(self, nodes: Nodes, prior: np.ndarray) -> Block:
+        """All the structures as one block. With a pointwise kernel it can be of any size, as the rows of tiles."""
+        return self._block(nodes, slice(0, len(nodes)), prior)
+
     def _block(self, nodes: Nodes, span: slice, prior: np.ndarray) -> Block:
         decay = float(self.settings.decay) if self.settings.structure == "gappy" else None
-        graph = Graph.of(nodes.links)
-        block = Block(nodes, span, prior, self.tokens.prepare(nodes), graph, decay, np.zeros(len(nodes)))
-        if self.settings.cosine:
+        block = Block(nodes, span, prior, self.tokens.prepare(nodes), decay, np.zeros(len(nodes)))
+        if self.settings.cosine and self.is_pointwise:
+            block.log_scale -= math.log(self.settings.c)
+        elif self.settings.cosine:
             with np.errstate(all="ignore"):
                 values, log = self._unscaled(block, block, self.tokens.transposed(block.tokens), slice(None))
                 squares = values.diagonal() if log else np.log(values.diagonal())
@@ -115,6 +139,8 @@ class Engine:
     def _tile(
         self, query: Block, columns: Any, exact: bool, block: Block, rows: Any = slice(None)
     ) -> np.ndarray:
+        if self.settings.cosine and self.is_pointwise:  # k_x is a cosine already, and c cancels.
+            return self.tokens.tile(block.tokens, columns, rows)
         with np.errstate(all="ignore"):
             values, log = self._unscaled(block, query, columns, rows)
             if log:
@@ -134,11 +160,12 @@ class Engine:
     def _unscaled(self, block: Block, query: Block, columns: Any, rows: Any) -> tuple[np.ndarray, bool]:
         """M before normalization, or ln M where M overflows; and whether it is ln M."""
         c_squared = self.settings.c**2
-        k_x = self.tokens.tile(block.tokens, columns)
-        if self.settings.max_length == 1:
-            k = k_x[rows] * c_squared
+        if self.is_pointwise:
+            k_x = self.tokens.tile(block.tokens, columns, rows)
+            k = k_x * c_squared
             values = k
         else:
+            k_x = self.tokens.tile(block.tokens, columns)
             k = (block.prior @ (c_squared * self.label_kernel)) @ query.prior.T
             k *= k_x
             values = self._contexts(k, block, query, log=False)[rows]

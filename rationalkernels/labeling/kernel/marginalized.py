@@ -36,7 +36,8 @@ class MarginalizedKernel:
         The token kernel k_x is (1 + the inner product of two tokens' windows) to this power.
     window : int, sequence of float or "auto", default="auto"
         How many neighbours on each side describe a token, or the weight of each offset from left to right.
-        "auto" is a tapering window of ±4 for words, and 0 for feature dictionaries.
+        "auto" is a tapering window of ±4 for words, and 0 for feature dictionaries. The tokens' vectors are taken
+        as they are, in the same window, or under "auto" in one that tapers over ±1.
     normalize : bool or "tokens", default=True
         True makes both k_x and the whole kernel cosines, "tokens" only k_x, and False neither, as in the paper.
     token_kernel : callable, optional
@@ -100,8 +101,8 @@ class MarginalizedKernel:
         table = TokenTable(opaque=self.token_kernel is not None)
         first_prior = _prior_of(first, labels)
         second_prior = _prior_of(second, labels)
-        (rows,) = engine.blocks(Nodes.of([first], self.structure, table), first_prior)
-        (columns,) = engine.blocks(Nodes.of([second], self.structure, table), second_prior)
+        nodes = Nodes.of([first, second], self.structure, table)
+        rows, columns = engine.blocks(nodes, np.vstack([first_prior, second_prior]), cut=1)
         values = engine.against(columns, exact=True)(rows)
         first_anchors = engine.anchors(first_prior)
         second_anchors = engine.anchors(second_prior)

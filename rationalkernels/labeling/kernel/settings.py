@@ -13,11 +13,13 @@ import numpy as np
 
 from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling.structures import STRUCTURES, only_words
-from rationalkernels.labeling.tags import is_entity_tag, tag_similarity
+from rationalkernels.labeling.tags import parse_tags, tag_similarity
 from rationalkernels.support.errors import RationalKernelsError, require_choice
 
 WORD_WINDOW = (0.15, 0.25, 0.4, 0.7, 1.0, 0.45, 0.22, 0.12, 0.08)
 """The default weights, chosen on esp.testa. The words before a name say more about it than those after."""
+VECTOR_WINDOW = (0.3, 1.0, 0.2)
+"""The default weights for vectors. It is narrow, since a vector often describes the context already."""
 
 
 def require_number(name: str, value: Any, least: float, most: float = math.inf, whole: bool = False) -> None:
@@ -42,10 +44,17 @@ class Settings:
     """The weight of each offset."""
     normalize: bool | str
     token_kernel: Callable[[Any, Any], float] | None = None
+    vector_window: tuple[float, ...] = (1.0,)
+    """The weight of each offset for the tokens' vectors."""
+    constant: float = 1.0
+    """What k_x adds to the inner product before the power is taken."""
+    single_precision: bool = False
+    """Whether cosines may be computed and kept in float32."""
 
     def __post_init__(self) -> None:
         require_choice("structure", self.structure, STRUCTURES)
         require_number("c", self.c, 1e-6, 1e6)
+        require_number("constant", self.constant, 1)
         require_number("decay", self.decay, 0, 1)
         require_number("degree", self.degree, 1, 16, whole=True)
         if self.normalize not in (True, False, "tokens"):
@@ -64,9 +73,16 @@ class Settings:
 
     @classmethod
     def of(cls, owner: Any, structures: Sequence[Structure], **others: Any) -> "Settings":
-        """The settings in `owner`'s attributes or in `others`, with the window chosen for these structures."""
-        values: dict[str, Any] = {field.name: getattr(owner, field.name) for field in fields(cls)}
+        """The settings in `others` or else in `owner`'s attributes, with the windows chosen for these structures."""
+        values = {
+            field.name: getattr(owner, field.name) for field in fields(cls) if hasattr(owner, field.name)
+        }
         values.update(others, window=window_weights(owner.window, structures))
+        vector_window = values.get("vector_window", "auto")
+        if not is_auto(vector_window):
+            values["vector_window"] = window_weights(vector_window, structures, "vector_window")
+        else:
+            values["vector_window"] = VECTOR_WINDOW if is_auto(owner.window) else values["window"]
         return cls(**values)
 
     @property
@@ -75,19 +91,24 @@ class Settings:
         return bool(self.normalize) and self.normalize != "tokens"
 
 
-def window_weights(window: Any, structures: Sequence[Structure]) -> tuple[float, ...]:
+def is_auto(value: Any) -> bool:
+    """Whether a parameter, which may be an array, is "auto"."""
+    return isinstance(value, str) and value == "auto"
+
+
+def window_weights(window: Any, structures: Sequence[Structure], name: str = "window") -> tuple[float, ...]:
     """The weight of each offset, from a radius, from the weights themselves, or from "auto"."""
     if isinstance(window, str):
-        require_choice("window", window, ["auto"])
+        require_choice(name, window, ["auto"])
         # Users' dictionaries describe the neighbours themselves, as they do for sklearn-crfsuite.
         return WORD_WINDOW if only_words(structures) else (1.0,)
     if not isinstance(window, Iterable):
-        require_number("window", window, 0, 100, whole=True)
+        require_number(name, window, 0, 100, whole=True)
         return (1.0,) * (2 * window + 1)
     weights = list(window)
     if len(weights) % 2 == 0:
         raise RationalKernelsError(
-            "window needs an odd number of weights, with the token's own in the middle."
+            f"{name} needs an odd number of weights, with the token's own in the middle."
         )
     for weight in weights:
         require_number("a weight of the window", weight, 0)
@@ -98,9 +119,10 @@ def label_matrix(label_kernel: Any, labels: Sequence[Any]) -> np.ndarray:
     """k_y as a checked matrix over `labels`, from "identity", "auto", a function of two labels, or a matrix."""
     if isinstance(label_kernel, str):
         require_choice("label_kernel", label_kernel, ["auto", "identity"])
-        if label_kernel == "identity" or not all(map(is_entity_tag, labels)):
+        tags = parse_tags(labels)
+        if label_kernel == "identity" or tags is None:
             return np.eye(len(labels))
-        label_kernel = tag_similarity
+        label_kernel = tag_similarity(tags)
     if callable(label_kernel):
         label_kernel = [[label_kernel(a, b) for b in labels] for a in labels]
     try:

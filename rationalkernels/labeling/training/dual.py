@@ -3,15 +3,21 @@
 `Form` is what the trainers need of a weight vector. `primal.Primal` offers it too.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from rationalkernels.labeling.kernel.engine import Block, Engine
+from rationalkernels.support.jit import jit
 from rationalkernels.support.threads import in_threads
 
 _BLOCKS_PER_TASK = 16
+_ROWS_PER_TILE = 8192
+"""Under a pointwise kernel. More rows share more of their tokens; fewer stay in the cache."""
+_Piece = tuple[Block, np.ndarray]
+"""A block, and some of its nodes by their indices in the whole data set."""
 
 
 class Form(Protocol):
@@ -28,7 +34,11 @@ class Form(Protocol):
 
 
 class Dual:
-    """The `Form` that keeps β for each node of the training blocks, and scores in `jobs` threads."""
+    """The `Form` that keeps β for each node of the training blocks, and scores in `jobs` threads.
+
+    Only support nodes, those with a nonzero β, are compared with a query. Longer features than one node need the
+    rest of their blocks too. A pointwise kernel does not, and takes all the training nodes as one block.
+    """
 
     def __init__(self, engine: Engine, blocks: Sequence[Block], jobs: int | None) -> None:
         self.engine = engine
@@ -36,6 +46,7 @@ class Dual:
         self.jobs = jobs
         node_count = blocks[-1].span.stop if blocks else 0
         self.beta = np.zeros((node_count, len(engine.label_kernel)))
+        self._has_weight = np.zeros(node_count, dtype=bool)
 
     def scores(
         self, query: Block, slots: np.ndarray | None = None, out: np.ndarray | None = None
@@ -47,25 +58,28 @@ class Dual:
         tile = self.engine.against(query)
         zeros = np.zeros((len(query.nodes), self.beta.shape[1]))
 
-        def partial_sum(first: int) -> np.ndarray:
+        def partial_sum(pieces: list[_Piece]) -> np.ndarray:
             total = zeros.copy()
-            for block in self.blocks[first : first + _BLOCKS_PER_TASK]:
-                beta = self.beta[block.span]
-                needed = beta.any(axis=1)
-                if slots is not None:
-                    needed |= slots[block.span] >= 0
-                rows = np.flatnonzero(needed)
-                if not len(rows):
-                    continue
-                values = tile(block, rows)
-                total += values.T @ beta[rows]
+            for block, nodes in pieces:
+                values = tile(block, nodes - block.span.start)
+                total += (self.beta[nodes].T.astype(values.dtype) @ values).T
                 if slots is not None and out is not None:
-                    places = slots[block.span][rows]
-                    out[places[places >= 0]] = values[places >= 0]
+                    _copy_rows(values, slots[nodes], out)
             return total
 
-        first_blocks = range(0, len(self.blocks), _BLOCKS_PER_TASK)
-        return sum(in_threads(partial_sum, first_blocks, self.jobs), zeros)
+        needed = self._has_weight if slots is None else self._has_weight | (slots >= 0)
+        return sum(in_threads(partial_sum, self._tasks(np.flatnonzero(needed)), self.jobs), zeros)
+
+    def _tasks(self, nodes: np.ndarray) -> list[list[_Piece]]:
+        """These training nodes, sorted, in shares for the threads. The shares do not depend on their number."""
+        if not len(nodes):
+            return []
+        if self.engine.is_pointwise:
+            (whole,) = self.blocks
+            return [[(whole, some)] for some in np.array_split(nodes, math.ceil(len(nodes) / _ROWS_PER_TILE))]
+        by_block = np.split(nodes, np.searchsorted(nodes, [block.span.start for block in self.blocks[1:]]))
+        pieces = [(block, some) for block, some in zip(self.blocks, by_block, strict=True) if len(some)]
+        return [pieces[first : first + _BLOCKS_PER_TASK] for first in range(0, len(pieces), _BLOCKS_PER_TASK)]
 
     def gram(self, block: Block) -> np.ndarray:
         """The matrix M between the nodes of the block."""
@@ -73,4 +87,19 @@ class Dual:
 
     def add(self, block: Block, change: np.ndarray) -> None:
         """Add `change` to the β of the block's nodes."""
-        self.beta[block.span] += change
+        self.assign(block.span, self.beta[block.span] + change)
+
+    def assign(self, nodes: Any, beta: np.ndarray) -> None:
+        """Set the β of these training nodes."""
+        self.beta[nodes] = beta
+        self._has_weight[nodes] = beta.any(axis=1)
+
+
+@jit
+def _copy_rows(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    """out[places[i]] = values[i], except where the place is negative."""
+    for row in range(len(places)):
+        place = places[row]
+        if place >= 0:
+            for t in range(values.shape[1]):
+                out[place, t] = values[row, t]

@@ -205,15 +205,20 @@ class Primal:
         """φ(x) with ⟨φ(x), φ(x′)⟩ = c² k_x(x, x′)."""
         tokens = self.engine.tokens
         nodes = block.nodes
-        constant = (np.arange(len(nodes)), np.zeros(len(nodes), np.uint64), np.ones(len(nodes)))
+        roots = np.full(len(nodes), math.sqrt(tokens.constant))
+        constant = (np.arange(len(nodes)), np.zeros(len(nodes), np.uint64), roots)
         entries = [constant]
-        for offset, types in enumerate(nodes.windows(tokens.window).T):
-            part = nodes.vectors[types].tocoo() * math.sqrt(tokens.weights[offset])
-            entries.append((part.row, _joined(part.col, offset), part.data))
+        channels = [(nodes.types, nodes.vectors, tokens.weights)]
+        if nodes.dense is not None:
+            channels.append((*nodes.dense, tokens.vector_weights))
+        for numbers, matrix, weights in channels:
+            for rows, weight in zip(nodes.windows(len(weights) // 2, numbers).T, weights, strict=True):
+                part = sparse.coo_array(matrix[rows], dtype=float) * math.sqrt(weight)
+                entries.append((part.row, _joined(part.col, len(entries) - 1), part.data))
         owners, names, values = map(np.concatenate, zip(*entries, strict=True))
         order = np.lexsort((names, owners))  # A monomial's name depends on the order of its factors.
         phi = _power(_grouped(owners, names[order], values[order], len(nodes)), tokens.degree)
-        scale = self.engine.settings.c * block.tokens.scale
+        scale = self.engine.settings.c * block.tokens.scale**tokens.degree
         return _Vectors(phi.sizes, phi.names, phi.values * scale[phi.owners])
 
     def _expand(self, block: Block) -> _Vectors:

@@ -1,6 +1,7 @@
-"""`train` solves a `Problem`: the SVM version of the marginalized perceptron, in which each node is an example.
+"""`train_dual` and `train_primal` solve a `Problem`: the SVM version of the marginalized perceptron.
 
-It is Crammer and Singer's multiclass SVM on the scores f(t, y) of equation 9 plus fixed offsets:
+It is Crammer and Singer's multiclass SVM, with each node an example, on the scores f(t, y) of equation 9 plus
+fixed offsets:
 
     minimize ½‖w‖² + C Σ_t max_y (cost(t, y) + f(t, y) − f(t, y_t)),
 
@@ -8,9 +9,11 @@ solved by coordinate ascent on the α of equation 8, with Σ_y α[t, y] = 0 and 
 
 A pass over the data costs a whole kernel matrix. So the dual form keeps the nodes near the margin in a
 `_WorkingSet` with their kernel values, and optimizes those as it goes. One pass then comes close to the
-optimum, and further passes only add the nodes that it missed.
+optimum, and further passes only add the nodes that it missed. If the support nodes outgrow the cache, the oldest
+leave the working set with their α as it is, and the next pass takes them up again.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +23,16 @@ from rationalkernels.labeling.training.dual import Dual, Form
 from rationalkernels.labeling.training.schedule import Schedule
 from rationalkernels.support.jit import jit, jit_with
 
-_NEAR = 0.25
+_NEAR = 0.1
 """A node joins the working set unless it clears its margin by this much."""
 _GROWTH = 1.15
-"""The working set is optimized again when it has grown by this factor."""
+"""The working set is optimized again when it has admitted this many times as many nodes."""
 _SWEEPS_DURING_EPOCH = 3
-_FINAL_SWEEPS = (15, 200)
-"""The fewest and the most sweeps at the end of an epoch."""
-_FINAL_WORK = 3e10
-"""Sweeps times nodes squared. A large working set gets fewer sweeps: the last ones barely change a label."""
+_FINAL_SWEEPS = 200
+_ROUGH_TOLERANCE = 0.4
+"""For the working set during an epoch, when more data will soon move the optimum."""
+_FREED_SHARE = 1 / 8
+"""Of a full working set."""
 
 
 class Problem(NamedTuple):
@@ -88,131 +92,199 @@ def _optimize(problem: Problem, node: int, square: float, scores: np.ndarray, ch
         alpha[fall] -= step
         for y in range(len(alpha)):
             change[y] += step * (a * k_y[rise, y] - b * k_y[fall, y])
+    if alpha.min() >= 0:  # The sum is 0, so whatever is left is rounding, and would cost a row of each tile.
+        alpha[:] = 0.0
     return violation
 
 
-@jit_with(fastmath={"contract", "reassoc"})
-def _sweep(problem: Problem, nodes: np.ndarray, triangle: np.ndarray, scores: np.ndarray) -> float:
-    """Optimize each node in turn, keep `scores[label, i]` current, and return the worst violation.
+@jit_with(fastmath={"contract"})
+def _sweep(
+    problem: Problem, nodes: np.ndarray, order: np.ndarray, gram: np.ndarray, scores: np.ndarray
+) -> float:
+    """Optimize `nodes[i]` for each i of `order`, keep `scores[label, i]` current, and return the worst violation.
 
-    `triangle` holds the rows of M up to the diagonal. Row i brings node i the changes of the nodes before
-    it, and takes its own change back to them, so M is read once and in order.
+    A node that is optimal already costs nothing, so the last sweeps read few rows of `gram`.
     """
     labels = len(scores)
-    changes = np.zeros((labels, len(nodes)), dtype=triangle.dtype)
     own = np.empty(labels)
     change = np.empty(labels)
     worst = 0.0
-    for i in range(len(nodes)):
-        row = triangle[i * (i + 1) // 2 :]
+    for i in order:
         for y in range(labels):
-            earlier = changes[y]
-            total = triangle.dtype.type(0)
-            for j in range(i):
-                total += row[j] * earlier[j]
-            scores[y, i] += total
             own[y] = scores[y, i]
-        worst = max(worst, _optimize(problem, nodes[i], float(row[i]), own, change))
+        worst = max(worst, _optimize(problem, nodes[i], float(gram[i, i]), own, change))
         for y in range(labels):
             if change[y]:
-                target = scores[y]
-                step = change[y]
-                changes[y, i] = step
-                for j in range(i + 1):
-                    target[j] += row[j] * step
+                step = scores.dtype.type(change[y])
+                for j in range(len(nodes)):
+                    scores[y, j] += gram[i, j] * step
     return worst
 
 
-def _solve(
-    problem: Problem, nodes: np.ndarray, triangle: np.ndarray, scores: np.ndarray, sweeps: int
-) -> tuple[np.ndarray, float]:
-    """Sweep until the nodes are optimal. Returns the change in their β, and the first sweep's violation."""
-    before = problem.alpha[nodes]
-    first_violation = _sweep(problem, nodes, triangle, scores)
+def _solve(problem: Problem, nodes: np.ndarray, gram: np.ndarray, scores: np.ndarray, sweeps: int) -> float:
+    """Sweep until the nodes are optimal, and return the first sweep's violation. A node of -1 is skipped."""
+    order = np.flatnonzero(nodes >= 0)
+    shuffler = np.random.default_rng(0)  # Coordinate ascent converges much faster in a changing order.
+    first_violation = _sweep(problem, nodes, order, gram, scores)
     violation = first_violation
     for _ in range(sweeps - 1):
         if violation <= problem.tolerance:
             break
-        violation = _sweep(problem, nodes, triangle, scores)
-    change = ((problem.alpha[nodes] - before) * problem.anchors[nodes]) @ problem.label_kernel
-    return change, first_violation
+        violation = _sweep(problem, nodes, shuffler.permutation(order), gram, scores)
+    return first_violation
+
+
+def _beta(problem: Problem, nodes: np.ndarray) -> np.ndarray:
+    return (problem.alpha[nodes] * problem.anchors[nodes]) @ problem.label_kernel
 
 
 def _visit(problem: Problem, block: Block, gram: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, float]:
-    """Optimize the nodes of one block for a few sweeps. Returns what `_solve` does."""
+    """Optimize the block for a few sweeps. Returns the change in its β, and how far it was from optimal."""
     nodes = np.arange(block.span.start, block.span.stop)
-    triangle = gram[np.tri(len(gram), dtype=bool)]
-    return _solve(problem, nodes, triangle, scores, _SWEEPS_DURING_EPOCH)
+    before = _beta(problem, nodes)
+    violation = _solve(problem, nodes, gram, scores, _SWEEPS_DURING_EPOCH)
+    return _beta(problem, nodes) - before, violation
+
+
+def _clearance(problem: Problem, nodes: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """By how much each node clears its margin; −∞ for a support node. `scores` has a column for each."""
+    values = problem.anchors[nodes] * scores.T + problem.gains[nodes]
+    true_labels = np.arange(len(nodes)), problem.gold[nodes]
+    true_values = values[true_labels]
+    values[true_labels] = -np.inf
+    return np.where(problem.alpha[nodes].any(axis=1), -np.inf, true_values - values.max(axis=1))
+
+
+@jit
+def _insert(gram: np.ndarray, slots: np.ndarray, columns: np.ndarray, new: np.ndarray) -> None:
+    """Make column `new[i]` of `columns` both the column and the row `slots[i]` of `gram`."""
+    for j in range(len(columns)):
+        for i in range(len(slots)):
+            gram[j, slots[i]] = columns[j, new[i]]
+    # The rows are written in stretches, so that the part of `columns` in use stays in the cache.
+    for first in range(0, len(columns), 128):
+        for i in range(len(slots)):
+            for j in range(first, min(first + 128, len(columns))):
+                gram[slots[i], j] = columns[j, new[i]]
 
 
 class _WorkingSet:
-    """Nodes near the margin, with their scores and the kernel between them, as far as memory allows."""
+    """Nodes near the margin, each in a slot with its scores and its row of M, as far as memory allows."""
 
     def __init__(self, dual: Dual, problem: Problem, cache_bytes: float) -> None:
         self.dual = dual
         self.problem = problem
+        settings = dual.engine.settings
         # Single precision is ample for a cosine; unnormalized values need the range of double.
-        self.dtype = np.dtype(np.float32 if dual.engine.settings.cosine else np.float64)
-        self.capacity = min(len(dual.beta), int((2 * cache_bytes / self.dtype.itemsize) ** 0.5))
-        self.triangle = np.empty(self.capacity * (self.capacity + 1) // 2, self.dtype)
+        self.dtype = np.dtype(np.float32 if settings.single_precision and settings.cosine else np.float64)
+        self.capacity = min(len(dual.beta), int((cache_bytes / self.dtype.itemsize) ** 0.5))
+        self.gram = np.zeros((self.capacity, self.capacity), self.dtype)
+        self.scores = np.zeros((dual.beta.shape[1], self.capacity), self.dtype)
         self.slots = np.full(len(dual.beta), -1)
-        self.nodes = np.empty(0, dtype=np.int64)
-        self.scores = np.empty((dual.beta.shape[1], 0))
-        self.solved_size = 0
+        """Each training node's slot, or -1."""
+        self.nodes = np.full(self.capacity, -1)
+        """Each slot's node, or -1."""
+        self.arrivals = np.zeros(self.capacity, dtype=np.int64)
+        """How many nodes had been admitted before each slot's."""
+        self.used = 0
+        """No slot from here on has ever been filled."""
+        self.admitted = 0
+        self.admitted_when_solved = 0
+        self.has_overflowed = False
+        """Whether a support node has had to go without a slot."""
+        self._buffer = np.zeros(0, self.dtype)
 
     def visit(self, block: Block) -> float:
         """Optimize the block, admit its nodes near the margin, and return how far it was from optimal."""
-        columns = np.empty((len(self.nodes), len(block.nodes)), self.dtype)
-        scores = self.dual.scores(block, self.slots, columns).T.copy()
+        nodes = np.arange(block.span.start, block.span.stop)
+        free = np.count_nonzero(self.nodes < 0)
+        if self.capacity < len(self.slots) and free < min(len(nodes), _FREED_SHARE * self.capacity):
+            self._make_room()
+        columns = self._columns(len(nodes))
+        scores = self.dual.scores(block, self.slots, columns).T.astype(self.dtype, order="C")
         gram = self.dual.gram(block).astype(self.dtype)
         change, violation = _visit(self.problem, block, gram, scores)
-        self.dual.add(block, change)
-        self.scores += (columns @ change.astype(self.dtype)).T
-        self._admit(block, scores, columns, gram)
-        if len(self.nodes) > _GROWTH * self.solved_size:
-            self.solve(_SWEEPS_DURING_EPOCH)
+        self.dual.assign(nodes, _beta(self.problem, nodes))
+        changed = np.flatnonzero(change.any(axis=1))
+        self.scores[:, : self.used] += change[changed].T.astype(self.dtype) @ columns.take(changed, axis=1).T
+        self._admit(nodes, scores, columns, gram)
+        if self.admitted > _GROWTH * self.admitted_when_solved:
+            self.solve(roughly=True)
         return violation
 
-    def _near(self, nodes: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """Whether each node is near its margin, or has a nonzero α."""
+    def _columns(self, width: int) -> np.ndarray:
+        """Room for M between the slots in use and a block. It is reused, since fresh memory is slow to touch."""
+        if len(self._buffer) < self.used * width:
+            self._buffer = np.zeros(self.capacity * width, self.dtype)
+        return self._buffer[: self.used * width].reshape(self.used, width)
+
+    def _admit(self, nodes: np.ndarray, scores: np.ndarray, columns: np.ndarray, gram: np.ndarray) -> None:
+        """Give the free slots to the block's nodes that are near the margin."""
+        clearance = _clearance(self.problem, nodes, scores)
+        candidates = np.flatnonzero((clearance < _NEAR) & (self.slots[nodes] < 0))
+        slots = np.flatnonzero(self.nodes < 0)[: len(candidates)]
+        new = candidates[: len(slots)]
+        self.has_overflowed |= bool(np.isneginf(clearance[candidates[len(slots) :]]).any())
+        _insert(self.gram, slots, columns, new)
+        self.gram[np.ix_(slots, slots)] = gram[np.ix_(new, new)]
+        self.scores[:, slots] = scores[:, new]
+        self.slots[nodes[new]] = slots
+        self.nodes[slots] = nodes[new]
+        self.arrivals[slots] = self.admitted + np.arange(len(new))
+        self.admitted += len(new)
+        self.used = max(self.used, int(slots.max(initial=-1)) + 1)
+
+    def _make_room(self) -> None:
+        """Free some slots: those of the nodes that clear their margins best, and then of the oldest support nodes."""
+        self.solve(roughly=True)
+        slots = np.flatnonzero(self.nodes >= 0)
+        clearance = _clearance(self.problem, self.nodes[slots], self.scores[:, slots])
+        leaving = np.lexsort((self.arrivals[slots], -clearance))[: int(_FREED_SHARE * self.capacity) + 1]
+        self.has_overflowed |= bool(np.isneginf(clearance[leaving]).any())
+        self.slots[self.nodes[slots[leaving]]] = -1
+        self.nodes[slots[leaving]] = -1
+
+    def solve(self, roughly: bool = False) -> None:
+        """Optimize the working set: to the problem's tolerance, or `roughly` for a few sweeps."""
         problem = self.problem
-        values = problem.anchors[nodes] * scores.T + problem.gains[nodes]
-        true_labels = np.arange(len(nodes)), problem.gold[nodes]
-        values -= values[true_labels][:, None]
-        values[true_labels] = -np.inf
-        return (values.max(axis=1) > -_NEAR) | problem.alpha[nodes].any(axis=1)
-
-    def _admit(self, block: Block, scores: np.ndarray, columns: np.ndarray, gram: np.ndarray) -> None:
-        """Add the block's nodes that are near the margin, with their rows of M, while there is room."""
-        nodes = np.arange(block.span.start, block.span.stop)
-        size = len(self.nodes)
-        candidates = np.flatnonzero(self._near(nodes, scores) & (self.slots[nodes] < 0))
-        new = candidates[: self.capacity - size]
-        rows = np.hstack([columns[:, new].T, gram[np.ix_(new, new)]])
-        for count, row in enumerate(rows, start=size):
-            start = count * (count + 1) // 2
-            self.triangle[start : start + count + 1] = row[: count + 1]
-        self.slots[nodes[new]] = size + np.arange(len(new))
-        self.nodes = np.concatenate([self.nodes, nodes[new]])
-        self.scores = np.ascontiguousarray(np.hstack([self.scores, scores[:, new]]))
-
-    def solve(self, sweeps: int) -> None:
-        """Optimize the working set for at most this many sweeps."""
-        change, _ = _solve(self.problem, self.nodes, self.triangle, self.scores, sweeps)
-        self.dual.beta[self.nodes] += change
-        self.solved_size = len(self.nodes)
+        if roughly:
+            problem = problem._replace(tolerance=max(problem.tolerance, _ROUGH_TOLERANCE))
+        sweeps = _SWEEPS_DURING_EPOCH if roughly else _FINAL_SWEEPS
+        _solve(problem, self.nodes[: self.used], self.gram, self.scores, sweeps)
+        members = self.nodes[self.nodes >= 0]
+        self.dual.assign(members, _beta(problem, members))
+        self.admitted_when_solved = self.admitted
 
 
-def train(form: Form, schedule: Schedule, problem: Problem, cache_bytes: float) -> None:
-    """Optimize `problem.alpha` in place. The dual form keeps at most `cache_bytes` of kernel values."""
-    working = _WorkingSet(form, problem, cache_bytes) if isinstance(form, Dual) else None
-    for block, last in schedule:
-        if working:
-            violation = working.visit(block)
-            if last:
-                affordable = _FINAL_WORK / (len(working.nodes) + 1) ** 2
-                working.solve(int(np.clip(affordable, *_FINAL_SWEEPS)))
-        else:
-            change, violation = _visit(problem, block, form.gram(block), form.scores(block).T.copy())
-            form.add(block, change)
+def train_primal(form: Form, schedule: Schedule, problem: Problem) -> None:
+    """Optimize `problem.alpha` in place, one block at a time."""
+    for block, _ in schedule:
+        change, violation = _visit(problem, block, form.gram(block), form.scores(block).T.copy())
+        form.add(block, change)
         schedule.unsettled |= violation > problem.tolerance
+
+
+def train_dual(
+    dual: Dual,
+    schedule: Schedule,
+    problem: Problem,
+    cache_bytes: float,
+    held_out: Sequence[Block],
+    until_optimal: bool,
+) -> np.ndarray | None:
+    """Optimize `problem.alpha` in place, with at most `cache_bytes` of kernel values.
+
+    Unless `until_optimal`, an epoch is the last if the support nodes fit in the cache. Returns the scores that
+    the last blocks, `held_out`, had before any of them was learned from.
+    """
+    working = _WorkingSet(dual, problem, cache_bytes)
+    held_out_scores = None
+    for block, last in schedule:
+        if held_out and block is held_out[0] and not schedule.epochs:
+            working.solve()
+            held_out_scores = np.vstack([dual.scores(each) for each in held_out])
+        violation = working.visit(block)
+        if last:
+            working.solve()
+        schedule.unsettled |= violation > problem.tolerance and (until_optimal or working.has_overflowed)
+    return held_out_scores
