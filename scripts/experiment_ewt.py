@@ -1,8 +1,9 @@
-"""The sequence, gappy, tree and DAG kernels on UD English-EWT, with Universal NER's tags.
+"""When features longer than one node help: three tasks on UD English-EWT, with each kernel.
 
     python scripts/experiment_ewt.py DATA
 
-DATA holds ewt/dev.conllu, which is trained on, and ewt/test.conllu, which is scored.
+DATA holds ewt/dev.conllu, which is trained on, and ewt/test.conllu, which is scored. The entities are Universal
+NER's. Trees and DAGs come from the treebank's own links, without the links' labels.
 """
 
 import argparse
@@ -14,36 +15,46 @@ from experiment_ner import CRFsuite, heading, row
 
 from rationalkernels.labeling import MarginalizedPerceptron, evaluate, read
 
+TASKS = {"NER": "entities, F1", "UPOS": "parts of speech, accuracy", "DEPREL": "relations, accuracy"}
+
+
+def score(labeler: Any, folder: Path, label: str, sentences: int) -> float:
+    """Entity F1 or else accuracy, in percent."""
+    structure = getattr(labeler, "structure", "sequence")
+    train, test = (
+        read(folder / file, structure=structure, label=label, break_cycles=True)[:sentences]
+        for file in ("dev.conllu", "test.conllu")
+    )
+    labeler.fit(train, [sentence.labels for sentence in train])
+    scores = evaluate([sentence.labels or () for sentence in test], labeler.predict(test))
+    return 100 * (scores.entities.f1 if scores.entities else scores.accuracy)
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--label", default="NER", help="a column or a key of MISC")
-    parser.add_argument("--sentences", type=int, help="how many of each file to use; default: all")
+    parser.add_argument("--sentences", type=int, default=1000, help="how many of each file to use")
     arguments = parser.parse_args()
 
-    # With no window and a uniform prior, all that a node knows of the others comes through the structure.
-    bare: dict[str, Any] = {"window": 0, "prior": "uniform", "c": 1}
-    labelers: dict[str, Any] = {"no window, no structure": MarginalizedPerceptron(**bare, max_length=1)}
-    labelers |= {
-        f"no window, {s}": MarginalizedPerceptron(s, **bare) for s in ("sequence", "gappy", "tree", "dag")
+    # The estimated prior tells the longer features what labels a node's neighbours are likely to have.
+    longer: dict[str, Any] = {"prior": "estimated", "c": 1}
+    labelers: dict[str, Any] = {
+        "one node and a window: **the default**": MarginalizedPerceptron(),
+        "one node, no window": MarginalizedPerceptron(window=0, max_length=1),
+        "sequence and a window": MarginalizedPerceptron(**longer),
+        **{
+            f"{structure}, no window": MarginalizedPerceptron(structure, window=0, **longer)
+            for structure in ("sequence", "gappy", "tree", "dag")
+        },
+        "tree and a window": MarginalizedPerceptron("tree", **longer),
+        "dag and a window": MarginalizedPerceptron("dag", **longer),
+        "CRFsuite, our features": CRFsuite(),
     }
-    labelers["default"] = MarginalizedPerceptron()
-    labelers["CRFsuite, our features"] = CRFsuite()
-
-    heading("labeler", "accuracy", "entity F1", "processor time in training, s")
+    heading("labeler", *TASKS.values(), "processor time for all three, s")
     for name, labeler in labelers.items():
-        options = {"structure": getattr(labeler, "structure", "sequence"), "label": arguments.label}
-        train, test = (
-            read(arguments.data / "ewt" / file, break_cycles=True, **options)[: arguments.sentences]
-            for file in ("dev.conllu", "test.conllu")
-        )
         started = time.process_time()
-        labeler.fit(train, [sentence.labels for sentence in train])
-        seconds = time.process_time() - started
-        scores = evaluate([sentence.labels or () for sentence in test], labeler.predict(test))
-        f1 = f"{100 * scores.entities.f1:.1f}" if scores.entities else ""
-        row(name, f"{100 * scores.accuracy:.1f}", f1, f"{seconds:.0f}")
+        figures = [score(labeler, arguments.data / "ewt", label, arguments.sentences) for label in TASKS]
+        row(name, *(f"{figure:.1f}" for figure in figures), f"{time.process_time() - started:.0f}")
 
 
 if __name__ == "__main__":
