@@ -29,6 +29,7 @@ from .learn import KernelVectorizer as KernelVectorizer
 from .learn import LandmarkTransformer as LandmarkTransformer
 from .learn import RationalSVC as RationalSVC
 from .learn import RationalSVR as RationalSVR
+from .learn import tune as tune
 from .support.errors import RationalKernelsError as RationalKernelsError
 from .support.errors import RationalKernelsWarning as RationalKernelsWarning
 

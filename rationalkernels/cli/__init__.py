@@ -23,6 +23,7 @@ COMMANDS = (
     "gram",
     "features",
     "train",
+    "tune",
     "predict",
     "evaluate",
     "explain",

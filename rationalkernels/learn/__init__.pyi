@@ -6,3 +6,4 @@ from .svc import RationalSVC as RationalSVC
 from .svr import RationalSVR as RationalSVR
 from .transformers import KernelTransformer as KernelTransformer
 from .transformers import KernelVectorizer as KernelVectorizer
+from .tuning.function import tune as tune

@@ -9,6 +9,7 @@ INSTALL_COMMANDS = {
     "pywrapfst": "conda install -c conda-forge pynini",
     "matplotlib": "pip install matplotlib",
     "openpyxl": "pip install openpyxl",
+    "optuna": "pip install optuna",
     "pyarrow": "pip install pyarrow",
     "distributed": "pip install 'dask[distributed]'",
 }

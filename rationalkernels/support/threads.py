@@ -1,4 +1,5 @@
-"""Work on several cores: `in_threads` and `thread_count`. `run_stoppable` runs a compiled loop that Ctrl-C can end.
+"""Work on several cores: `in_threads` and `thread_count`. `run_stoppable` runs a compiled loop that Ctrl-C can end,
+and `run_within` gives any work a limit on time.
 
 Compiled loops release the interpreter's lock, so plain threads are enough. Python answers a signal only on the main
 thread, and only outside compiled code. So a long loop runs on another thread and watches a *stop flag*, which the
@@ -60,10 +61,15 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task], jobs: int 
     """
     tasks = list(tasks)
     threads = min(thread_count(jobs), len(tasks)) if len(tasks) > 1 else 1
+
+    def unless_stopped(task: Task) -> Result:
+        raise_if_stopped()
+        return work(task)
+
     if threads <= 1:
-        yield from map(work, tasks)
+        yield from map(unless_stopped, tasks)
     else:
-        yield from _in_pool(work, tasks, threads)
+        yield from _in_pool(unless_stopped, tasks, threads)
 
 
 def _in_pool(work: Callable[[Task], Result], tasks: list[Task], threads: int) -> Iterator[Result]:
@@ -81,6 +87,24 @@ def _in_pool(work: Callable[[Task], Result], tasks: list[Task], threads: int) ->
     finally:
         own_flag[0] = 1
         pool.shutdown(cancel_futures=True)
+
+
+def run_within(work: Callable[[], Result], seconds: float) -> Result:
+    """Return `work()`, or raise TimeoutError if it takes longer than `seconds`, which may be infinite.
+
+    Work that is too slow ends with its next task of `in_threads`, or within a stoppable loop. Only that is waited for.
+    """
+    flag = bytearray(1)
+    pool = ThreadPoolExecutor(1, initializer=setattr, initargs=(_thread, "stop", flag))
+    try:
+        return pool.submit(work).result(min(seconds, threading.TIMEOUT_MAX))
+    except TimeoutError:
+        flag[0] = 1
+        pool.shutdown()
+        raise
+    finally:
+        flag[0] = 1
+        pool.shutdown(wait=False)
 
 
 def raise_if_stopped() -> None:
