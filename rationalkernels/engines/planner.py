@@ -124,8 +124,6 @@ def check_alphabet(machine: Machine, items: Corpus) -> None:
     is_spelled = set(name) <= known or (set(name.upper()) & known and all(len(each) == 1 for each in known))
     if items.symbols.numbered:
         cure = "Give the table of the integers with --symbols."
-    elif machine.numbers is not None and not name.isascii():
-        cure = 'A grammar over bytes reads only ASCII. Compile it with token_type="utf8".'
     elif len(name) > 1 and is_spelled:
         cure = 'To read characters, use --tokens chars (in Python, rk.corpus(items, tokens="chars")).'
     else:

@@ -69,7 +69,8 @@ def folded(corpus: Corpus, fold: str | Collection[str] | None, tokens: str | Non
     corpus = replace(corpus, options={**corpus.options, "fold": ",".join(ways)})
     names = corpus.symbols.names[1:]
     results = fold_names(names, ways)
-    if corpus.symbols.numbered or tuple(results) == names:
+    squeezes = "punctuation" in ways and " " in corpus.symbols
+    if corpus.symbols.numbered or (tuple(results) == names and not squeezes):
         return corpus
     are_letters = (tokens or corpus.options.get("tokens")) == "chars" and all(len(n) == 1 for n in names)
     if are_letters:

@@ -3,7 +3,7 @@
 from collections import Counter
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import rationalkernels as rk
@@ -66,6 +66,7 @@ def test_each_path_is_folded_and_keeps_its_weight(saved, items):
 
 
 @given(st.lists(st.text("aB ,-", max_size=6), min_size=1, max_size=4))
+@example([" a  a"])
 def test_characters_keep_one_space_between_words(texts):
     expected = [" ".join(text.lower().replace(",", "").replace("-", " ").split()) for text in texts]
     corpus = folded(rk.corpus(texts, tokens="chars"), ALL)

@@ -123,7 +123,7 @@ def test_two_words_in_one_symbol_get_a_warning(tmp_path):
     [
         "repeat(sigma.any, 0, 10**6)",
         "repeat(repeat(sigma.any, 0, 1000), 0, 1000)",
-        "sigma.one_of(map(str, range(5000))) + sigma.change",
+        "repeat(sigma.one_of(map(str, range(5000))), 0, 1000)",
     ],
 )
 def test_a_grammar_that_would_blow_up_is_refused(tmp_path, expression):

@@ -45,7 +45,11 @@ KERNELS = [
     "alignment()",
     "gappy(n=2).normalized().through(spelling())",
     "(ngram(n=1) + ngram(n=2).damped()).within_words(spelling())",
+    'alignment(semiring="tropical", psi="negate").significance()',
+    'ngram(n=1) * gappy(n=2).on("context")',
+    'ngram(n=1) + linear().on("size")',
 ]
+FIELDS = {"context": TEXTS[::-1], "size": np.arange(10.0).reshape(5, 2)}
 SUBCLASSES = {
     "least": Overlap,
     "full": Length,
@@ -63,42 +67,45 @@ def test_formulas(text, engine):
 
 def test_the_invariants_cover_every_operation():
     states = json.dumps([to_state(rk.parse(text)) for text in KERNELS])
-    for name, operation in OPERATIONS.items():
-        assert f'"operation": "{name}"' in states or not operation.__module__.startswith("rationalkernels.")
+    ours = {name for name, each in OPERATIONS.items() if each.__module__.startswith("rationalkernels.")}
+    assert {name for name in ours if f'"operation": "{name}"' not in states} == set()
 
 
 @pytest.mark.parametrize("text", [*KERNELS, *SUBCLASSES])
 def test_invariants(text, tmp_path):
     kernel = SUBCLASSES[text]() if text in SUBCLASSES else rk.parse(text)
-    matrix = kernel(TEXTS)
+    fields = FIELDS if ".on(" in text else None
+    items = rk.corpus(TEXTS, fields=fields)
+    given = items if fields else TEXTS
+    matrix = kernel(given)
     assert matrix.dtype == np.float64
-    assert_allclose(kernel(TEXTS[:2], TEXTS[1:]), matrix[:2, 1:], rtol=1e-12)
-    assert_allclose(kernel.diag(TEXTS), np.diag(matrix), rtol=1e-12)
-    assert_array_equal(kernel(pandas.Series([text.split() for text in TEXTS])), matrix)
-    assert kernel([], TEXTS).shape == (0, 5)
-    assert kernel(TEXTS, []).shape == (5, 0)
-    items = rk.corpus(TEXTS)
+    assert_allclose(kernel(given[:2], given[1:]), matrix[:2, 1:], rtol=1e-12)
+    assert_allclose(kernel.diag(given), np.diag(matrix), rtol=1e-12)
+    if not fields:
+        assert_array_equal(kernel(pandas.Series([text.split() for text in TEXTS])), matrix)
+    assert kernel(given[:0], given).shape == (0, 5)
+    assert kernel(given, given[:0]).shape == (5, 0)
     assert_allclose(kernel.compute(items, items), matrix, rtol=1e-12)
     assert_allclose(kernel.compute_diag(items), np.diag(matrix), rtol=1e-12)
-    rk.write_gram(kernel, TEXTS, path=tmp_path / "K.npy")
+    rk.write_gram(kernel, given, path=tmp_path / "K.npy")
     assert_array_equal(np.load(tmp_path / "K.npy"), matrix)
     if kernel.is_symmetric:
-        assert_allclose(kernel(TEXTS[:2], TEXTS[2:]), kernel(TEXTS[2:], TEXTS[:2]).T, rtol=1e-12)
+        assert_allclose(kernel(given[:2], given[2:]), kernel(given[2:], given[:2]).T, rtol=1e-12)
     twins = [clone(kernel), pickle.loads(pickle.dumps(kernel))]
     twins.append(clone(kernel).set_params(**{name: kernel.get_params()[name] for name in kernel.operands}))
     if text in KERNELS:
         twins += [rk.parse(repr(kernel)), from_state(json.loads(json.dumps(to_state(kernel))))]
     for twin in twins:
         assert twin == kernel
-        assert_array_equal(twin(TEXTS), matrix)
+        assert_array_equal(twin(given), matrix)
     if kernel.is_positive_definite:
         assert np.linalg.eigvalsh(matrix).min() > -1e-9
     if kernel.has_features:
-        features = kernel.features(TEXTS).matrix
+        features = kernel.features(given).matrix
         assert_allclose((features @ features.T).toarray(), matrix, rtol=1e-12)
     else:
         with pytest.raises(rk.RationalKernelsError, match="no features"):
-            kernel.features(TEXTS)
+            kernel.features(given)
 
 
 def shared(x, y, n=1, only=None):

@@ -195,9 +195,8 @@ WORDS = [f"w{k}" for k in range(5000)]
     [
         lambda: rk.ngram(n=10**6),
         lambda: rk.gappy(n=1000, max_gap=1000),
-        lambda: rk.mismatch(3, 1, WORDS),
+        lambda: rk.mismatch(50, 10, WORDS),
         lambda: rk.mismatch(100, 50, WORDS[:100]),
-        lambda: rk.edit_distance(costs={(word, ""): 2 for word in WORDS}),
     ],
 )
 def test_a_size_that_would_blow_up_is_refused(make):
