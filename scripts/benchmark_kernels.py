@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import peer_openfst
+import program_races
 import races
 from races import Result
 from timing import CORES, machine
@@ -107,6 +108,7 @@ def main() -> None:
     parser.add_argument(
         "--every", type=int, default=8, help="the two slowest races take every Nth protein (default 8)"
     )
+    program_races.add_arguments(parser)
     parser.add_argument("--only", nargs="+", metavar="RACE", help="run just these races")
     parser.add_argument("--write", action="store_true", help="rewrite the table and the chart in docs/")
     arguments = parser.parse_args()
@@ -115,6 +117,7 @@ def main() -> None:
             f"{arguments.data} does not hold calls/ and bio/. docs/benchmarks.md says what they are."
         )
     known = lineup(arguments.data, arguments.fastsk_python, arguments.release, arguments.every)
+    known |= program_races.lineup(arguments)
     if unknown := set(arguments.only or ()) - known.keys():
         parser.error(f"no race {min(unknown)!r}. Choose from: {', '.join(known)}.")
 

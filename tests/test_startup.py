@@ -48,3 +48,24 @@ def test_results_are_utf8_in_any_locale(tmp_path):
     command = [sys.executable, "-m", "rationalkernels", "convert", tmp_path / "in.txt", "-"]
     done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert done.stdout.decode() == "1\t日本 x\n"
+
+
+LOOPS_NOT_RUN = """
+import importlib, pkgutil, rationalkernels
+from rationalkernels import cli
+from rationalkernels.support.jit import Compiled
+
+assert cli.run(["warmup"]) == 0
+for found in pkgutil.walk_packages(rationalkernels.__path__, "rationalkernels."):
+    names = {} if found.name.endswith("__main__") else vars(importlib.import_module(found.name))
+    loops = {name: loop for name, loop in names.items() if isinstance(loop, Compiled) and loop.__module__ == found.name}
+    reached = [name for name, loop in loops.items() if loop._versions]
+    for name in reached:
+        code = getattr(getattr(names[name], "py_func", names[name]), "__code__", None)
+        reached += [called for called in code.co_names if called in names and called not in reached] if code else []
+    print(*(f"{found.name}.{name}" for name in loops.keys() - reached))
+"""
+
+
+def test_warming_up_runs_every_compiled_loop():
+    assert python("-c", LOOPS_NOT_RUN, NUMBA_DISABLE_JIT="0").stdout.split() == []

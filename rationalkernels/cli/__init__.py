@@ -31,6 +31,7 @@ COMMANDS = (
     "convert",
     "grammar",
     "label",
+    "warmup",
 )
 
 

@@ -11,12 +11,18 @@ import click
 
 from rationalkernels.cli import fields as field_flags
 from rationalkernels.support.errors import warn
-from rationalkernels.support.threads import thread_count
 
 if TYPE_CHECKING:
     from rationalkernels.automata.corpus import Corpus
     from rationalkernels.formats.field_files import FieldSource
     from rationalkernels.kernels.base import Kernel
+
+
+def _thread_count(_context: click.Context, _option: click.Parameter, jobs: int | None) -> int:
+    from rationalkernels.support.threads import thread_count
+
+    return thread_count(jobs)
+
 
 _OPTIONS = [
     click.option(
@@ -41,7 +47,7 @@ _OPTIONS = [
         "--jobs",
         type=int,
         metavar="N",
-        callback=lambda _context, _option, jobs: thread_count(jobs),
+        callback=_thread_count,
         help="Threads.  [default: one for each core]",
     ),
 ]

@@ -12,12 +12,14 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from rationalkernels.support.errors import RationalKernelsWarning
-from rationalkernels.support.threads import Progress
+
+if TYPE_CHECKING:
+    from rationalkernels.support.threads import Progress
 
 log = logging.getLogger("rationalkernels")
 _SECONDS_BETWEEN_LINES = 10
@@ -129,7 +131,7 @@ verbose_option = click.option(
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Progress]:
+def progress(label: str) -> "Iterator[Progress]":
     """Yield a callback that shows progress: as a bar on a terminal, and otherwise as a line every ten seconds."""
     if sys.stderr.isatty():
         import rich.console

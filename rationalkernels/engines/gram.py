@@ -17,7 +17,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.support.jit import hot
+from rationalkernels.support.jit import hot, inline
+from rationalkernels.support.prefetch import prefetch
 from rationalkernels.support.threads import Progress, in_threads
 
 ENGINES = ("auto", "openfst", "features", "pairwise")
@@ -228,6 +229,20 @@ def fill(
     return matrix
 
 
+@inline
+def _mirror_four(values: np.ndarray, column: int, tile: np.ndarray, row: int, left: int) -> None:
+    """Copy four columns of `values` into four rows of the tile, from column `left` on.
+
+    Neither side is read in order, so the loop asks ahead for the next columns and the next rows.
+    """
+    for i in range(len(values)):
+        source = values[i]
+        prefetch(source, column + 16)
+        prefetch(tile, (row + 4 + (i & 3)) * tile.shape[1] + left + i)
+        for k in range(4):
+            tile[np.uint64(row + k), np.uint64(left + i)] = source[np.uint64(column + k)]
+
+
 @hot
 def _place_symmetric(values: np.ndarray, corner: tuple[int, int], tile: np.ndarray, tile_top: int) -> None:
     """Copy the values on or below the diagonal into the tile, and into their mirror image if the tile holds it."""
@@ -238,7 +253,11 @@ def _place_symmetric(values: np.ndarray, corner: tuple[int, int], tile: np.ndarr
         into = tile[top + i - tile_top, left:]
         for j in range(min(width, top + i - left + 1)):
             into[j] = row[j]
-    for j in range(max(0, tile_top - left), width):
+    first = max(0, tile_top - left)
+    fours = max(0, min(width, top - left) - first) // 4
+    for j in range(first, first + 4 * fours, 4):
+        _mirror_four(values, j, tile, left + j - tile_top, top)
+    for j in range(first + 4 * fours, width):
         begin = max(0, left + j - top)
         column = values[begin:, j]
         into = tile[left + j - tile_top, top + begin :]

@@ -19,7 +19,7 @@ import numba
 log = logging.getLogger("rationalkernels")
 
 _COMPILING = "compiling the inner loops for this machine; later runs reuse them"
-_NOT_CACHED = (
+NOT_CACHED = (
     "compiled code could not be cached, so the next run will compile it again. "
     "Set NUMBA_CACHE_DIR to a writable folder with free space."
 )
@@ -30,7 +30,7 @@ def cached_njit(function: Callable[..., Any], options: dict[str, Any]) -> Callab
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except (RuntimeError, OSError):  # Numba found no writable folder, or no source file.
-        _say_once(_NOT_CACHED)
+        _say_once(NOT_CACHED)
         return numba.njit(**options)(function)
     needs_runtime = options.get("_nrt", True)
     with suppress(AttributeError):  # Also under NUMBA_DISABLE_JIT, which leaves the function as it is.
@@ -106,7 +106,7 @@ class _TolerantCache:
             self._plain.flush()
             self._plain.save_overload(*arguments, **keywords)
         except Exception:
-            _say_once(_NOT_CACHED)
+            _say_once(NOT_CACHED)
 
 
 class _CheckedFiles:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rationalkernels.automata.graphs import offsets
 from rationalkernels.engines.counts import Counts, Postings
 from rationalkernels.engines.gram import MAX_BLOCK, Gram, Layout
 from rationalkernels.support.jit import hot, inline
@@ -16,6 +17,7 @@ from rationalkernels.support.threads import in_threads
 
 DENSE_SHARE = 0.06
 """A feature is dense if this share of all pairs have it. It is about the ratio of a term's cost in BLAS to ours."""
+_SMALL_PART = 250_000  # postings and features
 _PREFETCH_AHEAD = 4  # terms
 
 
@@ -37,7 +39,7 @@ class Product(Gram):
         height = np.clip(rows // 8, 32, MAX_BLOCK[0])
         self.grain = 1 << int(np.log2(height)), MAX_BLOCK[1]
         self._diagonal = counts.squared_norms()
-        parts = counts.parts if rows and columns else []
+        parts = _merged(counts.parts) if rows and columns else []
         jobs = jobs if sum(len(part.item) for part in parts) > 50_000 else 1
         indexed = list(in_threads(lambda part: _indexed(part, layout), parts, jobs))
         self._parts = [
@@ -63,6 +65,27 @@ class Product(Gram):
         items, places = self.layout.on_diagonal(rows, columns)
         values[places] = self._diagonal[items]
         return values
+
+
+def _merged(parts: list[Postings]) -> list[Postings]:
+    """Join runs of small parts, since each part costs a pass over every block. The terms keep their order."""
+    runs: list[list[Postings]] = []
+    size = 0
+    for part in parts:
+        size += len(part.item) + len(part.first)
+        if not runs or size > _SMALL_PART:
+            runs.append([])
+            size = len(part.item) + len(part.first)
+        runs[-1].append(part)
+    return [run[0] if len(run) == 1 else _joined(run) for run in runs]
+
+
+def _joined(parts: list[Postings]) -> Postings:
+    return Postings(
+        offsets(np.concatenate([np.diff(part.first) for part in parts])),
+        np.concatenate([part.item[part.first[0] : part.first[-1]] for part in parts]),
+        np.concatenate([part.value[part.first[0] : part.first[-1]] for part in parts]),
+    )
 
 
 def _indexed(part: Postings, layout: Layout) -> tuple[_Index, np.ndarray]:
