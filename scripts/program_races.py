@@ -86,7 +86,8 @@ def _against_mkl(work: str, strings: list[str], expression: str, tokens: str, **
         return rk.parse(expression)(rk.corpus(strings, tokens=tokens))
 
     assert np.array_equal(np.triu(ours()), np.triu(peer()))
-    return Result(work, "CountVectorizer and MKL", *in_turns([peer, ours], rounds=5, patience=20))
+    peer_seconds, seconds = in_turns([peer, ours], rounds=5, patience=20)
+    return Result(work, "CountVectorizer and MKL", peer_seconds, seconds)
 
 
 def three_mers(data: Path) -> Result:
@@ -126,7 +127,7 @@ def all_ten_mers(data: Path, programs: Path) -> Result:
         queries = _write_fasta(folder / "queries.fa", words)
         _run(
             programs / "gkmtrain",
-            *"-t 0 -l 10 -k 6 -d 4 -c 1 -e 1e-5".split(),
+            *["-t", "0", "-l", "10", "-k", "6", "-d", "4", "-c", "1", "-e", "1e-5"],
             bound,
             unbound,
             folder / "peer",
@@ -209,7 +210,7 @@ def first_run(release: Path, command: str) -> Result:
     """One command on examples/calls with an empty compile cache, here and in another checkout."""
     calls = ROOT / "examples/calls"
     kernel = "gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(0.3)"
-    flags = {
+    flags: dict[str, list[object]] = {
         "gram": ["-k", "ngram(n=3)", "-o", "out.npy"],
         "train": ["--labels", calls / "train.labels", "-k", kernel, "-C", 2, "-o", "out.model"],
     }
@@ -223,9 +224,8 @@ def first_run(release: Path, command: str) -> Result:
             if command == "gram":
                 results[checkout] = np.load(f"{folder}/out.npy")
             else:
-                results[checkout] = rk.load(f"{folder}/out.model").decision_function(
-                    rk.read(calls / "test.far")
-                )
+                model = rk.RationalSVC.load(f"{folder}/out.model")
+                results[checkout] = model.decision_function(rk.read(calls / "test.far"))
         return seconds
 
     peer_seconds, seconds = np.min([(run(release), run(ROOT)) for _ in range(2)], axis=0)

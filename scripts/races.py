@@ -169,7 +169,6 @@ def alignment_sums(proteins: list[str], checkout: Path) -> Result:
             return float(printed), np.load(Path(folder, "K.npy"))
 
     roots = checkout, Path(rk.__file__).parent.parent
-    assert_allclose(*(side(root, proteins[:100])[1] for root in roots), rtol=1e-9)
     (peer_seconds, wanted), (seconds, values) = (side(root, proteins) for root in roots)
     assert_allclose(values, wanted, rtol=1e-9)
     return Result(f"`{expression}`, {len(proteins):,} proteins", "release 0.1.0", peer_seconds, seconds)
@@ -178,7 +177,7 @@ def alignment_sums(proteins: list[str], checkout: Path) -> Result:
 def mismatches(sites: list[str], k: int, m: int, number: str) -> Result:
     """The peer is given its matrix of neighbours, and computes in `number`. float32 is exact for such short sites."""
     kmers = np.array(list(itertools.product(range(4), repeat=k)), np.uint8)
-    neighbours = (sum(place[:, None] != place for place in kmers.T) <= m).astype(number)
+    neighbours = ((kmers[:, None] != kmers).sum(axis=2) <= m).astype(number)
     digit = np.zeros(256, int)
     digit[list(b"ACGT")] = range(4)
 

@@ -45,7 +45,7 @@ def _parts(kernel: Kernel) -> Iterator[Kernel]:
 def _digest(description: object, arrays: tuple[np.ndarray, ...] = ()) -> bytes:
     digest = hashlib.sha256(json.dumps([description, [array.shape for array in arrays]]).encode())
     for array in arrays:
-        digest.update(np.ascontiguousarray(array))
+        digest.update(np.ascontiguousarray(array).data)
     return digest.digest()
 
 

@@ -59,7 +59,7 @@ class Budget(NamedTuple):
             raise RationalKernelsError(f"time cannot be {time!r}. Give a duration such as 90s, 10m or 2h.")
         if trials is not None and not (isinstance(trials, Integral) and int(trials) >= 1):
             raise RationalKernelsError(f"trials cannot be {trials!r}. Give a whole number, 1 or more.")
-        return Budget(seconds or math.inf, trials or math.inf, int(seed))
+        return Budget(seconds or math.inf, float(trials or math.inf), int(seed))
 
 
 class Trial(NamedTuple):

@@ -184,7 +184,7 @@ def numbers_of(
 ) -> list[Number]:
     """The kernel's numbers, and C unless that is None, each with its range. `tune` describes the arguments."""
     numbers = _numbered([*_written(kernel), *([] if C is None else [Number("C", C, C, C)])])
-    given = {}
+    given: dict[Number, tuple[float, float]] = {}
     for name, ends in sorted((ranges or {}).items()):  # `power.2` then overrides `power`.
         given |= dict.fromkeys(_named(name, numbers), ends)
     fixed = {number for name in fix for number in _named(name, numbers)}
