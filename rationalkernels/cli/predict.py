@@ -1,6 +1,7 @@
 """`rk predict`: a label and a confidence for each item, or a number."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from rationalkernels.learn.targets import Classes
 
 REJECTED = "<rejected>"
+_LINES_AT_ONCE = 4096
 
 
 def _rejection(_context: click.Context, _option: click.Parameter, given: str | None) -> "Rejection | None":
@@ -96,7 +98,7 @@ def command(
     if isinstance(target, Classes):
         answers = _answers(target, scores, calibration, reject, shows_scores)
     else:
-        answers = [f"{value:.9g}" for value in scores[:, 0].tolist()]
+        answers = (f"{value:.9g}" for value in scores[:, 0].tolist())
     with atomic_text(output) as stream:
         stream.writelines(f"{cell(key)}\t{answer}\n" for key, answer in zip(items.keys, answers, strict=True))
 
@@ -107,7 +109,7 @@ def _answers(
     calibration: "Calibration | None",
     reject: "Rejection | None",
     shows_scores: bool,
-) -> list[str]:
+) -> Iterator[str]:
     """Each item's line after its key."""
     from rationalkernels.learn.decisions import Rejection
     from rationalkernels.learn.targets import SEPARATOR
@@ -121,8 +123,9 @@ def _answers(
     if shows_scores and target.problems > 1:
         console.say(f"the scores are those of {', '.join(map(cell, names))}")
     numbers = scores if shows_scores else confidence[:, None]
-    answers = []
-    for chosen, row, rejected in zip(target.chosen(scores), numbers.tolist(), is_rejected, strict=True):
-        label = REJECTED if rejected else cell(SEPARATOR.join(names[index] for index in chosen))
-        answers.append("\t".join([label, *(f"{number:.6f}" for number in row)]))
-    return answers
+    for start in range(0, len(scores), _LINES_AT_ONCE):
+        some = slice(start, start + _LINES_AT_ONCE)
+        rows = zip(target.chosen(scores[some]), numbers[some].tolist(), is_rejected[some], strict=True)
+        for chosen, row, rejected in rows:
+            label = REJECTED if rejected else cell(SEPARATOR.join(names[index] for index in chosen))
+            yield "\t".join([label, *(f"{number:.6f}" for number in row)])

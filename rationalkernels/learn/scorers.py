@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.automata.graphs import state_counts
+from rationalkernels.automata.graphs import MIN_ARCS_FOR_THREADS, state_counts
 from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
@@ -25,7 +25,7 @@ from rationalkernels.support.jit import hot
 from rationalkernels.support.threads import Progress, in_threads
 
 _BATCH = 1024
-_BLOCK = 16
+_BLOCK = 64
 _VALUES_AT_ONCE = 4e7
 _SUPPORT_PER_INDEXED_ITEM = 8
 """A batch this many times smaller than the support is scored faster through an index than as a Gram matrix."""
@@ -56,11 +56,18 @@ class Scorer(ABC):
         """Score the items in batches, so that memory does not grow with their number."""
         result = np.empty((len(items), len(self.bias)))
         size = self._batch_size()
-        for start in range(0, len(items), size):
-            batch = items if len(items) <= size else items[start : start + size]
-            result[start : start + size] = self._sums(batch, jobs) + self.bias
+        starts = range(0, len(items), size)
+        # Batches of short items are too small to share among threads, so each thread takes whole ones.
+        is_light = self.linear is not None and len(items.graphs.label) < MIN_ARCS_FOR_THREADS * len(starts)
+        outer, inner = (jobs, 1) if is_light and len(starts) > 1 else (1, jobs)
+
+        def sums(start: int) -> np.ndarray:
+            return self._sums(items if len(items) <= size else items[start : start + size], inner)
+
+        for start, found in zip(starts, in_threads(sums, starts, outer), strict=True):
+            result[start : start + size] = found + self.bias
             if progress:
-                progress(start + len(batch), len(items))
+                progress(start + len(found), len(items))
         return result
 
     def _batch_size(self) -> int:

@@ -174,6 +174,7 @@ def _items(
         label=machine.labels_of(symbols).astype(np.uint32),
         symbol=named,
         ending=np.empty((states, len(rules.final))),
+        ahead=np.empty(states, np.uint8),
         underflows=np.zeros(len(graphs.cyclic), bool),
         as_logs=as_logs or None,
     )

@@ -17,9 +17,11 @@ MAX_TABLE = 50_000_000
 SILENT = 0
 COPY = OTHER
 NEVER = np.iinfo(np.uint32).max
-RULE = np.dtype([("writes", "u4"), ("target", "u4"), ("ending", "u4"), ("goes_on", "u4"), ("weight", "f8")])
+RULE = np.dtype([("writes", "u4"), ("target", "u4"), ("ending", "u4"), ("needs", "u4"), ("weight", "f8")])
 """`writes` is SILENT, COPY or a named label. `ending` is the target's column among the states that can finish
-without writing more, or NEVER; `goes_on` says whether the target can write more."""
+without writing more, or NEVER; `needs` is NEVER if the target can write no more, and otherwise a lower bound on
+the symbols that it must read to finish."""
+MOST_NEEDED = 32
 
 
 class Table(NamedTuple):
@@ -77,6 +79,19 @@ def _has_input_epsilon_cycle(machine: Machine) -> bool:
     return len(source) > 0
 
 
+def _symbols_needed(machine: Machine) -> np.ndarray:
+    """A lower bound on the symbols that each state reads before it finishes. Each round raises it by 1 at most."""
+    arcs = machine.arcs
+    needed = np.zeros(machine.states, np.int64)
+    for _ in range(MOST_NEEDED):
+        raised = np.where(arcs.final < np.inf, 0, MOST_NEEDED)
+        np.minimum.at(raised, arcs.source, needed[arcs.target] + (arcs.ilabel > 0))
+        if np.array_equal(raised, needed):
+            break
+        needed = raised
+    return needed
+
+
 @lru_cache(maxsize=32)
 def rules_of(machine: Machine, as_logs: bool = False) -> Rules:
     """Return the tables of a counter for which `obstacle` gives None, with its weights or their logarithms."""
@@ -93,6 +108,7 @@ def rules_of(machine: Machine, as_logs: bool = False) -> Rules:
     ends = reached(np.flatnonzero(arcs.final < np.inf), arcs.target[silent], arcs.source[silent], states)
     ending = np.full(states, NEVER, np.int64)
     ending[ends] = np.arange(len(ends))
+    needs = np.where(goes_on, _symbols_needed(machine), NEVER)
 
     def table(chosen: np.ndarray, source: np.ndarray, sources: int) -> Table:
         key = source[chosen] * labels + arcs.ilabel[chosen]
@@ -103,7 +119,7 @@ def rules_of(machine: Machine, as_logs: bool = False) -> Rules:
         rule["weight"] = weight[chosen]
         rule["target"] = target
         rule["ending"] = ending[target]
-        rule["goes_on"] = goes_on[target]
+        rule["needs"] = needs[target]
         first = offsets(np.bincount(key, minlength=sources * labels))
         return Table(labels, first.astype(np.uint32), rule)
 

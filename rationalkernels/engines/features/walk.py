@@ -20,7 +20,7 @@ import numpy as np
 
 from rationalkernels.automata.graphs import Graphs
 from rationalkernels.engines.counts import SMALLEST, Postings
-from rationalkernels.engines.features.rules import COPY, NEVER, SILENT, Table
+from rationalkernels.engines.features.rules import COPY, MOST_NEEDED, NEVER, SILENT, Table
 from rationalkernels.support.jit import hot, inline
 from rationalkernels.support.prefetch import prefetch
 
@@ -47,6 +47,7 @@ class Items(NamedTuple):
     label: np.ndarray  # for each symbol, the counter's label
     symbol: np.ndarray  # for each of the counter's named labels, the symbol
     ending: np.ndarray  # β, a row for each state
+    ahead: np.ndarray  # for each state, the most arcs on a path from it, up to MOST_NEEDED
     underflows: np.ndarray  # for each item, whether a weight fell below SMALLEST
     as_logs: (
         bool | None
@@ -158,6 +159,7 @@ def lay_out(
         for state in range(graphs.first_state[item + 1] - 1, begin - 1, -1):
             items.state[state]["first_arc"] = graphs.first_arc[state]
             items.state[state]["item"] = item
+            items.ahead[state] = 0
             stop = graphs.final[state]
             for counter_state in range(len(final)):
                 items.ending[state, counter_state] = _zero(items)
@@ -169,6 +171,10 @@ def lay_out(
                 arc["symbol"] = symbol[graphs.label[a]]
                 arc["target"] = begin + graphs.target[a]
                 arc["weight"] = _weight(items, graphs.cost[a])
+                if items.ahead[state] <= items.ahead[arc["target"]]:
+                    items.ahead[state] = items.ahead[arc["target"]] + (
+                        items.ahead[arc["target"]] < MOST_NEEDED
+                    )
                 for counter_state in range(len(final)):
                     onward = (
                         items.ending[arc["target"], counter_state] if arc["symbol"] == 0 else _zero(items)
@@ -261,7 +267,8 @@ def _write(
             postings += 1
             tally["postings"] += 1
             tally["latest"] = postings
-    if rule["goes_on"]:
+    # A path that the item is too short to finish is dropped. Where that saves little, the lookup is spared.
+    if rule["needs"] < 2 or (rule["needs"] != NEVER and rule["needs"] <= items.ahead[state]):
         entry = scratch.entry[np.uint64(entries)]
         entry["state"] = state
         entry["counter_state"] = rule["target"]

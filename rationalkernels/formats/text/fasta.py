@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats.document import Document, excerpt
@@ -16,38 +17,45 @@ _NAMED = re.compile(r"\b(\w++)=([^\s|;,\]]+)")
 
 def read(document: Document) -> Corpus:
     """One item per record, with a label if the headers have one."""
+    as_words = document.options.tokens == "words"
+    headers, sequences = _records(document, as_words)
+    keys, labels = _keys_and_labels(document, headers)
+    is_kept = [True] * len(keys)
+    for index, sequence in enumerate(sequences):
+        if ">" in sequence:
+            fault = "has a `>` in its sequence. Begin each header on a new line."
+        elif sequence.strip():
+            continue
+        elif index == len(sequences) - 1:
+            fault = "has no sequence. Is the file cut short?"
+        else:
+            fault = "has no sequence. Remove it, or give --skip-bad."
+        place = f"{document.name}, record {index + 1} ({excerpt('>' + headers[index])})"
+        document.reject_item(keys[index], f"{place}: {fault}")
+        is_kept[index] = False
+    return Corpus(
+        tuple(compress(keys, is_kept)),
+        *from_strings(list(compress(sequences, is_kept)), "words" if as_words else "chars"),
+        source=document.name,
+        labels=None if labels is None else tuple(compress(labels, is_kept)),
+    )
+
+
+def _records(document: Document, as_words: bool) -> tuple[list[str], list[str]]:
+    """The headers and the sequences. They are cut out apart, so that the sequences' memory can be given back."""
     text = "\n" + document.text
     if ";" in text or "#" in text:
         text = re.sub(r"\n[;#].*", "\n", text)
     if " >" in text or "\t>" in text:
         text = re.sub(r"\n[ \t]+>", "\n>", text)
-    preamble, *records = text.split("\n>")
-    if not records or re.fullmatch(r"[A-Za-z]{20,}", "".join(preamble.split("\n"))):
+    headers = [header.strip() for header in re.findall(r"\n>(.*)", text)]
+    sequences = re.split(r"\n>.*", text)
+    preamble = sequences.pop(0)
+    if not headers or re.fullmatch(r"[A-Za-z]{20,}", "".join(preamble.split("\n"))):
         raise InputError(f"{document.name}: does not begin with a `>` header, as FASTA does.")
-    headers, _, bodies = zip(*(record.partition("\n") for record in records), strict=True)
-    keys, labels = _keys_and_labels(document, [header.strip() for header in headers])
-    as_words = document.options.tokens == "words"
-    sequences = [body.upper() if as_words else "".join(body.split()).upper() for body in bodies]
-    kept = []
-    for index, sequence in enumerate(sequences):
-        place = f"{document.name}, record {index + 1} ({excerpt('>' + headers[index])})"
-        if not sequence.strip():
-            cure = (
-                "Is the file cut short?" if index == len(sequences) - 1 else "Remove it, or give --skip-bad."
-            )
-            document.reject_item(keys[index], f"{place}: has no sequence. {cure}")
-        elif ">" in sequence:
-            document.reject_item(
-                keys[index], f"{place}: has a `>` in its sequence. Begin each header on a new line."
-            )
-        else:
-            kept.append(index)
-    return Corpus(
-        tuple(keys[index] for index in kept),
-        *from_strings([sequences[index] for index in kept], "words" if as_words else "chars"),
-        source=document.name,
-        labels=None if labels is None else tuple(labels[index] for index in kept),
-    )
+    for index, body in enumerate(sequences):
+        sequences[index] = body.upper() if as_words else "".join(body.split()).upper()
+    return headers, sequences
 
 
 def _keys_and_labels(document: Document, headers: Sequence[str]) -> tuple[list[str], list[str] | None]:
