@@ -5,6 +5,7 @@ A command's module imports the library inside its function, so that `--help` ans
 Every command gets `--memory` here.
 """
 
+import atexit
 import gc
 import io
 import os
@@ -117,18 +118,30 @@ def _fail(message: str, status: int = 1) -> int:
     return status
 
 
+def _leave(status: list[int]) -> None:
+    """End the process without taking the interpreter apart, which would only free memory."""
+    if status:
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(*status)
+
+
 def main() -> None:
     """Run the command that this process was given, under a supervisor, and exit with its status."""
-    # Imports make a great many lasting objects. Searching them for garbage, again and again and then at exit,
-    # would take a third of a short command's time.
+    # Imports make a great many lasting objects. Searching them for garbage, again and again, would take a third
+    # of a short command's time.
     gc.set_threshold(1_000_000)
+    # OpenBLAS's idle threads would spin for 2²⁸ cycles, on the cores that ours need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
     if isinstance(sys.stdout, io.TextIOWrapper):  # Results are UTF-8, in a pipe as in a file.
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
+    status: list[int] = []
+    atexit.register(_leave, status)  # It runs after the handlers that libraries register later.
     try:
-        status = supervisor.supervised(run)
+        status.append(supervisor.supervised(run))
     except supervisor.Stopped as stop:
-        status = stop.status
+        status.append(stop.status)
         with suppress(OSError):  # After SIGHUP the terminal is gone.
             _fail(str(stop))
-    gc.freeze()
-    sys.exit(status)
+    sys.exit(*status)

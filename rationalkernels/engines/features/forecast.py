@@ -66,7 +66,7 @@ def _sample_of_items(graphs: Graphs) -> np.ndarray:
 
 
 def _sample_of_nodes(
-    stack: Stack, weights: np.ndarray, random: np.random.Generator
+    stack: Stack, weights: np.ndarray, random: "np.random.Generator"
 ) -> tuple[Stack, np.ndarray]:
     """Keep about `_NODES` frames, by systematic sampling, and number their nodes from 1. Also give their weights."""
     sizes = np.diff(stack.first[: len(weights) + 1])
