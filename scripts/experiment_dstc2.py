@@ -1,6 +1,7 @@
 """Understanding callers on dstc2/: one `rk train` with the context and a development set, and no other choice.
 
     python scripts/experiment_dstc2.py DATA            test F1 from confusion networks and from their best paths
+    python scripts/experiment_dstc2.py DATA --tune     the same for the best that `rk tune` finds, refitted with dev
     python scripts/experiment_dstc2.py DATA --time     the time of that `rk train`, beside that on calls/
     python scripts/experiment_dstc2.py DATA --choose   the default's rivals, on the development set alone
 
@@ -24,6 +25,13 @@ CANDIDATES = (
     f"{defaults.COUNTERS['words']}.normalized() * {CONTEXT}",
     defaults.WORDS,
 )
+LETTERS = "ngram(n=5, min_n=3).within_words(spelling()).damped(0.2)"
+START = (
+    f"(0.05 * gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(0.2) + 0.01 * {LETTERS} "
+    f'+ {LETTERS}.normalized() ** 2 + 2) * ({defaults.FIELD_OF_WORDS}.normalized().on("context") + 2)'
+)
+"""Where tuning starts. Two terms are not normalized, so that a label's words count in full in a long turn."""
+TUNING = "-k", START, "--no-normalize", "-C", "0.5", "--fix", "n,min_n,max_gap,degree", "--refit"
 
 
 def labeled(folder: Path, part: str) -> list[str]:
@@ -31,7 +39,7 @@ def labeled(folder: Path, part: str) -> list[str]:
     return [f"{stem}.mesh.gz", "--labels", f"{stem}.labels", "--field", f"context={stem}.context"]
 
 
-def train(folder: Path, model: Path, *options: str) -> tuple[float, int]:
+def train(folder: Path, model: Path, *options: str, command: str = "train") -> tuple[float, int]:
     stem = folder / "dev"
     dev = [
         "--dev",
@@ -41,7 +49,7 @@ def train(folder: Path, model: Path, *options: str) -> tuple[float, int]:
         "--dev-field",
         f"context={stem}.context",
     ]
-    return run_rk("train", *labeled(folder, "train"), "--multilabel", *dev, "-o", model, *options)
+    return run_rk(command, *labeled(folder, "train"), "--multilabel", *dev, "-o", model, *options)
 
 
 def on_dev(model: Path) -> str:
@@ -72,6 +80,7 @@ def compare_times(data: Path, model: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder that holds dstc2/")
+    parser.add_argument("--tune", nargs="?", const="60", metavar="TRIALS", help="[default: 60]")
     parser.add_argument("--time", action="store_true")
     parser.add_argument("--choose", nargs="*", metavar="KERNEL", help="compare these, or the usual ones")
     arguments = parser.parse_args()
@@ -89,7 +98,10 @@ def main() -> None:
             return
         print("| input | dev F1 | wholly right | test F1 | wholly right |\n| --- | --- | --- | --- | --- |")
         for name, options in {"confusion networks": [], "best paths": ["--best-path"]}.items():
-            train(folder, model, *options)
+            if arguments.tune:
+                train(folder, model, *options, *TUNING, "--trials", arguments.tune, command="tune")
+            else:
+                train(folder, model, *options)
             print(f"| {name} | {on_dev(model)} | {on_test(folder, model)} |", flush=True)
 
 

@@ -17,6 +17,8 @@ from rationalkernels.support.threads import thread_count
 
 T = TypeVar("T")
 CORES = thread_count(None)
+_SECONDS_TO_SETTLE = 0.25
+"""After a product, the threads of MKL and OpenBLAS spin for up to 0.2 s, and would slow whatever is timed next."""
 _MEASURER = """
 import os, sys, time
 start = time.perf_counter()
@@ -30,6 +32,7 @@ def fastest(work: Callable[[], T], repeats: int = 3, patience: float = 20) -> tu
     """The least seconds that `work` takes, and its result. Repeats stop once `patience` seconds are spent."""
     times: list[float] = []
     results: list[T] = []
+    time.sleep(_SECONDS_TO_SETTLE)
     while len(times) < repeats and sum(times) < patience:
         results.clear()
         start = time.perf_counter()
