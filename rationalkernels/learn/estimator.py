@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.learn import inputs, storage, training
+from rationalkernels.learn import inputs, label_counts, storage, training
 from rationalkernels.learn.explaining import explanation
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.memo import MemoMixin
@@ -97,7 +97,7 @@ class SupportVectorMachine(MemoMixin):
         self.C_ = fitted.C
         self.reading_ = fitted.reading
         self.kernel_ = fitted.scorer.kernel
-        self.intercept_ = fitted.scorer.bias
+        self.intercept_ = fitted.scorer.bias[: fitted.target.problems]
         self.solver_ = fitted.solver_name
         self.cv_results_ = fitted.search
 
@@ -117,6 +117,9 @@ class SupportVectorMachine(MemoMixin):
 
     def scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
         """Score what `as_items` gave, with a column per problem."""
+        return label_counts.combined(self._raw_scores(items, progress), self._fitted.target.problems)
+
+    def _raw_scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
         scorer = self._fitted.scorer
         if (memo := self._share.memo) and isinstance(scorer, BySupport):
             known = memo.block(scorer.kernel, items, scorer.support)
@@ -186,15 +189,24 @@ class SupportVectorMachine(MemoMixin):
         """
         items = self.as_items(X)
         fitted = self._fitted
+        problems = fitted.target.problems
+        raw = self._raw_scores(items)
         if label is None:
-            scores = self.scores(items)
+            scores = label_counts.combined(raw, problems)
             predicted = fitted.target.chosen(scores)
             chosen = [indices or [int(row.argmax())] for indices, row in zip(predicted, scores, strict=True)]
         else:
             chosen = [[self._class_index(label)]] * len(items)
         labels = fitted.classes.tolist()
+        partners = label_counts.partners(raw, problems) if raw.shape[1] > problems else None
         return [
-            explanation.explained(fitted.scorer, items[item : item + 1], self._side(index), labels[index])
+            explanation.explained(
+                fitted.scorer,
+                items[item : item + 1],
+                self._side(index),
+                labels[index],
+                [] if partners is None else [partners[item, index]],
+            )
             for item, indices in enumerate(chosen)
             for index in indices
         ]

@@ -38,11 +38,11 @@ class Linear(NamedTuple):
     basis: sparse.csr_matrix
     coefficients: Any  # dense or sparse
 
-    def weights(self, problem: int, features: np.ndarray | None = None) -> np.ndarray:
-        """The weights in one binary problem, of the given features or of all."""
-        column = self.coefficients[:, [problem]]
+    def weights(self, problems: list[int], features: np.ndarray | None = None) -> np.ndarray:
+        """The weights, summed over these binary problems, of the given features or of all."""
+        column = self.coefficients[:, problems]
         column = column.toarray() if sparse.issparse(column) else column
-        return (self.basis if features is None else self.basis[features]) @ column[:, 0]
+        return (self.basis if features is None else self.basis[features]) @ column.sum(axis=1)
 
 
 class Scorer(ABC):

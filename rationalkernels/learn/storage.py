@@ -4,6 +4,7 @@ The header has the kernel with its compiled transducers, the classes, the symbol
 `layout` of the arrays: `support` for lattices with dual coefficients, or `weights` for sparse feature weights.
 Version 2 adds the entries of `_SINCE_VERSION_2`, and the support items' fields, whose arrays are named `fieldN_...`.
 Beside many support items with few features it also keeps the features' weights, as `linear_...`.
+A model of label sets may have further columns, for the problems of `label_counts`.
 Compiled loops trust their indices, so `load` checks every one.
 """
 
@@ -27,7 +28,7 @@ from rationalkernels.kernels.state import UnknownOperationError, from_state, to_
 from rationalkernels.learn.decisions import Calibration
 from rationalkernels.learn.inputs import FieldKind
 from rationalkernels.learn.scorers import BySupport, ByWeights, Linear, Scorer
-from rationalkernels.learn.targets import KINDS, Classes, Target, label_array
+from rationalkernels.learn.targets import KINDS, Classes, LabelSets, Target, label_array
 from rationalkernels.support import container
 from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.files import PathLike
@@ -141,7 +142,8 @@ def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], 
     symbols = Symbols(map(str, content["symbols"]), bool(content["numbered"]))
     target = KINDS[content["target"]](classes)
     _require(len(classes) > (type(target) is Classes) and len(symbols) > 0, "classes")
-    bias = _floats(arrays["bias"], target.problems)
+    count_problems = max(0, arrays["bias"].size - target.problems) if isinstance(target, LabelSets) else 0
+    bias = _floats(arrays["bias"], target.problems + count_problems)
     fields = {
         name: FieldKind(kind["width"], _reading(kind["reading"]), tuple(map(str, kind["columns"])))
         for name, kind in content["fields"].items()

@@ -14,13 +14,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from rationalkernels.learn import decisions
+from rationalkernels.learn import decisions, label_counts
 from rationalkernels.support.errors import InputError, first_few
 
 SEPARATOR = ";"
 """What stands between the labels of one item, in a file or a string."""
 _THRESHOLDS = np.array(sorted(np.arange(-16, 17) / 20, key=abs))
 _LEAST_LABELS_TO_TUNE = 30
+_LEAST_LABELS_TO_COUNT = 300
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -42,6 +43,8 @@ class Judgement(NamedTuple):
     """What `cv_results_` shows."""
     threshold: float = 0.0
     """The score above which a label is best given."""
+    count_weight: float = 0.0
+    """The best weight for the problems of `label_counts`."""
 
 
 class Target(ABC):
@@ -81,6 +84,10 @@ class Target(ABC):
         self, scores: np.ndarray, truth: Truth, weights: np.ndarray, threshold: float | None
     ) -> Judgement:
         """Judge held-out scores. Where there is a threshold and it is None, choose the best."""
+
+    def posed(self, truth: Truth, held_out: Truth, threshold: float | None) -> np.ndarray:
+        """The wanted scores of the problems to solve: the target's own, and any that `judge` can try beside them."""
+        return truth.wanted
 
     def chosen(self, scores: np.ndarray) -> list[list[int]]:
         """For each item, the indices of the classes that are predicted."""
@@ -212,6 +219,10 @@ class LabelSets(Classes):
     def is_right(self, scores: np.ndarray, truth: Truth) -> np.ndarray:
         return ((scores > 0) == (truth.wanted > 0)).all(axis=1) & (truth.unseen == 0)
 
+    def posed(self, truth: Truth, held_out: Truth, threshold: float | None) -> np.ndarray:
+        can_tune = threshold is None and (held_out.wanted > 0).sum() >= _LEAST_LABELS_TO_COUNT
+        return label_counts.with_counts(truth.wanted) if can_tune and self.problems > 1 else truth.wanted
+
     def judge(
         self, scores: np.ndarray, truth: Truth, weights: np.ndarray, threshold: float | None
     ) -> Judgement:
@@ -219,18 +230,22 @@ class LabelSets(Classes):
         is_true = truth.wanted > 0
         true = is_true.sum(axis=1) + truth.unseen
 
-        def at(threshold: float) -> Judgement:
-            is_given = scores > threshold
+        def at(final: np.ndarray, threshold: float, count_weight: float) -> Judgement:
+            is_given = final > threshold
             found = (is_given & is_true).sum(axis=1)
             both = is_given.sum(axis=1) + true
             f1 = float(2 * weights @ found / (weights @ both)) if weights @ both else 1.0
             exact = float(np.average(2 * found == both, weights=weights))
             figures = {"micro_f1": f1, "exact_match": exact, "threshold": threshold}
-            return Judgement((round(1 - (f1 + exact) / 2, 12),), figures, threshold)
+            return Judgement((round(1 - (f1 + exact) / 2, 12),), figures, threshold, count_weight)
 
         if threshold is not None or true.sum() < _LEAST_LABELS_TO_TUNE:
-            return at(threshold or 0.0)
-        return min(map(at, _THRESHOLDS.tolist()), key=lambda judgement: judgement.loss)
+            return at(scores, threshold or 0.0, 0.0)
+        tried = []
+        for weight in label_counts.WEIGHTS if scores.shape[1] > self.problems else [0.0]:
+            final = label_counts.combined(scores, self.problems, weight)
+            tried += [at(final, each, weight) for each in _THRESHOLDS.tolist()]
+        return min(tried, key=lambda judgement: judgement.loss)
 
 
 class Indicators(LabelSets):

@@ -14,11 +14,12 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
-from rationalkernels.learn import defaults, inputs, landmarks, planning, similarity, validation
+from rationalkernels.learn import defaults, inputs, label_counts, landmarks, planning, similarity, validation
 from rationalkernels.learn.decisions import Calibration
 from rationalkernels.learn.descent import Loss
 from rationalkernels.learn.inputs import Examples
@@ -234,7 +235,7 @@ def train(
         solves = len(plan.Cs) * len(held_out) + 1 if isinstance(held_out, list) else len(plan.Cs)
         tick = _counter(progress, solves * examples.target.problems)
         choice = _choose(solver, examples, held_out, plan.Cs, settings, tick)
-        solution = choice.solution or solver.solve(examples.truth.wanted, choice.C * examples.weights, tick)
+        solution = choice.solution or choice.solve(solver, examples, tick)
 
     if settings.refit and isinstance(held_out, Examples):
         del solver  # Free its matrix before the larger one is made.
@@ -242,12 +243,10 @@ def train(
         plan = plan._replace(items=inputs.with_only(examples.items, plan.items.fields))
         with stage("refitting") as progress:
             solver = prepared_solver(plan, memo, progress)
-            solution = solver.solve(examples.truth.wanted, choice.C * examples.weights, lambda: None)
+            solution = choice.solve(solver, examples, lambda: None)
 
-    # With the threshold in the bias, a label is given exactly where its score is above 0.
-    scorer = solver.scorer(solution._replace(bias=solution.bias - choice.threshold))
     return Fitted(
-        scorer=scorer,
+        scorer=solver.scorer(choice.folded_into(solution, examples.target.problems)),
         classes=examples.target.classes,
         C=choice.C,
         symbols=plan.items.symbols,
@@ -265,10 +264,27 @@ def train(
 class _Choice(NamedTuple):
     C: float
     threshold: float
+    count_weight: float = 0.0
     calibration: Calibration | None = None
     table: dict[str, np.ndarray] | None = None
     solution: Solution | None = None
     """The solution on all training items, if choosing has found it already."""
+
+    def solve(self, solver: Solver, examples: Examples, tick: Callable[[], None]) -> Solution:
+        wanted = examples.truth.wanted
+        wanted = label_counts.with_counts(wanted) if self.count_weight else wanted
+        return solver.solve(wanted, self.C * examples.weights, tick)
+
+    def folded_into(self, solution: Solution, problems: int) -> Solution:
+        """The solution with the threshold taken off, and any count problems weighted or else dropped."""
+        coefficients, bias = solution
+        is_own = np.arange(len(bias)) < problems
+        if not is_own.all():
+            factors = np.where(is_own, 1, self.count_weight)
+            scaling = sparse.diags(factors, format="csr")[:, factors > 0]
+            coefficients = coefficients @ scaling
+            bias = bias @ scaling
+        return Solution(coefficients, bias - self.threshold * is_own[: len(bias)])
 
 
 def _choose(
@@ -290,7 +306,7 @@ def _choose(
         calibration = examples.target.calibrated(
             found.scores - threshold, judged.truth, judged.sample_weights
         )
-    return _Choice(found.C, threshold, calibration, found.table, found.solution)
+    return _Choice(found.C, threshold, found.judgement.count_weight, calibration, found.table, found.solution)
 
 
 def _counter(progress: Progress | None, total: int) -> Callable[[], None]:
@@ -299,6 +315,6 @@ def _counter(progress: Progress | None, total: int) -> Callable[[], None]:
 
     def tick() -> None:
         if progress:
-            progress(next(done), total)
+            progress(min(next(done), total), total)
 
     return tick

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rationalkernels.learn import decisions
+from rationalkernels.learn import decisions, label_counts
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.solvers import Solution, Solver
 from rationalkernels.learn.targets import Classes, Judgement
@@ -90,11 +90,12 @@ def assess(
     tick: Callable[[], None] = lambda: None,
 ) -> Assessment:
     """Train with each C, and judge it on held-out items. For several labels, a threshold of None is tuned too."""
-    wanted = examples.truth.wanted
+    target = examples.target
+    judged = held_out if isinstance(held_out, Examples) else examples
+    wanted = target.posed(examples.truth, judged.truth, threshold)
     costs = [C * examples.weights for C in Cs]
     solutions: list[Solution | None] = [None] * len(Cs)
-    judged = held_out if isinstance(held_out, Examples) else examples
-    scores = np.empty((len(Cs), *judged.truth.wanted.shape))
+    scores = np.empty((len(Cs), len(judged.items), wanted.shape[1]))
     if isinstance(held_out, Examples):
         rows = solver.rows(held_out.items)
         for number, cost in enumerate(costs):
@@ -106,11 +107,12 @@ def assess(
             for number, cost in enumerate(costs):
                 scores[number, test] = _scores(rows, part.solve(wanted[train], cost[train], tick))
             del part, rows  # Free them before the next fold copies the matrix.
-    judgements = [examples.target.judge(each, judged.truth, judged.weights, threshold) for each in scores]
+    judgements = [target.judge(each, judged.truth, judged.weights, threshold) for each in scores]
     best = min(range(len(Cs)), key=lambda number: judgements[number].loss)
     table = {name: np.array([each.figures[name] for each in judgements]) for name in judgements[0].figures}
+    final = label_counts.combined(scores[best], target.problems, judgements[best].count_weight)
     return Assessment(
-        Cs[best], judgements[best], {"C": np.array(Cs), **table}, scores[best], judged, solutions[best]
+        Cs[best], judgements[best], {"C": np.array(Cs), **table}, final, judged, solutions[best]
     )
 
 

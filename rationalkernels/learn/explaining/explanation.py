@@ -228,24 +228,31 @@ def path_text(symbols: list[str]) -> str:
     return ("" if all(len(symbol) == 1 for symbol in symbols) else " ").join(symbols)
 
 
-def explained(scorer: Scorer, item: Corpus, class_index: int, label: Any) -> Explanation:
-    """Explain the score of the one lattice in `item` for the class `label`, which has the index `class_index`."""
-    problem, sign = _problem_of(scorer, class_index)
+def explained(
+    scorer: Scorer, item: Corpus, class_index: int, label: Any, added: Sequence[int] = ()
+) -> Explanation:
+    """Explain the score of the one lattice in `item` for the class `label`, which has the index `class_index`.
+
+    The scores of the problems `added` are part of it.
+    """
+    own, sign = _problem_of(scorer, class_index)
+    problems = [own, *added]
     kernel = scorer.kernel
     names: Sequence[str]
     on_best_path = None
     if has_named_features(scorer):
-        named, parts, is_on_path = _contributions(scorer, item, problem)
+        named, parts, is_on_path = _contributions(scorer, item, problems)
         order = _largest(parts)
         names = _names(scorer, named, order)
         on_best_path = is_on_path[order]
     else:
         assert isinstance(scorer, BySupport)
-        parts = similarity.values(kernel, item, scorer.support, None)[0] * scorer.coefficients[:, problem]
+        coefficients = scorer.coefficients[:, problems].sum(axis=1)
+        parts = similarity.values(kernel, item, scorer.support, None)[0] * coefficients
         order = _largest(parts)
         names = _TrainingItems(scorer.support, order)
-    bias = float(sign * scorer.bias[problem])
-    score = float(sign * scorer.scores(item, None)[0, problem])
+    bias = float(sign * scorer.bias[problems].sum())
+    score = float(sign * scorer.scores(item, None)[0, problems].sum())
     return Explanation(
         item.keys[0], label, score, bias, names, sign * parts[order], on_best_path, item, kernel
     )
@@ -270,17 +277,21 @@ def _counts(kernel: Kernel, item: Corpus, names: FeatureNames) -> "sparse.csr_ma
     return assemble(kernel.counts(kernel.row_problem(item, Options(), expect=False)), names).matrix
 
 
-def _contributions(scorer: Scorer, item: Corpus, problem: int) -> tuple[_Named, np.ndarray, np.ndarray]:
+def _contributions(
+    scorer: Scorer, item: Corpus, problems: list[int]
+) -> tuple[_Named, np.ndarray, np.ndarray]:
     """The features that an item has, what each adds to its score, and whether its best path has each."""
     found = []
     rest = np.zeros(0)
     if (linear := scorer.linear) is not None:
         counts = _counts(scorer.kernel, item, linear.names)
-        found.append((scorer.kernel, linear.names, counts, linear.weights(problem, counts.indices)))
+        found.append((scorer.kernel, linear.names, counts, linear.weights(problems, counts.indices)))
     else:
         assert isinstance(scorer, BySupport)
         assert scorer.index is not None
-        parts, rest = products.weighted_parts(scorer.index, item, scorer.coefficients[:, problem])
+        parts, rest = products.weighted_parts(
+            scorer.index, item, scorer.coefficients[:, problems].sum(axis=1)
+        )
         for kernel, index, seen, weights in parts:
             counts = _counts(index.kernel, seen, index.names)
             found.append((kernel, index.names, counts, index.by_feature[counts.indices] @ weights[0]))
@@ -302,7 +313,7 @@ def strongest(scorer: Scorer, class_index: int, top: int | None) -> list[tuple[s
     problem, sign = _problem_of(scorer, class_index)
     names: Sequence[str]
     if (linear := scorer.linear) is not None:
-        weights = sign * linear.weights(problem)
+        weights = sign * linear.weights([problem])
         names = _names(scorer, [(scorer.kernel, linear.names)], np.arange(len(weights)))
     else:
         assert isinstance(scorer, BySupport)
