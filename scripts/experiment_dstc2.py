@@ -1,7 +1,7 @@
 """Understanding callers on dstc2/: one `rk train` with the context and a development set, and no other choice.
 
     python scripts/experiment_dstc2.py DATA            test F1 from confusion networks and from their best paths
-    python scripts/experiment_dstc2.py DATA --tune     the same for the best that `rk tune` finds, refitted with dev
+    python scripts/experiment_dstc2.py DATA --tune     the same for the best that `rk tune` finds, with and without --refit
     python scripts/experiment_dstc2.py DATA --time     the time of that `rk train`, beside that on calls/
     python scripts/experiment_dstc2.py DATA --choose   the default's rivals, on the development set alone
 
@@ -100,8 +100,10 @@ def main() -> None:
         for name, options in {"confusion networks": [], "best paths": ["--best-path"]}.items():
             if arguments.tune:
                 train(folder, model, *options, *TUNING, "--trials", arguments.tune, command="tune")
-            else:
-                train(folder, model, *options)
+                print(f"| {name}, refitted | {on_dev(model)} | {on_test(folder, model)} |", flush=True)
+                tuned = rk.RationalSVC.load(model)
+                options += ["-k", repr(tuned.kernel_), "--no-normalize", "-C", repr(tuned.C_)]
+            train(folder, model, *options)
             print(f"| {name} | {on_dev(model)} | {on_test(folder, model)} |", flush=True)
 
 
