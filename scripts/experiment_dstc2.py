@@ -1,7 +1,7 @@
 """Understanding callers on dstc2/: one `rk train` with the context and a development set, and no other choice.
 
     python scripts/experiment_dstc2.py DATA            test F1 from confusion networks and from their best paths
-    python scripts/experiment_dstc2.py DATA --tune     the same for the best that `rk tune` finds, with and without --refit
+    python scripts/experiment_dstc2.py DATA --tune     the same for what `rk tune` finds, with and without --refit
     python scripts/experiment_dstc2.py DATA --time     the time of that `rk train`, beside that on calls/
     python scripts/experiment_dstc2.py DATA --choose   the default's rivals, on the development set alone
 

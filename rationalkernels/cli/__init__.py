@@ -134,6 +134,8 @@ def main() -> None:
     gc.set_threshold(1_000_000)
     # OpenBLAS's idle threads would spin for 2²⁸ cycles, on the cores that ours need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
+    # When a command is stopped, joblib's helper process would report each file that it then deletes.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     if isinstance(sys.stdout, io.TextIOWrapper):  # Results are UTF-8, in a pipe as in a file.
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     status: list[int] = []

@@ -1,5 +1,6 @@
 """`Document`: one input file, as a format receives it. `per_document` caches what is found out about one."""
 
+import json
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -136,3 +137,14 @@ def excerpt(text: str | bytes, most: int = 40) -> str:
     """A piece of a file, quoted and cut to fit in a message."""
     text = text if isinstance(text, str) else text[: 4 * most].decode(errors="replace")
     return repr(text if len(text) <= most else text[:most] + "…")
+
+
+def json_error(name: str, error: json.JSONDecodeError, first_line: int = 1) -> InputError:
+    """The error for broken JSON that begins on this line of the file `name`."""
+    if error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated"):
+        fault = "ends in the middle of a JSON value. Is it cut short?"
+    elif error.doc.startswith("```", error.pos):
+        fault = "is not JSON, but Markdown's ``` around a block of code. Remove those lines."
+    else:
+        fault = f"is not JSON ({error.msg}, column {error.colno}). Mend it there, or save it again as JSON."
+    return InputError(f"{name}, line {first_line + error.lineno - 1}: {fault}")

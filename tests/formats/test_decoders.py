@@ -45,8 +45,8 @@ def sausages(key, slots, real="f"):
 SAUSAGE = [[(0, 1)], [(1, 1)], [(2, 0.75), (3, 0.25)]]
 FILES = {
     "k2": (K2, {"symbols": WORDS}),
-    "k2 transducer": (f"0 1 9 1 0\n1 2 8 2 {LN3}\n1 2 7 3 0\n2 3 -1 -1 0\n3\n", {"symbols": WORDS}),
-    "k2 ragged": (f"0 1 9 9 [ 1 2 ] {LN3}\n0 1 9 9 [ 1 3 ] 0\n1 2 -1 -1 [ ] 0\n2\n", {"symbols": WORDS}),
+    "k2 transducer": (f"0 1 9 1 0\n1 2 8 2 0\n1 2 7 3 {-LN3}\n2 3 -1 -1 0\n3\n", {"symbols": WORDS}),
+    "k2 ragged": (f"0 1 9 9 [ 1 2 ] 0\n0 1 9 9 [ 1 3 ] {-LN3}\n1 2 -1 -1 [ ] 0\n2\n", {"symbols": WORDS}),
     "k2 printed": (
         f'k2.Fsa: {K2}properties_str = "Valid|Nonempty".\nlm_scores: tensor([0.,\n 1.])',
         {"symbols": WORDS},
@@ -144,6 +144,11 @@ def test_k2_vectors_and_missing_scores(saved):
     text = "k2.FsaVec: \nFsaVec[0]: 0 1 9 1\n1 2 -1 -1\n2\nFsaVec[1]: FsaVec[2]: 0 1 2\n1 2 -1\n2\n"
     corpus = rk.read(saved(text), symbols=WORDS)
     assert (corpus.keys, list(map(paths, corpus))) == (("1", "2", "3"), [{"pay": 1}, {}, {"bill": 1}])
+
+
+def test_k2_scores_that_look_like_costs_get_a_warning(saved):
+    with pytest.warns(rk.RationalKernelsWarning, match="openfst=True"):
+        rk.read(saved("0 1 5 0.1\n0 1 6 2.3\n1 2 -1 0\n2\n"))
 
 
 def espnet(tmp_path, job, key, scores=("tensor(-2., device='cuda:0')", -2 - LN3), name="text"):

@@ -17,7 +17,7 @@ from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble
 from rationalkernels.formats.naming import symbols_of
 from rationalkernels.formats.sniffing import REAL, first_lines, mostly
-from rationalkernels.support.errors import InputError
+from rationalkernels.support.errors import InputError, warn
 
 _OPENING = re.compile(r"k2\.Fsa:|FsaVec\[\d+\]:")
 _LABEL = r"(?:-1|\d{1,9})"
@@ -55,6 +55,11 @@ def read(document: Document) -> Corpus:
             document.reject_item(key, error)
         line += block.count("\n")
     columns = np.array([arc for fsa in fsas for arc in fsa.arcs], float).reshape(-1, 4)
+    if len(columns) and columns[:, 3].min() >= 0 and (columns[:, 3] % 1).any():
+        warn(
+            f"{document.name}: no score is below 0, as log-probabilities would be. They are read as such, so the "
+            "highest is best. If they are costs, write the file again without openfst=True."
+        )
     source, target, word = columns[:, :3].T.astype(np.int32)
     symbols, label = symbols_of((str(each) if each > 0 else None for each in word.tolist()), numbered=True)
     first_state = offsets([fsa.states for fsa in fsas])

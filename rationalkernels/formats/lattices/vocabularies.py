@@ -6,6 +6,7 @@ import re
 import unicodedata
 from typing import Any
 
+from rationalkernels.formats.document import json_error
 from rationalkernels.formats.sniffing import REAL
 from rationalkernels.support.errors import InputError, first_few
 from rationalkernels.support.source import read_bytes
@@ -52,9 +53,7 @@ def _parsed(text: str, path: str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}: is not JSON ({error.msg}). Is it cut short?"
-        ) from None
+        raise json_error(path, error) from None
     except (ValueError, RecursionError):
         raise InputError(f"{path}: holds a number too long, or brackets too deep, to be read.") from None
 

@@ -17,7 +17,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from rationalkernels.formats.document import Document, excerpt, per_document
+from rationalkernels.formats.document import Document, excerpt, json_error, per_document
 from rationalkernels.support.errors import InputError, suggest
 from rationalkernels.support.text import unescape_formula
 
@@ -313,10 +313,7 @@ def _parsed(document: Document, piece: str, line: int) -> Any:
     try:
         return json.loads(piece)
     except json.JSONDecodeError as error:
-        place = f"{document.name}, line {line + error.lineno - 1}"
-        raise InputError(
-            f"{place}: is not JSON ({error.msg}, column {error.colno}). Is it cut short?"
-        ) from None
+        raise json_error(document.name, error, line) from None
     except (ValueError, RecursionError):
         raise InputError(f"{place}: holds a number too long, or brackets too deep, to be read.") from None
 

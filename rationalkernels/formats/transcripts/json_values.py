@@ -8,7 +8,7 @@ import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from rationalkernels.formats.document import Document
+from rationalkernels.formats.document import Document, json_error
 from rationalkernels.support.errors import InputError, LimitError
 
 # Logs of live streams put commas, record separators or the marks of server-sent events between values.
@@ -58,11 +58,7 @@ def _parse(document: Document, at: int, line: int) -> tuple[Any, int]:
     try:
         value, end = _DECODER.raw_decode(document.text, at)
     except json.JSONDecodeError as error:
-        place = f"{document.name}, line {error.lineno}"
-        if error.pos >= len(document.text.rstrip()) or error.msg.startswith("Unterminated"):
-            raise InputError(f"{place}: ends in the middle of a JSON value. Is it cut short?") from None
-        cure = "Mend it there, or save the reply again as JSON."
-        raise InputError(f"{place}: is not JSON ({error.msg}, column {error.colno}). {cure}") from None
+        raise json_error(document.name, error) from None
     except ValueError:
         raise InputError(f"{place}: holds a number that is too long to be read.") from None
     except RecursionError:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rationalkernels.formats.document import Document
+from rationalkernels.formats.document import Document, json_error
 from rationalkernels.support.errors import InputError
 from rationalkernels.support.text import decode
 
@@ -82,10 +82,7 @@ def _json_values(document: Document) -> Iterator[Any]:
         try:
             value, at = json.JSONDecoder().raw_decode(text, found.start())
         except json.JSONDecodeError as error:
-            raise InputError(
-                f"{document.name}, line {error.lineno}: is not JSON ({error.msg}, column {error.colno}). "
-                "Is it cut short?"
-            ) from None
+            raise json_error(document.name, error) from None
         except (ValueError, RecursionError):
             raise InputError(f"{document.name}: holds a number too long, or brackets too deep.") from None
         yield value
