@@ -37,7 +37,7 @@ class MarginalizedPerceptron(Labeler):
     max_length : int, None or "auto", default="auto"
         The most nodes in a feature; for trees, 1 or 2. None sets no bound. "auto" is 1 for sequences of words or
         vectors under the default window, to which longer features add little; it is None for all else, and
-        whenever `c`, a prior, `token_kernel` or the primal form is asked for.
+        whenever `c`, a prior, `token_kernel`, the perceptron or the primal form is asked for.
     degree : int, default=2
         The token kernel k_x is (1 + the inner product of two tokens' windows) to this power.
     window : int, sequence of float or "auto", default="auto"
@@ -198,8 +198,8 @@ class MarginalizedPerceptron(Labeler):
             return self.max_length
         has_window = is_auto(self.window) and (with_vectors or only_words(structures))
         asks_for_more = self.c is not None or self.prior not in ("auto", "uniform") or self.token_kernel
-        is_plain = (self.structure, self.form) == ("sequence", "dual") and not asks_for_more
-        return 1 if has_window and is_plain else None
+        is_plain = (self.structure, self.algorithm, self.form) == ("sequence", "svm", "dual")
+        return 1 if has_window and is_plain and not asks_for_more else None
 
     def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Plan:
         self._check(structures)
