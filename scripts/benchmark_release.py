@@ -37,7 +37,9 @@ def works(data: Path, folder: Path) -> dict[str, Callable[[], Any]]:
 
     read = cache(lambda name: rk.read(data / name))
     sentences = cache(lambda name: labeling.read(data / "conll2002" / name))
-    tagger = cache(lambda: rk.MarginalizedPerceptron().fit(sentences("esp.train")[:300]))
+    tagger = cache(
+        lambda: rk.MarginalizedPerceptron(algorithm="perceptron").fit(sentences("esp.train")[:300])
+    )
 
     def matrix(expression: str, name: str, step: int = 1) -> np.ndarray:
         return rk.parse(expression)(read(name)[::step])
