@@ -82,7 +82,7 @@ def draw(results: list[Result], path: Path) -> None:
 
     figure = Figure(figsize=(9, 0.42 * len(results) + 0.9), layout="constrained")
     axes = figure.subplots()
-    names = [f"{result.work.replace('`', '')}\nagainst {result.peer}" for result in results]
+    names = [f"{result.work}\nagainst {result.peer}".replace("`", "") for result in results]
     bars = axes.barh(names, [result.ratio - 1 for result in results], left=1, color="#2166ac", height=0.6)
     for bar, result in zip(bars, results, strict=True):
         end = max(result.ratio, 1), bar.get_center()[1]

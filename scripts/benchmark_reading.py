@@ -305,6 +305,7 @@ def main() -> None:
     warnings.simplefilter("ignore", rk.RationalKernelsWarning)
     tenth = rk.read(arguments.data / "calls" / "train.far")[: arguments.items // 10]
     whole = rk.corpus(tenth.lattices * 10, keys=[f"call-{k:05}" for k in range(10 * len(tenth))])
+    warnings.filterwarnings("ignore", ".*--weights has no effect")
     print("| format | million arcs a second | times the peer | raw | time × 10 | memory × 10 |")
     print("| --- | --- | --- | --- | --- | --- |")
     for name in arguments.formats:

@@ -27,7 +27,7 @@ import rationalkernels as rk
 ROOT = Path(__file__).parent.parent
 FASTTEXT_SETTINGS = {"epoch": 25, "lr": 1.0, "wordNgrams": 2}
 """Those with the least error on a fifth of the training texts. The others are fastText's defaults."""
-TEXT_KERNEL = "ngram(n=2, min_n=1)"
+TEXT_SETTINGS = "-k", "ngram(n=2, min_n=1)", "--loss", "squared_hinge"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +42,8 @@ def lineup(arguments: argparse.Namespace) -> dict[str, Callable[[], Result]]:
     data = arguments.data
     chosen: dict[str, Callable[[], Result]] = {}
     if importlib.util.find_spec("sparse_dot_mkl"):
+        for library in Path(sys.prefix, "lib").glob("libmkl_rt.so*"):  # The linker does not search a venv.
+            os.environ.setdefault("MKL_RT", str(library))
         chosen["mkl-3-mers"] = partial(three_mers, data)
         chosen["mkl-words"] = partial(word_ngrams, data)
     else:
@@ -190,7 +192,7 @@ def texts(data: Path, program: str, command: str) -> Result:
         sides: dict[str, list[Callable[[], Any]]] = {
             "train": [
                 partial(_train_fasttext, program, train, FASTTEXT_SETTINGS),
-                partial(run_rk, "train", *labeled, "-k", TEXT_KERNEL, "-o", model),
+                partial(run_rk, "train", *labeled, *TEXT_SETTINGS, "-o", model),
             ],
             "predict": [
                 partial(_fasttext_labels, program, train, said),

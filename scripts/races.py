@@ -55,7 +55,7 @@ def _on_strings(
     rounds: list[tuple[float, float]] = []
     while len(rounds) < 9 and np.sum(rounds) < 30:  # In turns, so that a slow spell of the machine hits both.
         (peer_seconds, wanted), (seconds, values) = (
-            fastest(partial(side, strings), 1) for side in (peer, ours)
+            fastest(partial(side, strings), 3, patience=0.6) for side in (peer, ours)
         )
         assert_allclose(values, wanted, rtol=1e-9)
         rounds.append((peer_seconds, seconds))
