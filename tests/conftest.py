@@ -46,3 +46,8 @@ def run(capsys, tmp_path, monkeypatch):
         return Outcome(status, *capsys.readouterr())
 
     return command
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed files hold the time of day, and all workers must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
