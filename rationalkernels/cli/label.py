@@ -89,7 +89,7 @@ _learner_options = _options(
         type=_max_length,
         metavar="N|none|auto",
         help="The most nodes in a feature. Default: auto, which is 1 for sequences "
-        "unless --mixing, --window, --prior or --form says otherwise, and else none.",
+        "unless --mixing, --window, --prior, --algorithm or --form says otherwise, and else none.",
     ),
     click.option("--degree", type=int, help="Of the polynomial between tokens. Default: 2."),
     click.option(

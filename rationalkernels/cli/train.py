@@ -33,11 +33,12 @@ def command(
     It is an SVM on the normalized kernel, with each class or label against the rest. With fields and no -k, the
     default kernel multiplies them in.
     """
-    from rationalkernels.learn.files import fit_files
+    from rationalkernels.learn.files import fit_files, read_training
 
     training.check_output(output, files, kernel, reading.get("symbols"))
     model = training.estimator(kernel, **flags)
-    count = fit_files(model, files, reading, console.progress, validate=flags["cv"] is not None)
+    examples, dev = read_training(model, files, reading)
+    count = fit_files(model, files, examples, dev, console.progress, validate=flags["cv"] is not None)
     model.save(output)
 
     if table := model.cv_results_:

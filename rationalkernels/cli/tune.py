@@ -98,7 +98,7 @@ def command(
     Trials are judged on folds or on --dev. The best expression is printed, and after a # the other flags to give
     `rk train`. It is never worse there than the start. One -C is where its search starts.
     """
-    from rationalkernels.learn.files import read_training, remember_columns
+    from rationalkernels.learn.files import fit_files, read_training
     from rationalkernels.learn.tuning.function import changed_settings
     from rationalkernels.learn.tuning.proposals import require_optuna
     from rationalkernels.learn.tuning.search import Budget, Search
@@ -125,10 +125,8 @@ def command(
     del search  # Its matrices are of no more use.
     if output:
         model.set_params(**changed_settings(given, best.settings))
-        model.fit_examples(examples, dev, console.progress)
-        remember_columns(model, files.train.fields or {})
+        count = fit_files(model, files, examples, dev, console.progress)
         model.save(output)
-        count = len(examples.items) + (len(dev.items) if dev is not None and given.refit else 0)
         console.say(f"wrote {output}: {count:,} items, {summary(model)}")
 
 

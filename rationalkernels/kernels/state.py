@@ -3,11 +3,16 @@
 A state holds the compiled transducers, so loading it runs no grammar.
 """
 
+import hashlib
 import inspect
+import json
 import pickle
 import uuid
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
+
+import numpy as np
 
 from rationalkernels.kernels.base import OPERATIONS, Kernel
 from rationalkernels.kernels.grammar import Grammar
@@ -43,6 +48,16 @@ def from_state(state: dict[str, Any]) -> Kernel:
             "or upgrade rationalkernels."
         )
     return OPERATIONS[name].restore([from_state(each) for each in state["operands"]], state["settings"])
+
+
+def digest(description: object, arrays: Sequence[np.ndarray] = ()) -> str:
+    """A short checksum of JSON values, such as an `identity`, and of arrays. Unfinished matrices store it."""
+    checksum = hashlib.sha256(
+        json.dumps([description, [len(array) for array in arrays]], sort_keys=True).encode()
+    )
+    for array in arrays:
+        checksum.update(np.ascontiguousarray(array).data)
+    return checksum.hexdigest()[:16]
 
 
 def identity(kernel: Kernel) -> object:

@@ -1,7 +1,5 @@
 """`write_gram`: a kernel's matrix as a file, within a bound on memory, and resuming where a run was stopped."""
 
-import hashlib
-import json
 import logging
 import math
 import shutil
@@ -29,7 +27,7 @@ from rationalkernels.formats.writing.matrices import (
 )
 from rationalkernels.kernels.base import Kernel, checked
 from rationalkernels.kernels.grammar import grammars_in
-from rationalkernels.kernels.state import identity
+from rationalkernels.kernels.state import digest, identity
 from rationalkernels.support.errors import InputError, LimitError, RationalKernelsError, size_text, warn
 from rationalkernels.support.files import PathLike, is_stream, scratch_file
 from rationalkernels.support.memory import bytes_of
@@ -125,15 +123,6 @@ def _classes(labels: Sequence[object] | None, rows: int, kind: str) -> Classes |
     return Classes.of([0] * rows if labels is None else labels)
 
 
-def _digest(description: object, arrays: Sequence[np.ndarray] = ()) -> str:
-    digest = hashlib.sha256(
-        json.dumps([description, [len(array) for array in arrays]], sort_keys=True).encode()
-    )
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()[:16]
-
-
 def _depth(kernel: Kernel) -> int:
     return max((1 + _depth(operand) for operand in kernel.operands.values()), default=0)
 
@@ -177,11 +166,11 @@ class _MatrixWriter:
         items, layout, options = self.problem
         fields, arrays = field_contents(items)
         return Fingerprint(
-            _digest(
+            digest(
                 [layout.shape, layout.square, list(items.symbols.names), *fields], [*items.graphs, *arrays]
             ),
-            _digest(identity(self.kernel)),
-            _digest([options.engine, options.factoring, __version__]),
+            digest(identity(self.kernel)),
+            digest([options.engine, options.factoring, __version__]),
         )
 
     def to_file(self, path: PathLike, classes: str) -> None:

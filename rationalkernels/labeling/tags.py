@@ -161,9 +161,13 @@ def _tag_list(labels: Sequence[Any]) -> list[Tag]:
     return [tags.of[label] for label in labels]
 
 
+def _usual_scheme(tags: Sequence[Tag]) -> str:
+    return "BIOES" if any(tag.role == "E" for tag in tags) else "BIO"
+
+
 def _rules(tags: Sequence[Tag], scheme: str | None) -> _Scheme:
     """The scheme of this name. By default BIOES if some tag ends an entity, and else BIO."""
-    return _SCHEMES[scheme or ("BIOES" if any(tag.role == "E" for tag in tags) else "BIO")]
+    return _SCHEMES[scheme or _usual_scheme(tags)]
 
 
 def bio_transitions(labels: Sequence[str], scheme: str | None = None) -> np.ndarray:
@@ -224,7 +228,7 @@ def choose_scheme(bio: bool | str, labels: Sequence[Any], sequences: Sequence[np
         raise InputError(
             f"BIO decoding could never give {first_few(unreachable)}: no B- tag begins it. Turn it off."
         )
-    return "BIOES" if any(tag.role == "E" for tag in tags) else "BIO"
+    return _usual_scheme(tags)
 
 
 def tag_similarity(tags: Tags) -> Callable[[str, str], float]:

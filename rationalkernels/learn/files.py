@@ -1,7 +1,7 @@
 """A model applied to files, as the commands apply it: `fit_files`, `load_model`, `read_items` and `evaluate_files`.
 
 `reading` is a dict of the arguments of `read` that the user gave. A model remembers those that shaped its training
-items, and its fields' names. `read_training` is the first half of `fit_files`, for commands that train otherwise.
+items, and its fields' names. `read_training` reads what `fit_files` trains on.
 """
 
 import logging
@@ -91,16 +91,23 @@ def read_training(
 
 
 def fit_files(
-    model: SupportVectorMachine, files: TrainingFiles, reading: Reading, stage: Stage, validate: bool = False
+    model: SupportVectorMachine,
+    files: TrainingFiles,
+    examples: Examples,
+    dev: Examples | None,
+    stage: Stage,
+    validate: bool = False,
 ) -> int:
-    """Fit the model to the files, and return the number of items trained on. `validate` asks for held-out figures."""
-    examples, dev = read_training(model, files, reading)
+    """Fit the model to what `read_training` gave for the files, and return the number of items trained on.
+
+    `validate` asks for held-out figures.
+    """
     model.fit_examples(examples, dev, stage, validate)
-    remember_columns(model, files.train.fields or {})
+    _remember_columns(model, files.train.fields or {})
     return len(examples.items) + (len(dev.items) if dev is not None and model.settings.refit else 0)
 
 
-def remember_columns(model: SupportVectorMachine, fields: Fields) -> None:
+def _remember_columns(model: SupportVectorMachine, fields: Fields) -> None:
     """Note in a fitted model which of its fields were columns, so that later tables need no flag for them."""
     fitted = model.fitted_
     model.set_fitted(fitted._replace(fields=_with_columns(fitted.fields or {}, fields)))

@@ -212,11 +212,11 @@ def prepared_solver(plan: Plan, memo: Memo | None = None, progress: Progress | N
     return solver
 
 
-def assess(examples: Examples, held_out: HeldOut, settings: Settings, memo: Memo | None = None) -> Assessment:
+def assess(examples: Examples, held_out: HeldOut, settings: Settings) -> Assessment:
     """Score the kernel and each C of `settings` on folds or a development set, just as `train` would."""
     settings.check()
     plan = plan_for(examples, settings, isinstance(held_out, list))
-    return validation.assess(prepared_solver(plan, memo), examples, held_out, plan.Cs, settings.threshold)
+    return validation.assess(prepared_solver(plan), examples, held_out, plan.Cs, settings.threshold)
 
 
 def train(

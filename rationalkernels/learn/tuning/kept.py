@@ -5,8 +5,6 @@ products and powers, only combine values. `Store.wrapped` gives a kernel whose p
 can. All else runs as in training, so a trial's figures are those of `rk train`.
 """
 
-import hashlib
-import json
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,7 +19,7 @@ from rationalkernels.kernels.operation import Elementwise, Operation
 from rationalkernels.kernels.operations.fields import On
 from rationalkernels.kernels.operations.geometry import Normalized
 from rationalkernels.kernels.operations.significance import Significance
-from rationalkernels.kernels.state import identity
+from rationalkernels.kernels.state import digest, identity
 
 _BAND = MAX_BLOCK[0]
 """The rows that are stored together. No block lies in two bands."""
@@ -42,18 +40,11 @@ def _parts(kernel: Kernel) -> Iterator[Kernel]:
         yield from _parts(operand)
 
 
-def _digest(description: object, arrays: tuple[np.ndarray, ...] = ()) -> bytes:
-    digest = hashlib.sha256(json.dumps([description, [array.shape for array in arrays]]).encode())
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.digest()
-
-
-def _problem_digest(problem: Problem) -> bytes:
+def _problem_digest(problem: Problem) -> str:
     items = problem.items
     fields, arrays = field_contents(items)
     own = items.graphs if items.vectors is None else [items.vectors]
-    return _digest([problem.layout, list(items.symbols.names), fields], (*own, *arrays))
+    return digest([problem.layout, list(items.symbols.names), fields], (*own, *arrays))
 
 
 class Store:
@@ -61,7 +52,7 @@ class Store:
 
     def __init__(self, room: float) -> None:
         self._room = room
-        self._grams: dict[tuple[bytes, bytes], _KeptGram] = {}
+        self._grams: dict[tuple[str, str], _KeptGram] = {}
 
     def wrapped(self, kernel: Kernel) -> Kernel:
         """A kernel with the same values, whose parts use this store."""
@@ -72,14 +63,14 @@ class Store:
 
     def keep_only(self, kernel: Kernel) -> None:
         """Forget all but the parts of this kernel, and what the engines prepared to compute them."""
-        wanted = {_digest(identity(part)) for part in _parts(kernel)}
+        wanted = {digest(identity(part)) for part in _parts(kernel)}
         self._grams = {key: gram for key, gram in self._grams.items() if key[0] in wanted}
         for gram in self._grams.values():
             gram.release()
 
     def gram(self, part: Kernel, problem: Problem) -> Gram:
         """What `part.gram(problem)` gives."""
-        key = _digest(identity(part)), _problem_digest(problem)
+        key = digest(identity(part)), _problem_digest(problem)
         if key not in self._grams:
             pairs = problem.layout.pairs + sum(gram.layout.pairs for gram in self._grams.values())
             if 8 * pairs > self._room:
