@@ -365,7 +365,7 @@ def test_pynini_is_never_imported():
 
 
 def test_the_default_beats_crfsuite_on_a_few_sentences(data):
-    from scripts.experiment_ner import CRFsuite, common_features, measure
+    from scripts.experiments.ner import CRFsuite, common_features, measure
 
     sentences = read(data / "conll2002" / "esp.train")
     train, test = sentences[:100], sentences[100:300]

@@ -1,9 +1,9 @@
 """Understanding callers on dstc2/: one `rk train` with the context and a development set, and no other choice.
 
-    python scripts/experiment_dstc2.py DATA            test F1 from confusion networks and from their best paths
-    python scripts/experiment_dstc2.py DATA --tune     the same for what `rk tune` finds, with and without --refit
-    python scripts/experiment_dstc2.py DATA --time     the time of that `rk train`, beside that on calls/
-    python scripts/experiment_dstc2.py DATA --choose   the default's rivals, on the development set alone
+    python -m scripts.experiments.dstc2 DATA            test F1 from confusion networks and from their best paths
+    python -m scripts.experiments.dstc2 DATA --tune     the same for what `rk tune` finds, with and without --refit
+    python -m scripts.experiments.dstc2 DATA --time     the time of that `rk train`, beside that on calls/
+    python -m scripts.experiments.dstc2 DATA --choose   the default's rivals, on the development set alone
 
 The speech, the recognizer's output and the labels are those of the second Dialog State Tracking Challenge (Henderson,
 Thomson and Williams 2014).
@@ -14,10 +14,9 @@ import json
 import tempfile
 from pathlib import Path
 
-from timing import machine, run_rk
-
 import rationalkernels as rk
 from rationalkernels.learn import defaults
+from scripts.timing import machine, run_rk
 
 CONTEXT = f'({defaults.FIELD_OF_WORDS}.normalized().on("context") + 1)'
 CANDIDATES = (
@@ -67,7 +66,7 @@ def on_test(folder: Path, model: Path) -> str:
 
 
 def compare_times(data: Path, model: Path) -> None:
-    examples = Path(__file__).parent.parent / "examples" / "calls"
+    examples = Path(__file__).parents[2] / "examples" / "calls"
     for folder in (examples, data / "calls"):  # The first warms the compile cache.
         calls, _ = run_rk("train", folder / "train.far", "--labels", folder / "train.labels", "-o", model)
     seconds, peak = train(data / "dstc2", model)

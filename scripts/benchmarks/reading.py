@@ -1,6 +1,6 @@
 """How fast each format is read, beside a plain Python parser, and how time and memory grow with the input.
 
-Usage: python scripts/benchmark_reading.py DATA [FORMAT ...]
+Usage: python -m scripts.benchmarks.reading DATA [FORMAT ...]
 
 The lattices of DATA/calls/train.far are written out in each format. The peer splits lines, converts
 numbers, looks words up in a dict and appends arcs to lists. It checks nothing and builds nothing, while
@@ -24,12 +24,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pynini
-from timing import in_turns
 
 import rationalkernels as rk
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import owners
 from rationalkernels.automata.lattice import Lattice
+from scripts.timing import in_turns
 
 Parsed = list[list[Any]]
 

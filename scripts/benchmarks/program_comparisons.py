@@ -1,7 +1,8 @@
 """Races against MKL, LS-GKM and fastText, and of first runs against an earlier release's.
 
 `add_arguments` declares where those peers are, and `lineup` gives the races whose peers are at hand. Each race checks
-the values before it reports a time. `python scripts/program_races.py DATA` chooses fastText's settings.
+the values before it reports a time.
+`python -m scripts.benchmarks.program_comparisons DATA` chooses fastText's settings.
 """
 
 import argparse
@@ -19,12 +20,12 @@ from typing import Any
 
 import numpy as np
 from numpy.testing import assert_allclose
-from races import Result, sequences
-from timing import CORES, fastest, in_turns, run_rk
 
 import rationalkernels as rk
+from scripts.benchmarks.comparisons import Result, sequences
+from scripts.timing import CORES, fastest, in_turns, run_rk
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 FASTTEXT_SETTINGS = {"epoch": 25, "lr": 1.0, "wordNgrams": 2}
 """Those with the least error on a fifth of the training texts. The others are fastText's defaults."""
 TEXT_SETTINGS = "-k", "ngram(n=2, min_n=1)", "--loss", "squared_hinge"

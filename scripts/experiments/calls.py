@@ -1,8 +1,8 @@
 """The call-routing experiment of Cortes, Haffner and Mohri (2002) on calls/, and what goes beyond it.
 
-    python scripts/experiment_calls.py DATA [--plot FILE]     test errors, beside two baselines
-    python scripts/experiment_calls.py DATA --choose          the default's rivals, on training data alone
-    python scripts/experiment_calls.py DATA --vectors TRAIN.npz TEST.npz
+    python -m scripts.experiments.calls DATA [--plot FILE]     test errors, beside two baselines
+    python -m scripts.experiments.calls DATA --choose          the default's rivals, on training data alone
+    python -m scripts.experiments.calls DATA --vectors TRAIN.npz TEST.npz
                                                               test errors with a field from examples/sentence_encoder.py
 
 The texts and intents are BANKING77's (Casanueva et al. 2020). The speech is synthetic; the recognizer is real.

@@ -1,6 +1,6 @@
 """Our labeler, CRFsuite and logistic regression on the same frozen transformer vectors, in CoNLL-2002 Spanish.
 
-    python scripts/experiment_vectors.py DATA CACHE
+    python -m scripts.experiments.vectors DATA CACHE
 
 It trains on the first 300 sentences of esp.train, and takes the vectors from examples/labeling/transformer.py,
 which needs torch and transformers unless they are in the folder CACHE. Each peer gets the standardized vectors, with
@@ -17,7 +17,6 @@ from typing import Any
 
 import numpy as np
 import pycrfsuite
-from experiment_ner import entity_f1, heading, our_features, row
 from scipy import sparse
 from sklearn.feature_extraction import DictVectorizer
 from sklearn.linear_model import LogisticRegression
@@ -26,8 +25,9 @@ from sklearn.preprocessing import StandardScaler
 from rationalkernels.labeling import MarginalizedPerceptron, Structure, read
 from rationalkernels.labeling.decoding import viterbi
 from rationalkernels.labeling.tags import bio_transitions, whole_entity_credits
+from scripts.experiments.ner import entity_f1, heading, our_features, row
 
-EXAMPLE = Path(__file__).parent.parent / "examples" / "labeling" / "transformer.py"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "labeling" / "transformer.py"
 CREDIT_SCALES = (0, 2, 4, 8)
 """How many units of log probability one SVM margin is taken to be worth."""
 Scorer = Callable[[Sequence[Structure]], list[np.ndarray]]

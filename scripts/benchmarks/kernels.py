@@ -7,59 +7,58 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import peer_openfst
-import program_races
-import races
-from races import Result
-from timing import CORES, machine
-
 import rationalkernels as rk
 from rationalkernels.support.errors import size_text
 from rationalkernels.support.files import atomic_path, atomic_text
+from scripts.benchmarks import comparisons, peer_openfst, program_comparisons
+from scripts.benchmarks.comparisons import Result
+from scripts.timing import CORES, machine
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 BEGIN, END = "<!-- scripts/benchmark writes from here -->", "<!-- to here -->"
 
 
 def lineup(
     data: Path, fastsk_python: str | None, release: Path | None, every: int
 ) -> dict[str, Callable[[], Result]]:
-    proteins = races.sequences(data / "bio/1.1.train.fasta")
-    sites = races.sequences(data / "bio/EP300.train.fasta")
+    proteins = comparisons.sequences(data / "bio/1.1.train.fasta")
+    sites = comparisons.sequences(data / "bio/EP300.train.fasta")
     train, test = data / "calls/train.far", data / "calls/test.far"
     trigrams = partial(peer_openfst.determinized_counts, n=3)
     gappy2 = partial(peer_openfst.determinized_counts, n=2, decay=0.5)
     gappy3 = partial(peer_openfst.composed_counts, n=3, decay=0.5)
     chosen = {
-        "subsequences": partial(races.subsequences, proteins[::every]),
-        "spectrum": partial(races.spectrum, proteins),
-        "weighted-edits": partial(races.edit_distance, proteins, 1, 2, 3),
-        "unit-edits": partial(races.edit_distance, proteins, 1, 1, 1),
-        "pyopal": partial(races.smith_waterman, proteins, "pyopal"),
-        "parasail": partial(races.smith_waterman, proteins, "parasail"),
-        "mismatches-5": partial(races.mismatches, sites, 5, 1, "float64"),
-        "mismatches-5-single": partial(races.mismatches, sites, 5, 1, "float32"),
-        "mismatches-6-single": partial(races.mismatches, sites, 6, 1, "float32"),
+        "subsequences": partial(comparisons.subsequences, proteins[::every]),
+        "spectrum": partial(comparisons.spectrum, proteins),
+        "weighted-edits": partial(comparisons.edit_distance, proteins, 1, 2, 3),
+        "unit-edits": partial(comparisons.edit_distance, proteins, 1, 1, 1),
+        "pyopal": partial(comparisons.smith_waterman, proteins, "pyopal"),
+        "parasail": partial(comparisons.smith_waterman, proteins, "parasail"),
+        "mismatches-5": partial(comparisons.mismatches, sites, 5, 1, "float64"),
+        "mismatches-5-single": partial(comparisons.mismatches, sites, 5, 1, "float32"),
+        "mismatches-6-single": partial(comparisons.mismatches, sites, 6, 1, "float32"),
     }
     if release:
-        chosen["alignment-sums"] = partial(races.alignment_sums, proteins[::every], release)
+        chosen["alignment-sums"] = partial(comparisons.alignment_sums, proteins[::every], release)
     else:
         print("The sum over alignments is left out: give --release.", file=sys.stderr)
     if fastsk_python:
-        chosen["gapped-kmers"] = partial(races.gapped_kmers, sites, fastsk_python)
+        chosen["gapped-kmers"] = partial(comparisons.gapped_kmers, sites, fastsk_python)
     else:
         print("FastSK is left out: give --fastsk-python.", file=sys.stderr)
     return {
         **chosen,
-        "trigrams-test": partial(races.whole_command, test, "ngram(n=3)", trigrams, 30_000),
-        "trigrams-train": partial(races.whole_command, train, "ngram(n=3)", trigrams, 30_000),
-        "gappy-train": partial(races.whole_command, train, "gappy(n=2, decay=0.5)", gappy2, 10_000),
-        "gappy-trigrams": partial(races.whole_command, test, "gappy(n=3, decay=0.5)", gappy3, 200, first=200),
-        "lattice-edits": partial(
-            races.whole_command, test, "edit_distance()", peer_openfst.edit_distance, 200, first=200
+        "trigrams-test": partial(comparisons.whole_command, test, "ngram(n=3)", trigrams, 30_000),
+        "trigrams-train": partial(comparisons.whole_command, train, "ngram(n=3)", trigrams, 30_000),
+        "gappy-train": partial(comparisons.whole_command, train, "gappy(n=2, decay=0.5)", gappy2, 10_000),
+        "gappy-trigrams": partial(
+            comparisons.whole_command, test, "gappy(n=3, decay=0.5)", gappy3, 200, first=200
         ),
-        "cheap-edits": partial(races.sparse_edits, test, dearest=0.8),
-        "mixed-edits": partial(races.sparse_edits, test, dearest=2),
+        "lattice-edits": partial(
+            comparisons.whole_command, test, "edit_distance()", peer_openfst.edit_distance, 200, first=200
+        ),
+        "cheap-edits": partial(comparisons.sparse_edits, test, dearest=0.8),
+        "mixed-edits": partial(comparisons.sparse_edits, test, dearest=2),
     }
 
 
@@ -108,7 +107,7 @@ def main() -> None:
     parser.add_argument(
         "--every", type=int, default=8, help="the two slowest races take every Nth protein (default 8)"
     )
-    program_races.add_arguments(parser)
+    program_comparisons.add_arguments(parser)
     parser.add_argument("--only", nargs="+", metavar="RACE", help="run just these races")
     parser.add_argument("--write", action="store_true", help="rewrite the table and the chart in docs/")
     arguments = parser.parse_args()
@@ -117,7 +116,7 @@ def main() -> None:
             f"{arguments.data} does not hold calls/ and bio/. docs/benchmarks.md says what they are."
         )
     known = lineup(arguments.data, arguments.fastsk_python, arguments.release, arguments.every)
-    known |= program_races.lineup(arguments)
+    known |= program_comparisons.lineup(arguments)
     if unknown := set(arguments.only or ()) - known.keys():
         parser.error(f"no race {min(unknown)!r}. Choose from: {', '.join(known)}.")
 

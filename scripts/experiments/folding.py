@@ -1,6 +1,6 @@
 """What --fold is worth to a model that is trained on a recognizer's output, and tested on written text.
 
-    python scripts/experiment_folding.py DATA
+    python -m scripts.experiments.folding DATA
 
 The items are the best paths of calls/ (BANKING77's texts, Casanueva et al. 2020; synthetic speech). The test
 items get capitals and punctuation by a fixed rule, so that the words are the same in each row.

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import peer_openfst
 from numpy.testing import assert_allclose
-from timing import CORES, fastest, in_turns, run_rk
 
 import rationalkernels as rk
+from scripts.benchmarks import peer_openfst
+from scripts.timing import CORES, fastest, in_turns, run_rk
 
 
 class Result(NamedTuple):

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pynini
-from timing import CORES, fastest, in_turns, machine, run_rk
 
 import rationalkernels as rk
 from rationalkernels.automata.graphs import arc_counts
 from rationalkernels.engines.gram import Options, fill
 from rationalkernels.support.errors import size_text
+from scripts.timing import CORES, fastest, in_turns, machine, run_rk
 
 
 def cores(data: Path) -> None:

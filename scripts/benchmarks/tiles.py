@@ -1,6 +1,6 @@
 """A matrix larger than memory, a run that is killed three times, and the speed of text output.
 
-Usage: python scripts/benchmark_tiles.py DATA [large] [killed] [text] [--folder FOLDER]
+Usage: python -m scripts.benchmarks.tiles DATA [large] [killed] [text] [--folder FOLDER]
 
 "large" repeats the lattices of DATA/calls up to 40,000 items, and needs 13 GB in FOLDER for a few minutes. Its
 peer only writes as many bytes and waits for the disk. The peer of "text" is `numpy.savetxt`, given the matrix.
@@ -18,10 +18,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from timing import fastest, machine, run_rk
 
 import rationalkernels as rk
 from rationalkernels.engines.out_of_core.journal import HEAD
+from scripts.timing import fastest, machine, run_rk
 
 KERNEL, ITEMS = "ngram(n=3)", 40_000
 

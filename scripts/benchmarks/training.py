@@ -1,7 +1,7 @@
 """Times the whole `rk train` on calls/ against LinearSVC's fit alone, and prediction one lattice at a time.
 
-python scripts/benchmark_training.py DATA [-k KERNEL]
-python scripts/benchmark_training.py DATA --copies 20 --landmarks 3000   time and memory on a repeated set
+python -m scripts.benchmarks.training DATA [-k KERNEL]
+python -m scripts.benchmarks.training DATA --copies 20 --landmarks 3000   time and memory on a repeated set
 """
 
 import argparse
@@ -9,15 +9,15 @@ import tempfile
 from pathlib import Path
 
 from sklearn.svm import LinearSVC
-from timing import fastest, machine, run_rk
 
 import rationalkernels as rk
 from rationalkernels.automata.corpus import concatenate
 from rationalkernels.formats.text.labels import labels_for
 from rationalkernels.learn import defaults
+from scripts.timing import fastest, machine, run_rk
 
 SINGLES = 500
-EXAMPLES = Path(__file__).parent.parent / "examples" / "calls"
+EXAMPLES = Path(__file__).parents[2] / "examples" / "calls"
 
 
 def train(folder: Path, model: Path, options: list[str]) -> tuple[float, int]:

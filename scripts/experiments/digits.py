@@ -1,7 +1,7 @@
 """Spoken digits from a neural recognizer's CTC output: lattices against best paths, and the speed of reading.
 
-    python scripts/experiment_digits.py DATA                   test errors, with default settings
-    python scripts/experiment_digits.py DATA --speed PYTHON    reading times; PYTHON is an interpreter that has torch
+    python -m scripts.experiments.digits DATA                   test errors, with default settings
+    python -m scripts.experiments.digits DATA --speed PYTHON    reading times; PYTHON is an interpreter that has torch
 
 The recordings are the Free Spoken Digit Dataset's (Jackson et al.), and the logits are those of
 facebook/wav2vec2-base-960h. Three people's recordings train the classifier, and three others' test it.
@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import in_turns, machine
 
 import rationalkernels as rk
+from scripts.timing import in_turns, machine
 
 TRAINING = ("george", "jackson", "lucas")
 TEST = ("nicolas", "theo", "yweweler")

@@ -1,6 +1,6 @@
 """When features longer than one node help: three tasks on UD English-EWT, with each kernel.
 
-    python scripts/experiment_ewt.py DATA
+    python -m scripts.experiments.ewt DATA
 
 DATA holds ewt/dev.conllu and ewt/test.conllu. The first sentences of the one are trained on, its last ones choose the
 mixing parameter c, and the other is scored. The entities are Universal NER's. Trees and DAGs come from the
@@ -11,9 +11,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from experiment_ner import CRFsuite, heading, row
-
 from rationalkernels.labeling import MarginalizedPerceptron, Structure, evaluate, read
+from scripts.experiments.ner import CRFsuite, heading, row
 
 TASKS = {"NER": "entities, F1", "UPOS": "parts of speech, accuracy", "DEPREL": "relations, accuracy"}
 MIXINGS = (0.35, 1)

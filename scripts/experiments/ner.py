@@ -1,10 +1,10 @@
 """Named entities in CoNLL-2002 Spanish: the labeling paper's experiment, and our labeler against CRFsuite.
 
-    python scripts/experiment_ner.py DATA paper       # the first 300 sentences, 3 folds
-    python scripts/experiment_ner.py DATA slices      # disjoint slices of 300 to 1,000 sentences
-    python scripts/experiment_ner.py DATA timing      # training time at growing sizes
-    python scripts/experiment_ner.py DATA confidence  # how well 300 sentences calibrate the confidences
-    python scripts/experiment_ner.py DATA full        # all of esp.train: time, memory and F1, beside CRFsuite's
+    python -m scripts.experiments.ner DATA paper       # the first 300 sentences, 3 folds
+    python -m scripts.experiments.ner DATA slices      # disjoint slices of 300 to 1,000 sentences
+    python -m scripts.experiments.ner DATA timing      # training time at growing sizes
+    python -m scripts.experiments.ner DATA confidence  # how well 300 sentences calibrate the confidences
+    python -m scripts.experiments.ner DATA full        # all of esp.train: time, memory and F1, beside CRFsuite's
 
 DATA holds conll2002/esp.train, esp.testa and esp.testb.
 """

@@ -1,6 +1,6 @@
 """Times our side of each benchmark in this checkout and in another, such as a release's, in one run.
 
-    python scripts/benchmark_release.py DATA OTHER_CHECKOUT [--only PREFIX ...]
+    python -m scripts.benchmarks.release DATA OTHER_CHECKOUT [--only PREFIX ...]
 
 Each checkout gets one process, and the two take turns. The work uses the released interface alone, and the
 sums of the two sides' values must agree.
@@ -21,11 +21,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import machine
 
 import rationalkernels as rk
+from scripts.timing import machine
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 ROUNDS = 9
 SECONDS_PER_WORK = 5.0
 """Rounds stop, after the second, once both sides together have spent this."""
@@ -101,7 +101,7 @@ def serve(data: Path, folder: Path) -> None:
 
 
 def write_inputs(data: Path, folder: Path) -> None:
-    from benchmark_reading import CASES, written
+    from scripts.benchmarks.reading import CASES, written
 
     folder.mkdir()
     lattices = rk.read(data / "calls" / "train.far")[:1500]
@@ -152,7 +152,7 @@ def main() -> None:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
-                env=os.environ | {"PYTHONPATH": str(checkout.absolute())},
+                env=os.environ | {"PYTHONPATH": f"{checkout.absolute()}{os.pathsep}{ROOT}"},
             )
             for checkout in (arguments.other, ROOT)
         ]

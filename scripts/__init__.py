@@ -1,0 +1,1 @@
+"""Benchmarks and experiments. Run one from the root of a clone: `python -m scripts.experiments.calls DATA`."""
