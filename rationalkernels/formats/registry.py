@@ -21,7 +21,7 @@ class Entry(NamedTuple):
     """If so, `--format` does not offer it."""
 
 
-# Of two formats with the same kind of evidence for a file, the earlier wins. So a strict syntax stands
+# Of two formats with the same kind of evidence for a file, the earlier wins. So a strict syntax comes
 # before a loose one that its files would also fit.
 ENTRIES = [
     # Binary files.
@@ -29,7 +29,7 @@ ENTRIES = [
     Entry("fst", ".lattices.far"),
     Entry("xlsx", ".text.delimited"),
     Entry("parquet", ".text.delimited"),
-    # Transcripts. JSON stands before nbest and jsonl, and leaves them the tables that are theirs.
+    # Transcripts. JSON comes before nbest and jsonl, and leaves them the tables that are theirs.
     Entry("json", ".transcripts.services"),
     Entry("vtt", ".transcripts.captions"),
     Entry("srt", ".transcripts.captions"),
@@ -49,8 +49,8 @@ ENTRIES = [
     Entry("fairseq", ".recognizers.beams"),
     Entry("nemo", ".recognizers.beams"),
     Entry("markdown", ".text.delimited"),
-    # Markup and the field's other formats. A reader of any of them stands above this line.
-    Entry("kindred", ".text.foreign", is_refused=True),
+    # Markup and the field's other formats. A reader of any of them goes above this line.
+    Entry("unsupported", ".text.foreign", is_refused=True),
     Entry("nbest", ".recognizers.nbest"),  # Before cn and the tables: its rows fit both.
     Entry("cn", ".lattices.confusion"),
     # Strings, with a syntax of their own.
@@ -62,7 +62,7 @@ ENTRIES = [
     # Strings that can only be guessed.
     Entry("tsv", ".text.delimited"),
     Entry("csv", ".text.delimited"),
-    Entry("doubtful", ".text.foreign", is_refused=True),
+    Entry("not-text", ".text.foreign", is_refused=True),
     Entry("trn", ".text.keyed"),
     Entry("keyed", ".text.keyed"),
     Entry("text", ".text.plain"),
@@ -75,7 +75,6 @@ def format_names() -> list[str]:
 
 
 def format_named(name: str) -> Format:
-    """The format that is registered under this name."""
     return _load(next(entry for entry in ENTRIES if entry.name == name))
 
 

@@ -64,19 +64,12 @@ def read(
     -------
     list of Structure
 
-    Raises
-    ------
-    RationalKernelsError
-        If the file cannot be read, is malformed, or lacks a column that is asked for.
-
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> from pathlib import Path
     >>> from rationalkernels.labeling import read
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "train.conll")
-    ...     _ = path.write_text("Ana B-PER\\nvive O\\n\\nen O\\nLugo B-LOC\\n")
-    ...     sentences = read(path)
+    >>> _ = Path("train.conll").write_text("Ana B-PER\\nvive O\\n\\nen O\\nLugo B-LOC\\n")
+    >>> sentences = read("train.conll")
     >>> list(sentences[1].tokens), list(sentences[1].labels)
     (['en', 'Lugo'], ['O', 'B-LOC'])
     """

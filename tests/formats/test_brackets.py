@@ -31,10 +31,10 @@ def test_conll_rows_of_brackets_are_no_trees():
     ("text", "message"),
     [
         (TEXT + "(S (A b)\n", "x, line 6, tree 3: a bracket of this tree never closes"),
-        (TEXT + ")", "x, line 6, tree 3: '\\)' stands outside"),
-        ("Title\n" + TEXT, "line 1, tree 1: 'Title' stands outside"),
+        (TEXT + ")", "x, line 6, tree 3: '\\)' is outside"),
+        ("Title\n" + TEXT, "line 1, tree 1: 'Title' is outside"),
         ("(S\n(A))", "line 2, tree 1: \\(A\\) holds nothing"),
-        ("(S a (B c))", "the word 'a' stands beside brackets"),
+        ("(S a (B c))", "the word 'a' is next to brackets"),
         ("(S (A b)\n( (S (C d))))", "an inner bracket has no label"),
         ("# nothing\n", "has no trees"),
     ],

@@ -86,7 +86,7 @@ def test_a_file_as_people_save_it(saved, tmp_path):
         ("3:aux", "7:aux", {"links": "dag"}, "line 4, sentence first: the head '7' in DEPS"),
         ("3:aux", "_", {"links": "dag"}, "DEPS is empty"),
         ("\tAUX", "", {}, "line 4, sentence first: has 9 filled"),
-        ("\n\n", "\n", {}, "line 10, sentence second: the ID is '1' where 6 is expected"),
+        ("\n\n", "\n", {}, "line 10, sentence second: expected the ID 6, found '1'"),
         ("", "", {"label": "NERR"}, "Did you mean 'NER'"),
         ("", "", {"label": "FEATS"}, "FEATS is empty"),
         ("", "", {"features": ["UPOS"]}, "both input and label"),

@@ -274,7 +274,7 @@ def width_problem(document: Document, row: Row, width: int, needed: int) -> str 
         "Put quotes around a cell that holds the separator." if len(row.cells) > width else "Is it cut short?"
     )
     cells = f"{len(row.cells)} cell{'s' * (len(row.cells) != 1)}"
-    return f"{document.name}, line {row.line}: has {cells}, where the table has {width}. {cure}"
+    return f"{document.name}, line {row.line}: has {cells}, but the table has {width}. {cure}"
 
 
 def json_table(document: Document) -> Table:

@@ -195,7 +195,7 @@ def _from_markdown(document: Document) -> Document:
         elif any(cells):
             document.reject_item(
                 f"line {len(records)}",
-                f"{document.name}, line {len(records)}: has {len(cells)} cells, where the table has "
+                f"{document.name}, line {len(records)}: has {len(cells)} cells, but the table has "
                 f"{len(header)}. Write a bar within a cell as \\|.",
             )
     if any("|" in line for line in lines[len(records) :]):

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import partial
 from typing import Any, NamedTuple
 
 from rationalkernels.automata.corpus import Corpus
@@ -18,7 +19,7 @@ from rationalkernels.formats.text.plain import from_lines
 from rationalkernels.support.errors import InputError, first_few, suggest, warn
 
 
-class _Columns(NamedTuple):
+class _Positions(NamedTuple):
     text: int
     key: int | None
     label: int | None
@@ -65,7 +66,7 @@ def _named(document: Document) -> tuple[str | int | None, ...]:
 
 def _read_rows(document: Document, table: Table) -> Corpus:
     """Row by row, for any table."""
-    at = _columns(document, table) if table.rows else _Columns(0, None, None)
+    at = _columns(document, table) if table.rows else _Positions(0, None, None)
     if table.rows:
         _warn_of_absent(document, at, table)
     needed = max(column or 0 for column in at)
@@ -140,7 +141,7 @@ def _item(value: Any) -> str | list[str] | None:
     return None
 
 
-def _columns(document: Document, table: Table) -> _Columns:
+def _columns(document: Document, table: Table) -> _Positions:
     """Which columns hold the text, the key and the label."""
     options = document.options
     header = table.header
@@ -166,10 +167,10 @@ def _columns(document: Document, table: Table) -> _Columns:
             at["text"] = 0
     if at["text"] is None:
         raise rows.missing_column_error(document, "text", wanted["text"], table)
-    return _Columns(at["text"], at["key"], at["label"])
+    return _Positions(at["text"], at["key"], at["label"])
 
 
-def _warn_of_absent(document: Document, at: _Columns, table: Table) -> None:
+def _warn_of_absent(document: Document, at: _Positions, table: Table) -> None:
     key = document.options.asked("key_column")
     label = document.options.label_column
     if at.key is None and key is not None:
@@ -204,37 +205,21 @@ def _is_csv(document: Document) -> bool:
     return kinds.table_separator(document) is not None or document.ending == ".csv"
 
 
+_format = partial(Format, options=kinds.COLUMN_OPTIONS)
 # The endings .csv and .tsv only count within a guess, since either file may hold any separator, or an n-best list.
 FORMATS = [
-    Format(
+    _format(
         name="jsonl",
         title="JSON Lines",
         read=read,
         content=starts_as_json,
         endings=(".jsonl", ".ndjson", ".json"),
-        options=kinds.COLUMN_OPTIONS,
     ),
-    Format(
-        name="xlsx",
-        title="Excel workbook",
-        read=_read_sheet,
-        signature=sheets.SHEETS["xlsx"].is_one,
-        options=kinds.COLUMN_OPTIONS,
+    _format(name="xlsx", title="Excel workbook", read=_read_sheet, signature=sheets.SHEETS["xlsx"].is_one),
+    _format(name="parquet", title="Parquet", read=_read_sheet, signature=sheets.SHEETS["parquet"].is_one),
+    _format(
+        name="markdown", title="Markdown table", read=_read_sheet, content=sheets.SHEETS["markdown"].is_one
     ),
-    Format(
-        name="parquet",
-        title="Parquet",
-        read=_read_sheet,
-        signature=sheets.SHEETS["parquet"].is_one,
-        options=kinds.COLUMN_OPTIONS,
-    ),
-    Format(
-        name="markdown",
-        title="Markdown table",
-        read=_read_sheet,
-        content=sheets.SHEETS["markdown"].is_one,
-        options=kinds.COLUMN_OPTIONS,
-    ),
-    Format(name="tsv", title="TSV", read=read, guess=_is_tsv, options=kinds.COLUMN_OPTIONS),
-    Format(name="csv", title="CSV", read=read, guess=_is_csv, options=kinds.COLUMN_OPTIONS),
+    _format(name="tsv", title="TSV", read=read, guess=_is_tsv),
+    _format(name="csv", title="CSV", read=read, guess=_is_csv),
 ]

@@ -1,7 +1,7 @@
-"""Text files that are not one item per line, which are refused by name: the tables `_KINDRED` and `_DOUBTFUL`.
+"""Text files that are not one item per line, which are refused by name: two tables of patterns.
 
-A kindred format has a strict syntax, and is tried before the loose readers whose lines it would fit. Doubtful
-text is whatever is left that does not look like sentences. A format with a reader comes before both.
+`_UNSUPPORTED_FORMATS` have a strict syntax, and are tried before the loose readers whose lines they would fit.
+`_NOT_PLAIN_TEXT` is whatever is left that does not look like sentences. A format with a reader comes before both.
 """
 
 import re
@@ -35,6 +35,7 @@ _EXTRACT = "Extract its texts, one item per line or as a table with a column `te
 _SEQUENCES = "Give the sequences as FASTA"
 _INTERVALS = f"{_SEQUENCES}, for example from `bedtools getfasta`"
 _ALIGNED = "Write a `key<TAB>words` line for each utterance, or a CTM file"
+_CONLL = "Give it to `rk label`, or write one sentence per line"
 _ITEMS = "Give the texts or the lattices"
 
 _REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -48,7 +49,7 @@ _PART_OF_SPEECH = (
     r"NN\w*|VB\w?|JJ\w?|DT|IN|RB|PRP\$?|CC|CD|TO|MD|NOUN|VERB|ADJ|ADV|DET|ADP|PRON|PROPN|PUNCT|AUX"
 )
 
-_KINDRED = (
+_UNSUPPORTED_FORMATS = (
     # Markup.
     _Kind(
         "HTML",
@@ -135,21 +136,21 @@ _KINDRED = (
     ),
     _Kind(
         "a file of CoNLL columns",
-        "Give it to `rk label`, or write one sentence per line",
+        _CONLL,
         line=r"\S+([ \t]+\S+){0,9}[ \t]+(O|[BIESLU]-\S+|[BI])",
         marker=r"(?m)\s[BS]-\w+$|^-DOCSTART-|\sO\n\n",
         least=3,
     ),
     _Kind(
         "a file of CoNLL columns",
-        "Give it to `rk label`, or write one sentence per line",
+        _CONLL,
         line=rf"\S+[ \t]+({_PART_OF_SPEECH}|[.,:])",
         marker=r"\S\n\n\S",
         least=5,
     ),
 )
 
-_DOUBTFUL = (
+_NOT_PLAIN_TEXT = (
     _Kind(
         "HTML",
         _EXTRACT,
@@ -291,7 +292,9 @@ def _is_among(kinds: Sequence[_Kind], document: Document) -> bool:
 
 def _refuse(kinds: Sequence[_Kind], document: Document) -> NoReturn:
     kind = _kind_among(document, kinds)
-    kind = kind or next(each for each in _KINDRED + _DOUBTFUL if each.title == _TITLES[document.ending])
+    kind = kind or next(
+        each for each in _UNSUPPORTED_FORMATS + _NOT_PLAIN_TEXT if each.title == _TITLES[document.ending]
+    )
     raise InputError(
         f"{document.name}: looks like {kind.title}. {kind.cure}. To take each line as it is, give --format text."
     )
@@ -299,16 +302,16 @@ def _refuse(kinds: Sequence[_Kind], document: Document) -> NoReturn:
 
 FORMATS = [
     Format(
-        name="kindred",
+        name="unsupported",
         title="a format that is not read",
-        read=partial(_refuse, _KINDRED),
-        content=partial(_is_among, _KINDRED),
+        read=partial(_refuse, _UNSUPPORTED_FORMATS),
+        content=partial(_is_among, _UNSUPPORTED_FORMATS),
         endings=tuple(_TITLES),
     ),
     Format(
-        name="doubtful",
+        name="not-text",
         title="not plain text",
-        read=partial(_refuse, _DOUBTFUL),
-        guess=partial(_is_among, _DOUBTFUL),
+        read=partial(_refuse, _NOT_PLAIN_TEXT),
+        guess=partial(_is_among, _NOT_PLAIN_TEXT),
     ),
 ]

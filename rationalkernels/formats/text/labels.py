@@ -70,12 +70,10 @@ def read_labels(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> from pathlib import Path
     >>> import rationalkernels as rk
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "labels.csv")
-    ...     _ = path.write_text("id,intent\\nc1,card\\nc2,pin\\n")
-    ...     rk.read_labels(path)
+    >>> _ = Path("labels.csv").write_text("id,intent\\nc1,card\\nc2,pin\\n")
+    >>> rk.read_labels("labels.csv")
     {'c1': 'card', 'c2': 'pin'}
     """
     return _read(path, key_column, label_column, encoding, (), multilabel).by_key
@@ -274,7 +272,7 @@ def _read(
 
 
 def _separator(text: str, keys: Collection[str], multilabel: bool) -> str | None:
-    """With `multilabel`, a semicolon parts columns only if no other mark does, and keys stand before it."""
+    """With `multilabel`, a semicolon separates columns only if no other mark does, and keys come before it."""
     mark = rows.separator(text)
     if not multilabel or mark not in (";", None):
         return mark

@@ -42,18 +42,11 @@ def read_lexicon(path: PathLike) -> dict[str, dict[str, float]]:
         For each word, its pronunciations, as phones separated by spaces, and their probabilities as the file
         gives them. In a file with none, each has 1.
 
-    Raises
-    ------
-    InputError
-        If the file cannot be read, has no entries, or has a broken line.
-
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "lexicon.txt")
-    ...     _ = path.write_text("read R IY D\\nread(2) R EH D\\n")
-    ...     read_lexicon(path)
+    >>> from pathlib import Path
+    >>> _ = Path("lexicon.txt").write_text("read R IY D\\nread(2) R EH D\\n")
+    >>> read_lexicon("lexicon.txt")
     {'read': {'R IY D': 1.0, 'R EH D': 1.0}}
     """
     name = os.fspath(path)

@@ -53,19 +53,11 @@ def read_word_vectors(path: PathLike, only: Container[str] | None = None) -> Wor
     WordVectors
         In the file's order, with composed accents (NFC). A word that is listed twice keeps its first vector.
 
-    Raises
-    ------
-    InputError
-        If the file cannot be read, or a vector has another length than the rest or a number that is not finite.
-
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> from rationalkernels.formats.text.word_vectors import read_word_vectors
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "glove.txt")
-    ...     _ = path.write_text("cat 1 0.5\\ndog 1 0.25\\n")
-    ...     words, matrix = read_word_vectors(path)
+    >>> from pathlib import Path
+    >>> _ = Path("glove.txt").write_text("cat 1 0.5\\ndog 1 0.25\\n")
+    >>> words, matrix = read_word_vectors("glove.txt")
     >>> words, matrix.tolist()
     (['cat', 'dog'], [[1.0, 0.5], [1.0, 0.25]])
     """

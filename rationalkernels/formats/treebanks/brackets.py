@@ -17,7 +17,7 @@ _TOKEN = re.compile(r"^[ \t]*#.*$|[()]|[^\s()]+", re.MULTILINE)
 class _Node:
     parent: int
     begins: int
-    """Where its label stands in the text, or would."""
+    """Where its label is in the text, or would."""
     first_word: int
     label: str = ""
     words: list[str] = field(default_factory=list)
@@ -64,7 +64,7 @@ def parse(text: str, name: str, *, labeled: bool = True) -> LabeledFile:
         elif current < 0:
             if not token.startswith("#"):
                 raise InputError(
-                    f"{place(match.start())}: {token[:40]!r} stands outside any tree. Check the brackets "
+                    f"{place(match.start())}: {token[:40]!r} is outside any tree. Check the brackets "
                     "before it, or begin the line with # if it is a title."
                 )
         elif token == ")":
@@ -106,7 +106,7 @@ def _fault(node: _Node) -> str | None:
     if not node.words and not node.children:
         return f"({node.label}) holds nothing."
     if node.words and node.children:
-        return f"the word {node.words[0]!r} stands beside brackets."
+        return f"the word {node.words[0]!r} is next to brackets."
     if not node.label and node.parent >= 0:
         return "an inner bracket has no label; is a bracket missing before it?"
     return None

@@ -17,6 +17,7 @@ from rationalkernels.formats.treebanks.header import ADDED_HEADINGS, Columns, is
 from rationalkernels.formats.treebanks.structure import (
     Cells,
     LabeledFile,
+    Line,
     Structure,
     features_by_rank,
     strip_cell,
@@ -34,11 +35,6 @@ _JSON_OBJECT = re.compile(r'[\s\[]*\{\s*"[^"]*"\s*:')
 _SPACES = re.compile(r"[ \t]+")
 
 
-class _Row(NamedTuple):
-    at: int
-    cells: list[str]
-
-
 def parse(
     text: str,
     name: str,
@@ -49,11 +45,10 @@ def parse(
     labeled: bool = True,
     known_headers: Sequence[Sequence[str]] = (),
 ) -> LabeledFile:
-    """Reads the sentences of `text`. `name` is the file's name in messages.
+    """A column is given by its heading, or counted from 1, or from −1 at the end.
 
-    A column is given by its heading, or counted from 1, or from −1 at the end. By default the word and the label
-    are where the header says, or else first and last. A file without a header is read by the one of
-    `known_headers` that has its width, if any.
+    By default the word and the label are where the header says, or else first and last. A file without a header is
+    read by the one of `known_headers` that has its width, if any.
     """
     lines = text.split("\n")
     separator = _separator(lines)
@@ -117,8 +112,8 @@ class _Layout(NamedTuple):
 
     lines: list[str]
     separator: str
-    header: _Row | None
-    sentences: list[list[_Row]]
+    header: Line | None
+    sentences: list[list[Line]]
 
     def with_predictions(self, predicted: Cells, confidences: Cells | None = None) -> str:
         """The text with a column of predicted labels, and one of confidences if these are given."""
@@ -127,7 +122,7 @@ class _Layout(NamedTuple):
         # Scorers want the same number of columns on every line, -DOCSTART- included.
         for at, line in enumerate(self.lines):
             if _starts_document(line):
-                written[at] = self._extended(_Row(at, []), ["O", "1"][: len(new_columns)])
+                written[at] = self._extended(Line(at, []), ["O", "1"][: len(new_columns)])
         if self.header:
             written[self.header.at] = self._extended(self.header, ADDED_HEADINGS[: len(new_columns)])
         for rows, *new_cells in zip(self.sentences, *new_columns, strict=True):
@@ -135,7 +130,7 @@ class _Layout(NamedTuple):
                 written[row.at] = self._extended(row, cells)
         return "\n".join(written)
 
-    def _extended(self, row: _Row, cells: Sequence[str]) -> str:
+    def _extended(self, row: Line, cells: Sequence[str]) -> str:
         """The row's line with more cells. It is kept as it was, unless a spreadsheet would run a part of it."""
         separator = self.separator
         start = [_trimmed(self.lines[row.at], separator)]
@@ -214,20 +209,20 @@ def _unquoted(cell: str) -> str:
     return cell
 
 
-def _sentences(lines: Sequence[str], split: Callable[[str], list[str]]) -> list[list[_Row]]:
-    sentences: list[list[_Row]] = [[]]
+def _sentences(lines: Sequence[str], split: Callable[[str], list[str]]) -> list[list[Line]]:
+    sentences: list[list[Line]] = [[]]
     for at, line in enumerate(lines):
         if line.strip() and not _starts_document(line) and (cells := split(line)):
-            sentences[-1].append(_Row(at, cells))
+            sentences[-1].append(Line(at, cells))
         elif sentences[-1]:
             sentences.append([])
     return [rows for rows in sentences if rows]
 
 
-def _without_comments(sentences: list[list[_Row]], lines: Sequence[str], width: int) -> list[list[_Row]]:
+def _without_comments(sentences: list[list[Line]], lines: Sequence[str], width: int) -> list[list[Line]]:
     """`#` is also a word. A comment stands above a sentence, and is `# key = value` or of another width."""
 
-    def is_comment(row: _Row) -> bool:
+    def is_comment(row: Line) -> bool:
         line = lines[row.at].lstrip()
         return bool(_COMMENT.match(line)) or (line.startswith("# ") and len(row.cells) != width)
 
@@ -238,8 +233,8 @@ def _without_comments(sentences: list[list[_Row]], lines: Sequence[str], width: 
 
 
 def _header(
-    sentences: Sequence[Sequence[_Row]], width: int, names: Sequence[str], known: Sequence[Sequence[str]]
-) -> _Row | None:
+    sentences: Sequence[Sequence[Line]], width: int, names: Sequence[str], known: Sequence[Sequence[str]]
+) -> Line | None:
     """The header, which may stand below a title. A title with no header is refused later, as a ragged row."""
     top = [row for rows in sentences[:3] for row in rows][:4]
     for row in top:
@@ -258,7 +253,7 @@ def _header(
 
 
 def _check_one_token_per_line(
-    sentences: Sequence[Sequence[_Row]], lines: Sequence[str], separator: str, name: str, labeled: bool
+    sentences: Sequence[Sequence[Line]], lines: Sequence[str], separator: str, name: str, labeled: bool
 ) -> None:
     """Running text and JSON also split into columns, and only each line's first word would be labeled."""
     rows = [row for rows in sentences[:200] for row in rows if not lines[row.at].lstrip().startswith("#")]
@@ -272,13 +267,13 @@ def _check_one_token_per_line(
         return
     width, count = Counter(len(row.cells) for row in rows).most_common(1)[0]
     if len(rows) > 3 and 2 * count < len(rows):
-        raise InputError(f"{place}: the lines have all sorts of lengths, as in running text. {cure}")
+        raise InputError(f"{place}: the lines vary in length, as in running text. {cure}")
     # A line or two could be either, but a file of columns is seldom wider than it is long.
     if not labeled and width > len(rows) + 1:
         warn(f"{place}: is read as one token with {width} columns, but looks like running text. {cure}")
 
 
-def _check(rows: Sequence[_Row], width: int, needed: Sequence[int], name: str, sentence: int) -> None:
+def _check(rows: Sequence[Line], width: int, needed: Sequence[int], name: str, sentence: int) -> None:
     for row in rows:
         if len(row.cells) != width:
             cure = "Delete it if it is a title; else give" if sentence == 1 and row is rows[0] else "Give"
@@ -293,7 +288,7 @@ def _check(rows: Sequence[_Row], width: int, needed: Sequence[int], name: str, s
         raise InputError(f"{name}, line {row.at + 1}, sentence {sentence}: {cause}")
 
 
-def _check_default_columns(sentences: Sequence[Sequence[_Row]], word: int, label: int, name: str) -> None:
+def _check_default_columns(sentences: Sequence[Sequence[Line]], word: int, label: int, name: str) -> None:
     """Refuses files whose first column is plainly not words, and points to entity tags that would go unused."""
     columns = list(zip(*(row.cells for rows in sentences[:200] for row in rows), strict=True))
     tagged = [
@@ -316,7 +311,7 @@ def _check_default_columns(sentences: Sequence[Sequence[_Row]], word: int, label
         )
 
 
-def _note_split_entities(sentences: Sequence[Sequence[_Row]], label: int, name: str) -> None:
+def _note_split_entities(sentences: Sequence[Sequence[Line]], label: int, name: str) -> None:
     """A stray empty line reads as a sentence's end. It shows only where it cuts an entity in two."""
     for before, after in pairwise(sentences):
         last = before[-1].cells[label]
@@ -326,7 +321,7 @@ def _note_split_entities(sentences: Sequence[Sequence[_Row]], label: int, name: 
             return
 
 
-def _check_labels(sentences: Sequence[Sequence[_Row]], label: int, name: str) -> None:
+def _check_labels(sentences: Sequence[Sequence[Line]], label: int, name: str) -> None:
     """Refuses a few other labels among entity tags: they are a header, a title or typing errors."""
     counts = Counter(row.cells[label] for rows in sentences for row in rows)
     odd = {tag for tag in counts if not _ENTITY_TAG.fullmatch(tag)}

@@ -14,6 +14,7 @@ from rationalkernels.formats.treebanks.structure import (
     Cells,
     Edge,
     LabeledFile,
+    Line,
     Structure,
     closing_edges,
     features_by_rank,
@@ -33,16 +34,11 @@ _CONFIDENCE = "Confidence="
 Field = str | int
 
 
-class _Row(NamedTuple):
-    at: int
-    cells: list[str]
-
-
 class _Sentence(NamedTuple):
     file: str
     key: str
-    words: list[_Row]
-    empty_nodes: list[_Row]
+    words: list[Line]
+    empty_nodes: list[Line]
 
     def place(self, at: int) -> str:
         return f"{self.file}, line {at + 1}, sentence {self.key}"
@@ -157,15 +153,15 @@ def _sentences(lines: Sequence[str], name: str) -> Iterator[_Sentence]:
                 "write _ for an empty one, and begin a title or a comment with #.",
             )
         elif cells[0] == str(len(sentence.words) + 1):
-            sentence.words.append(_Row(at, cells))
+            sentence.words.append(Line(at, cells))
         elif not _ID.fullmatch(cells[0]) or cells[0].isdigit():
             raise sentence.fault(
                 at,
-                f"the ID is {cells[0]!r} where {len(sentence.words) + 1} is expected. Number the words of a "
+                f"expected the ID {len(sentence.words) + 1}, found {cells[0]!r}. Number the words of a "
                 "sentence from 1, and put an empty line after each sentence and none within.",
             )
         elif "." in cells[0]:
-            sentence.empty_nodes.append(_Row(at, cells))
+            sentence.empty_nodes.append(Line(at, cells))
 
 
 def _field(field: Field, name: str) -> str:
@@ -176,13 +172,13 @@ def _field(field: Field, name: str) -> str:
     return COLUMNS[field - 1 if field > 0 else field]
 
 
-def _misc(row: _Row) -> dict[str, str]:
+def _misc(row: Line) -> dict[str, str]:
     return {
         key: value for key, _, value in (part.partition("=") for part in row.cells[_MISC].split("|")) if value
     }
 
 
-def _value(row: _Row, field: str) -> str:
+def _value(row: Line, field: str) -> str:
     return row.cells[COLUMNS.index(field)] if field in COLUMNS else _misc(row).get(field, "_")
 
 

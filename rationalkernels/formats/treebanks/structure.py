@@ -63,6 +63,13 @@ class Structure:
         return len(self.tokens)
 
 
+class Line(NamedTuple):
+    """A row of a CoNLL or CoNLL-U file: the index of its line, and its cells."""
+
+    at: int
+    cells: list[str]
+
+
 Cells = Sequence[Sequence[str]]
 """A string for each node of each structure."""
 
