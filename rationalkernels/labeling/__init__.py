@@ -12,7 +12,7 @@ Each of its layers imports only from those below:
     model                          what training leaves
     training/                      the perceptrons and the SVM
     kernel/, priors/,              the marginalized kernel; P(y | x);
-    entity_types, confidence       a second opinion on whole entities; margins and their calibration
+    entity_types, confidence       the entity-type classifier; margins and their calibration
     nodes, metrics, reading        structures as arrays; `evaluate`; `read`
     structures, tokens             checks of the input; features of tokens
     dense, tags,                   the tokens' vectors; tag schemes;

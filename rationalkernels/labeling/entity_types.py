@@ -1,4 +1,4 @@
-"""`EntityTyper` gives a second opinion on the type of each entity, from the entity as a whole.
+"""`EntityTyper` is the entity-type classifier: it rescores the type of each entity, from the entity as a whole.
 
 The kernel compares two windows offset by offset, so a word counts only at the place where training saw it. Most
 of its errors have the right boundaries and the wrong type. Once the boundaries are known, a linear SVM can see

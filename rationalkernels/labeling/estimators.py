@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rationalkernels.formats.treebanks.structure import Structure
-from rationalkernels.labeling.fitting import Plan, Task, Trained
+from rationalkernels.labeling.fitting import Trained, TrainingPlan, TrainingTask
 from rationalkernels.labeling.kernel.engine import Engine
 from rationalkernels.labeling.kernel.settings import Settings, is_auto, label_matrix, require_number
 from rationalkernels.labeling.labeler import Labeler
@@ -63,7 +63,7 @@ class MarginalizedPerceptron(Labeler):
     prior_weight : float, default=0.02
         This times ln P(y | x) is added to each label's score.
     entity_weight : float, default=0.8
-        The weight of the SVM's second opinion on each entity's type, from the entity as a whole. 0 does without.
+        The weight of the entity-type classifier, a linear SVM that sees each entity as a whole. 0 turns it off.
     algorithm : {"svm", "perceptron"}, default="svm"
         A multiclass SVM, or the perceptron of the paper's figure 3.
     C : float, default=3.0
@@ -201,7 +201,7 @@ class MarginalizedPerceptron(Labeler):
         is_plain = (self.structure, self.algorithm, self.form) == ("sequence", "svm", "dual")
         return 1 if has_window and is_plain and not asks_for_more else None
 
-    def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Plan:
+    def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> TrainingPlan:
         self._check(structures)
         with_vectors = has_vectors(structures)
         max_length = self._max_length(structures, with_vectors)
@@ -231,7 +231,7 @@ class MarginalizedPerceptron(Labeler):
             holds_out=is_dual_svm,
         )
 
-    def _train(self, task: Task) -> Trained:
+    def _train(self, task: TrainingTask) -> Trained:
         k_y = task.engine.label_kernel
         anchors = task.engine.anchors(task.prior)
         offsets = prior_offsets(task.prior, self.prior_weight)
@@ -244,7 +244,7 @@ class MarginalizedPerceptron(Labeler):
         costs = 1 - k_y / np.sqrt(np.outer(k_y.diagonal(), k_y.diagonal()))
         gains = costs[task.gold] + offsets
         alpha = np.zeros(anchors.shape)
-        problem = svm.Problem(task.gold, anchors, gains, alpha, k_y, float(self.C), float(self.tol))
+        problem = svm.MarginProblem(task.gold, anchors, gains, alpha, k_y, float(self.C), float(self.tol))
         if not isinstance(task.form, Dual):
             svm.train_primal(task.form, task.schedule, problem)
             return Trained(alpha, task.bio)
@@ -268,41 +268,19 @@ class HMPerceptron(Labeler):
 
     Parameters
     ----------
-    degree : int, default=2
-        The token kernel k_x is (1 + the inner product of two tokens' windows) to this power.
     window : int, sequence of float or "auto", default=1
         As in `MarginalizedPerceptron`. The default is the paper's window of three tokens.
-    vector_window : int, sequence of float or "auto", default="auto"
-        As in `MarginalizedPerceptron`.
-    vector_weight : float or None, default=50.0
-        As in `MarginalizedPerceptron`.
     normalize : bool, default=False
         Whether k_x is a cosine.
-    token_kernel : callable, optional
-        A function of two tokens to use as k_x, in place of `degree` and `window`.
-    form : {"dual", "primal"}, default="dual"
-        Whether to keep training nodes or to list features.
     epochs : int, default=10
         The most passes over the data.
-    average : bool, default=True
-        Whether the perceptron's weights are averaged over all its steps.
-    bio : bool or "auto", default="auto"
-        Whether to predict only well-formed entity tags. "auto" does if the training labels follow a scheme.
-    shuffle : bool, default=True
-        Whether to shuffle the training data.
-    random_state : int, RandomState or None, default=0
-        The seed for shuffling.
-    n_jobs : int, optional
-        The number of threads; by default all cores. The result does not depend on it.
+    degree, vector_window, vector_weight, token_kernel, form, average, bio, shuffle, random_state, n_jobs
+        As in `MarginalizedPerceptron`.
 
     Attributes
     ----------
-    classes_ : ndarray
-        The labels, sorted.
-    dual_coef_ : ndarray of shape (training nodes, labels)
-        α of the paper's equation 8. A model file leaves it out.
-    n_iter_ : int
-        The number of passes made.
+    classes_, dual_coef_, n_iter_
+        As in `MarginalizedPerceptron`.
 
     Examples
     --------
@@ -345,14 +323,14 @@ class HMPerceptron(Labeler):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Plan:
+    def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> TrainingPlan:
         constant = self._constant(has_vectors(structures))
         settings = Settings.of(
             self, structures, structure="sequence", c=1.0, decay=0.0, max_length=1, constant=constant
         )
         return self._shared_plan(Engine(settings, np.eye(len(classes))), default_epochs=10)
 
-    def _train(self, task: Task) -> Trained:
+    def _train(self, task: TrainingTask) -> Trained:
         labels = task.prior.shape[1]
         forbidden = np.zeros((labels + 1, labels + 1)) if task.bio is None else task.bio
         alpha, weights = perceptron.train_hidden_markov(

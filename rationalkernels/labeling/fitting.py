@@ -1,4 +1,4 @@
-"""`fit` carries out a labeler's `Plan`: it describes the tokens, fits the prior, trains, and builds the `Model`.
+"""`fit` carries out a `TrainingPlan`: it describes the tokens, fits the prior, trains, and builds the `Model`.
 
 The dual SVM meets the last structures last, and scores them just before it learns from them. Those held-out
 scores calibrate the confidences, so that no data is lost to training and no second model is needed.
@@ -34,7 +34,7 @@ _HELD_OUT_SHARE = 0.2
 _MOST_HELD_OUT_NODES = 15_000
 
 
-class Task(NamedTuple):
+class TrainingTask(NamedTuple):
     """What a trainer needs. `gold` and `prior` have a row for each node, in the order of the form's blocks."""
 
     engine: Engine
@@ -59,10 +59,10 @@ class Trained(NamedTuple):
     """What `Form.scores` gave for the held-out nodes before the trainer saw them."""
 
 
-class Plan(NamedTuple):
+class TrainingPlan(NamedTuple):
     """A labeler's parameters, checked and resolved for the data at hand."""
 
-    train: Callable[[Task], Trained]
+    train: Callable[[TrainingTask], Trained]
     engine: Engine
     form: str
     epochs: int
@@ -78,22 +78,17 @@ class Plan(NamedTuple):
     holds_out: bool = False
 
 
-class Fitted(NamedTuple):
-    """The model, α with a row for each training node, and the number of passes made."""
-
-    model: Model
-    alpha: np.ndarray
-    epochs: int
-
-
 def fit(
-    plan: Plan,
+    plan: TrainingPlan,
     structures: Sequence[Structure],
     classes: list[Any],
     gold_lists: Sequence[np.ndarray],
     progress: Progress,
-) -> Fitted:
-    """Train on structures, none of them empty, whose labels are given as indices into `classes`."""
+) -> tuple[Model, np.ndarray, int]:
+    """Train on structures, none of them empty, whose labels are given as indices into `classes`.
+
+    Returns the model, α with a row for each training node, and the number of epochs.
+    """
     engine = plan.engine
     scheme = choose_scheme(plan.bio, classes, gold_lists)
     log.debug("decoding: %s", f"well-formed {scheme} tags only" if scheme else "any labels")
@@ -121,7 +116,7 @@ def fit(
         in_order = nodes.take(order)
         blocks = engine.blocks(in_order, prior[shuffled], cut=kept)
         schedule = Schedule(blocks, plan.epochs, plan.shuffler, stage(progress, prior_share, 1))
-        task = Task(
+        task = TrainingTask(
             engine=engine,
             form=_empty_form(plan, in_order, prior[shuffled], blocks),
             schedule=schedule,
@@ -159,11 +154,11 @@ def fit(
         model.calibration = earlier.calibration_on(scores, gold_lists[kept:])
     model.typer = _fit_typer(plan, model, nodes, gold)
     progress(STEPS, STEPS)
-    return Fitted(model, alpha, schedule.epochs)
+    return model, alpha, schedule.epochs
 
 
 def _fit_prior(
-    plan: Plan,
+    plan: TrainingPlan,
     structures: Sequence[Structure],
     nodes: Nodes,
     gold: np.ndarray,
@@ -179,7 +174,7 @@ def _fit_prior(
     return None, uniform_prior(len(nodes), len(classes))
 
 
-def _empty_form(plan: Plan, nodes: Nodes, prior: np.ndarray, blocks: Sequence[Block]) -> Form:
+def _empty_form(plan: TrainingPlan, nodes: Nodes, prior: np.ndarray, blocks: Sequence[Block]) -> Form:
     """Zero weights over the training nodes, which are also given as `blocks`."""
     engine = plan.engine
     if plan.form == "primal":
@@ -207,8 +202,8 @@ def _support(engine: Engine, nodes: Nodes, beta: np.ndarray) -> tuple[Nodes, np.
     return support, positions
 
 
-def _fit_typer(plan: Plan, model: Model, nodes: Nodes, gold: np.ndarray) -> EntityTyper | None:
-    """The classifier of whole entities, if the model decodes entities by SVM margins, and knows their features."""
+def _fit_typer(plan: TrainingPlan, model: Model, nodes: Nodes, gold: np.ndarray) -> EntityTyper | None:
+    """The entity-type classifier, if the model decodes entities by SVM margins, and knows their features."""
     tags = parse_tags(model.labels)
     if tags is None or model.credits is None or not plan.entity_weight or plan.engine.settings.token_kernel:
         return None

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling import fitting
-from rationalkernels.labeling.fitting import Plan
+from rationalkernels.labeling.fitting import TrainingPlan
 from rationalkernels.labeling.kernel.engine import Engine
 from rationalkernels.labeling.kernel.settings import require_number
 from rationalkernels.labeling.metrics import evaluate
@@ -65,11 +65,11 @@ class Labeler(BaseEstimator):
     vector_weight: float | None = 50.0  # Released pickles lack these two.
     vector_window: int | Sequence[float] | str = "auto"
 
-    def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> Plan:
+    def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> TrainingPlan:
         """Check the parameters, and resolve them for this data."""
         raise NotImplementedError
 
-    def _train(self, task: fitting.Task) -> fitting.Trained:
+    def _train(self, task: fitting.TrainingTask) -> fitting.Trained:
         raise NotImplementedError
 
     def _structure(self) -> str:
@@ -83,7 +83,7 @@ class Labeler(BaseEstimator):
         require_number("vector_weight", self.vector_weight, 0, 1e12)
         return 1.0 + self.vector_weight if with_vectors else 1.0
 
-    def _shared_plan(self, engine: Engine, default_epochs: int) -> Plan:
+    def _shared_plan(self, engine: Engine, default_epochs: int) -> TrainingPlan:
         """The plan for the parameters that both labelers have, which are checked."""
         require_choice("form", self.form, ["dual", "primal"])
         if self.form == "primal":
@@ -92,7 +92,7 @@ class Labeler(BaseEstimator):
         epochs = default_epochs if self.epochs is None else self.epochs
         require_number("epochs", epochs, 1, whole=True)
         shuffler = check_random_state(self.random_state) if self.shuffle else None
-        return Plan(
+        return TrainingPlan(
             self._train, engine, self.form, epochs, self.bio, shuffler, self.n_jobs, self.vector_weight
         )
 
@@ -115,22 +115,6 @@ class Labeler(BaseEstimator):
             The labels of each structure, all strings or all integers. By default the structures' own, as from `read`.
         progress : callable, optional
             Called from time to time with the work done and the total.
-
-        Returns
-        -------
-        self
-
-        Raises
-        ------
-        RationalKernelsError
-            If a parameter or a structure is invalid, the labels do not match the tokens, or memory is too short.
-
-        Examples
-        --------
-        >>> from rationalkernels.labeling import MarginalizedPerceptron
-        >>> tagger = MarginalizedPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
-        >>> tagger.classes_.tolist()
-        ['N', 'V']
         """
         structures = as_structures(X, self._structure())
         label_lists = [labels for labels in labels_of(structures, y) if labels]
@@ -143,104 +127,21 @@ class Labeler(BaseEstimator):
         return self
 
     def decision_function(self, X: Iterable[Any], *, progress: Progress | None = None) -> list[np.ndarray]:
-        """Score each label of each node.
-
-        Parameters
-        ----------
-        X : iterable
-            Structures, as for `fit`.
-        progress : callable, optional
-            Called from time to time with the work done and the total.
-
-        Returns
-        -------
-        list of ndarray
-            For each structure, a row for each node and a column for each of `classes_`.
-
-        Raises
-        ------
-        NotFittedError
-            If the labeler has not been fitted.
-        RationalKernelsError
-            If a structure is invalid, or too large for the memory.
-
-        Examples
-        --------
-        >>> from rationalkernels.labeling import MarginalizedPerceptron
-        >>> tagger = MarginalizedPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
-        >>> tagger.decision_function([["cats", "bark", "loudly"]])[0].shape
-        (3, 2)
-        """
+        """For each structure, an array of scores with a row per node and a column for each of `classes_`."""
         check_is_fitted(self)
         structures = as_structures(X, self.model_.engine.settings.structure)
         return self.model_.scores(structures, self.n_jobs, progress or quiet)
 
     def predict(self, X: Iterable[Any], *, progress: Progress | None = None) -> list[list[Any]]:
-        """Label each node.
-
-        Parameters
-        ----------
-        X : iterable
-            Structures, as for `fit`.
-        progress : callable, optional
-            Called from time to time with the work done and the total.
-
-        Returns
-        -------
-        list of list
-            The labels of each structure.
-
-        Raises
-        ------
-        NotFittedError
-            If the labeler has not been fitted.
-        RationalKernelsError
-            If a structure is invalid, or too large for the memory.
-
-        Examples
-        --------
-        >>> from rationalkernels.labeling import MarginalizedPerceptron
-        >>> tagger = MarginalizedPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
-        >>> tagger.predict([["cats", "bark"]])
-        [['N', 'V']]
-        """
+        """The labels of each structure. `X` and `progress` are as for `fit`."""
         return [self.model_.decode(scores) for scores in self.decision_function(X, progress=progress)]
 
     def predict_with_confidence(
         self, X: Iterable[Any], *, progress: Progress | None = None
     ) -> tuple[list[list[Any]], list[np.ndarray]]:
-        """Label each node, and estimate the probability that its label is right.
+        """What `predict` returns, and for each structure an array of the probabilities that its labels are right.
 
         The dual SVM, the default, is calibrated by `fit`. Other labelers need `calibrate` first.
-
-        Parameters
-        ----------
-        X : iterable
-            Structures, as for `fit`.
-        progress : callable, optional
-            Called from time to time with the work done and the total.
-
-        Returns
-        -------
-        labels : list of list
-            What `predict` returns.
-        confidences : list of ndarray
-            For each structure, a probability for each node.
-
-        Raises
-        ------
-        NotFittedError
-            If the labeler has not been fitted.
-        RationalKernelsError
-            If it is not calibrated, or a structure is invalid.
-
-        Examples
-        --------
-        >>> from rationalkernels.labeling import MarginalizedPerceptron
-        >>> tagger = MarginalizedPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
-        >>> labels, confidences = tagger.predict_with_confidence([["cats", "bark"]])
-        >>> labels, bool(confidences[0].min() > 0.5)
-        ([['N', 'V']], True)
         """
         check_is_fitted(self)
         model = self.model_
@@ -257,30 +158,9 @@ class Labeler(BaseEstimator):
         return [model.decode(each) for each in scores], confidences
 
     def calibrate(self, X: Iterable[Any], y: Iterable[Any] | None = None) -> Self:
-        """Calibrate the confidences on held-out data. The labels that are predicted do not change.
+        """Calibrate the confidences on structures that `fit` has not seen, best from the kind of text to be labelled.
 
-        Parameters
-        ----------
-        X, y : iterable
-            Structures that `fit` has not seen and their true labels, best from the kind of text to be labelled.
-
-        Returns
-        -------
-        self
-
-        Raises
-        ------
-        NotFittedError
-            If the labeler has not been fitted.
-        RationalKernelsError
-            If a structure is invalid, there are no tokens, or most labels are new to the labeler.
-
-        Examples
-        --------
-        >>> from rationalkernels.labeling import HMPerceptron
-        >>> tagger = HMPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
-        >>> tagger.calibrate([["birds", "sing"]], [["N", "V"]]).predict_with_confidence([["cats"]])[1][0].shape
-        (1,)
+        The predicted labels do not change.
         """
         check_is_fitted(self)
         structures = as_structures(X, self._structure())
@@ -297,58 +177,10 @@ class Labeler(BaseEstimator):
         return self
 
     def score(self, X: Iterable[Any], y: Iterable[Any] | None = None) -> float:
-        """Compute the token accuracy. For entity scores, see `evaluate`.
-
-        Parameters
-        ----------
-        X, y : iterable
-            Structures and their true labels, as for `fit`.
-
-        Returns
-        -------
-        float
-            The share of nodes that are labelled correctly.
-
-        Raises
-        ------
-        NotFittedError
-            If the labeler has not been fitted.
-        RationalKernelsError
-            If a structure is invalid, or the labels do not match the tokens.
-
-        Examples
-        --------
-        >>> from rationalkernels.labeling import MarginalizedPerceptron
-        >>> tagger = MarginalizedPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
-        >>> tagger.score([["cats", "bark"]], [["N", "N"]])
-        0.5
-        """
+        """The token accuracy. For entity scores, see `evaluate`."""
         structures = as_structures(X, self._structure())
         return evaluate(labels_of(structures, y), self.predict(structures)).accuracy
 
     def save(self, path: PathLike) -> None:
-        """Write a model file, with no pickle and no code, for `load` and for `rk label`.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The file to write. It is replaced atomically.
-
-        Raises
-        ------
-        NotFittedError
-            If the labeler has not been fitted.
-        RationalKernelsError
-            If the labeler has a `token_kernel`, which is code.
-
-        Examples
-        --------
-        >>> import tempfile
-        >>> from rationalkernels.labeling import MarginalizedPerceptron, load
-        >>> tagger = MarginalizedPerceptron().fit([["dogs", "bark"], ["cats", "purr"]], [["N", "V"], ["N", "V"]])
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     tagger.save(f"{folder}/tagger.rkm")
-        ...     load(f"{folder}/tagger.rkm").predict([["cats", "bark"]])
-        [['N', 'V']]
-        """
+        """Write a model file atomically, for `load` and `rk label`. It holds no code, so `token_kernel` is refused."""
         write_labeler(path, self, reading={})

@@ -14,13 +14,7 @@ from rationalkernels.support.errors import InputError
 
 
 class Counts(NamedTuple):
-    """Numbers of entities or tokens, and the scores that follow from them. A ratio of 0 to 0 is 0.
-
-    Attributes
-    ----------
-    reference, predicted, correct : int
-        How many are in the reference, in the prediction, and in both.
-    """
+    """How many entities or tokens are in the reference, in the prediction, and in both. A ratio of 0 to 0 is 0."""
 
     reference: int
     predicted: int
@@ -43,24 +37,15 @@ class Counts(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """The result of `evaluate`.
-
-    Attributes
-    ----------
-    tokens : int
-        The number of tokens.
-    accuracy : float
-        The share of tokens that are labelled correctly.
-    entities : Counts or None
-        The sum of `by_type`, or None if the labels are not entity tags.
-    by_type : dict of str to Counts
-        The entities of each type. If the labels are not entity tags, the tokens of each label.
-    """
+    """The result of `evaluate`."""
 
     tokens: int
     accuracy: float
+    """The share of tokens that are labelled correctly."""
     entities: Counts | None
+    """The sum of `by_type`, or None if the labels are not entity tags."""
     by_type: dict[str, Counts]
+    """The entities of each type. If the labels are not entity tags, the tokens of each label."""
 
 
 def evaluate(reference: Sequence[Sequence[Any]], predicted: Sequence[Sequence[Any]]) -> Scores:
@@ -80,11 +65,6 @@ def evaluate(reference: Sequence[Sequence[Any]], predicted: Sequence[Sequence[An
     Scores
         With the attributes `tokens`, `accuracy`, `entities` and `by_type`. `entities` and each value of
         `by_type` have a `precision`, a `recall` and an `f1`.
-
-    Raises
-    ------
-    RationalKernelsError
-        If the two differ in the number or the lengths of their lists, or hold structures in place of labels.
 
     Examples
     --------

@@ -32,25 +32,15 @@ def cross_validate(
     ----------
     labeler : MarginalizedPerceptron or HMPerceptron
         It is cloned, and stays unchanged.
-    X : iterable
-        One entry per structure: a list of tokens, a pair (tokens, parents) or (tokens, edges), or a `Structure`.
-        A token is a word or a dictionary of features.
-    y : iterable of list, optional
-        The labels of each structure, all strings or all integers. By default the structures' own, as from `read`.
+    X, y, progress
+        As for the labeler's `fit`.
     folds : int, default=3
         The number of folds, from 2 to the number of structures.
-    progress : callable, optional
-        Called from time to time with the work done and the total.
 
     Returns
     -------
     list of Scores
         The result of `evaluate` for each fold.
-
-    Raises
-    ------
-    RationalKernelsError
-        If there are too few structures for the folds, or `fit` refuses the data.
 
     Examples
     --------

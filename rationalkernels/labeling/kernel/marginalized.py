@@ -49,8 +49,10 @@ class MarginalizedKernel:
     Examples
     --------
     >>> from rationalkernels.labeling import MarginalizedKernel
-    >>> MarginalizedKernel("gappy")(["the", "cat"], ["the", "old", "cat"], labels=["D", "A", "N"]).shape
-    (2, 3, 3, 3)
+    >>> kernel = MarginalizedKernel(c=2, normalize=False, token_kernel=lambda a, b: a == b)
+    >>> values = kernel(["a", "b"], ["x", "a", "b"], labels=["N", "V"])
+    >>> values.shape, values[1, 2].tolist()
+    ((2, 3, 2, 2), [[3.0, 0.0], [0.0, 3.0]])
     """
 
     structure: str = "sequence"
@@ -65,31 +67,10 @@ class MarginalizedKernel:
     label_kernel: Any = "auto"
 
     def __call__(self, first: Any, second: Any, labels: Sequence[Any]) -> np.ndarray:
-        """Compute the kernel between all nodes and labels of two structures.
+        """The kernel at [node of `first`, node of `second`, label of the former, label of the latter].
 
-        Parameters
-        ----------
-        first, second : list of tokens, (tokens, parents), (tokens, edges) or Structure
-            A `Structure` with a `prior` uses that one. Otherwise all labels are equally likely.
-        labels : sequence
-            All possible labels, in the order that the result has them.
-
-        Returns
-        -------
-        ndarray of shape (len(first), len(second), len(labels), len(labels))
-            Indexed [node of `first`, node of `second`, label of the former, label of the latter].
-
-        Raises
-        ------
-        RationalKernelsError
-            If a parameter or a structure is invalid, or a value is too large for a float.
-
-        Examples
-        --------
-        >>> from rationalkernels.labeling import MarginalizedKernel
-        >>> kernel = MarginalizedKernel(c=2, normalize=False, token_kernel=lambda a, b: a == b)
-        >>> kernel(["a", "b"], ["x", "a", "b"], labels=["N", "V"])[1, 2].tolist()
-        [[3.0, 0.0], [0.0, 3.0]]
+        A structure is a list of tokens, (tokens, parents), (tokens, edges) or a `Structure`. All `labels` are equally
+        likely, unless a `Structure` has a `prior`. A value that is too large for a float is refused.
         """
         if not len(labels):
             raise RationalKernelsError("there are no labels. Give the list of all possible labels.")

@@ -66,7 +66,7 @@ class _Prepared(NamedTuple):
     """The factor that normalizes each node, before the power is taken."""
 
 
-class _Index(NamedTuple):
+class _Postings(NamedTuple):
     """The padded tokens by feature. Slot s is a row of `dense` if there is one, else a list of tokens and values."""
 
     slots: np.ndarray
@@ -77,11 +77,11 @@ class _Index(NamedTuple):
     values: np.ndarray
 
 
-class _Columns(NamedTuple):
+class _Query(NamedTuple):
     """Nodes as the columns of a tile, with the vector of each padded token."""
 
     prepared: _Prepared
-    inverted: _Index
+    inverted: _Postings
     vectors: np.ndarray
 
 
@@ -119,14 +119,14 @@ class PolynomialTokens:
         )
         return _Prepared(windows, features, vector_windows, matrix, scale.astype(self.dtype))
 
-    def transposed(self, rows: _Prepared) -> _Columns:
+    def transposed(self, rows: _Prepared) -> _Query:
         """The rows with an inverted index of their tokens' features."""
         vectors = rows.matrix
         if (windows := rows.vector_windows) is not None:
             vectors = rows.matrix[windows.distinct[windows.padded]].astype(self.dtype, copy=False)
-        return _Columns(rows, _inverted(rows.features, rows.windows.padded), vectors)
+        return _Query(rows, _inverted(rows.features, rows.windows.padded), vectors)
 
-    def tile(self, rows: _Prepared, columns: _Columns, which: Any = slice(None)) -> np.ndarray:
+    def tile(self, rows: _Prepared, columns: _Query, which: Any = slice(None)) -> np.ndarray:
         """k_x between the nodes `which` of the rows and each node of the columns."""
         query = columns.prepared
         needed, windows = _needed(rows.windows, which, len(self.weights))
@@ -146,7 +146,7 @@ def _squares(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.concatenate([np.einsum("ij,ij->i", part, part, dtype=float) for part in parts])
 
 
-def _inverted(rows: _Features, padded: np.ndarray) -> _Index:
+def _inverted(rows: _Features, padded: np.ndarray) -> _Postings:
     """An inverted index of the padded tokens, with the most frequent features first."""
     starts = rows.starts.astype(np.int64)
     sizes = np.diff(starts)[padded]
@@ -163,7 +163,7 @@ def _inverted(rows: _Features, padded: np.ndarray) -> _Index:
     dense[entry_slots[common], tokens[common]] = values[common]
     order = np.argsort(entry_slots, kind="stable")
     list_starts = np.cumsum([0, *counts[by_count]]).astype(np.uint32)
-    return _Index(slots, dense, list_starts, tokens[order], values[order])
+    return _Postings(slots, dense, list_starts, tokens[order], values[order])
 
 
 def _needed(windows: _Windows, which: Any, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -192,7 +192,7 @@ def _renumbered(
 
 
 @jit_with(fastmath={"contract"})
-def _products(rows: _Features, needed: np.ndarray, index: _Index) -> np.ndarray:
+def _products(rows: _Features, needed: np.ndarray, index: _Postings) -> np.ndarray:
     """⟨x[τ], x[t]⟩ for the `needed` rows τ and all padded tokens t of the index."""
     slots, dense, starts, tokens, values = index
     out = np.empty((len(needed), dense.shape[1]), dense.dtype)

@@ -10,8 +10,6 @@ from rationalkernels.support.threads import Progress
 
 PRIORS = ("auto", "uniform", "estimated", "crf", "given")
 FOLDS = 3
-
-
 Learned = Frequencies | CRF
 LEARNED: dict[str, type[Learned]] = {"estimated": Frequencies, "crf": CRF}
 """The priors that are learned, by name. Each is a tuple of arrays with a method `probabilities(nodes)`."""
@@ -25,24 +23,8 @@ def fit(
     A prior is too sure of its own training data, and the learner would trust it too much. Folds are
     consecutive, since neighbouring sentences share names that new text will not.
 
-    Parameters
-    ----------
-    kind : {"estimated", "crf"}
-    nodes : Nodes
-    gold : ndarray
-        The index of each node's true label.
-    labels : int
-        The number of labels.
-    window : int
-        How many neighbours on each side the CRF sees.
-    progress : callable
-
-    Returns
-    -------
-    prior : Frequencies or CRF
-        Learned from all the nodes, for use on new data.
-    table : ndarray of shape (nodes, labels)
-        The cross-fitted probabilities.
+    `gold` has the index of each node's label, and `window` is the radius that the CRF sees. Returns the prior
+    learned from all the nodes, for new data, and the cross-fitted probabilities with a row per node.
     """
     train = (
         crf_trainer(nodes, gold, labels, window) if kind == "crf" else frequency_trainer(nodes, gold, labels)

@@ -82,11 +82,9 @@ class Dual:
         return [pieces[first : first + _BLOCKS_PER_TASK] for first in range(0, len(pieces), _BLOCKS_PER_TASK)]
 
     def gram(self, block: Block) -> np.ndarray:
-        """The matrix M between the nodes of the block."""
         return self.engine.against(block)(block)
 
     def add(self, block: Block, change: np.ndarray) -> None:
-        """Add `change` to the β of the block's nodes."""
         self.assign(block.span, self.beta[block.span] + change)
 
     def assign(self, nodes: Any, beta: np.ndarray) -> None:

@@ -155,7 +155,6 @@ class Primal:
         return features @ self._weights
 
     def gram(self, block: Block) -> np.ndarray:
-        """The matrix M between the nodes of the block."""
         return self.engine.against(block)(block)
 
     def add(self, block: Block, change: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""`train_dual` and `train_primal` solve a `Problem`: the SVM version of the marginalized perceptron.
+"""`train_dual` and `train_primal` solve a `MarginProblem`: the SVM version of the marginalized perceptron.
 
 It is Crammer and Singer's multiclass SVM, with each node an example, on the scores f(t, y) of equation 9 plus
 fixed offsets:
@@ -35,7 +35,7 @@ _FREED_SHARE = 1 / 8
 """Of a full working set."""
 
 
-class Problem(NamedTuple):
+class MarginProblem(NamedTuple):
     """The data of the optimization. `gold`, `anchors`, `gains` and `alpha` have a row for each node."""
 
     gold: np.ndarray
@@ -49,7 +49,9 @@ class Problem(NamedTuple):
 
 
 @jit
-def _optimize(problem: Problem, node: int, square: float, scores: np.ndarray, change: np.ndarray) -> float:
+def _optimize(
+    problem: MarginProblem, node: int, square: float, scores: np.ndarray, change: np.ndarray
+) -> float:
     """Optimize one node's α by moving weight between its worst pair of labels, a few times.
 
     `scores` is Σ M β at the node and `square` is M(node, node). Sets `change` to the change in its β,
@@ -99,7 +101,7 @@ def _optimize(problem: Problem, node: int, square: float, scores: np.ndarray, ch
 
 @jit_with(fastmath={"contract"})
 def _sweep(
-    problem: Problem, nodes: np.ndarray, order: np.ndarray, gram: np.ndarray, scores: np.ndarray
+    problem: MarginProblem, nodes: np.ndarray, order: np.ndarray, gram: np.ndarray, scores: np.ndarray
 ) -> float:
     """Optimize `nodes[i]` for each i of `order`, keep `scores[label, i]` current, and return the worst violation.
 
@@ -121,7 +123,9 @@ def _sweep(
     return worst
 
 
-def _solve(problem: Problem, nodes: np.ndarray, gram: np.ndarray, scores: np.ndarray, sweeps: int) -> float:
+def _solve(
+    problem: MarginProblem, nodes: np.ndarray, gram: np.ndarray, scores: np.ndarray, sweeps: int
+) -> float:
     """Sweep until the nodes are optimal, and return the first sweep's violation. A node of -1 is skipped."""
     order = np.flatnonzero(nodes >= 0)
     shuffler = np.random.default_rng(0)  # Coordinate ascent converges much faster in a changing order.
@@ -134,11 +138,13 @@ def _solve(problem: Problem, nodes: np.ndarray, gram: np.ndarray, scores: np.nda
     return first_violation
 
 
-def _beta(problem: Problem, nodes: np.ndarray) -> np.ndarray:
+def _beta(problem: MarginProblem, nodes: np.ndarray) -> np.ndarray:
     return (problem.alpha[nodes] * problem.anchors[nodes]) @ problem.label_kernel
 
 
-def _visit(problem: Problem, block: Block, gram: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, float]:
+def _visit(
+    problem: MarginProblem, block: Block, gram: np.ndarray, scores: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Optimize the block for a few sweeps. Returns the change in its β, and how far it was from optimal."""
     nodes = np.arange(block.span.start, block.span.stop)
     before = _beta(problem, nodes)
@@ -146,7 +152,7 @@ def _visit(problem: Problem, block: Block, gram: np.ndarray, scores: np.ndarray)
     return _beta(problem, nodes) - before, violation
 
 
-def _clearance(problem: Problem, nodes: np.ndarray, scores: np.ndarray) -> np.ndarray:
+def _clearance(problem: MarginProblem, nodes: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """By how much each node clears its margin; −∞ for a support node. `scores` has a column for each."""
     values = problem.anchors[nodes] * scores.T + problem.gains[nodes]
     true_labels = np.arange(len(nodes)), problem.gold[nodes]
@@ -171,7 +177,7 @@ def _insert(gram: np.ndarray, slots: np.ndarray, columns: np.ndarray, new: np.nd
 class _WorkingSet:
     """Nodes near the margin, each in a slot with its scores and its row of M, as far as memory allows."""
 
-    def __init__(self, dual: Dual, problem: Problem, cache_bytes: float) -> None:
+    def __init__(self, dual: Dual, problem: MarginProblem, cache_bytes: float) -> None:
         self.dual = dual
         self.problem = problem
         settings = dual.engine.settings
@@ -256,7 +262,7 @@ class _WorkingSet:
         self.admitted_when_solved = self.admitted
 
 
-def train_primal(form: Form, schedule: Schedule, problem: Problem) -> None:
+def train_primal(form: Form, schedule: Schedule, problem: MarginProblem) -> None:
     """Optimize `problem.alpha` in place, one block at a time."""
     for block, _ in schedule:
         change, violation = _visit(problem, block, form.gram(block), form.scores(block).T.copy())
@@ -267,7 +273,7 @@ def train_primal(form: Form, schedule: Schedule, problem: Problem) -> None:
 def train_dual(
     dual: Dual,
     schedule: Schedule,
-    problem: Problem,
+    problem: MarginProblem,
     cache_bytes: float,
     held_out: Sequence[Block],
     until_optimal: bool,
