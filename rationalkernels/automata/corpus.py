@@ -57,11 +57,6 @@ class Corpus:
     vectors : ndarray of shape (n_items, n_numbers), optional
         In a field of numbers, each item's vector. Its lattices are then empty strings.
 
-    Raises
-    ------
-    RationalKernelsError
-        From `+`, if one corpus has named symbols and the other has bare integers, or if their fields differ.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -72,6 +67,11 @@ class Corpus:
     ['new', 'card', 'please']
     >>> (calls[1:] + calls[:1]).keys
     ('second', 'first')
+    >>> unsure = rk.corpus([[("lost card", 0.75), ("lost cart", 0.25)]])
+    >>> [(text, round(probability, 2)) for text, probability in unsure.nbest(2)[0]]
+    [('lost card', 0.75), ('lost cart', 0.25)]
+    >>> unsure.pruned(1).nbest(2) == unsure.best_paths().nbest(2)
+    True
     """
 
     keys: tuple[str, ...]
@@ -84,7 +84,7 @@ class Corpus:
     vectors: np.ndarray | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Pickles of release 0.1.0 have no fields."""
+        """Pickles of commit ea6ad73 have no fields."""
         vars(self).update({"fields": {}} | state)
 
     def __len__(self) -> int:
@@ -147,34 +147,11 @@ class Corpus:
         )
 
     def nbest(self, n: int) -> list[list[tuple[str, float]]]:
-        """List each item's most probable distinct strings.
+        """List each item's `n` most probable distinct strings, best first, each with its probability.
 
-        A string's probability is the sum over all paths that spell it, as a share of the item's total weight.
-
-        Parameters
-        ----------
-        n : int
-            The most strings to list for an item, 1 or more.
-
-        Returns
-        -------
-        list of list of (str, float)
-            For each item, its strings and their probabilities, the most probable first. Words are joined by
-            spaces, and characters by nothing. An item with no path has an empty list.
-
-        Raises
-        ------
-        RationalKernelsError
-            If `n` is invalid, or an item is cyclic or too uncertain for an exact search.
-
-        Examples
-        --------
-        >>> import pynini
-        >>> import rationalkernels as rk
-        >>> paths = pynini.union("ab", "b", "ab", "a")
-        >>> (strings,) = rk.corpus([paths], symbols={97: "new", 98: "card"}).nbest(1)
-        >>> [(text, round(probability, 2)) for text, probability in strings]
-        [('new card', 0.5)]
+        A string's probability is the sum over all paths that spell it, as a share of the item's total weight. Words
+        are joined by spaces, and characters by nothing. An item with no path has an empty list. One that is cyclic, or
+        too uncertain for an exact search, is refused.
         """
         if not isinstance(n, int | np.integer) or n < 1:
             raise RationalKernelsError(f"n cannot be {n!r}. Give a number of strings, 1 or more.")
@@ -194,59 +171,11 @@ class Corpus:
         return lists
 
     def best_paths(self) -> "Corpus":
-        """Keep only the cheapest path of each item.
-
-        Returns
-        -------
-        Corpus
-            The same keys, each with one path. A path keeps its cost until it is `reweighted`. An item with no path
-            stays empty.
-
-        Raises
-        ------
-        RationalKernelsError
-            If an item has a cycle of negative cost, so that no path is cheapest.
-
-        Examples
-        --------
-        >>> import pynini
-        >>> import rationalkernels as rk
-        >>> either = pynini.accep("a", weight=1) | pynini.accep("b", weight=4)
-        >>> items = rk.corpus([either], symbols={97: "a", 98: "b"})
-        >>> list(rk.ngram(n=1).features(items.best_paths()).names)
-        ['a']
-        """
+        """Keep only the cheapest path of each item. It keeps its cost until it is `reweighted`."""
         return replace(self, graphs=weights.best_paths(self.graphs, distances(self, tropical=True)))
 
     def pruned(self, beam: float) -> "Corpus":
-        """Drop the arcs that lie on no path within a beam of their item's best path.
-
-        Parameters
-        ----------
-        beam : float
-            How much more than the best path a path may cost, in units of −ln p. It must be 0 or more.
-
-        Returns
-        -------
-        Corpus
-            The pruned items. The arcs that remain keep their costs.
-
-        Raises
-        ------
-        RationalKernelsError
-            If `beam` is negative or NaN, or an item has a cycle of negative cost.
-
-        Examples
-        --------
-        >>> import pynini
-        >>> import rationalkernels as rk
-        >>> either = pynini.accep("a", weight=1) | pynini.accep("b", weight=4)
-        >>> items = rk.corpus([either], symbols={97: "a", 98: "b"})
-        >>> list(rk.ngram(n=1).features(items.pruned(2)).names)
-        ['a']
-        >>> list(rk.ngram(n=1).features(items.pruned(3)).names)
-        ['a', 'b']
-        """
+        """Drop the arcs whose every path costs over `beam` more than the best. The others keep their costs."""
         if math.isnan(beam) or beam < 0:
             raise RationalKernelsError(
                 f"prune cannot be {beam}. Give a beam: a cost of 0 or more, such as 6."
@@ -256,32 +185,8 @@ class Corpus:
     def reweighted(self, how: str) -> "Corpus":
         """Change the weights of the paths.
 
-        Parameters
-        ----------
-        how : {"posterior", "raw", "ignore"}
-            "posterior" scales each item so that its paths sum to 1, "raw" changes nothing, and "ignore" gives every
-            path a weight of 1.
-
-        Returns
-        -------
-        Corpus
-            The same paths with their new weights.
-
-        Raises
-        ------
-        RationalKernelsError
-            If `how` is none of these, or if it is "posterior" and the sum over an item's paths diverges.
-
-        Examples
-        --------
-        >>> import pynini
-        >>> import rationalkernels as rk
-        >>> either = pynini.accep("a", weight=1) | pynini.accep("b", weight=4)
-        >>> items = rk.corpus([either], symbols={97: "a", 98: "b"})
-        >>> rk.ngram(n=1).features(items.reweighted("posterior")).matrix.toarray().round(3).tolist()
-        [[0.953, 0.047]]
-        >>> rk.ngram(n=1).features(items.reweighted("ignore")).matrix.toarray().round(3).tolist()
-        [[1.0, 1.0]]
+        "posterior" scales each item so that its paths sum to 1, "raw" changes nothing, and "ignore" gives every path a
+        weight of 1.
         """
         require_choice("weights", how, WEIGHTS)
         if how == "ignore":

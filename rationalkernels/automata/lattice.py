@@ -62,6 +62,17 @@ class Lattice:
     >>> lattice = rk.corpus({"call": "lost card"})[0]
     >>> lattice
     <Lattice 'call': 3 states, 2 arcs>
+    >>> lattice.best_path()
+    ['lost', 'card']
+    >>> fst = lattice.to_fst("standard")
+    >>> fst.string(fst.input_symbols())
+    'lost card'
+    >>> lattice.draw("-")  # doctest: +ELLIPSIS
+    digraph automaton {
+    ...
+      0 -> 1 [label="lost"];
+      1 -> 2 [label="card"];
+    }
     """
 
     def __init__(self, key: str, graph: Graphs, symbols: Symbols) -> None:
@@ -80,56 +91,17 @@ class Lattice:
         return len(self.graph.label)
 
     def best_path(self) -> list[str]:
-        """Find the cheapest path.
-
-        Returns
-        -------
-        list of str
-            Its symbols, without ε. The list is empty if the lattice has no path.
-
-        Raises
-        ------
-        RationalKernelsError
-            If a cycle has a negative cost, so that no path is cheapest.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> lattice = rk.corpus({"call": "lost card"})[0]
-        >>> lattice.best_path()
-        ['lost', 'card']
-        """
+        """The symbols of the cheapest path, without ε. The list is empty if the lattice has no path."""
         best = to_final(self.graph, tropical=True)
         if np.isneginf(best).any():
             raise divergence_error(f"item {self.key!r}", tropical=True)
         return [self.symbols[label] for label in best_paths(self.graph, best).label if label]
 
     def to_fst(self, arc_type: str = "log64") -> "pynini.Fst":
-        """Copy the lattice into pynini.
+        """Copy the lattice into pynini, as an acceptor with a table of the symbols that it uses.
 
-        Parameters
-        ----------
-        arc_type : {"log64", "log", "standard"}, default="log64"
-            OpenFst's arc type. Only "log64" keeps the costs in double precision.
-
-        Returns
-        -------
-        pynini.Fst
-            An acceptor with a table of the symbols that it uses. A lattice that was read as bare integers gets those
-            integers as its labels, and no table.
-
-        Raises
-        ------
-        RationalKernelsError
-            If `arc_type` is none of these, or pynini is not installed.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> lattice = rk.corpus({"call": "lost card"})[0]
-        >>> fst = lattice.to_fst("standard")
-        >>> fst.string(fst.input_symbols())
-        'lost card'
+        `arc_type` is "log64", "log" or "standard"; only the first keeps the costs in double precision. A lattice that
+        was read as bare integers gets those integers as its labels, and no table.
         """
         require_pynini()
         import pywrapfst
@@ -149,29 +121,9 @@ class Lattice:
         return fst.set_input_symbols(table).set_output_symbols(table)
 
     def draw(self, path: PathLike) -> None:
-        """Write a picture of the lattice, with each arc's symbol and probability.
+        """Write a picture with each arc's symbol and probability, for a lattice of up to 1,000 arcs.
 
-        Parameters
-        ----------
-        path : str or path-like
-            A file that ends in .svg, .png, .pdf or .dot. All but .dot need Graphviz. "-" prints the DOT text.
-
-        Raises
-        ------
-        RationalKernelsError
-            If the ending is another, the file cannot be written, Graphviz is missing or fails, or the lattice has
-            more than 1,000 arcs.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> lattice = rk.corpus({"call": "lost card"})[0]
-        >>> lattice.draw("-")  # doctest: +ELLIPSIS
-        digraph automaton {
-        ...
-          0 -> 1 [label="lost"];
-          1 -> 2 [label="card"];
-        }
+        The file ends in .svg, .png, .pdf or .dot. All but .dot need Graphviz. "-" prints the DOT text.
         """
         drawing.save(drawing.lattice_dot(self), path)
 

@@ -146,5 +146,7 @@ def json_error(name: str, error: json.JSONDecodeError, first_line: int = 1) -> I
     elif error.doc.startswith("```", error.pos):
         fault = "is not JSON, but Markdown's ``` around a block of code. Remove those lines."
     else:
-        fault = f"is not JSON ({error.msg}, column {error.colno}). Mend it there, or save it again as JSON."
+        fault = (
+            f"is not JSON ({error.msg}, column {error.colno}). Correct it there, or save it again as JSON."
+        )
     return InputError(f"{name}, line {first_line + error.lineno - 1}: {fault}")

@@ -10,8 +10,8 @@ import numpy as np
 
 from rationalkernels.automata.building import Arcs, build, to_arcs
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.automata.graphs import Graphs, offsets, owners, spans
-from rationalkernels.formats.naming import symbols_of
+from rationalkernels.automata.graphs import Graphs, arc_counts, are_chains, chains, offsets, owners, spans
+from rationalkernels.formats.naming import rename_labels, symbols_of
 
 
 def spell_out(corpus: Corpus) -> Corpus:
@@ -46,12 +46,30 @@ def spell_out(corpus: Corpus) -> Corpus:
 
 
 def spell_labels(corpus: Corpus, spellings: Sequence[Sequence[str]]) -> Corpus:
-    """The corpus with the symbols `spellings[i]`, at least one, in place of its label i + 1."""
-    symbols, letters = symbols_of([None, *(letter for spelling in spellings for letter in spelling)])
-    first_letter = offsets([1, *map(len, spellings)])
-    arcs = to_arcs(corpus.graphs)
-    graphs = _as_chains(arcs, letters, first_letter[arcs.label], first_letter[arcs.label + 1])
-    return replace(corpus, graphs=graphs, symbols=symbols)
+    """The corpus with the symbols `spellings[i]`, which may be none, in place of its label i + 1."""
+    graphs = corpus.graphs
+    if are_strings(graphs):
+        symbols, letters = symbols_of(letter for spelling in spellings for letter in spelling)
+        first = offsets([0, *map(len, spellings)])
+        sizes = np.diff(first)[graphs.label]
+        lengths = np.diff(offsets(sizes)[offsets(arc_counts(graphs))])
+        return replace(
+            corpus, graphs=chains(letters[spans(first[graphs.label], sizes)], lengths), symbols=symbols
+        )
+    on_arcs: list[Sequence[str | None]] = [each or [None] for each in [[], *spellings]]
+    if all(len(each) == 1 for each in on_arcs):
+        return rename_labels(corpus, [each[0] for each in on_arcs[1:]])
+    symbols, letters = symbols_of(letter for spelling in on_arcs for letter in spelling)
+    first = offsets(list(map(len, on_arcs)))
+    arcs = to_arcs(graphs)
+    return replace(
+        corpus, graphs=_as_chains(arcs, letters, first[arcs.label], first[arcs.label + 1]), symbols=symbols
+    )
+
+
+def are_strings(graphs: Graphs) -> bool:
+    """Whether each item is one path of weight 1."""
+    return are_chains(graphs) and not graphs.cost.any() and not graphs.final[graphs.final < np.inf].any()
 
 
 def _as_chains(old: Arcs, letters: np.ndarray, begin: np.ndarray, end: np.ndarray) -> Graphs:

@@ -26,22 +26,10 @@ def name_of(path: PathLike) -> str:
 
 
 def expand(paths: PathLike | Iterable[PathLike]) -> list[str]:
-    """List the files that paths, folders and glob patterns stand for.
+    """List the files that paths, folders and glob patterns stand for, in the order given.
 
-    Parameters
-    ----------
-    paths : path or iterable of paths
-        A folder stands for all files under it, except hidden files, READMEs and licences.
-
-    Returns
-    -------
-    list of str
-        The files in the order given. Those of one folder or pattern are in natural order: 2 before 10.
-
-    Raises
-    ------
-    InputError
-        If nothing is given, something is not a path, or a folder or pattern has no files.
+    A folder stands for all files under it, except hidden files, READMEs and licences. The files of one folder or
+    pattern are in natural order: 2 before 10.
     """
     given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
     files: list[str] = []
@@ -90,26 +78,9 @@ def _files_under(folder: str) -> list[str]:
 
 
 def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
-    """Read a whole file, and unpack it if it is gzip.
+    """Read a whole file, or `-` for standard input, and unpack it if it is gzip.
 
-    Parameters
-    ----------
-    path : str or path-like
-        The file, or `-` for standard input.
-    limit : int, default=MAX_BYTES
-        The largest size to accept, in bytes after unpacking.
-
-    Returns
-    -------
-    bytes
-        The contents, which are never empty.
-
-    Raises
-    ------
-    InputError
-        If the file is missing, unreadable, empty, damaged, or packed in another way.
-    LimitError
-        If it is larger than `limit`.
+    It is refused if it is empty, packed in another way, or over `limit` bytes when unpacked.
     """
     name = name_of(path)
     try:
