@@ -75,14 +75,14 @@ def parse(text: str) -> Kernel:
         raise GrammarError(with_caret(message, text, (error.offset or len(text) + 1) - 1)) from None
     except (ValueError, RecursionError, MemoryError):
         raise GrammarError("the kernel cannot be read: it is too long, or not text.") from None
-    parser = _Parser(text)
+    parser = _ExpressionParser(text)
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value > sys.float_info.max:
             parser.refuse(node, "this number is too large.")
     return parser.kernel(tree.body, 0)
 
 
-class _Parser:
+class _ExpressionParser:
     """Builds a kernel from the syntax tree of `text`."""
 
     def __init__(self, text: str) -> None:

@@ -38,7 +38,7 @@ def rejection_curve(is_wrong: np.ndarray, confidence: np.ndarray) -> np.ndarray:
     return errors_left / np.arange(len(is_wrong), 0, -1)
 
 
-class Calibration(NamedTuple):
+class PlattScaling(NamedTuple):
     """Two classes: Platt's sigmoid of slope × score + offset. Many: the softmax of slope × scores."""
 
     slope: float
@@ -71,7 +71,7 @@ def _per_class(scores: np.ndarray) -> np.ndarray:
     return np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
 
 
-def calibrated(scores: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> Calibration:
+def calibrated(scores: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> PlattScaling:
     """Find the calibration that maximizes the likelihood of held-out scores.
 
     As in Platt (1999), the targets are smoothed by about one item, which keeps the slope finite where no held-out
@@ -92,10 +92,10 @@ def calibrated(scores: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> 
     standard = (scores - center) / unit
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        logs = special.log_softmax(Calibration(*point).logits(standard), axis=1)
+        logs = special.log_softmax(PlattScaling(*point).logits(standard), axis=1)
         excess = weights * (np.exp(logs) - wanted)
         gradient = [(excess * _per_class(standard)).sum(), excess[:, 1].sum() if is_binary else 0]
         return -(weights * wanted * logs).sum(), np.array(gradient)
 
     slope, offset = optimize.minimize(loss, [1.0, 0.0], jac=True, bounds=[(1e-6, None), (None, None)]).x
-    return Calibration(float(slope / unit), float(offset - slope * center / unit))
+    return PlattScaling(float(slope / unit), float(offset - slope * center / unit))

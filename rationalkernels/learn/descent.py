@@ -2,7 +2,7 @@
 
 Each problem minimizes ½ βᵀ(K + b + R)β − tᵀβ + ε‖β‖₁ within a box, where t holds the wanted scores, the constant b
 stands for the bias, and R is diagonal (Hsieh, Chang, Lin, Keerthi and Sundararajan 2008, A Dual Coordinate Descent
-Method for Large-scale Linear SVM).
+Method for Large-scale FeatureWeights SVM).
 
     loss                  R         the box of β      ε
     hinge                 0         0 to t C          0

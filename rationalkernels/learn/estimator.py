@@ -1,7 +1,7 @@
 """`SupportVectorMachine`: what `RationalSVC` and `RationalSVR` share, which is all but their kind of target.
 
-It does not import scikit-learn, which would take longer than a small command's work. `Model` is the subclass that the
-commands use, and the two estimators add scikit-learn's base classes.
+It does not import scikit-learn, which would take longer than a small command's work. `PlainSVM` is the subclass that
+the commands use, and the two estimators add scikit-learn's base classes.
 """
 
 from typing import TYPE_CHECKING, Any, Self
@@ -14,7 +14,7 @@ from rationalkernels.learn.explaining import explanation
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.memo import MemoMixin
 from rationalkernels.learn.scorers import BySupport
-from rationalkernels.learn.targets import Classes, LabelSets, Numbers, Target
+from rationalkernels.learn.targets import LabelSets, Multiclass, Numbers, Target
 from rationalkernels.support.errors import InputError, RationalKernelsError, suggest
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.threads import Progress
@@ -23,7 +23,7 @@ _OF_CLASSIFIERS = ("multilabel", "threshold", "loss", "class_weight", "probabili
 
 
 class SupportVectorMachine(MemoMixin):
-    """An SVM on strings and lattices. A subclass stores the fields of `training.Settings` that apply to it."""
+    """An SVM on strings and lattices. A subclass stores the fields of `training.TrainingSettings` that apply to it."""
 
     tokens: str
     n_jobs: int | None
@@ -45,14 +45,14 @@ class SupportVectorMachine(MemoMixin):
             )
         if "multilabel" not in parameters:
             return Numbers
-        return LabelSets if parameters["multilabel"] else Classes
+        return LabelSets if parameters["multilabel"] else Multiclass
 
     @property
-    def settings(self) -> training.Settings:
+    def settings(self) -> training.TrainingSettings:
         """The parameters that steer training, checked."""
         parameters = self.get_params(deep=False)
-        settings = training.Settings(
-            **{name: parameters[name] for name in parameters.keys() & training.Settings._fields}
+        settings = training.TrainingSettings(
+            **{name: parameters[name] for name in parameters.keys() & training.TrainingSettings._fields}
         )
         settings.check()
         return settings
@@ -91,7 +91,7 @@ class SupportVectorMachine(MemoMixin):
         self.set_fitted(training.train(examples, held_out, settings, self._share.memo, stage))
         return self
 
-    def set_fitted(self, fitted: storage.Fitted) -> None:
+    def set_fitted(self, fitted: storage.FittedModel) -> None:
         """Take on what training or a model file gave."""
         self._fitted = fitted
         self.C_ = fitted.C
@@ -102,7 +102,7 @@ class SupportVectorMachine(MemoMixin):
         self.cv_results_ = fitted.search
 
     @property
-    def fitted_(self) -> storage.Fitted:
+    def fitted_(self) -> storage.FittedModel:
         """Everything that training produced."""
         if not hasattr(self, "_fitted"):
             from sklearn.exceptions import NotFittedError
@@ -314,7 +314,7 @@ class SupportVectorMachine(MemoMixin):
             raise InputError(f"{path}: holds a {what}. Read it with {other}.load.")
         return cls().restore(parameters, fitted)
 
-    def restore(self, parameters: dict[str, Any], fitted: storage.Fitted) -> Self:
+    def restore(self, parameters: dict[str, Any], fitted: storage.FittedModel) -> Self:
         """Take on what `storage.load` gave. For use inside the package."""
         self.set_params(
             **{name: parameters[name] for name in parameters.keys() & self.get_params(deep=False)}
@@ -323,11 +323,11 @@ class SupportVectorMachine(MemoMixin):
         return self
 
 
-class Model(SupportVectorMachine):
+class PlainSVM(SupportVectorMachine):
     """A model with the parameters of `RationalSVR`, if `regression` is set, or else with those of `RationalSVC`."""
 
     def __init__(self, regression: bool = False) -> None:
-        parameters = training.Settings()._asdict() | {"multilabel": False, "class_weight": None}
+        parameters = training.TrainingSettings()._asdict() | {"multilabel": False, "class_weight": None}
         for name in _OF_CLASSIFIERS if regression else ("epsilon",):
             del parameters[name]
         self._names = list(parameters)

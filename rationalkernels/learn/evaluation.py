@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rationalkernels.learn import decisions, inputs
-from rationalkernels.learn.targets import Classes, LabelSets, Target
+from rationalkernels.learn.targets import LabelSets, Multiclass, Target
 from rationalkernels.support.errors import RationalKernelsError
 
 if TYPE_CHECKING:
@@ -318,7 +318,7 @@ def from_scores(scores: np.ndarray, target: Target, labels: list[Any]) -> Evalua
     """Evaluate scores, with a column for each of the target's problems, against checked labels."""
     if not labels:
         raise RationalKernelsError("There are no items to evaluate. Give at least one.")
-    if not isinstance(target, Classes):
+    if not isinstance(target, Multiclass):
         return _of_numbers(np.array(labels), scores[:, 0])
     classes = target.classes.tolist()
     chosen = [[classes[index] for index in indices] for indices in target.chosen(scores)]

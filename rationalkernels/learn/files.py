@@ -17,11 +17,11 @@ from rationalkernels.formats.field_files import FieldSource, read_fields
 from rationalkernels.formats.reading import options_from, read_like
 from rationalkernels.formats.text.labels import labels_for, spelled_like
 from rationalkernels.learn import inputs, storage
-from rationalkernels.learn.estimator import Model, SupportVectorMachine
+from rationalkernels.learn.estimator import PlainSVM, SupportVectorMachine
 from rationalkernels.learn.evaluation import Evaluation, RegressionEvaluation, from_scores
 from rationalkernels.learn.inputs import Examples, FieldKind
 from rationalkernels.learn.scorers import BySupport
-from rationalkernels.learn.targets import Classes, LabelSets, Target, doubt_about, label_array
+from rationalkernels.learn.targets import LabelSets, Multiclass, Target, label_array, label_warning
 from rationalkernels.learn.training import Stage
 from rationalkernels.support.errors import InputError, first_few, warn
 from rationalkernels.support.source import expand
@@ -70,9 +70,13 @@ def read_training(
     if table:
         items = replace(items, options={**items.options, "symbols": table})
     labels = _labels(items, files.train, kind, reading)
-    if kind is Classes and not (files.are_classes or files.train.by_file) and (doubt := doubt_about(labels)):
-        message = f"{files.train.labels or items.source}: {doubt.message}"
-        if doubt.is_grave:
+    if (
+        kind is Multiclass
+        and not (files.are_classes or files.train.by_file)
+        and (warning := label_warning(labels))
+    ):
+        message = f"{files.train.labels or items.source}: {warning.message}"
+        if warning.is_grave:
             raise InputError(f"{message} If they are classes, give --classes.")
         warn(message)
     groups = None if files.groups is None else _groups(items, files.groups, files.train, reading)
@@ -116,7 +120,7 @@ def _remember_columns(model: SupportVectorMachine, fields: Fields) -> None:
 def load_model(path: str) -> SupportVectorMachine:
     """Read a model file of either kind."""
     parameters, fitted = storage.load(path)
-    return Model(fitted.is_regression).restore(parameters, fitted)
+    return PlainSVM(fitted.is_regression).restore(parameters, fitted)
 
 
 def read_items(
@@ -241,7 +245,7 @@ def _spelled_like(labels: list[Any], kind: type[Target], target: Target) -> list
     if kind.is_regression:
         return labels
     classes = target.classes.tolist()
-    if kind is Classes:
+    if kind is Multiclass:
         return spelled_like(labels, classes)
     distinct = list({label for each in labels for label in each})
     spelling = dict(zip(distinct, spelled_like(distinct, classes), strict=True))

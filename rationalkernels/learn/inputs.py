@@ -30,7 +30,7 @@ from rationalkernels.formats.fields import is_table, split_table, with_fields
 from rationalkernels.formats.items import corpus, corpus_like
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.expression import parse
-from rationalkernels.learn.targets import Classes, Indicators, LabelSets, Target, Truth, label_array
+from rationalkernels.learn.targets import Indicators, LabelSets, Multiclass, Target, Truth, label_array
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, warn
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def examples(
     groups: Any = None,
 ) -> Examples:
     """Check the labels, the weights and the groups of training items, and drop the items of weight 0."""
-    if class_weight is not None and kind is not Classes:
+    if class_weight is not None and kind is not Multiclass:
         raise RationalKernelsError("class_weight needs one class for each item. Give sample_weight instead.")
     labels = labels_of(y, items, kind)
     given = sample_weights(sample_weight, len(items))
@@ -93,7 +93,7 @@ def held_out_examples(items: Corpus, y: Any, training: Examples) -> Examples:
     target = training.target
     labels = labels_of(y, items, type(target))
     truth = target.truth(labels)
-    if type(target) is Classes and truth.unseen.all():
+    if type(target) is Multiclass and truth.unseen.all():
         raise InputError(
             f"none of its labels is a class of the training data, such as {first_few(target.classes.tolist(), 2)}."
         )

@@ -2,7 +2,7 @@
 
 Dense weights, a row for each feature, would not fit. `BySupport` keeps the support items and their dual
 coefficients, and `ByWeights` keeps sparse weights. Both hold the weights as a product of two sparse factors,
-the `Linear` form, wherever the kernel has features.
+the `FeatureWeights` form, wherever the kernel has features.
 """
 
 from abc import ABC, abstractmethod
@@ -31,7 +31,7 @@ _SUPPORT_PER_INDEXED_ITEM = 8
 """A batch this many times smaller than the support is scored faster through an index than as a Gram matrix."""
 
 
-class Linear(NamedTuple):
+class FeatureWeights(NamedTuple):
     """The weights of the features `names` are `basis @ coefficients`."""
 
     names: FeatureNames
@@ -50,7 +50,7 @@ class Scorer(ABC):
 
     kernel: Kernel
     bias: np.ndarray
-    linear: Linear | None
+    linear: FeatureWeights | None
 
     def scores(self, items: Corpus, jobs: int | None, progress: Progress | None = None) -> np.ndarray:
         """Score the items in batches, so that memory does not grow with their number."""
@@ -87,7 +87,7 @@ class BySupport(Scorer):
         self.bias = bias
 
     @cached_property
-    def linear(self) -> Linear | None:  # type: ignore[override]
+    def linear(self) -> FeatureWeights | None:  # type: ignore[override]
         """An inverted index of the support items, so that no call has to count their features again."""
         if not worth_indexing(self.kernel, self.support):
             return None
@@ -102,8 +102,8 @@ class BySupport(Scorer):
         basis = matrix.T.tocsr()
         coefficients = self.coefficients[live]
         if len(self.bias) == 1:  # One weight per feature is then smaller than the index.
-            return Linear(names, sparse.csr_matrix(basis @ coefficients), np.ones((1, 1)))
-        return Linear(names, basis, coefficients)
+            return FeatureWeights(names, sparse.csr_matrix(basis @ coefficients), np.ones((1, 1)))
+        return FeatureWeights(names, basis, coefficients)
 
     @cached_property
     def index(self) -> Index | None:
@@ -150,9 +150,9 @@ class BySupport(Scorer):
 class ByWeights(Scorer):
     """score(x) = Σ weight(f) count(f, x) + bias. Each row of the basis has one entry: see `solvers.merged`."""
 
-    linear: Linear
+    linear: FeatureWeights
 
-    def __init__(self, kernel: Kernel, linear: Linear, bias: np.ndarray) -> None:
+    def __init__(self, kernel: Kernel, linear: FeatureWeights, bias: np.ndarray) -> None:
         self.kernel = kernel
         self.linear = linear
         self.bias = bias

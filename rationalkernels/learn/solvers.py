@@ -17,7 +17,7 @@ from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import descent, similarity
 from rationalkernels.learn.descent import Loss
 from rationalkernels.learn.landmarks import Nystroem
-from rationalkernels.learn.scorers import BySupport, ByWeights, Linear, Scorer
+from rationalkernels.learn.scorers import BySupport, ByWeights, FeatureWeights, Scorer
 from rationalkernels.support.errors import RationalKernelsError
 from rationalkernels.support.threads import Progress, in_threads, thread_count
 
@@ -260,5 +260,5 @@ class OnFeatures(Solver):
 
     def scorer(self, solution: Solution) -> Scorer:
         used = np.diff(solution.coefficients.indptr)[self.basis.indices] > 0
-        linear = Linear(self.names[used], self.basis[used], solution.coefficients)
+        linear = FeatureWeights(self.names[used], self.basis[used], solution.coefficients)
         return ByWeights(self.kernel, linear, solution.bias)

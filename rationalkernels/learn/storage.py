@@ -25,10 +25,10 @@ from rationalkernels.kernels.feature_matrix import FeatureNames
 from rationalkernels.kernels.operations.fields import fields_in
 from rationalkernels.kernels.operations.geometry import Normalized
 from rationalkernels.kernels.state import UnknownOperationError, from_state, to_state
-from rationalkernels.learn.decisions import Calibration
+from rationalkernels.learn.decisions import PlattScaling
 from rationalkernels.learn.inputs import FieldKind
-from rationalkernels.learn.scorers import BySupport, ByWeights, Linear, Scorer
-from rationalkernels.learn.targets import KINDS, Classes, LabelSets, Target, label_array
+from rationalkernels.learn.scorers import BySupport, ByWeights, FeatureWeights, Scorer
+from rationalkernels.learn.targets import KINDS, LabelSets, Multiclass, Target, label_array
 from rationalkernels.support import container
 from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.files import PathLike
@@ -38,7 +38,7 @@ Arrays = dict[str, np.ndarray]
 _LEAST_ARCS_FOR_WEIGHTS = 20_000
 _MOST_WEIGHTS_PER_ARC = 8
 _SINCE_VERSION_2: dict[str, Any] = {
-    "target": Classes.kind,
+    "target": Multiclass.kind,
     "threshold": 0,
     "fields": {},
     "solver": "",
@@ -49,7 +49,7 @@ _SINCE_VERSION_2: dict[str, Any] = {
 """Entries of the header, with what they are in a file of version 1."""
 
 
-class Fitted(NamedTuple):
+class FittedModel(NamedTuple):
     """Everything that training produces."""
 
     scorer: Scorer
@@ -57,10 +57,10 @@ class Fitted(NamedTuple):
     C: float
     symbols: Symbols
     reading: dict[str, Any]
-    calibration: Calibration | None
+    calibration: PlattScaling | None
     search: dict[str, np.ndarray] | None
     # Pickles of release 0.1.0 end here.
-    kind: str = Classes.kind
+    kind: str = Multiclass.kind
     threshold: float = 0.0
     """What was taken off the bias."""
     fields: dict[str, FieldKind] | None = None
@@ -83,7 +83,7 @@ class Fitted(NamedTuple):
         return self.solver or ("libsvm" if isinstance(self.scorer, BySupport) else "liblinear")
 
 
-def save(path: PathLike, parameters: Mapping[str, Any], fitted: Fitted) -> None:
+def save(path: PathLike, parameters: Mapping[str, Any], fitted: FittedModel) -> None:
     """Write a model, given its estimator's parameters and what it has learned."""
     scorer = fitted.scorer
     kernel = to_state(scorer.kernel)
@@ -120,7 +120,7 @@ def save(path: PathLike, parameters: Mapping[str, Any], fitted: Fitted) -> None:
     container.save(path, KIND, content, arrays | {"bias": scorer.bias})
 
 
-def load(path: PathLike) -> tuple[dict[str, Any], Fitted]:
+def load(path: PathLike) -> tuple[dict[str, Any], FittedModel]:
     """Read a model: its estimator's parameters, and what it has learned."""
     with container.opened(path, KIND) as (content, arrays):
         try:
@@ -136,12 +136,12 @@ def looks_like_model(path: PathLike) -> bool:
     return os.path.isfile(path) and container.begins_as_model(path)
 
 
-def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Fitted]:
+def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], FittedModel]:
     kernel = from_state(content["kernel"])
     classes = label_array(map(_label, content["classes"]))
     symbols = Symbols(map(str, content["symbols"]), bool(content["numbered"]))
     target = KINDS[content["target"]](classes)
-    _require(len(classes) > (type(target) is Classes) and len(symbols) > 0, "classes")
+    _require(len(classes) > (type(target) is Multiclass) and len(symbols) > 0, "classes")
     count_problems = max(0, arrays["bias"].size - target.problems) if isinstance(target, LabelSets) else 0
     bias = _floats(arrays["bias"], target.problems + count_problems)
     fields = {
@@ -161,13 +161,13 @@ def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], 
     reading = _reading(content["reading"])
     _require("tokens" in reading, "reading options")
     search = content["search"]
-    fitted = Fitted(
+    fitted = FittedModel(
         scorer=scorer,
         classes=classes,
         C=float(content["C"]),
         symbols=symbols,
         reading=reading,
-        calibration=content["calibration"] and Calibration(*map(float, content["calibration"])),
+        calibration=content["calibration"] and PlattScaling(*map(float, content["calibration"])),
         search=search and {name: np.array(column, float) for name, column in search.items()},
         kind=target.kind,
         threshold=float(content["threshold"]),
@@ -283,7 +283,7 @@ def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
     }, arrays
 
 
-def _weights_worth_keeping(scorer: BySupport) -> Linear | None:
+def _weights_worth_keeping(scorer: BySupport) -> FeatureWeights | None:
     """A single score's weights, if they take little more room than the support items that they spare counting."""
     arcs = len(scorer.support.graphs.label)
     if len(scorer.bias) > 1 or arcs < _LEAST_ARCS_FOR_WEIGHTS or (linear := scorer.linear) is None:
@@ -291,7 +291,7 @@ def _weights_worth_keeping(scorer: BySupport) -> Linear | None:
     used = np.diff(linear.basis.indptr) > 0
     if used.sum() > _MOST_WEIGHTS_PER_ARC * arcs:
         return None
-    return Linear(linear.names[used], linear.basis[used], sparse.csr_matrix(linear.coefficients))
+    return FeatureWeights(linear.names[used], linear.basis[used], sparse.csr_matrix(linear.coefficients))
 
 
 def _support(
@@ -354,7 +354,7 @@ def _graphs(arrays: Arrays, symbols: int) -> Graphs:
     return graphs
 
 
-def _weights_state(linear: Linear | None) -> tuple[dict[str, Any], Arrays]:
+def _weights_state(linear: FeatureWeights | None) -> tuple[dict[str, Any], Arrays]:
     assert linear is not None
     names, basis, coefficients = linear
     symbols, tries = names.to_state()
@@ -369,7 +369,7 @@ def _weights_state(linear: Linear | None) -> tuple[dict[str, Any], Arrays]:
     return {"layout": "weights", "feature_symbols": symbols}, arrays
 
 
-def _linear(content: dict[str, Any], arrays: Arrays, problems: int) -> Linear:
+def _linear(content: dict[str, Any], arrays: Arrays, problems: int) -> FeatureWeights:
     names = FeatureNames.from_state(content["feature_symbols"], _named(arrays, "names_"))
     coefficients = _sparse(arrays, arrays["row_sizes"].size, problems)
     width = coefficients.shape[0]
@@ -378,4 +378,4 @@ def _linear(content: dict[str, Any], arrays: Arrays, problems: int) -> Linear:
     share = np.ones(len(names))
     share[is_part] = _floats(arrays["share"], is_part.sum())
     basis = sparse.csr_matrix((share, column, np.arange(len(names) + 1)), (len(names), width))
-    return Linear(names, basis, coefficients)
+    return FeatureWeights(names, basis, coefficients)

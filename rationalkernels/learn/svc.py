@@ -11,7 +11,7 @@ from sklearn.utils.metaestimators import available_if
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import inputs, storage
 from rationalkernels.learn.estimator import SupportVectorMachine
-from rationalkernels.learn.targets import Classes, doubt_about
+from rationalkernels.learn.targets import Multiclass, label_warning
 from rationalkernels.support.errors import RationalKernelsError, warn
 
 
@@ -164,20 +164,20 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         """
         examples, held = self.examples(X, y, sample_weight, groups, dev)
         if not self.multilabel and (
-            doubt := doubt_about(examples.target.predictions(examples.truth.wanted).tolist())
+            warning := label_warning(examples.target.predictions(examples.truth.wanted).tolist())
         ):
-            warn(doubt.message)
+            warn(warning.message)
         return self.fit_examples(examples, held)
 
-    def set_fitted(self, fitted: storage.Fitted) -> None:
+    def set_fitted(self, fitted: storage.FittedModel) -> None:
         super().set_fitted(fitted)
         self.classes_ = fitted.classes
         self.threshold_ = fitted.threshold
 
     @property
-    def _target(self) -> Classes:
+    def _target(self) -> Multiclass:
         target = self.fitted_.target
-        assert isinstance(target, Classes)
+        assert isinstance(target, Multiclass)
         return target
 
     def decision_function(self, X: Any) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What is learned: one of several `Classes`, a set of labels (`LabelSets`, `Indicators`), or `Numbers`.
+"""What is learned: one of several classes (`Multiclass`), a set of labels (`LabelSets`, `Indicators`), or `Numbers`.
 
 Every kind is learned as a matrix of wanted scores, with a row per item and a column per problem. So solvers, scorers
 and model files are the same for all, and a `Target` only says how labels become that matrix, how scores become
@@ -94,7 +94,7 @@ class Target(ABC):
         return [[0] for _ in scores]
 
 
-class Classes(Target):
+class Multiclass(Target):
     """One class for each item. Each is set against the rest, and two classes need only one problem."""
 
     kind = "classes"
@@ -136,18 +136,18 @@ class Classes(Target):
     def chosen(self, scores: np.ndarray) -> list[list[int]]:
         return decisions.winners(scores)[:, None].tolist()
 
-    def confidence(self, scores: np.ndarray, calibration: decisions.Calibration | None = None) -> np.ndarray:
+    def confidence(self, scores: np.ndarray, calibration: decisions.PlattScaling | None = None) -> np.ndarray:
         """Each item's margin or, given a calibration, the probability of its prediction."""
         if calibration is None:
             return decisions.margins(scores)
         return calibration.probabilities(scores)[np.arange(len(scores)), decisions.winners(scores)]
 
-    def calibrated(self, scores: np.ndarray, truth: Truth, weights: np.ndarray) -> decisions.Calibration:
+    def calibrated(self, scores: np.ndarray, truth: Truth, weights: np.ndarray) -> decisions.PlattScaling:
         """Fit probabilities to held-out scores."""
         known = truth.unseen == 0
         return decisions.calibrated(scores[known], decisions.winners(truth.wanted[known]), weights[known])
 
-    def probabilities(self, scores: np.ndarray, calibration: decisions.Calibration) -> np.ndarray:
+    def probabilities(self, scores: np.ndarray, calibration: decisions.PlattScaling) -> np.ndarray:
         """A column for each class."""
         return calibration.probabilities(scores)
 
@@ -166,7 +166,7 @@ class Classes(Target):
         return Judgement((round(error, 12), float(curve.mean())), {"error": error, "error_at_30": at_30})
 
 
-class LabelSets(Classes):
+class LabelSets(Multiclass):
     """Any number of labels for each item. Each is a problem of its own, and is given where its score is above 0."""
 
     kind = "label sets"
@@ -183,7 +183,7 @@ class LabelSets(Classes):
         elif isinstance(label, Mapping) or not isinstance(label, Iterable):
             label = [label]
         members = label.tolist() if hasattr(label, "tolist") else label
-        return _in_order(dict.fromkeys(Classes.checked(each, key) for each in members))
+        return _in_order(dict.fromkeys(Multiclass.checked(each, key) for each in members))
 
     @classmethod
     def of(cls, labels: list[Any]) -> Self:
@@ -201,19 +201,19 @@ class LabelSets(Classes):
     def chosen(self, scores: np.ndarray) -> list[list[int]]:
         return [np.flatnonzero(row > 0).tolist() for row in scores]
 
-    def confidence(self, scores: np.ndarray, calibration: decisions.Calibration | None = None) -> np.ndarray:
+    def confidence(self, scores: np.ndarray, calibration: decisions.PlattScaling | None = None) -> np.ndarray:
         """How far the closest score lies from 0 or, given a calibration, the product over all labels' decisions."""
         if calibration is None:
             return np.abs(scores).min(axis=1)
         chances = self.probabilities(scores, calibration)
         return np.where(scores > 0, chances, 1 - chances).prod(axis=1)
 
-    def calibrated(self, scores: np.ndarray, truth: Truth, weights: np.ndarray) -> decisions.Calibration:
+    def calibrated(self, scores: np.ndarray, truth: Truth, weights: np.ndarray) -> decisions.PlattScaling:
         """One sigmoid serves all labels, since a rare one has too few items for its own."""
         is_given = (truth.wanted > 0).ravel().astype(int)
         return decisions.calibrated(scores.reshape(-1, 1), is_given, np.repeat(weights, self.problems))
 
-    def probabilities(self, scores: np.ndarray, calibration: decisions.Calibration) -> np.ndarray:
+    def probabilities(self, scores: np.ndarray, calibration: decisions.PlattScaling) -> np.ndarray:
         return calibration.probabilities(scores.reshape(-1, 1))[:, 1].reshape(scores.shape)
 
     def is_right(self, scores: np.ndarray, truth: Truth) -> np.ndarray:
@@ -299,7 +299,7 @@ class Numbers(Target):
         return Judgement((rmse,), {"rmse": rmse, "mae": float(np.average(np.abs(errors), weights=weights))})
 
 
-KINDS: dict[str, type[Target]] = {each.kind: each for each in (Classes, LabelSets, Indicators, Numbers)}
+KINDS: dict[str, type[Target]] = {each.kind: each for each in (Multiclass, LabelSets, Indicators, Numbers)}
 
 
 def label_array(values: Iterable[Any]) -> np.ndarray:
@@ -337,7 +337,7 @@ def _signs(classes: np.ndarray, label_sets: list[list[Any]]) -> Truth:
     return Truth(wanted, unseen)
 
 
-class Doubt(NamedTuple):
+class LabelWarning(NamedTuple):
     """Why labels may not be classes, and what to do if they are not."""
 
     message: str
@@ -345,12 +345,12 @@ class Doubt(NamedTuple):
     """Whether hardly anything could be learned from them as classes."""
 
 
-def doubt_about(labels: list[Any]) -> Doubt | None:
+def label_warning(labels: list[Any]) -> LabelWarning | None:
     """Find signs that labels which are to be classes are really label sets, numbers, or the items' names."""
     distinct = list(dict.fromkeys(labels))
     texts = list(map(str, distinct))
     if joined := [label for label in distinct if isinstance(label, str) and SEPARATOR in label]:
-        return Doubt(
+        return LabelWarning(
             f"a label with {SEPARATOR!r}, such as {first_few(joined[:2])}, is taken for one class. If it is "
             "several labels, give --multilabel (in Python, multilabel=True).",
             is_grave=False,
@@ -361,12 +361,12 @@ def doubt_about(labels: list[Any]) -> Doubt | None:
     found = f"{len(labels):,} items have {len(distinct):,} different labels ({first_few(texts, 3)})"
     regression = "To learn numbers, give --regression (in Python, RationalSVR)."
     if has_fractions:
-        return Doubt(
+        return LabelWarning(
             f"{found}, which are real numbers. {regression}", is_grave=share > 0.5 and len(distinct) > 2
         )
     if share > 0.5 and len(distinct) >= (6 if share > 0.8 else 20):
         cure = (
             regression if are_numbers else "Check --labels or, if each file is a class, give --label-by-file."
         )
-        return Doubt(f"{found}, so most classes would have one item. {cure}", is_grave=share > 0.8)
+        return LabelWarning(f"{found}, so most classes would have one item. {cure}", is_grave=share > 0.8)
     return None

@@ -1,4 +1,4 @@
-"""`train`: from checked examples to a `Fitted` model, of any kind of target.
+"""`train`: from checked examples to a `FittedModel`, of any kind of target.
 
 The steps are: `plan_for` fills in what the settings leave open, `prepared_solver` computes the kernel,
 `validation.assess` chooses C and the threshold on held-out items, and the solver solves. `assess` stops after the
@@ -20,13 +20,13 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
 from rationalkernels.learn import defaults, inputs, label_counts, landmarks, planning, similarity, validation
-from rationalkernels.learn.decisions import Calibration
+from rationalkernels.learn.decisions import PlattScaling
 from rationalkernels.learn.descent import Loss
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.memo import Memo
 from rationalkernels.learn.solvers import OnFeatures, OnLandmarks, OnMatrix, Solution, Solver
-from rationalkernels.learn.storage import Fitted
-from rationalkernels.learn.targets import Classes, LabelSets, Numbers
+from rationalkernels.learn.storage import FittedModel
+from rationalkernels.learn.targets import LabelSets, Multiclass, Numbers
 from rationalkernels.learn.validation import Assessment, HeldOut
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, require_choice, warn
 from rationalkernels.support.threads import Progress, thread_count
@@ -44,7 +44,7 @@ def quietly(_name: str) -> AbstractContextManager[None]:
     return nullcontext()
 
 
-class Settings(NamedTuple):
+class TrainingSettings(NamedTuple):
     """The estimators' parameters that steer training. `RationalSVC` and `RationalSVR` describe them."""
 
     kernel: Kernel | str | None = None
@@ -85,7 +85,7 @@ class Settings(NamedTuple):
                 raise RationalKernelsError(f"{self.solver} does not work on landmarks. Use the solver auto.")
 
 
-class Plan(NamedTuple):
+class TrainingPlan(NamedTuple):
     """What will be trained, with nothing left open."""
 
     kernel: Kernel
@@ -100,7 +100,7 @@ class Plan(NamedTuple):
 
 
 def held_out_for(
-    examples: Examples, dev: Examples | None, settings: Settings, always: bool = False
+    examples: Examples, dev: Examples | None, settings: TrainingSettings, always: bool = False
 ) -> HeldOut | None:
     """The development set; or else folds, if there is something to choose or `always` is set; or else None."""
     if dev is not None:
@@ -108,7 +108,7 @@ def held_out_for(
             raise RationalKernelsError(
                 "groups shape the folds, and a development set replaces those. Give one only."
             )
-        if settings.refit and type(dev.target) is Classes and dev.truth.unseen.any():
+        if settings.refit and type(dev.target) is Multiclass and dev.truth.unseen.any():
             label = dev.labels[int(dev.truth.unseen.argmax())]
             raise InputError(
                 f"the development set has the class {label!r}, which the training data lacks, so what is chosen on it "
@@ -128,7 +128,7 @@ def held_out_for(
     )
 
 
-def plan_for(examples: Examples, settings: Settings, has_folds: bool = False) -> Plan:
+def plan_for(examples: Examples, settings: TrainingSettings, has_folds: bool = False) -> TrainingPlan:
     """Choose the kernel, C, the loss and the solver, where the settings do not name them."""
     items = examples.items
     jobs = settings.n_jobs
@@ -166,10 +166,10 @@ def plan_for(examples: Examples, settings: Settings, has_folds: bool = False) ->
         if repair != "square":
             problems = examples.target.problems * (1 + len(Cs) * (settings.cv if has_folds else 0))
             solver = planning.choose_solver(kernel, items, problems, has_folds, solver)
-    return Plan(kernel, items, Cs, loss, solver, repair, settings.landmarks, jobs)
+    return TrainingPlan(kernel, items, Cs, loss, solver, repair, settings.landmarks, jobs)
 
 
-def _loss_for(examples: Examples, settings: Settings, unit: float, is_definite: bool) -> Loss:
+def _loss_for(examples: Examples, settings: TrainingSettings, unit: float, is_definite: bool) -> Loss:
     """A named kernel or library with one class per item is the usual SVM, whose scores other tools can repeat."""
     if isinstance(examples.target, Numbers):
         return Loss(
@@ -177,13 +177,15 @@ def _loss_for(examples: Examples, settings: Settings, unit: float, is_definite: 
         )
     if settings.loss != "auto":
         return Loss(settings.loss)
-    is_usual = settings.kernel is not None and type(examples.target) is Classes and settings.landmarks is None
+    is_usual = (
+        settings.kernel is not None and type(examples.target) is Multiclass and settings.landmarks is None
+    )
     names_library = settings.solver in ("libsvm", "liblinear")
     is_hinge = names_library or not is_definite or (is_usual and settings.solver == "auto")
     return Loss("hinge" if is_hinge else "squared_hinge")
 
 
-def prepared_solver(plan: Plan, memo: Memo | None = None, progress: Progress | None = None) -> Solver:
+def prepared_solver(plan: TrainingPlan, memo: Memo | None = None, progress: Progress | None = None) -> Solver:
     """Compute the kernel in the form that the plan's solver needs. `memo` holds the values that a search shares."""
     kernel = plan.kernel
     items = plan.items
@@ -212,7 +214,7 @@ def prepared_solver(plan: Plan, memo: Memo | None = None, progress: Progress | N
     return solver
 
 
-def assess(examples: Examples, held_out: HeldOut, settings: Settings) -> Assessment:
+def assess(examples: Examples, held_out: HeldOut, settings: TrainingSettings) -> Assessment:
     """Score the kernel and each C of `settings` on folds or a development set, just as `train` would."""
     settings.check()
     plan = plan_for(examples, settings, isinstance(held_out, list))
@@ -222,10 +224,10 @@ def assess(examples: Examples, held_out: HeldOut, settings: Settings) -> Assessm
 def train(
     examples: Examples,
     held_out: HeldOut | None,
-    settings: Settings,
+    settings: TrainingSettings,
     memo: Memo | None = None,
     stage: Stage = quietly,
-) -> Fitted:
+) -> FittedModel:
     """Train an SVM for each of the target's problems. C, the threshold and probabilities come from `held_out`."""
     with stage("kernel") as progress:
         plan = plan_for(examples, settings, isinstance(held_out, list))
@@ -245,7 +247,7 @@ def train(
             solver = prepared_solver(plan, memo, progress)
             solution = choice.solve(solver, examples, lambda: None)
 
-    return Fitted(
+    return FittedModel(
         scorer=solver.scorer(choice.folded_into(solution, examples.target.problems)),
         classes=examples.target.classes,
         C=choice.C,
@@ -261,11 +263,11 @@ def train(
     )
 
 
-class _Choice(NamedTuple):
+class _Selection(NamedTuple):
     C: float
     threshold: float
     count_weight: float = 0.0
-    calibration: Calibration | None = None
+    calibration: PlattScaling | None = None
     table: dict[str, np.ndarray] | None = None
     solution: Solution | None = None
     """The solution on all training items, if choosing has found it already."""
@@ -292,21 +294,23 @@ def _choose(
     examples: Examples,
     held_out: HeldOut | None,
     Cs: list[float],
-    settings: Settings,
+    settings: TrainingSettings,
     tick: Callable[[], None],
-) -> _Choice:
+) -> _Selection:
     """Settle what held-out items decide. Without any, the settings have left nothing open."""
     if held_out is None:
-        return _Choice(Cs[0], float(settings.threshold or 0))
+        return _Selection(Cs[0], float(settings.threshold or 0))
     found = validation.assess(solver, examples, held_out, Cs, settings.threshold, tick)
     threshold = found.judgement.threshold
     calibration = None
-    if settings.probability and isinstance(examples.target, Classes):
+    if settings.probability and isinstance(examples.target, Multiclass):
         judged = found.examples
         calibration = examples.target.calibrated(
             found.scores - threshold, judged.truth, judged.sample_weights
         )
-    return _Choice(found.C, threshold, found.judgement.count_weight, calibration, found.table, found.solution)
+    return _Selection(
+        found.C, threshold, found.judgement.count_weight, calibration, found.table, found.solution
+    )
 
 
 def _counter(progress: Progress | None, total: int) -> Callable[[], None]:

@@ -14,7 +14,7 @@ from scipy import sparse
 from rationalkernels.learn import decisions, label_counts
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.solvers import Solution, Solver
-from rationalkernels.learn.targets import Classes, Judgement
+from rationalkernels.learn.targets import Judgement, Multiclass
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few
 
 Fold = tuple[np.ndarray, np.ndarray]
@@ -42,7 +42,7 @@ def folds_of(examples: Examples, count: Any) -> list[Fold]:
     if not isinstance(count, Integral) or int(count) < 2:
         raise RationalKernelsError(f"cv cannot be {count!r}. Give a number of folds, 2 or more.")
     wanted = examples.truth.wanted
-    strata = decisions.winners(wanted) if type(examples.target) is Classes else None
+    strata = decisions.winners(wanted) if type(examples.target) is Multiclass else None
     if (groups := examples.groups) is not None:
         if (found := len(set(groups.tolist()))) < 2:
             raise InputError("All items are in one group, so none can be held out. Give two groups or more.")

@@ -1,13 +1,14 @@
-"""Keeps the modules that released pickles name importable, after they have moved.
+"""Keeps the names that released pickles use importable: modules that have `MOVED`, and classes that are `RENAMED`.
 
-A pickle refers to a class by its module and name. `install` lets Python find each module of `MOVED` under its
-old name as well. A class that changes its name, or leaves a module that stays, keeps an alias in that module.
+A pickle refers to a class or a function by its module and name. `install` lets Python find each under its old name.
 """
 
 import sys
+from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
-from importlib.machinery import ModuleSpec
-from types import ModuleType
+from importlib.machinery import ModuleSpec, PathFinder
+from typing import Any
 
 MOVED = {
     "formats.labeled": "formats.treebanks.structure",
@@ -25,25 +26,57 @@ MOVED = {
 }
 """From a module's old name to its present one, both within the package."""
 
+RENAMED = {
+    "kernels.operations.rational.Grammar": "kernels.grammar.Grammar",
+    "learn.decisions.Calibration": "learn.decisions.PlattScaling",
+    "learn.estimator.Model": "learn.estimator.PlainSVM",
+    "learn.scorers.Linear": "learn.scorers.FeatureWeights",
+    "learn.storage.Fitted": "learn.storage.FittedModel",
+    "learn.targets.Classes": "learn.targets.Multiclass",
+    "learn.training.Settings": "learn.training.TrainingSettings",
+    "learn.tuning.search.Budget": "learn.tuning.search.SearchLimits",
+}
+"""From a class's old module and name to its present ones. Where the module has `MOVED`, its present name stands on
+the left too. A module that is gone needs no entry but those of its classes."""
+
 _PREFIX = "rationalkernels."
+_WITH_OLD_NAMES = {_PREFIX + name.rpartition(".")[0] for name in RENAMED}
 
 
-class _MovedModules:
-    """A finder and loader, in the sense of `importlib`, for the names in `MOVED` and no others."""
+def _renamed(module: str, name: str) -> Any:
+    """The `__getattr__` of a module that has lost a name."""
+    present = RENAMED.get(f"{module.removeprefix(_PREFIX)}.{name}")
+    if present is None:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    home, _, attribute = present.rpartition(".")
+    return getattr(import_module(_PREFIX + home), attribute)
 
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED:
-            return ModuleSpec(name, self)  # type: ignore[arg-type]
-        return None
+
+class _OldNames:
+    """A finder and loader, in the sense of `importlib`, for the modules of the two tables and no others."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        has_moved = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED
+        if not has_moved and name not in _WITH_OLD_NAMES:
+            return None
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        spec.loader_state = spec.loader  # Python's own, if the module exists.
+        spec.loader = self  # type: ignore[assignment]
+        return spec
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
-    def exec_module(self, module: ModuleType) -> None:
-        present = MOVED[module.__name__.removeprefix(_PREFIX)]
-        sys.modules[module.__name__] = import_module(_PREFIX + present)
+    def exec_module(self, module: Any) -> None:
+        name = module.__name__
+        module.__getattr__ = partial(_renamed, name)
+        if loader := module.__spec__.loader_state:
+            module.__loader__ = module.__spec__.loader = loader
+            loader.exec_module(module)
+        elif present := MOVED.get(name.removeprefix(_PREFIX)):
+            sys.modules[name] = import_module(_PREFIX + present)
 
 
 def install() -> None:
-    """Add the finder after Python's own, so that it is asked only for modules that do not exist."""
-    sys.meta_path.append(_MovedModules())
+    """Add the finder before Python's own."""
+    sys.meta_path.insert(0, _OldNames())

@@ -8,12 +8,12 @@ from sklearn.metrics import classification_report
 import rationalkernels as rk
 from rationalkernels.learn import decisions, evaluate
 from rationalkernels.learn.evaluation import from_scores
-from rationalkernels.learn.targets import Classes
+from rationalkernels.learn.targets import Multiclass
 
 
 def test_rejection_and_auc_worked_by_hand():
     scores = np.array([[2.0], [-0.1], [-1.5], [0.3], [1.0]])
-    result = from_scores(scores, Classes(np.array(["no", "yes"])), ["yes", "yes", "no", "no", "new"])
+    result = from_scores(scores, Multiclass(np.array(["no", "yes"])), ["yes", "yes", "no", "no", "new"])
     assert [result.error_at(rate) for rate in (0, 0.2, 0.4, 0.6)] == pytest.approx([3 / 5, 2 / 4, 1 / 3, 0])
     assert (result.threshold_at(0.4), result.auc, result.unseen) == (1.0, 0.75, ["new"])
     with pytest.raises(rk.RationalKernelsError, match="rejection cannot be 30"):

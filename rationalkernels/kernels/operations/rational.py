@@ -2,10 +2,8 @@
 
 from rationalkernels.grammar import rational
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.grammar import Grammar, TransducerKernel, errors_named
+from rationalkernels.kernels.grammar import TransducerKernel, errors_named
 from rationalkernels.kernels.operation import Operation, checked_kernel
-
-__all__ = ["Concat", "Grammar", "Star"]  # Pickles of release 0.1.0 look for Grammar in this module.
 
 
 class Concat(Operation, TransducerKernel):

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn.estimator import SupportVectorMachine
-from rationalkernels.learn.training import Settings
+from rationalkernels.learn.training import TrainingSettings
 from rationalkernels.learn.tuning.proposals import require_optuna
-from rationalkernels.learn.tuning.search import Budget, Search, Trial
+from rationalkernels.learn.tuning.search import Search, SearchLimits, Trial
 from rationalkernels.support.errors import RationalKernelsError, warn
 
 
@@ -35,7 +35,7 @@ class Tuned(NamedTuple):
     trials: list[dict[str, Any]]
 
 
-def changed_settings(given: Settings, best: Settings) -> dict[str, Any]:
+def changed_settings(given: TrainingSettings, best: TrainingSettings) -> dict[str, Any]:
     """The kernel and C, and the other settings that a default kernel brought with it."""
     return {
         name: value
@@ -124,7 +124,7 @@ def tune(
             f"{estimator!r:.80} cannot be tuned. Give a RationalSVC or a RationalSVR, as in RationalSVC(kernel)."
         )
     require_optuna()
-    budget = Budget.of(time, trials, seed)
+    budget = SearchLimits.of(time, trials, seed)
     given = estimator.settings
     examples, held = estimator.examples(X, y, sample_weight, groups, dev)
     search = Search(examples, held, given, _names(fix), _names(only), ranges)

@@ -18,7 +18,7 @@ from rationalkernels.kernels.operations.geometry import Normalized
 from rationalkernels.learn import inputs, planning, training
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.targets import Judgement
-from rationalkernels.learn.training import Settings
+from rationalkernels.learn.training import TrainingSettings
 from rationalkernels.learn.tuning import space
 from rationalkernels.learn.tuning.kept import Store
 from rationalkernels.learn.tuning.proposals import Proposals, Values
@@ -36,7 +36,7 @@ _PATIENCE = 4
 """Under a limit on time, a trial may take this many times as long as the start did, or a tenth of the limit."""
 
 
-class Budget(NamedTuple):
+class SearchLimits(NamedTuple):
     """When a search ends, and the seed of its random choices."""
 
     seconds: float
@@ -44,14 +44,14 @@ class Budget(NamedTuple):
     seed: int
 
     @staticmethod
-    def of(time: Any, trials: Any, seed: Any = 0) -> "Budget":
+    def of(time: Any, trials: Any, seed: Any = 0) -> "SearchLimits":
         """Check the user's limits. If one is given, the other does not apply."""
         if not (isinstance(seed, Integral) and 0 <= int(seed) < 2**31):
             raise RationalKernelsError(
                 f"seed cannot be {seed!r}. Give a whole number from 0 to {2**31 - 1:,}."
             )
         if time is None and trials is None:
-            return Budget(DEFAULT_SECONDS, DEFAULT_TRIALS, int(seed))
+            return SearchLimits(DEFAULT_SECONDS, DEFAULT_TRIALS, int(seed))
         seconds = time
         if isinstance(time, str) and (match := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([smh]?)", time)):
             seconds = float(match[1]) * _SECONDS[match[2]]
@@ -59,7 +59,7 @@ class Budget(NamedTuple):
             raise RationalKernelsError(f"time cannot be {time!r}. Give a duration such as 90s, 10m or 2h.")
         if trials is not None and not (isinstance(trials, Integral) and int(trials) >= 1):
             raise RationalKernelsError(f"trials cannot be {trials!r}. Give a whole number, 1 or more.")
-        return Budget(seconds or math.inf, float(trials or math.inf), int(seed))
+        return SearchLimits(seconds or math.inf, float(trials or math.inf), int(seed))
 
 
 class Trial(NamedTuple):
@@ -67,7 +67,7 @@ class Trial(NamedTuple):
 
     number: int
     """The start is 1."""
-    settings: Settings
+    settings: TrainingSettings
     """With the kernel, and the one C that did best."""
     judgement: Judgement
 
@@ -77,7 +77,7 @@ class Trial(NamedTuple):
         return sum(each * _TIE_BREAKER**place for place, each in enumerate(self.judgement.loss))
 
 
-def starting_settings(examples: Examples, settings: Settings, has_folds: bool) -> Settings:
+def starting_settings(examples: Examples, settings: TrainingSettings, has_folds: bool) -> TrainingSettings:
     """Settings that name their kernel, and train the same model as these do.
 
     A default kernel brings its own C, loss and repair, and may do without normalizing. A distance gets its Gaussian.
@@ -127,7 +127,7 @@ class Search:
         self,
         examples: Examples,
         dev: Examples | None,
-        settings: Settings,
+        settings: TrainingSettings,
         fix: Sequence[str] = (),
         only: Sequence[str] = (),
         ranges: Mapping[str, tuple[float, float]] | None = None,
@@ -158,7 +158,7 @@ class Search:
         """The time since the search was made."""
         return time.monotonic() - self._began
 
-    def run(self, budget: Budget) -> Iterator[Trial | None]:
+    def run(self, budget: SearchLimits) -> Iterator[Trial | None]:
         """Try the start, however long it takes, and then others. Yields each trial, or None for one that failed."""
         starts = {number: number.start for number in self.numbers}
         first = self._settings(starts)
@@ -196,7 +196,7 @@ class Search:
             report = warn if 2 * len(failures) >= self.tried else log.info
             report(f"{len(failures):,} of {self.tried:,} trials were given up. The first: {failures[0]}")
 
-    def _settings(self, values: Values) -> Settings:
+    def _settings(self, values: Values) -> TrainingSettings:
         kernel = space.with_values(self._kernel, values)
         C = next((value for number, value in values.items() if number.path is None), self._start.C)
         return self._start._replace(kernel=kernel, C=C)
@@ -209,7 +209,7 @@ class Search:
             return False
         return True
 
-    def _attempt(self, settings: Settings, seconds: float) -> Trial | str:
+    def _attempt(self, settings: TrainingSettings, seconds: float) -> Trial | str:
         """The trial, or why there is none."""
         try:
             with _silence():
@@ -221,7 +221,7 @@ class Search:
         except RationalKernelsError as error:
             return str(error)
 
-    def _assessed(self, settings: Settings) -> Trial:
+    def _assessed(self, settings: TrainingSettings) -> Trial:
         assert isinstance(settings.kernel, Kernel)
         kept = settings._replace(kernel=self._store.wrapped(settings.kernel))
         found = training.assess(self._examples, self._held_out, kept)
