@@ -28,6 +28,10 @@ MOVED = {
 
 RENAMED = {
     "kernels.operations.rational.Grammar": "kernels.grammar.Grammar",
+    "labeling.dense.Scaling": "labeling.dense.Standardization",
+    "labeling.kernel.settings.Settings": "labeling.kernel.settings.KernelSettings",
+    "labeling.metrics.Counts": "labeling.metrics.MatchCounts",
+    "labeling.model.Model": "labeling.model.LabelingModel",
     "learn.decisions.Calibration": "learn.decisions.PlattScaling",
     "learn.estimator.Model": "learn.estimator.PlainSVM",
     "learn.scorers.Linear": "learn.scorers.FeatureWeights",
