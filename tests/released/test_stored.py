@@ -18,7 +18,7 @@ ARCHIVES = sorted(Path(__file__).parent.glob("*.zip"))
 LOADERS = {
     ".pickle": lambda path: pickle.loads(path.read_bytes()),
     ".joblib": joblib.load,
-    ".model": lambda path: (labeling.load if path.name.startswith("labeler") else rk.RationalSVC.load)(path),
+    ".model": lambda path: model_loader(path.name)(path),
 }
 BUILT_IN = {
     "ngram": {"n": 2},
@@ -28,9 +28,18 @@ BUILT_IN = {
     "edit_distance": {"costs": {("A", "T"): 0.5}},
     "alignment": {"matrix": {("G", "T"): 1}},
     "pattern": {"text": ". _ ."},
+    "gkm": {"length": 4, "k": 3, "mismatches": 1},
+    "weighted_degree": {"degree": 2},
 }
+BUILT_IN_REWRITES = {"spelling": {}, "lexicon": {"path": "lexicon.txt"}, "vectors": {"path": "words.vec"}}
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+def model_loader(name):
+    if name.startswith("labeler"):
+        return labeling.load
+    return (rk.RationalSVR if name.startswith("regressor") else rk.RationalSVC).load
 
 
 def members(*endings):
@@ -103,6 +112,13 @@ def test_an_unfinished_matrix_resumes(archive, name, values):
 
 @members(".py")
 def test_a_copy_of_a_built_in_grammar_loads(archive, name, values):
+    if Path(name).stem in BUILT_IN_REWRITES:
+        arguments = ", ".join(f"{key}={value!r}" for key, value in BUILT_IN_REWRITES[Path(name).stem].items())
+        copy, wanted = (
+            rk.parse(f"ngram(n=2).through({each}({arguments}))") for each in (name, Path(name).stem)
+        )
+        np.testing.assert_allclose(copy(QUERIES), wanted(QUERIES), rtol=1e-9)
+        return
     items = rk.corpus(BASES, tokens="chars")
     parameters = BUILT_IN[Path(name).stem]
     wanted = getattr(rk, Path(name).stem)(**parameters)(items)

@@ -3,6 +3,8 @@
 In a checkout of the release, with that checkout installed:
 
     python -m tests.released.write_files tests/released/COMMIT.zip
+
+It also records the release's version and public interface, in COMMIT.json.
 """
 
 import json
@@ -21,8 +23,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
 import rationalkernels as rk
-from rationalkernels import cli, labeling
-from tests.released.observations import LABELS, SENTENCES, TAGS, TEXTS, as_trees, observed, split
+from rationalkernels import cli, labeling, learn
+from tests.released import observations, surface
+from tests.released.observations import LABELS, QUERIES, SENTENCES, TAGS, TEXTS, as_trees, observed, split
 
 KERNELS = {
     "ngram": "ngram(n=2, min_n=1)",
@@ -32,7 +35,19 @@ KERNELS = {
     "alignment": "alignment(psi='log')",
     "mismatch": "mismatch(k=3, m=1, alphabet='ACGT', reverse_complement=True)",
     "pattern": "pattern('card (_<0.5>)* .')",
+    "significance": "alignment(psi='log').significance()",
+    "positions": "weighted_degree(degree=2, shift=1)",
+    "spelling": "ngram(n=3).within_words(spelling())",
+    "sounds": "ngram(n=2).through(lexicon('lexicon.txt'))",
+    "neighbours": "ngram(n=1).through(vectors('words.vec', neighbours=2))",
 }
+INPUTS = {
+    "lexicon.txt": "card K AA R D\nmy M AY\npin P IH N\nnew N UW\nnew N Y UW\nlost L AO S T\n",
+    "words.vec": "4 2\ncard 1 0.1\npin 0.9 0.3\nlost -0.2 1\nwrong -0.1 0.8\n",
+}
+ON_FIELDS = "ngram(n=1) + ngram(n=1).on('asked') + 0.5 * linear().on('size').normalized()"
+LABEL_SETS = [{word for word in ("card", "pin", "new") if word in text} for text in TEXTS]
+NUMBERS = [len(text) / 4 for text in TEXTS]
 UNFINISHED = ["ngram(n=2, min_n=1).normalized()", "edit_distance()"]
 
 
@@ -45,6 +60,59 @@ def classifiers():
     yield "search", rk.RationalSVC(C=[0.5, 4], cv=2, probability=True).fit(TEXTS, LABELS)
     yield "distance", rk.RationalSVC("edit_distance()", repair="clip").fit(TEXTS, LABELS)
     yield "square", rk.RationalSVC("ngram(n=2, min_n=1)", repair="square").fit(TEXTS, LABELS)
+    yield "sounds", rk.RationalSVC(KERNELS["sounds"]).fit(TEXTS, LABELS)
+    yield "spelling", rk.RationalSVC(KERNELS["spelling"]).fit(TEXTS, LABELS)
+
+
+def other_models():
+    fields = observations.with_fields(TEXTS)
+    for solver in ("libsvm", "liblinear"):
+        yield f"fieldmodel-{solver}", rk.RationalSVC(ON_FIELDS, solver=solver).fit(fields, LABELS)
+        yield f"predictor-sets{solver}", rk.RationalSVC(multilabel=True, solver=solver).fit(TEXTS, LABEL_SETS)
+        yield f"regressor-{solver}", rk.RationalSVR(solver=solver).fit(TEXTS, NUMBERS)
+    yield "fieldmodel-default", rk.RationalSVC().fit(fields, LABELS)
+    yield "predictor-sets", rk.RationalSVC(multilabel=True, probability=True, cv=2).fit(TEXTS, LABEL_SETS)
+    yield "predictor-landmarks", rk.RationalSVC(KERNELS["gaussian"], landmarks=6).fit(TEXTS, LABELS)
+    yield "predictor-neighbours", rk.RationalSVC(KERNELS["neighbours"]).fit(TEXTS, LABELS)
+    yield "regressor-landmarks", rk.RationalSVR("ngram(n=1)", landmarks=6).fit(TEXTS, NUMBERS)
+    spoken = rk.corpus(
+        [observations.as_frames(text) for text in ("no", "no on", "an a", "a an")],
+        symbols=observations.LETTERS,
+    )
+    yield "corpus-ctc", spoken
+    yield "ctcmodel-letters", rk.RationalSVC().fit(spoken, ["o", "o", "a", "a"])
+    yield "fieldcorpus-texts", fields
+    yield "fieldkernel-sum", rk.parse(ON_FIELDS)
+    yield "fieldtransformer-vectorizer", rk.KernelVectorizer(ON_FIELDS).fit(fields)
+    yield "transformer-landmarks", rk.LandmarkTransformer(KERNELS["gaussian"], landmarks=5).fit(TEXTS)
+    yield "rewrite-spelling", rk.spelling()
+    yield "rewrite-lexicon", rk.lexicon("lexicon.txt")
+
+
+def results():
+    model = rk.RationalSVC("ngram(n=1)", cv=2).fit(TEXTS[:9], LABELS[:9])
+    yield "tuned-ngram", rk.tune(model, TEXTS, LABELS, trials=3)
+    yield "explanations-ngram", model.explain(QUERIES)
+    yield "result-classes", learn.evaluate(model, TEXTS, LABELS[::-1])
+    several = rk.RationalSVC(multilabel=True).fit(TEXTS[:6], LABEL_SETS[:6])
+    yield "result-sets", learn.evaluate(several, TEXTS, LABEL_SETS)
+    yield "result-numbers", learn.evaluate(rk.RationalSVR().fit(TEXTS[:9], NUMBERS[:9]), TEXTS, NUMBERS)
+    tags = split(TAGS)
+    yield "result-tags", labeling.evaluate(tags, [["O", *each[1:]] for each in tags])
+    yield "result-folds", labeling.cross_validate(rk.HMPerceptron(), split(SENTENCES), tags, folds=2)
+
+
+def labelers_with_confidence():
+    sentences, tags = split(SENTENCES), split(TAGS)
+    described = observations.with_vectors(sentences)
+    for name, labeler, items in [
+        ("labelerwithconfidence-words", rk.MarginalizedPerceptron(), sentences),
+        ("labelerwithvectors-default", rk.MarginalizedPerceptron(), described),
+        ("labelerwithvectors-hm", rk.HMPerceptron(), described),
+    ]:
+        labeler.fit(items[:3], tags[:3])
+        labeler.calibrate(items * 10, tags * 10)
+        yield name, labeler
 
 
 def labelers():
@@ -61,6 +129,8 @@ def labelers():
 
 
 def objects():
+    for name, text in INPUTS.items():
+        Path(name).write_text(text)
     for name, text in KERNELS.items():
         yield f"kernel-{name}", rk.parse(text)
     Path("list.nbest").write_text("a\t-1.0\tmy card\na\t-2.5\tmy cart\nb\t-1.0\tlock it\nc\t-0.5\tmy pin\n")
@@ -81,6 +151,9 @@ def objects():
     yield from ((f"labeler-{name}", model) for name, model in labelers())
     yield "nodekernel-gappy", labeling.MarginalizedKernel("gappy", c=0.9)
     yield "structures-conll", labeling.read("tags.conll")
+    yield from other_models()
+    yield from results()
+    yield from labelers_with_confidence()
 
 
 def stop_late(done, total):
@@ -116,6 +189,7 @@ def write_all():
 
 if __name__ == "__main__":
     archive = Path(sys.argv[1]).absolute()
+    surface.write(archive.with_suffix(".json"))
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         write_all()
