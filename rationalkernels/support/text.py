@@ -41,27 +41,10 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """Decode the contents of a text file.
+    """The text of a file, with composed accents (NFC), `\\n` line ends and no byte-order mark.
 
-    Parameters
-    ----------
-    data : bytes
-        The contents.
-    name : str
-        The file's name, for messages.
-    encoding : str, optional
-        The encoding, unless a byte-order mark declares another. With neither, the text is read as UTF-8, or else
-        as Windows-1252 (which covers Latin-1) if it looks like a Western European language.
-
-    Returns
-    -------
-    str
-        The text, with composed accents (NFC), `\\n` line ends and no byte-order mark.
-
-    Raises
-    ------
-    InputError
-        If the data is of a known binary kind, its encoding is unknown or cannot be told, or it is not valid text.
+    A byte-order mark overrides `encoding`. With neither, the text is read as UTF-8, or else as Windows-1252 (which
+    covers Latin-1) if it looks like a Western European language. Raises InputError if it is not text.
     """
     refuse_binary(data, name)
     declared = marked_encoding(data) or encoding

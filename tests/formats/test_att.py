@@ -45,7 +45,7 @@ def test_four_integers_are_ambiguous(saved):
         ("0 1 a a nan\n1\n", "line 1: .* NaN"),
         ("0 1 a a -inf\n1\n", "weight of -inf"),
         ("0 1 a a 0.5\n1 2 b b 0.5\n", "no final state"),
-        ("k\n0 1 a 1,1,\n\n1 2 b 1,1,\n2\n\n", "line 4: .* where a key should"),
+        ("k\n0 1 a 1,1,\n\n1 2 b 1,1,\n2\n\n", "line 4: .* is not a key"),
         ("k\n0 1 a 1,1,\n0 2 b 1,1,\n1\n", "cut short"),
     ],
 )

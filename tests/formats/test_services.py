@@ -227,7 +227,7 @@ def test_a_path_reads_unknown_json(read):
         ("turns[", "fails"),
         ("join(id)", "fails"),
         ("nothing", "finds nothing"),
-        ("turns", "where a text should"),
+        ("turns", "expected a text"),
     ],
 )
 def test_a_wrong_path_is_refused(read, path, problem):

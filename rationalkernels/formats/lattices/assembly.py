@@ -97,23 +97,8 @@ def assemble(
 ) -> Corpus:
     """Checks what a reader found, and builds the Corpus.
 
-    Parameters
-    ----------
-    document : Document
-        The file. A faulty item is reported through its `reject_item`.
-    keys : sequence of str
-        One per item.
-    arcs : Arcs
-        The arcs of all items, item by item, in any order within one.
-    symbols : Symbols
-        The names of their labels.
-    known : dict, optional
-        The faults that the reader found itself, by the item's index.
-
-    Returns
-    -------
-    Corpus
-        The items that have no fault.
+    The arcs come item by item, in any order within one. `known` has the faults that the reader found, by the item's
+    index. A faulty item goes to `reject_item`, and is left out.
     """
     items, arcs = sound_items(document, keys, arcs, known)
     return Corpus(tuple(map(keys.__getitem__, items.tolist())), to_graphs(arcs), symbols, document.name)

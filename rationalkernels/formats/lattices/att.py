@@ -13,7 +13,7 @@ from rationalkernels.automata.graphs import offsets, owners
 from rationalkernels.formats.document import Document, per_document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble
-from rationalkernels.formats.scanning.scanners import ArcLines, Dialect, ItemBounds, scan_arcs
+from rationalkernels.formats.scanning.scanners import ArcLines, ArcSyntax, ItemBounds, scan_arcs
 from rationalkernels.formats.scanning.spans import Text, filled_rows, new_bounds
 from rationalkernels.formats.sniffing import HEAD_LINES, LINE_WIDTH, REAL, first_lines
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
@@ -37,11 +37,11 @@ def read_lines(document: Document, has_keys: bool) -> Corpus:
     text = Text(document)
     document.has_two_scores = bool(_PAIR.search(text.data, 0, 50 * _HEAD if has_keys else _HEAD))
     is_acceptor = not document.has_two_scores and _is_acceptor(document, text)
-    dialect = Dialect(has_keys, is_acceptor, *document.options.score_scales())
+    syntax = ArcSyntax(has_keys, is_acceptor, *document.options.score_scales())
     most = text.count("\n")
     bounds = new_bounds(most)
     lines = ArcLines(*(np.empty(most, kind) for kind in ("i4", "i4", "i8", "f8", "i4", "f8")))
-    bounds = filled_rows(bounds, scan_arcs(text.bytes, dialect, bounds, lines))
+    bounds = filled_rows(bounds, scan_arcs(text.bytes, syntax, bounds, lines))
     arcs = bounds.first_arc[-1]
     finals = bounds.first_node[-1]
     lines = ArcLines(*(column[:arcs] for column in lines[:4]), *(column[:finals] for column in lines[4:]))
@@ -103,7 +103,7 @@ def _problems(
     for item, key in enumerate(keys):
         if document.format != "att" and re.match(r"\d+\s+(\d+\s+\S|[-\d.e]+,)", key):
             problems[item] = InputError(
-                f"{text.quote(bounds.at[item])} stands where a key should. An empty line ends a lattice, "
+                f"{text.quote(bounds.at[item])} is not a key. An empty line ends a lattice, "
                 "so remove any within one."
             )
     return problems

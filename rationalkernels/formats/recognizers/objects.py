@@ -71,12 +71,9 @@ def from_ctc(document: Document, keys: Sequence[str], arrays: Sequence[Any]) -> 
     """Each matrix as the lattice of its collapsed strings. It may be a batch of one."""
     matrices = []
     for key, given in zip(keys, arrays, strict=True):
+        is_array = isinstance(given, np.ndarray) and given.dtype != object
         try:
-            array = (
-                given
-                if isinstance(given, np.ndarray) and given.dtype != object
-                else np.array(list(given), float)
-            )
+            array = given if is_array else np.array(list(given), float)
         except (TypeError, ValueError):
             raise InputError(
                 f"Item {key} is not rows of numbers, all of one length, as a CTC matrix is."
@@ -96,7 +93,7 @@ def _pairs(choices: Any, key: str) -> list[tuple[Any, tuple[str, float]]]:
         choices = choices.items()
     if isinstance(choices, str) or not isinstance(choices, Iterable) or not (choices := list(choices)):
         raise InputError(
-            f"Item {key} has {excerpt(repr(choices))} where alternatives with their scores belong."
+            f"Item {key} has {excerpt(repr(choices))} where alternatives with scores are expected."
         )
     pairs = []
     for choice in choices:
@@ -106,9 +103,8 @@ def _pairs(choices: Any, key: str) -> list[tuple[Any, tuple[str, float]]]:
             names = list(choice)
             text_name = next((name for name in _TEXT_FIELDS if name in choice), None)
             if text_name and (column := rows.score_column(names)):
-                kind = (
-                    "score" if column[0] == "probability" else column[0]
-                )  # A confidence may be a logarithm.
+                # A confidence may be a logarithm.
+                kind = "score" if column[0] == "probability" else column[0]
                 pair = (choice[text_name], choice[names[column[1]]])
         is_pair = isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2
         if not (is_pair and isinstance(pair[1], Real) and float(pair[1]) < np.inf):
@@ -125,9 +121,8 @@ def _costs(groups: list[list[tuple[Any, tuple[str, float]]]]) -> np.ndarray:
     kinds = np.array([kind for group in groups for _, (kind, _) in group])
     score = np.array([value for group in groups for _, (_, value) in group])
     unnamed = score[kinds == "score"]
-    usual = kind_of(
-        np.where(np.abs(unnamed - 1) < 1e-3, 1, unnamed)
-    )  # A sum of posteriors may pass 1 slightly.
+    # A sum of posteriors may pass 1 slightly.
+    usual = kind_of(np.where(np.abs(unnamed - 1) < 1e-3, 1, unnamed))
     if usual == "logprob" and unnamed.any() and unnamed.min() >= 0:
         warn(
             f"The scores reach {unnamed.max():g}, so they are read as natural logarithms. If they are counts or "

@@ -177,7 +177,7 @@ class ArcLines(NamedTuple):
     final_cost: np.ndarray
 
 
-class Dialect(NamedTuple):
+class ArcSyntax(NamedTuple):
     has_keys: bool
     is_acceptor: bool
     """Whether a fourth and last field is a weight, even without Kaldi's comma."""
@@ -186,7 +186,7 @@ class Dialect(NamedTuple):
 
 
 @hot
-def _weight(text: np.ndarray, at: int, dialect: Dialect) -> tuple[float, bool, int]:
+def _weight(text: np.ndarray, at: int, syntax: ArcSyntax) -> tuple[float, bool, int]:
     """`cost`, or Kaldi's `graph,acoustic` or `graph,acoustic,ids`; whether it is Kaldi's; and its end."""
     cost, at = _real(text, at)
     is_pair = text[at] == _COMMA and not np.isnan(cost)
@@ -194,9 +194,7 @@ def _weight(text: np.ndarray, at: int, dialect: Dialect) -> tuple[float, bool, i
         acoustic, at = _real(text, at + 1)
         is_pair = not np.isnan(acoustic)
         cost = (
-            np.inf
-            if cost + acoustic == np.inf
-            else dialect.lm_scale * cost + dialect.acoustic_scale * acoustic
+            np.inf if cost + acoustic == np.inf else syntax.lm_scale * cost + syntax.acoustic_scale * acoustic
         )
         if text[at] == _COMMA:
             at = _field(text, at)
@@ -204,7 +202,7 @@ def _weight(text: np.ndarray, at: int, dialect: Dialect) -> tuple[float, bool, i
 
 
 @hot
-def scan_arcs(text: np.ndarray, dialect: Dialect, bounds: ItemBounds, out: ArcLines) -> int:
+def scan_arcs(text: np.ndarray, syntax: ArcSyntax, bounds: ItemBounds, out: ArcLines) -> int:
     """`source target [input] word [weight]` and `state [weight]`. Returns the number of lattices.
 
     With keys, a lattice is a line with its key, its own lines, and an empty line.
@@ -216,13 +214,13 @@ def scan_arcs(text: np.ndarray, dialect: Dialect, bounds: ItemBounds, out: ArcLi
         begin = at = _blank(text, at)
         if text[at] == _LINE_END:
             at = at + 1
-            is_open = is_open and not dialect.has_keys
+            is_open = is_open and not syntax.has_keys
             continue
         if not is_open:
             item = item + 1
             is_open = True
             _open(bounds, item, at, arcs, finals)
-            if dialect.has_keys:
+            if syntax.has_keys:
                 at = _line(text, at) + 1
                 continue
         source, at = _natural(text, at)
@@ -233,7 +231,7 @@ def scan_arcs(text: np.ndarray, dialect: Dialect, bounds: ItemBounds, out: ArcLi
         third = _blank(text, _field(text, at))
         if text[third] == _LINE_END:
             if third > second:
-                cost, _, at = _weight(text, second, dialect)
+                cost, _, at = _weight(text, second, syntax)
             out.final_state[finals] = min(source, 2**31 - 1)
             out.final_cost[finals] = cost
             finals = finals + 1
@@ -244,13 +242,13 @@ def scan_arcs(text: np.ndarray, dialect: Dialect, bounds: ItemBounds, out: ArcLi
             out.word[arcs] = _span(third, at)
             fourth = _blank(text, at)
             if text[fourth] != _LINE_END:
-                cost, is_pair, at = _weight(text, fourth, dialect)
+                cost, is_pair, at = _weight(text, fourth, syntax)
                 fifth = _blank(text, at)
-                if not (dialect.is_acceptor or (is_pair and text[fifth] == _LINE_END)):
+                if not (syntax.is_acceptor or (is_pair and text[fifth] == _LINE_END)):
                     out.word[arcs] = _span(fourth, at)
                     cost = 0.0
                     if text[fifth] != _LINE_END:
-                        cost, _, at = _weight(text, fifth, dialect)
+                        cost, _, at = _weight(text, fifth, syntax)
             out.source[arcs] = min(source, 2**31 - 1)
             out.target[arcs] = min(target, 2**31 - 1)
             out.cost[arcs] = cost

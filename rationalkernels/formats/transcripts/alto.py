@@ -41,9 +41,8 @@ def read(document: Document) -> Corpus:
         )
     builder = Builder(document)
     lines: list[list[Word]] = []
-    begun: tuple[list[Word], int, str] | None = (
-        None  # Where a hyphenated word begins, and its whole spelling.
-    )
+    # Where a hyphenated word begins, and its whole spelling.
+    begun: tuple[list[Word], int, str] | None = None
     for element in root.iterfind(".//{*}TextLine"):
         line: list[Word] = []
         lines.append(line)

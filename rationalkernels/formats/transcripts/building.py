@@ -39,9 +39,7 @@ Parts: TypeAlias = Sequence[str | Choice]
 
 
 class Builder:
-    """Collects the items of one file. Call `choose` for each set of alternatives, `add` for each item, and then
-    `corpus`.
-    """
+    """The items of one file. Call `choose` for each set of alternatives, `add` for each item, then `corpus`."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
@@ -64,21 +62,8 @@ class Builder:
     ) -> Parts:
         """The parts that stand for a choice among alternatives.
 
-        Parameters
-        ----------
-        alternatives : sequence
-            The parts of each, in order of rank.
-        scores : sequence of float or None
-            The confidence of each. Those that have none share what the others leave, in proportion to 1 / rank.
-        are_logarithms : bool
-            Whether the scores are natural logarithms.
-        first_is_answer : bool
-            If so, the first is given just enough weight to hold the best path, where its score does not.
-
-        Returns
-        -------
-        list
-            One `Choice`, or the parts of the only alternative.
+        The alternatives come in order of rank. Those with no score share what the others leave, in proportion to
+        1 / rank. With `first_is_answer`, the first gets just enough weight to hold the best path.
         """
         if len(alternatives) < 2:
             return alternatives[0] if alternatives else []

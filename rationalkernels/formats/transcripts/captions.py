@@ -73,7 +73,7 @@ def _cues(document: Document) -> list[_Cue]:
             problem = (
                 f"{document.name}, line {number}: {excerpt(line)} is not a whole timing, `start --> end`."
             )
-            document.reject_item(f"line {number}", f"{problem} Mend the line, or give --skip-bad.")
+            document.reject_item(f"line {number}", f"{problem} Fix the line, or give --skip-bad.")
         elif is_vtt and not before and _BLOCK.match(line):
             text = []
         elif line and is_name and _is_timing(after):

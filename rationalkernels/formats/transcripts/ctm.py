@@ -44,7 +44,7 @@ def read(document: Document) -> Corpus:
             faults.setdefault(
                 tuple(line.split()[:2]),
                 f"{document.name}, line {number}: is not `recording channel start duration word`, with or without "
-                "a confidence. Mend the line, or give --skip-bad.",
+                "a confidence. Fix the line, or give --skip-bad.",
             )
     counts = Counter(name[0] for name in channels)
     keys = {name: "-".join(name) if counts[name[0]] > 1 else name[0] for name in [*channels, *faults]}

@@ -1,4 +1,4 @@
-"""`evaluate`: JMESPath, with three functions of our own. Import it on use, since it imports the library."""
+"""`evaluate`: JMESPath, with three added functions. Import it on use, since it imports the library."""
 
 import math
 import re

@@ -36,7 +36,7 @@ class Node:
 
 def parse(document: Document, text: str) -> list[Node]:
     """The lines. Raises InputError if the file has no element of hOCR, or ends within one."""
-    parser = _Parser(document)
+    parser = _HocrParser(document)
     try:
         parser.feed(text)
         parser.close()
@@ -44,7 +44,7 @@ def parse(document: Document, text: str) -> list[Node]:
         raise
     except (AssertionError, ValueError):  # The parser's ways to refuse a declaration or a number.
         raise InputError(
-            f"{document.name}, line {parser.getpos()[0]}: is not valid HTML. Mend that line."
+            f"{document.name}, line {parser.getpos()[0]}: is not valid HTML. Fix that line."
         ) from None
     if not parser.lines:
         raise InputError(f"{document.name}: has no element of hOCR, such as ocr_page or ocr_line.")
@@ -55,7 +55,7 @@ def parse(document: Document, text: str) -> list[Node]:
     return parser.lines
 
 
-class _Parser(HTMLParser):
+class _HocrParser(HTMLParser):
     """Any block, such as a page, paragraph or line, begins a new line where it opens and where it closes."""
 
     def __init__(self, document: Document) -> None:

@@ -45,7 +45,7 @@ class Reply:
 
 
 def look_up(expression: str, value: Any) -> Any:
-    """The result of one of our own tests; None if the value has other types than the test expects."""
+    """The result of a dialect's test; None if the value has other types than the test expects."""
     from rationalkernels.formats.transcripts.expressions import evaluate
 
     try:

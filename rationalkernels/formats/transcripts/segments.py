@@ -102,13 +102,13 @@ def _finals(builder: Builder, segments: list[dict[str, Any]]) -> list[dict[str, 
 def _objects(value: Any) -> list[dict[str, Any]]:
     if value is None or (isinstance(value, list) and all(isinstance(each, dict) for each in value)):
         return value or []
-    raise ValueError(f"{excerpt(str(value))} stands where a list of words should")
+    raise ValueError(f"expected a list of words, found {excerpt(str(value))}")
 
 
 def _alternatives(listed: Any, scores: Any = None) -> _Alternatives:
     """The texts and scores of a list of alternatives. Scores are logarithms unless all are from 0 to 1."""
     if not isinstance(listed or [], list):
-        raise ValueError(f"{excerpt(str(listed))} stands where a list of alternatives should")
+        raise ValueError(f"expected a list of alternatives, found {excerpt(str(listed))}")
     triples = [_alternative(each) for each in listed or []]
     texts = [text for text, _, _ in triples]
     numbers = [_score(score) for _, _, score in triples]
@@ -121,9 +121,8 @@ def _alternatives(listed: Any, scores: Any = None) -> _Alternatives:
         numbers = [number and -number for number in numbers]
     if kinds & {"cost", "logprob"} or any(number and not 0 <= number <= 1.001 for number in numbers):
         return _Alternatives(texts, numbers, True)
-    if "confidence" in kinds and not any(
-        numbers[1:]
-    ):  # Protocol buffers write 0 for a field that is not set.
+    # Protocol buffers write 0 for a field that is not set.
+    if "confidence" in kinds and not any(numbers[1:]):
         numbers[1:] = [None] * len(numbers[1:])
     return _Alternatives(texts, numbers, False)
 
@@ -141,7 +140,7 @@ def _alternative(value: Any) -> tuple[str, str, Any]:
         is_wordless = value.keys() <= {"confidence", "words"}
         if all(isinstance(text, str) for text in texts) and (texts or is_wordless):
             return next(filter(None, texts), ""), kind, value.get(kind)
-    raise ValueError(f"{excerpt(str(value))} stands where a text should")
+    raise ValueError(f"expected a text, found {excerpt(str(value))}")
 
 
 def _score(value: Any) -> float | None:

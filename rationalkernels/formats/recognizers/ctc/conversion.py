@@ -12,11 +12,7 @@ from rationalkernels.automata.symbols import Symbols
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.lattices.assembly import assemble
 from rationalkernels.formats.naming import symbols_of
-from rationalkernels.formats.recognizers.ctc.frames import (
-    Frames,
-    likely_tokens,
-    without_padding,
-)
+from rationalkernels.formats.recognizers.ctc.frames import Frames, likely_tokens, without_padding
 from rationalkernels.formats.recognizers.ctc.tokens import token_arcs
 from rationalkernels.formats.recognizers.ctc.vocabulary import (
     Vocabulary,
@@ -55,9 +51,8 @@ def matrices_in(
             f"{place}: is an array of {array.dtype.name} with the shape {array.shape}. CTC output is numbers "
             "in the shape (frames, tokens) or (items, frames, tokens)."
         )
-    if (
-        array.ndim == 3 and array.shape[1] == 1 and lengths is None
-    ):  # Frames first, as torch's CTC loss has it.
+    # Frames first, as torch's CTC loss has it.
+    if array.ndim == 3 and array.shape[1] == 1 and lengths is None:
         array = array[:, 0]
     if array.ndim == 2:
         array = array[np.newaxis]
@@ -79,22 +74,10 @@ def matrices_in(
 
 
 def from_matrices(document: Document, matrices: Iterable[Matrix], table: Mapping[int, str] | None) -> Corpus:
-    """Make the lattice of each matrix's collapsed strings.
+    """The lattice of each matrix's collapsed strings, with `table` as the vocabulary.
 
-    Parameters
-    ----------
-    document : Document
-        Gives the options, and is told of faulty items and of the probability that pruning drops.
-    matrices : iterable of Matrix
-        They are pruned one at a time, so that they need not all be in memory.
-    table : mapping of int to str, or None
-        The vocabulary. None is refused.
-
-    Returns
-    -------
-    Corpus
-        A string's weight is the sum over those of its alignments that are not pruned. The corpus's options hold the
-        vocabulary and the pruning.
+    A string's weight is the sum over those of its alignments that are not pruned. The matrices are pruned one at a
+    time, so they need not all be in memory. The corpus's options keep the vocabulary and the pruning.
     """
     options = document.options
     floor = TOKEN_FLOOR if options.token_floor is None else float(options.token_floor)

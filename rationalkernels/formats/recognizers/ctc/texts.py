@@ -48,9 +48,8 @@ def is_text_matrix(document: Document) -> bool:
     options = document.options
     if options.text_column is not None or not lines:
         return False
-    if (
-        len(lines) == 1 and options.symbols and len(options.symbols) > _WIDE
-    ):  # Perhaps only a header is in view.
+    # Perhaps only a header is in view.
+    if len(lines) == 1 and options.symbols and len(options.symbols) > _WIDE:
         width = len(_header_cells(lines[0]))
         if abs(width - len(options.symbols)) <= 2:
             return True

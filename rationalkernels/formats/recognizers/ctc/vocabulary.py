@@ -40,23 +40,7 @@ def fitted_vocabulary(
 ) -> Vocabulary:
     """Match a symbol table to the columns of a matrix.
 
-    Parameters
-    ----------
-    table : mapping of int to str
-        The tokens. It may leave out the blank.
-    columns : int
-        The width of the matrix.
-    blank : str, int or None
-        The blank's name or column, if the user gave it.
-    fillers : str
-        The rule for fillers: drop, keep or a regular expression.
-    place : str
-        How messages name the matrix.
-
-    Raises
-    ------
-    InputError
-        If the sizes differ, or the blank cannot be found.
+    The table may leave out the blank. `blank` is its name or column, if the user gave one.
     """
     if columns > len(table) + 1:
         raise _misfit(table, columns, place)
