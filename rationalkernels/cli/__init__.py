@@ -2,7 +2,7 @@
 
 `main` is the program's entry point, and `run` runs one command in the current process.
 A command's module imports the library inside its function, so that `--help` answers at once.
-Every command gets `--memory` here.
+Every command gets `--verbose` and `--memory` here.
 """
 
 import atexit
@@ -16,7 +16,7 @@ from importlib import import_module
 import click
 
 from rationalkernels import __version__
-from rationalkernels.cli import console
+from rationalkernels.cli import console, flags
 from rationalkernels.support import memory, supervisor
 from rationalkernels.support.errors import RationalKernelsError
 
@@ -46,30 +46,16 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = import_module(f"{__name__}.{cmd_name}").command
-        _add_memory_option(command)
+        _add_common_flags(command)
         return command
 
 
-def _limit_memory(_context: click.Context, _option: click.Parameter, size: str | None) -> None:
-    if size is not None:
-        memory.set_limit(memory.bytes_of(size))
-
-
-_MEMORY = click.Option(
-    ["--memory"],
-    metavar="SIZE",
-    expose_value=False,
-    callback=_limit_memory,
-    help="The most that the command may take, such as 500M or 2G.",
-)
-
-
-def _add_memory_option(command: click.Command) -> None:
+def _add_common_flags(command: click.Command) -> None:
     if isinstance(command, click.Group):
         for each in command.commands.values():
-            _add_memory_option(each)
-    elif _MEMORY not in command.params:
-        command.params.append(_MEMORY)
+            _add_common_flags(each)
+    elif not any(each.name == "memory" for each in command.params):
+        flags.common(command)
 
 
 @click.group(
@@ -142,7 +128,7 @@ def main() -> None:
     atexit.register(_leave, status)  # It runs after the handlers that libraries register later.
     try:
         status.append(supervisor.supervised(run))
-    except supervisor.Stopped as stop:
+    except supervisor.CommandStopped as stop:
         status.append(stop.status)
         with suppress(OSError):  # After SIGHUP the terminal is gone.
             _fail(str(stop))

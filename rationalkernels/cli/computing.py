@@ -4,12 +4,13 @@
 """
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rationalkernels.cli import fields as field_flags
+from rationalkernels.cli import flags
 from rationalkernels.support.errors import warn
 
 if TYPE_CHECKING:
@@ -18,13 +19,7 @@ if TYPE_CHECKING:
     from rationalkernels.kernels.base import Kernel
 
 
-def _thread_count(_context: click.Context, _option: click.Parameter, jobs: int | None) -> int:
-    from rationalkernels.support.threads import thread_count
-
-    return thread_count(jobs)
-
-
-_OPTIONS = [
+kernel_options = flags.together(
     click.option(
         "-k",
         "--kernel",
@@ -33,32 +28,18 @@ _OPTIONS = [
         metavar="KERNEL",
         help="Such as 'ngram(n=3)', 'pattern(\". _ .\")' or a grammar file. See `rk grammar list`.",
     ),
-    click.option("-o", "--output", default="-", metavar="OUT", help="[default: standard output]"),
+    flags.results,
     click.option("--normalize", is_flag=True, help="Give each item the norm 1."),
     click.option("--labels", metavar="FILE", help="For .libsvm: a `key<TAB>label` line for each item of X."),
     click.option(
         "--engine",
         type=click.Choice(["auto", "openfst", "features", "pairwise"]),
         default="auto",
-        help="[default: auto, the cheapest]",
+        help="What computes the kernel.  [default: auto, the cheapest]",
     ),
-    click.option(
-        "-j",
-        "--jobs",
-        type=int,
-        metavar="N",
-        callback=_thread_count,
-        help="Threads.  [default: one for each core]",
-    ),
-]
-
-
-def kernel_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the shared flags to a command, as a decorator."""
-    command = field_flags.field_options(command)
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+    flags.jobs,
+    field_flags.field_options,
+)
 
 
 def kernel_of(expression: str, normalize: bool) -> "Kernel":

@@ -1,4 +1,4 @@
-"""What commands write to standard error: `say`, `reporting`, `progress` and the `verbose_option`.
+"""What commands write to standard error: `say`, `reporting` and `progress`.
 
 Only results go to standard output, and `reporting` sees that they arrive whole.
 """
@@ -13,8 +13,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import TYPE_CHECKING, Any
-
-import click
 
 from rationalkernels.support.errors import RationalKernelsWarning
 
@@ -113,21 +111,6 @@ def reporting() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
-
-
-def _set_verbose(_context: click.Context, _option: click.Parameter, verbose: bool) -> None:
-    if verbose:
-        log.setLevel(logging.DEBUG)
-
-
-verbose_option = click.option(
-    "-v",
-    "--verbose",
-    is_flag=True,
-    expose_value=False,
-    callback=_set_verbose,
-    help="Say what is being done, and why.",
-)
 
 
 @contextmanager

@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from rationalkernels.cli.console import verbose_option
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.files import check_writable
 
@@ -15,7 +14,6 @@ from rationalkernels.support.files import check_writable
 @click.argument("inputs", metavar="X...", nargs=-1, required=True)
 @click.argument("output", metavar="OUT")
 @reading_options
-@verbose_option
 def command(inputs: tuple[str, ...], output: str, reading: dict[str, Any]) -> None:
     """Write items as a FAR, or as their best paths.
 

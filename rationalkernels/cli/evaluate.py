@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rationalkernels.cli import console, models
+from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options, files_of
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.errors import first_few
@@ -25,7 +25,7 @@ FIGURES = {
     "precision": ("precision", ".4f"),
     "recall": ("recall", ".4f"),
     "macro_f1": ("macro F1", ".4f"),
-    "exact_match": ("wholly right", ".2%"),
+    "exact_match": ("exact match", ".2%"),
     "threshold": ("threshold", "g"),
     "auc": ("AUC", ".4f"),
     "rmse": ("RMSE", ".6g"),
@@ -40,19 +40,15 @@ FIGURES = {
 
 @click.command("evaluate")
 @click.argument("paths", metavar="MODEL... X...", nargs=-1, required=True)
-@click.option("--labels", metavar="FILE", help="`key<TAB>label` lines.  [default: the labels within X]")
-@models.by_file_option
+@flags.labels
 @field_options
-@click.option(
-    "--json", "as_json", is_flag=True, help="Print an object, or a list of them for several models."
-)
+@flags.as_json
 @click.option(
     "--plot", metavar="FILE", help="Draw each model's error against rejection, as .svg, .png or .pdf."
 )
-@click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
-@models.jobs_option
+@flags.results
+@flags.jobs
 @reading_options
-@console.verbose_option
 def command(
     paths: tuple[str, ...],
     labels: str | None,
@@ -60,16 +56,16 @@ def command(
     fields: dict[str, Any],
     as_json: bool,
     plot: str | None,
-    output: str | None,
+    output: str,
     jobs: int | None,
     reading: dict[str, Any],
 ) -> None:
     """Score models on labeled items.
 
     Prints the error, the error against rejection, the scores by class and the most common confusions, and for
-    two classes the AUC. Several labels get micro and macro F1 and the share of items that are wholly right, and a
-    regression its errors and correlations. Each model reads X as it read its training data, except for the options
-    given here.
+    two classes the AUC. Several labels get micro and macro F1 and exact match, and a regression its errors and
+    correlations. Each model reads X as it read its training data, except for the options given here. With --json,
+    several models give a list.
     """
     if by_file and labels:
         raise click.UsageError("--label-by-file and --labels both give the labels. Give one of them.")
@@ -84,7 +80,7 @@ def command(
         raise click.UsageError("each model reads the input again, so it cannot be a pipe. Save it to a file.")
     if plot:
         plots.format_of(plot)
-    if output not in (None, "-"):
+    if output != "-":
         check_writable(output)
     labeled = files.Labeled(inputs, labels, fields, by_file)
     results = [(name, _evaluated(name, labeled, jobs, reading, bool(plot))) for name in names]
@@ -101,9 +97,9 @@ def command(
 def _evaluated(
     name: str, labeled: "Labeled", jobs: int | None, reading: dict[str, Any], is_plotted: bool
 ) -> Any:
-    from rationalkernels.learn.files import evaluate_files
+    from rationalkernels.learn.files import evaluate_files, load_model
 
-    model = models.load(name, jobs)
+    model = load_model(name).set_params(n_jobs=jobs)
     if is_plotted and model.fitted_.is_regression:
         raise click.UsageError(
             f"{name} is a regression, which rejects nothing, so --plot has no curve for it."

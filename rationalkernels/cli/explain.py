@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rationalkernels.cli import console, models
+from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.errors import require_choice
@@ -19,22 +19,18 @@ if TYPE_CHECKING:
 @click.command("explain")
 @click.argument("model_path", metavar="MODEL")
 @click.argument("inputs", metavar="[X]...", nargs=-1)
-@click.option("--class", "label", metavar="LABEL", help="[default: every class, or an item's predicted one]")
-@click.option("--key", "keys", metavar="KEY", multiple=True, help="An item of X to explain.  [default: all]")
 @click.option(
-    "--top",
-    type=click.IntRange(min=0),
-    default=10,
-    metavar="N",
-    help="How many features; 0 for all.  [default: 10]",
+    "--class", "label", metavar="LABEL", help="The class to explain.  [default: all, or the predicted one]"
 )
+@click.option("--key", "keys", metavar="KEY", multiple=True, help="An item of X to explain.  [default: all]")
+@flags.top("features", 10)
 @click.option(
     "--plot", metavar="FILE", help="Draw one item, colored by contribution, as .svg, .png, .pdf or .dot."
 )
-@click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
+@flags.results
+@flags.jobs
 @field_options
 @reading_options
-@console.verbose_option
 def command(
     model_path: str,
     inputs: tuple[str, ...],
@@ -42,7 +38,8 @@ def command(
     keys: tuple[str, ...],
     top: int,
     plot: str | None,
-    output: str | None,
+    output: str,
+    jobs: int | None,
     fields: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
@@ -55,13 +52,13 @@ def command(
         raise click.UsageError("--key and --plot need items. Give X after the model.")
     from rationalkernels.automata import drawing
     from rationalkernels.learn.explaining.explanation import has_named_features
-    from rationalkernels.learn.files import read_items
+    from rationalkernels.learn.files import load_model, read_items
 
     if plot:
         drawing.format_of(plot)
-    if output not in (None, "-"):
+    if output != "-":
         check_writable(output)
-    model = models.load(model_path)
+    model = load_model(model_path).set_params(n_jobs=jobs)
     classes = {str(each): each for each in model.fitted_.classes.tolist()}
     if label is not None:
         require_choice("--class", label, classes)

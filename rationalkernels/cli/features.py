@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from rationalkernels.cli import computing, console
+from rationalkernels.cli import computing
 from rationalkernels.cli.fields import files_of
 from rationalkernels.cli.reading import reading_options
 
@@ -14,7 +14,6 @@ from rationalkernels.cli.reading import reading_options
 @computing.kernel_options
 @click.option("--like", metavar="TRAIN", help="Keep just the features of these items, in the same columns.")
 @reading_options
-@console.verbose_option
 def command(
     x: str,
     expression: str,
@@ -32,7 +31,7 @@ def command(
     files, OUT.keys names the rows and OUT.names the columns. A --field that is given twice has X's file first,
     and then TRAIN's.
     """
-    from rationalkernels.formats.writing.matrices import Classes
+    from rationalkernels.formats.writing.matrices import LibsvmLabels
     from rationalkernels.formats.writing.vectors import VECTOR_FORMATS, Vectors, write_vectors
     from rationalkernels.kernels.spelling import name_cells
 
@@ -42,7 +41,7 @@ def command(
         kernel.features([])  # This raises the reason, before any file is read.
     items, train = computing.read_inputs(x, like, fields, reading)
     given = computing.labels_of(items, labels, kind, reading)
-    classes = Classes.of(given or [0] * len(items)) if kind == ".libsvm" else None
+    classes = LibsvmLabels.of(given or [0] * len(items)) if kind == ".libsvm" else None
     names = None if train is None else kernel.features(train, **options).names
     matrix, names = kernel.features(items, like=names, **options)
     write_vectors(Vectors(matrix, items.keys, name_cells(names), classes), output, options["jobs"])

@@ -24,7 +24,6 @@ from rationalkernels.support import memory
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Compute on the workers of this Dask scheduler.")
 @reading_options
-@console.verbose_option
 def command(
     x: str,
     y: str | None,
@@ -56,7 +55,7 @@ def command(
         rows, columns = computing.read_inputs(x, None if y == x else y, fields, reading)
         classes = computing.labels_of(rows, labels, kind, reading)
         is_on_screen = output == "-" and sys.stdout.isatty()  # A bar would write over the numbers.
-        progress = None if is_on_screen else stack.enter_context(console.progress("matrix"))
+        progress = None if is_on_screen else stack.enter_context(console.progress("computing the matrix"))
         write_gram(
             kernel,
             rows,

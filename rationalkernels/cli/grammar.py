@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import click
 
+from rationalkernels.cli import flags
 from rationalkernels.cli.console import say
 from rationalkernels.formats.options import TOKENS
 from rationalkernels.support.errors import DivergenceError
@@ -60,9 +61,7 @@ def check(kernel: str) -> None:
     type=click.Choice(TOKENS),
     help="What a symbol is.  [default: words; chars if the grammar's alphabet is characters]",
 )
-@click.option(
-    "--top", type=click.IntRange(0), default=50, show_default=True, help="How many features; 0 for all."
-)
+@flags.top("features", 50)
 def show(kernel: str, sentences: tuple[str, ...], tokens: str | None, top: int) -> None:
     """Print what a kernel counts in sample sentences.
 
@@ -76,13 +75,7 @@ def show(kernel: str, sentences: tuple[str, ...], tokens: str | None, top: int) 
 
 @command.command()
 @click.argument("kernel")
-@click.option(
-    "-o",
-    "--output",
-    default="-",
-    metavar="OUT",
-    help="A .svg, .png, .pdf or .dot file.  [default: print DOT]",
-)
+@flags.output("A .svg, .png, .pdf or .dot file.  [default: print DOT]", default="-")
 @click.option("--composed", is_flag=True, help="Draw a counter T as T∘T⁻¹.")
 def draw(kernel: str, output: str, composed: bool) -> None:
     """Draw a kernel's transducers through Graphviz.
@@ -99,7 +92,7 @@ def draw(kernel: str, output: str, composed: bool) -> None:
 
 @command.command("compile")
 @click.argument("kernel")
-@click.option("-o", "--output", required=True, metavar="OUT", help="The .fst file to write.")
+@flags.output("The .fst file to write.", required=True)
 def compile_(kernel: str, output: str) -> None:
     """Write a kernel's transducer as an OpenFst file.
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import click
 
-from rationalkernels.cli.console import verbose_option
 from rationalkernels.cli.reading import reading_options
 
 
 @click.command("info")
 @click.argument("inputs", metavar="X...", nargs=-1, required=True)
-@click.option("--show", type=click.IntRange(0), default=5, show_default=True, help="How many best paths.")
+@click.option(
+    "--show", type=click.IntRange(0), default=5, metavar="N", help="How many best paths.  [default: 5]"
+)
 @reading_options
-@verbose_option
 def command(inputs: tuple[str, ...], show: int, reading: dict[str, Any]) -> None:
     """Show what the input holds.
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rationalkernels.cli import console, models
+from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.errors import InputError
@@ -54,18 +54,17 @@ def _rejection(_context: click.Context, _option: click.Parameter, given: str | N
     help="Give signed scores in place of the confidence. Two classes have one, positive for the label that sorts "
     "last; otherwise each label has a column, in sorted order.",
 )
-@click.option("-o", "--output", metavar="FILE", help="[default: standard output]")
-@models.jobs_option
+@flags.results
+@flags.jobs
 @field_options
 @reading_options
-@console.verbose_option
 def command(
     model_path: str,
     inputs: tuple[str, ...],
     reject: "Rejection | None",
     probability: bool,
     shows_scores: bool,
-    output: str | None,
+    output: str,
     jobs: int | None,
     fields: dict[str, Any],
     reading: dict[str, Any],
@@ -81,9 +80,9 @@ def command(
     from rationalkernels.learn import files
     from rationalkernels.learn.targets import Classes
 
-    if output not in (None, "-"):
+    if output != "-":
         check_writable(output)
-    model = models.load(model_path, jobs)
+    model = files.load_model(model_path).set_params(n_jobs=jobs)
     target = model.fitted_.target
     if target.is_regression and (probability or shows_scores or reject is not None):
         raise InputError(

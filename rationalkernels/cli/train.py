@@ -1,10 +1,11 @@
 """`rk train`: an SVM from labeled items."""
 
+import json
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from rationalkernels.cli import console, training
+from rationalkernels.cli import console, flags, training
 from rationalkernels.cli.evaluate import FIGURES
 from rationalkernels.cli.reading import reading_options
 
@@ -20,13 +21,17 @@ if TYPE_CHECKING:
     metavar="KERNEL",
     help="An expression or a grammar file.  [default: one that suits words, characters, DNA or proteins]",
 )
-@click.option("-o", "--output", metavar="MODEL", required=True, help="The model file to write.")
+@flags.output("The model file to write.", "MODEL", required=True)
 @training.data_options
 @training.model_options
 @reading_options
-@console.verbose_option
 def command(
-    files: "TrainingFiles", kernel: str | None, output: str, reading: dict[str, Any], **flags: Any
+    files: "TrainingFiles",
+    kernel: str | None,
+    output: str,
+    as_json: bool,
+    reading: dict[str, Any],
+    **values: Any,
 ) -> None:
     """Train a classifier or a regression on labeled items.
 
@@ -36,15 +41,19 @@ def command(
     from rationalkernels.learn.files import fit_files, read_training
 
     training.check_output(output, files, kernel, reading.get("symbols"))
-    model = training.estimator(kernel, **flags)
+    model = training.estimator(kernel, **values)
     examples, dev = read_training(model, files, reading)
-    count = fit_files(model, files, examples, dev, console.progress, validate=flags["cv"] is not None)
+    count = fit_files(model, files, examples, dev, console.progress, validate=values["cv"] is not None)
     model.save(output)
 
-    if table := model.cv_results_:
+    table = model.cv_results_ or {}
+    rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+    if as_json:
+        print(json.dumps(rows, indent=2))
+    elif rows:
         print("\t".join(FIGURES[name][0] for name in table))
-        for row in zip(*table.values(), strict=True):
-            print("\t".join(format(value, FIGURES[name][1]) for name, value in zip(table, row, strict=True)))
+        for row in rows:
+            print("\t".join(format(value, FIGURES[name][1]) for name, value in row.items()))
     console.say(f"wrote {output}: {count:,} items, {summary(model)}")
 
 

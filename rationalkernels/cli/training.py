@@ -5,20 +5,18 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rationalkernels.cli import fields as field_flags
-from rationalkernels.cli import models
+from rationalkernels.cli import flags
 from rationalkernels.support.files import check_writable
 
 if TYPE_CHECKING:
     from rationalkernels.learn.estimator import SupportVectorMachine
     from rationalkernels.learn.files import TrainingFiles
-
-Command = Callable[..., Any]
 
 
 def _costs(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -44,10 +42,9 @@ def _class_weight(_context: click.Context, _option: click.Parameter, given: tupl
         raise click.BadParameter("give `balanced`, or LABEL=WEIGHT.") from None
 
 
-_DATA_OPTIONS: list[Any] = [
+_data_flags = flags.together(
     click.argument("inputs", metavar="X...", nargs=-1, required=True),
-    click.option("--labels", metavar="FILE", help="`key<TAB>label` lines.  [default: the labels within X]"),
-    models.by_file_option,
+    flags.labels,
     click.option(
         "--classes", "are_classes", is_flag=True, help="The labels are classes, even if they look otherwise."
     ),
@@ -65,9 +62,9 @@ _DATA_OPTIONS: list[Any] = [
     ),
     click.option("--dev-labels", metavar="FILE", help="Their labels.  [default: those within them]"),
     click.option("--dev-field", "dev_fields", metavar="NAME=FILE", multiple=True, help="Their fields."),
-]
+)
 
-_MODEL_OPTIONS = [
+model_options = flags.together(
     click.option(
         "--multilabel", is_flag=True, help="A label cell holds any number of labels, separated by `;`."
     ),
@@ -82,12 +79,7 @@ _MODEL_OPTIONS = [
         help="The cost of a margin error. Of several, held-out items pick one; `search` tries five from 0.125 to 32.  "
         "[default: 2, or what suits the default kernel]",
     ),
-    click.option(
-        "--cv",
-        type=click.IntRange(min=2),
-        metavar="FOLDS",
-        help="Print the error by cross-validation.  [default: 5, where something is chosen on folds]",
-    ),
+    flags.cv("Print the error by cross-validation.  [default: 5, where something is chosen on folds]"),
     click.option("--refit", is_flag=True, help="Train on --dev too, once the choices have been made on it."),
     click.option(
         "--threshold", type=float, help="With --multilabel, the score that gives a label.  [default: tuned]"
@@ -101,7 +93,7 @@ _MODEL_OPTIONS = [
     click.option(
         "--loss",
         type=click.Choice(["auto", "hinge", "squared_hinge"]),
-        help="[default: the hinge with -k and one class per item; otherwise its square]",
+        help="The SVM's loss.  [default: the hinge with -k and one class per item; otherwise its square]",
     ),
     click.option(
         "--class-weight",
@@ -110,9 +102,7 @@ _MODEL_OPTIONS = [
         callback=_class_weight,
         help="Make errors on some classes cost more.",
     ),
-    click.option(
-        "--probability", is_flag=True, help="Calibrate probabilities, for `rk predict --probability`."
-    ),
+    flags.calibrate,
     click.option(
         "--repair",
         type=click.Choice(["clip", "flip", "square"]),
@@ -129,19 +119,12 @@ _MODEL_OPTIONS = [
         metavar="N",
         help="Approximate the kernel from N items (Nyström), in memory linear in the items.",
     ),
-    click.option(
-        "-j", "--jobs", "n_jobs", type=int, metavar="N", help="The number of cores.  [default: all]"
-    ),
-]
+    flags.jobs,
+    flags.as_json,
+)
 
 
-def _decorated(command: Command, options: Iterable[Callable[[Command], Command]]) -> Command:
-    for option in reversed(list(options)):
-        command = option(command)
-    return command
-
-
-def data_options(command: Command) -> Command:
+def data_options(command: Callable[..., Any]) -> Any:
     """Add X and the flags for labels, fields, groups and a development set. They are passed as `files`."""
 
     @functools.wraps(command)
@@ -181,15 +164,12 @@ def data_options(command: Command) -> Command:
             files=TrainingFiles(Labeled(inputs, labels, fields, by_file), held, groups, are_classes), **others
         )
 
-    return _decorated(with_files, _DATA_OPTIONS)
+    return _data_flags(with_files)
 
 
-def model_options(command: Command) -> Command:
-    """Add the flags whose values `estimator` takes."""
-    return _decorated(command, _MODEL_OPTIONS)
-
-
-def estimator(kernel: str | None, regression: bool, **flags: Any) -> "SupportVectorMachine":
+def estimator(
+    kernel: str | None, regression: bool, jobs: int | None, **values: Any
+) -> "SupportVectorMachine":
     """The unfitted model of a KERNEL expression, or None for the default, and the values of `model_options`."""
     from rationalkernels.kernels.expression import parse
     from rationalkernels.learn.estimator import Model
@@ -197,14 +177,14 @@ def estimator(kernel: str | None, regression: bool, **flags: Any) -> "SupportVec
     model = Model(regression)
     given = {
         name: value
-        for name, value in flags.items()
+        for name, value in values.items()
         if value is not None and (value is not False or name == "normalize")
     }
     for name in given.keys() - model.get_params().keys():
         raise click.UsageError(
             f"--{name.replace('_', '-')} {'does not go with' if regression else 'needs'} --regression."
         )
-    return model.set_params(kernel=None if kernel is None else parse(kernel), **given)
+    return model.set_params(kernel=None if kernel is None else parse(kernel), n_jobs=jobs, **given)
 
 
 def check_output(output: str, files: "TrainingFiles", *others: str | None) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rationalkernels.cli import console, training
+from rationalkernels.cli import console, flags, training
 from rationalkernels.cli.evaluate import FIGURES
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.cli.train import summary
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from rationalkernels.learn.tuning.search import Budget, Search, Trial
     from rationalkernels.learn.tuning.space import Number
 
-log = logging.getLogger("rationalkernels")
 _OWNER_WIDTH = 60
 
 
@@ -71,13 +70,11 @@ def _ranges(_context: click.Context, _option: click.Parameter, given: tuple[str,
     help="Search a number in this range.  [default: around its start]",
 )
 @click.option("--list", "lists", is_flag=True, help="List the numbers' names and ranges, and do not search.")
-@click.option("--seed", type=int, default=0, show_default=True, help="The seed of the search.")
-@click.option("-o", "--output", metavar="MODEL", help="Also train the best, and write this model file.")
-@click.option("--json", "as_json", is_flag=True, help="Print the best and every trial as JSON.")
+@click.option("--seed", type=int, default=0, metavar="N", help="The seed of the search.  [default: 0]")
+@flags.output("Also train the best, and write this model file.", "MODEL")
 @training.data_options
 @training.model_options
 @reading_options
-@console.verbose_option
 def command(
     files: "TrainingFiles",
     kernel: str | None,
@@ -91,12 +88,12 @@ def command(
     output: str | None,
     as_json: bool,
     reading: dict[str, Any],
-    **flags: Any,
+    **values: Any,
 ) -> None:
     """Search a kernel's numbers, the weights of its sums, and C.
 
     Trials are judged on folds or on --dev. The best expression is printed, and after a # the other flags to give
-    `rk train`. It is never worse there than the start. One -C is where its search starts.
+    `rk train`. It is never worse there than the start. One -C is where its search starts. --json lists every trial.
     """
     from rationalkernels.learn.files import fit_files, read_training
     from rationalkernels.learn.tuning.function import changed_settings
@@ -107,7 +104,7 @@ def command(
     budget = Budget.of(time, trials, seed)
     if output:
         training.check_output(output, files, kernel, reading.get("symbols"))
-    model = training.estimator(kernel, **flags)
+    model = training.estimator(kernel, **values)
     given = model.settings
     examples, dev = read_training(model, files, reading)
     search = Search(examples, dev, given, fix, only, ranges)
@@ -141,14 +138,8 @@ def _run(search: "Search", budget: "Budget", given: "Settings") -> None:
             if trial is not None:
                 level = logging.INFO if trial is search.best else logging.DEBUG
                 name = "the start" if trial.number == 1 else f"trial {trial.number}"
-                log.log(
-                    level,
-                    "%s, at %.0f s: %s\n  %s",
-                    name,
-                    search.seconds,
-                    _figures(trial),
-                    _line(trial, given),
-                )
+                heading = f"{name}, at {search.seconds:.0f} s: {_figures(trial)}"
+                console.log.log(level, "%s\n  %s", heading, _line(trial, given))
             share = max(search.tried / budget.trials, search.seconds / budget.seconds)
             progress(math.floor(1000 * min(share, 1)), 1000)
 
@@ -164,10 +155,10 @@ def _flags(trial: "Trial", given: "Settings") -> list[str]:
 
     changes = changed_settings(given, trial.settings)
     del changes["kernel"]
-    flags = ["-C", repr(changes.pop("C")).removesuffix(".0")]
+    words = ["-C", repr(changes.pop("C")).removesuffix(".0")]
     for name, value in changes.items():
-        flags += [f"--no-{name}"] if value is False else [f"--{name}", value]
-    return flags
+        words += [f"--no-{name}"] if value is False else [f"--{name}", value]
+    return words
 
 
 def _line(trial: "Trial", given: "Settings") -> str:

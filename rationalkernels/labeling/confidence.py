@@ -1,4 +1,4 @@
-"""How sure a labeler is of each label.
+"""A labeler's confidence in each label.
 
 `margins` measures by how much each predicted label beats its best rival. `Calibration` turns a margin into the
 probability that the label is right, by a logistic curve that is fitted on held-out data (Platt scaling).
@@ -45,7 +45,8 @@ class Calibration(NamedTuple):
         # Four imagined nodes keep the curve rising where the data has few errors: a tie is right half the time.
         sizes = np.append(np.minimum(held_out_margins / unit, _LARGEST_MARGIN), [0, 0, 1, 1])
         outcomes = np.append(is_right, [False, True, True, True])
-        curve = LogisticRegression(C=10).fit(sizes[:, None], outcomes)
+        # Weights of 10 weaken the penalty as C=10 does, whose name depends on scikit-learn's version.
+        curve = LogisticRegression().fit(sizes[:, None], outcomes, sample_weight=np.full(len(sizes), 10.0))
         return cls(unit, float(curve.coef_[0, 0]), float(curve.intercept_[0]), len(is_right))
 
     def probabilities(self, margins: np.ndarray) -> np.ndarray:

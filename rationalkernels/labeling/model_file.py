@@ -29,7 +29,7 @@ from rationalkernels.support.files import PathLike
 LAYOUT = 2
 """The version of what a labeler keeps in the container. It covers the output of `word_features` too.
 
-Layout 2 adds vectors, the typer of entities, the calibration, and tag schemes beside BIO and BIOES.
+Layout 2 adds vectors, the entity-type classifier, the calibration, and tag schemes beside BIO and BIOES.
 """
 _JSON_FIELDS = ("form", "labels", "feature_names", "prior", "prior_weight")
 

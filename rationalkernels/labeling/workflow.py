@@ -1,7 +1,7 @@
 """Training, labeling and scoring on files, with a model that remembers which columns it reads.
 
 To train: `read_training_file`, `make_labeler` and `train_and_save`. To apply a model: `load_with_file`, and then
-`text_with_predictions`, `least_sure_first` or `score_file`. These are the steps of `rk label`.
+`text_with_predictions`, `least_confident_first` or `score_file`. These are the steps of `rk label`.
 """
 
 import os
@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.base import clone
 
 from rationalkernels.formats.treebanks.structure import LabeledFile, Structure
 from rationalkernels.labeling.estimators import HMPerceptron, MarginalizedPerceptron
@@ -58,7 +59,7 @@ def read_training_file(path: PathLike, options: FileOptions, structure: str = "s
     labels = sorted({label for each in file.structures for label in each.labels or ()})
     if len(labels) == 1:
         raise InputError(
-            f"{name_of(path)}: every label is {labels[0]!r}. Name the labels' column with --label."
+            f"{name_of(path)}: every label is {labels[0]!r}. Name the labels' column with --label-column."
         )
     if file.columns is not None:
         # Input columns are counted from the left, where they stay when a file lacks the labels' column.
@@ -121,13 +122,23 @@ def train_and_save(
     labeler: Labeler,
     file: TrainingFile,
     held_out: LabeledFile | None,
+    probability: bool,
     path: PathLike,
     progress: Progress | None,
 ) -> None:
-    """Fit the labeler, calibrate it on `held_out` if that is given, and save it with the file's columns."""
+    """Fit the labeler, calibrate it on `held_out` if that is given, and save it with the file's columns.
+
+    With `probability`, one that is still not calibrated takes the curve of a copy that did not see the last fifth.
+    """
     labeler.fit(file.structures, progress=progress)
     if held_out is not None:
         labeler.calibrate(held_out.structures)
+    elif probability and labeler.model_.calibration is None:
+        cut = len(file.structures) * 4 // 5
+        if not cut:
+            raise InputError("--probability needs two structures or more. Give more, or give --dev.")
+        copy = clone(labeler).fit(file.structures[:cut], progress=progress)
+        labeler.model_.calibration = copy.calibrate(file.structures[cut:]).model_.calibration
     labeler.n_jobs = None  # The model may run on another machine.
     write_labeler(path, labeler, file.reading)
 
@@ -169,7 +180,7 @@ def _read_like(
     if labeled and is_wider and options.label is None and isinstance(label, int) and label < 0:
         raise InputError(
             f"{name_of(path)}: has {file.columns} columns and the training file had {trained_width}, so the "
-            "last may hold predictions. Name the column of true labels with --label."
+            "last may hold predictions. Name the column of true labels with --label-column."
         )
     if options.vectors is None and trained_vectors is None:
         return file
@@ -210,8 +221,8 @@ def text_with_predictions(
     return text if text.endswith("\n") else text + "\n"
 
 
-class Doubt(NamedTuple):
-    """A structure's least sure label: its confidence, the structure's place in the file, and the node."""
+class UncertainLabel(NamedTuple):
+    """A structure's least confident label: its confidence, the structure's place in the file, and the node."""
 
     confidence: float
     place: str
@@ -221,17 +232,21 @@ class Doubt(NamedTuple):
     """All the structure's tokens."""
 
 
-def least_sure_first(labeler: Labeler, file: LabeledFile, progress: Progress | None) -> list[Doubt]:
-    """The least sure label of each structure, from the lowest confidence up."""
-    doubts = []
+def least_confident_first(
+    labeler: Labeler, file: LabeledFile, progress: Progress | None
+) -> list[UncertainLabel]:
+    """The least confident label of each structure, from the lowest confidence up."""
+    uncertain = []
     results = labeler.predict_with_confidence(file.structures, progress=progress)
     for structure, labels, confidences in zip(file.structures, *results, strict=True):
         node = int(confidences.argmin())
         text = " ".join(filter(None, structure.tokens))
-        doubts.append(
-            Doubt(confidences[node], structure.source, structure.tokens[node], str(labels[node]), text)
+        uncertain.append(
+            UncertainLabel(
+                confidences[node], structure.source, structure.tokens[node], str(labels[node]), text
+            )
         )
-    return sorted(doubts, key=lambda doubt: doubt.confidence)
+    return sorted(uncertain, key=lambda each: each.confidence)
 
 
 def score_file(labeler: Labeler, file: LabeledFile, path: PathLike, progress: Progress | None) -> Scores:
@@ -243,7 +258,7 @@ def score_file(labeler: Labeler, file: LabeledFile, path: PathLike, progress: Pr
         examples = first_few(sorted(set(unknown)))
         message = f"{name_of(path)}: {len(unknown):,} label(s) are new to the model: {examples}."
         if 2 * len(unknown) > sum(map(len, reference)):
-            raise InputError(f"{message} Name the column of true labels with --label.")
+            raise InputError(f"{message} Name the column of true labels with --label-column.")
         warn(message)
     return evaluate(reference, _predict_strings(labeler, file, progress))
 

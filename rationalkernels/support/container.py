@@ -44,16 +44,7 @@ _DAMAGE_ERRORS = (
 def save(path: PathLike, kind: str, content: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     """Write a model atomically. The same model gives the same bytes.
 
-    Parameters
-    ----------
-    path : str or path-like
-        The file to write.
-    kind : {"classifier", "labeler"}
-        Which model it is.
-    content : mapping
-        Everything but the arrays, as JSON values.
-    arrays : mapping of str to ndarray
-        The arrays, by name. None may hold Python objects.
+    `kind` is "classifier" or "labeler", and `content` holds JSON values. No array may hold Python objects.
     """
     header = {"format": FORMAT, "version": VERSION, "kind": kind, "content": content}
     text = json.dumps(header).encode()
@@ -93,24 +84,8 @@ def _member(name: str, compress: bool) -> zipfile.ZipInfo:
 def opened(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
     """Read a model. Build it inside the block, where a missing key or a ValueError is reported as damage.
 
-    Parameters
-    ----------
-    path : str or path-like
-        The file to read.
-    kind : {"classifier", "labeler"}
-        Which model it must be.
-
-    Yields
-    ------
-    content, arrays : dict
-        What was given to `save`.
-
-    Raises
-    ------
-    InputError
-        If the file is unreadable, damaged, not a model of this kind, or from a later release.
-    LimitError
-        If it would unpack to far more than its own size.
+    Raises `InputError` if the file is unreadable, damaged, not a model of this kind, or from a later release, and
+    `LimitError` if it would unpack to far more than its own size.
     """
     command = _COMMANDS[kind]
     not_a_model = InputError(f"{path}: is not a rationalkernels model. Give a file that `{command}` wrote.")

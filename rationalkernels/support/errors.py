@@ -16,11 +16,6 @@ class RationalKernelsError(ValueError):
     It is a `ValueError`, and the base class of the package's own errors. The command `rk` prints the message
     alone, with no traceback.
 
-    Parameters
-    ----------
-    message : str
-        Where the fault is, what it is, and how to cure it.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -53,11 +48,6 @@ class RationalKernelsWarning(UserWarning):
 
     It is a `UserWarning`, so the `warnings` module can silence it or turn it into an error. The command `rk`
     prints each message once.
-
-    Parameters
-    ----------
-    message : str
-        What is doubtful, and what to do about it.
 
     Examples
     --------

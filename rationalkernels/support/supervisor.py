@@ -45,7 +45,7 @@ _reports: int | None = None
 _reporting = threading.Lock()
 
 
-class Stopped(Exception):
+class CommandStopped(Exception):
     """The command did not end by itself. The message says why, and `status` is the exit status to give."""
 
     def __init__(self, message: str, status: int) -> None:
@@ -60,9 +60,9 @@ class _Unwind(BaseException):
 def supervised(work: Callable[[], int]) -> int:
     """Run `work` in a child process, and return its result as an exit status, in both processes.
 
-    Call it in the main thread, before any other is started. The parent raises `Stopped` after Ctrl-C, SIGTERM or
-    SIGHUP, if the child passes its limit on memory, and if the child is killed. Where no process can be started,
-    `work` runs unsupervised.
+    Call it in the main thread, before any other is started. The parent raises `CommandStopped` after Ctrl-C,
+    SIGTERM or SIGHUP, if the child passes its limit on memory, and if the child is killed. Where no process can
+    be started, `work` runs unsupervised.
     """
     signals = [number for number in _REASONS if signal.getsignal(number) != signal.SIG_IGN]
     parent = os.getpid()
@@ -164,7 +164,7 @@ class _Supervisor:
         self._family: set[psutil.Process] = set()
         self._searched = -_SECONDS_BETWEEN_SEARCHES
         self._status: int | None = None
-        self._reason: Stopped | None = None
+        self._reason: CommandStopped | None = None
         self._signals, alarm = _pipe()
         self._pipes = [self._signals, reports]
         os.set_blocking(alarm, False)
@@ -173,7 +173,7 @@ class _Supervisor:
             signal.signal(number, lambda *_: None)
 
     def watch(self) -> int:
-        """Return the child's exit status, or raise `Stopped`."""
+        """Return the child's exit status, or raise `CommandStopped`."""
         while self._status is None and self._reason is None:
             self._wait(None if self._limit is None else _SECONDS_BETWEEN_MEASUREMENTS)
             if self._limit is not None and self._status is None:
@@ -188,7 +188,7 @@ class _Supervisor:
         assert self._status is not None
         number = -self._status
         cause = f"the command was ended by signal {number} ({signal.strsignal(number)})."
-        raise Stopped(_REASONS.get(number, cause), 128 + number)
+        raise CommandStopped(_REASONS.get(number, cause), 128 + number)
 
     def _wait(self, seconds: float | None) -> None:
         """Wait for news, and take note of it."""
@@ -199,7 +199,7 @@ class _Supervisor:
             elif pipe == self._reports:
                 self._read_reports(data)
             elif numbers := [number for number in data if number in _REASONS]:
-                self._reason = self._reason or Stopped(_REASONS[numbers[0]], 128 + numbers[0])
+                self._reason = self._reason or CommandStopped(_REASONS[numbers[0]], 128 + numbers[0])
         if self._status is None:
             ended, status = os.waitpid(self._child, os.WNOHANG)
             if ended:
@@ -237,8 +237,9 @@ class _Supervisor:
             with suppress(psutil.Error):
                 taken += process.memory_info().rss
         if taken > limit:
-            message = f"the command needs more than the {size_text(limit)} that --memory allows."
-            self._reason = self._reason or Stopped(f"{message} Raise it, or use fewer items or --prune.", 1)
+            cause = f"the command needs more than the {size_text(limit)} that --memory allows."
+            message = f"{cause} Raise it, or use fewer items or --prune."
+            self._reason = self._reason or CommandStopped(message, 1)
             self._stop_child(limit)
 
     def _stop_child(self, limit: int | None = None) -> None:

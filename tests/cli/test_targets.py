@@ -23,7 +23,7 @@ def test_several_labels_or_none(run):
     assert "--multilabel" in run("train", "calls.tsv", "-o", "model").err
     outcome = run("train", "calls.tsv", "--multilabel", "-o", "model")
     assert "6 items, 2 labels" in outcome.err
-    assert cells(outcome)[0] == ["C", "micro F1", "wholly right", "threshold"]
+    assert cells(outcome)[0] == ["C", "micro F1", "exact match", "threshold"]
     assert [row[1] for row in cells(run("predict", "model", "calls.tsv"))] == [
         "fee",
         "fee",
@@ -43,7 +43,7 @@ def test_several_labels_or_none(run):
     assert [rows[k] for k in (2, 5, 6)] == [
         ["micro F1", "0.7692"],
         ["macro F1", "0.5556"],
-        ["wholly right", "50.00%"],
+        ["exact match", "50.00%"],
     ]
     assert [
         row[1] for row in cells(run("explain", "model", "calls.tsv", "--key", 5)) if row[0] == "class"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from rationalkernels.engines.out_of_core.journal import HEAD
 from rationalkernels.formats.writing.decimals import LONGEST_NUMBER
-from rationalkernels.formats.writing.matrices import Classes, MatrixText, npy_header
+from rationalkernels.formats.writing.matrices import LibsvmLabels, MatrixText, npy_header
 from rationalkernels.support.errors import InputError
 
 
@@ -59,20 +59,20 @@ def test_libsvm_rows_have_a_serial_number_zeros_and_nothing_subnormal():
 
 
 def test_a_name_has_its_number_whatever_other_labels_there_are():
-    train, test = Classes.of(["pin", "card", "refund", "+1"]), Classes.of(["refund", "new", "+1"])
+    train, test = LibsvmLabels.of(["pin", "card", "refund", "+1"]), LibsvmLabels.of(["refund", "new", "+1"])
     assert (train.numbers[2], train.numbers[3]) == (test.numbers[0], "+1")
     assert len(set(train.numbers + test.numbers)) == 5
     # SHA-256 of "abc" begins ba7816bf8f01cfea (FIPS 180-2).
-    assert Classes.of(["abc"]).table == f"{10**9 + 0xBA7816BF8F01CFEA % 10**9}\tabc\n"
+    assert LibsvmLabels.of(["abc"]).table == f"{10**9 + 0xBA7816BF8F01CFEA % 10**9}\tabc\n"
 
 
 def test_numbers_stay_and_need_no_table():
-    assert Classes.of([1, -1, 0.5]) == (["1", "-1", "0.5"], "")
+    assert LibsvmLabels.of([1, -1, 0.5]) == (["1", "-1", "0.5"], "")
 
 
 def test_labels_that_libsvm_would_merge_are_refused():
     with pytest.raises(InputError, match="'01' and '1'"):
-        Classes.of(["1", "01"])
+        LibsvmLabels.of(["1", "01"])
 
 
 @pytest.mark.parametrize("shape", [(0, 0), (3, 5), (10**12, 10**12)])

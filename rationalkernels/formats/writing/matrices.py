@@ -1,6 +1,6 @@
 """A Gram matrix's files: `npy_header` begins a .npy file, and `MatrixText` gives the lines of .tsv and .libsvm.
 
-`format_of` tells the format from a name, and `Classes` numbers labels for LIBSVM.
+`format_of` tells the format from a name, and `LibsvmLabels` numbers labels for LIBSVM.
 """
 
 import hashlib
@@ -56,7 +56,7 @@ def npy_header(shape: tuple[int, int]) -> bytes:
     return stream.getvalue()
 
 
-class Classes(NamedTuple):
+class LibsvmLabels(NamedTuple):
     """Labels as LIBSVM reads them. A number stays as it is. A name's number depends on that name alone, so that
     files written apart agree, whichever classes each of them holds."""
 
@@ -66,7 +66,7 @@ class Classes(NamedTuple):
     """A `number<TAB>label` line for each label; empty if all are numbers."""
 
     @staticmethod
-    def of(labels: Sequence[object]) -> "Classes":
+    def of(labels: Sequence[object]) -> "LibsvmLabels":
         """Numbers the labels. Raises InputError if two get the same number."""
         names = [str(label) for label in labels]
         number = {name: name if _NUMBER.fullmatch(name) else _number_of(name) for name in sorted(set(names))}
@@ -76,7 +76,10 @@ class Classes(NamedTuple):
                 raise InputError(f"the labels {other!r} and {name!r} are one number to LIBSVM. Rename one.")
         has_names = any(name != text for name, text in number.items())
         table = "".join(f"{text}\t{cell(name)}\n" for name, text in number.items() if has_names)
-        return Classes([number[name] for name in names], table)
+        return LibsvmLabels([number[name] for name in names], table)
+
+
+Classes = LibsvmLabels
 
 
 def _number_of(name: str) -> str:

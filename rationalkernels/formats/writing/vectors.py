@@ -9,7 +9,7 @@ import numpy as np
 
 from rationalkernels.formats.writing.decimals import Texts, sparse_lines
 from rationalkernels.formats.writing.matrices import (
-    Classes,
+    LibsvmLabels,
     for_libsvm,
     format_of,
     output_stream,
@@ -33,7 +33,7 @@ class Vectors(NamedTuple):
     keys: Sequence[str]
     names: Sequence[str]
     """Each as `cell` gives it."""
-    classes: Classes | None = None
+    classes: LibsvmLabels | None = None
     """For .libsvm."""
 
 
