@@ -16,8 +16,8 @@ from rationalkernels.support.text import cell
 if TYPE_CHECKING:
     import numpy as np
 
-    from rationalkernels.learn.decisions import Calibration, Rejection
-    from rationalkernels.learn.targets import Classes
+    from rationalkernels.learn.decisions import PlattScaling, Rejection
+    from rationalkernels.learn.targets import Multiclass
 
 REJECTED = "<rejected>"
 _LINES_AT_ONCE = 4096
@@ -78,7 +78,7 @@ def command(
     if probability and shows_scores:
         raise click.UsageError("--probability and --scores both fill the third column. Give one of them.")
     from rationalkernels.learn import files
-    from rationalkernels.learn.targets import Classes
+    from rationalkernels.learn.targets import Multiclass
 
     if output != "-":
         check_writable(output)
@@ -94,7 +94,7 @@ def command(
     items = files.read_items(model, inputs, reading, fields=fields)
     with console.progress("predicting") as progress:
         scores = model.scores(model.as_items(items), progress)
-    if isinstance(target, Classes):
+    if isinstance(target, Multiclass):
         answers = _answers(target, scores, calibration, reject, shows_scores)
     else:
         answers = (f"{value:.9g}" for value in scores[:, 0].tolist())
@@ -103,9 +103,9 @@ def command(
 
 
 def _answers(
-    target: "Classes",
+    target: "Multiclass",
     scores: "np.ndarray",
-    calibration: "Calibration | None",
+    calibration: "PlattScaling | None",
     reject: "Rejection | None",
     shows_scores: bool,
 ) -> Iterator[str]:

@@ -172,9 +172,9 @@ def estimator(
 ) -> "SupportVectorMachine":
     """The unfitted model of a KERNEL expression, or None for the default, and the values of `model_options`."""
     from rationalkernels.kernels.expression import parse
-    from rationalkernels.learn.estimator import Model
+    from rationalkernels.learn.estimator import PlainSVM
 
-    model = Model(regression)
+    model = PlainSVM(regression)
     given = {
         name: value
         for name, value in values.items()

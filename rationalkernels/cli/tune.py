@@ -15,8 +15,8 @@ from rationalkernels.cli.train import summary
 
 if TYPE_CHECKING:
     from rationalkernels.learn.files import TrainingFiles
-    from rationalkernels.learn.training import Settings
-    from rationalkernels.learn.tuning.search import Budget, Search, Trial
+    from rationalkernels.learn.training import TrainingSettings
+    from rationalkernels.learn.tuning.search import Search, SearchLimits, Trial
     from rationalkernels.learn.tuning.space import Number
 
 _OWNER_WIDTH = 60
@@ -98,10 +98,10 @@ def command(
     from rationalkernels.learn.files import fit_files, read_training
     from rationalkernels.learn.tuning.function import changed_settings
     from rationalkernels.learn.tuning.proposals import require_optuna
-    from rationalkernels.learn.tuning.search import Budget, Search
+    from rationalkernels.learn.tuning.search import Search, SearchLimits
 
     require_optuna()
-    budget = Budget.of(time, trials, seed)
+    budget = SearchLimits.of(time, trials, seed)
     if output:
         training.check_output(output, files, kernel, reading.get("symbols"))
     model = training.estimator(kernel, **values)
@@ -127,7 +127,7 @@ def command(
         console.say(f"wrote {output}: {count:,} items, {summary(model)}")
 
 
-def _run(search: "Search", budget: "Budget", given: "Settings") -> None:
+def _run(search: "Search", budget: "SearchLimits", given: "TrainingSettings") -> None:
     """Each improvement is shown in full at once, so that it outlasts a process that is killed."""
     if names := [number.name for number in search.numbers if number.low < number.high]:
         console.say(f"searching {', '.join(names[:30])}{', ...' * (len(names) > 30)}")
@@ -149,7 +149,7 @@ def _figures(trial: "Trial") -> str:
     return ", ".join(f"{FIGURES[name][0]} {value:{FIGURES[name][1]}}" for name, value in figures.items())
 
 
-def _flags(trial: "Trial", given: "Settings") -> list[str]:
+def _flags(trial: "Trial", given: "TrainingSettings") -> list[str]:
     """What `rk train` needs besides -k and the flags that this command was given."""
     from rationalkernels.learn.tuning.function import changed_settings
 
@@ -161,12 +161,12 @@ def _flags(trial: "Trial", given: "Settings") -> list[str]:
     return words
 
 
-def _line(trial: "Trial", given: "Settings") -> str:
+def _line(trial: "Trial", given: "TrainingSettings") -> str:
     """The flags stand in a comment, so that the whole line is still a KERNEL expression."""
     return f"{trial.settings.kernel!r}  # {' '.join(_flags(trial, given))}"
 
 
-def _as_json(search: "Search", given: "Settings") -> str:
+def _as_json(search: "Search", given: "TrainingSettings") -> str:
     from rationalkernels.learn.tuning.function import as_row
 
     best = {**as_row(search.best), "flags": _flags(search.best, given)}
