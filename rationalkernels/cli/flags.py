@@ -6,7 +6,7 @@ every command to the conventions.
 
 import functools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -20,16 +20,13 @@ Decorator = Callable[[Any], Any]
 class Renamed(click.Option):
     """An option that also answers to the spelling `formerly`, which --help does not show."""
 
-    def __init__(self, *arguments: Any, formerly: str | None = None, **details: Any) -> None:
-        super().__init__(*arguments, **details)
-        self.formerly = formerly
+    def __init__(self, names: Sequence[str], formerly: str | None = None, **details: Any) -> None:
+        super().__init__(names, **details)
+        self.opts += [formerly] if formerly else []
+        self.shown = click.Option(names, **details)
 
-    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
-        super().add_to_parser(parser, ctx)
-        if self.formerly:
-            parser.add_option(
-                self, [self.formerly], self.name, "store_const" if self.is_flag else "store", const=True
-            )
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        return self.shown.get_help_record(ctx)
 
 
 def together(*decorators: Decorator) -> Decorator:
