@@ -1,16 +1,15 @@
-"""Understanding callers on dstc2/: one `rk train` with the context and a development set, and no other choice.
+"""Spoken language understanding on dstc2/: one `rk train` with the context, a development set and default settings.
 
-    python -m scripts.experiments.dstc2 DATA            test F1 from confusion networks and from their best paths
+    python -m scripts.experiments.dstc2 DATA            test scores from confusion networks and from best paths
     python -m scripts.experiments.dstc2 DATA --tune     the same for what `rk tune` finds, with and without --refit
-    python -m scripts.experiments.dstc2 DATA --time     the time of that `rk train`, beside that on calls/
-    python -m scripts.experiments.dstc2 DATA --choose   the default's rivals, on the development set alone
+    python -m scripts.experiments.dstc2 DATA --time     the time of that `rk train`, compared with that on calls/
+    python -m scripts.experiments.dstc2 DATA --choose   alternatives to the default, on the development set
 
 The speech, the recognizer's output and the labels are those of the second Dialog State Tracking Challenge (Henderson,
 Thomson and Williams 2014).
 """
 
 import argparse
-import json
 import tempfile
 from pathlib import Path
 
@@ -58,11 +57,29 @@ def on_dev(model: Path) -> str:
     return f"{100 * table['micro_f1'][0]:.2f} | {table['exact_match'][0]:.2%}"
 
 
+def label_sets(path: Path) -> dict[str, set[str]]:
+    """Each turn's labels, from a label file or from the output of `rk predict`."""
+    rows = (line.split("\t") for line in path.read_text(encoding="utf-8").splitlines())
+    return {key: set(labels.split(";")) - {""} for key, labels, *_ in rows}
+
+
+def scores(turns: list[tuple[set[str], set[str]]]) -> str:
+    """Micro F1 and exact match, of pairs of true and predicted labels."""
+    correct = sum(len(truth & predicted) for truth, predicted in turns)
+    total = sum(len(truth) + len(predicted) for truth, predicted in turns)
+    exact = sum(truth == predicted for truth, predicted in turns)
+    return f"{200 * correct / total:.2f} | {exact / len(turns):.2%}"
+
+
 def on_test(folder: Path, model: Path) -> str:
-    output = model.with_suffix(".json")
-    run_rk("evaluate", model, *labeled(folder, "test"), "--json", "-o", output)
-    report = json.loads(output.read_text())
-    return f"{100 * report['micro_f1']:.2f} | {report['exact_match']:.2%}"
+    """The scores on all test turns, and on those with a label, which the N-Best ASR Transformer is scored on."""
+    output = model.with_suffix(".tsv")
+    context = f"context={folder / 'test.context'}"
+    run_rk("predict", model, folder / "test.mesh.gz", "--field", context, "-o", output)
+    predictions = label_sets(output)
+    turns = [(truth, predictions[key]) for key, truth in label_sets(folder / "test.labels").items()]
+    labeled_turns = [(truth, predicted) for truth, predicted in turns if truth]
+    return f"{scores(turns)} | {scores(labeled_turns)}"
 
 
 def compare_times(data: Path, model: Path) -> None:
@@ -90,12 +107,13 @@ def main() -> None:
             compare_times(arguments.data, model)
             return
         if arguments.choose is not None:
-            print("| kernel | dev F1 | wholly right |\n| --- | --- | --- |")
+            print("| kernel | dev F1 | exact match |\n| --- | --- | --- |")
             for kernel in arguments.choose or CANDIDATES:
                 train(folder, model, "-k", kernel, "-C", "4")
                 print(f"| `{kernel}` | {on_dev(model)} |", flush=True)
             return
-        print("| input | dev F1 | wholly right | test F1 | wholly right |\n| --- | --- | --- | --- | --- |")
+        print("| input | dev F1 | exact match | test F1 | exact match | labeled turns: F1 | exact match |")
+        print("| --- " * 7 + "|")
         for name, options in {"confusion networks": [], "best paths": ["--best-path"]}.items():
             if arguments.tune:
                 train(folder, model, *options, *TUNING, "--trials", arguments.tune, command="tune")
