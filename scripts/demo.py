@@ -1,4 +1,4 @@
-"""Trains on the bundled call lattices, and prints the accuracy from lattices beside that from best paths.
+"""Trains on the bundled call lattices, and prints the accuracy from lattices and from best paths.
 
 The lattices are synthetic: scripts/make_demo_data.py generates them.
 """

@@ -42,7 +42,7 @@ def fastest(work: Callable[[], T], repeats: int = 3, patience: float = 20) -> tu
 
 
 def in_turns(works: Sequence[Callable[[], object]], rounds: int, patience: float = 60) -> list[float]:
-    """The least seconds that each takes. They take turns, so that a slow spell of the machine strikes all alike."""
+    """The least seconds that each takes. They alternate, so that a slowdown of the machine affects all alike."""
     times: list[list[float]] = []
     while len(times) < rounds and sum(map(sum, times)) < patience:
         times.append([fastest(work, 3, patience=0.6)[0] for work in works])

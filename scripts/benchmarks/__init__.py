@@ -1,1 +1,1 @@
-"""Speed and memory, as ratios to a peer in the same run. docs/benchmarks.md has the results."""
+"""Speed and memory, as ratios to a baseline in the same run. docs/benchmarks.md has the results."""

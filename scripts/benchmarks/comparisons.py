@@ -1,4 +1,4 @@
-"""Each race runs rationalkernels and one peer on the same work, and checks that their values agree."""
+"""Each comparison runs rationalkernels and one baseline on the same task, and checks that their values agree."""
 
 import itertools
 import os
@@ -25,7 +25,7 @@ class Result(NamedTuple):
     peer_seconds: float
     seconds: float
     serial_peer: bool = False
-    """The peer uses one core, though its pairs could be shared out among several processes."""
+    """The baseline uses one core, though its pairs could be shared out among several processes."""
     peak: int | None = None
 
     @property
@@ -45,7 +45,7 @@ def _on_strings(
     peer: Callable[[list[str]], np.ndarray],
     noun: str = "proteins",
 ) -> Result:
-    """Both sides start from Python strings and end with a dense matrix. Ours also compiles its grammar."""
+    """Both sides start from Python strings and end with a dense matrix. Compiling the grammar is timed too."""
 
     def ours(texts: list[str]) -> np.ndarray:
         return rk.parse(expression)(rk.corpus(texts, tokens="chars"))
@@ -53,7 +53,9 @@ def _on_strings(
     few = strings[:100]
     assert_allclose(ours(few), peer(few), rtol=1e-9)  # This warms both up, too.
     rounds: list[tuple[float, float]] = []
-    while len(rounds) < 9 and np.sum(rounds) < 30:  # In turns, so that a slow spell of the machine hits both.
+    while (
+        len(rounds) < 9 and np.sum(rounds) < 30
+    ):  # In turns, so that a slowdown of the machine affects both.
         (peer_seconds, wanted), (seconds, values) = (
             fastest(partial(side, strings), 3, patience=0.6) for side in (peer, ours)
         )
@@ -156,7 +158,7 @@ numpy.save(sys.argv[2], values)
 
 
 def alignment_sums(proteins: list[str], checkout: Path) -> Result:
-    """The peer is another checkout of this project. Each side runs in a process of its own."""
+    """The baseline is another checkout of this project. Each side runs in a process of its own."""
     expression = 'alignment(psi="log")'
 
     def side(root: Path, texts: list[str]) -> tuple[float, np.ndarray]:
@@ -175,7 +177,7 @@ def alignment_sums(proteins: list[str], checkout: Path) -> Result:
 
 
 def mismatches(sites: list[str], k: int, m: int, number: str) -> Result:
-    """The peer is given its matrix of neighbours, and computes in `number`. float32 is exact for such short sites."""
+    """The baseline is given its matrix of neighbours, and computes in `number`. float32 is exact for short sites."""
     kmers = np.array(list(itertools.product(range(4), repeat=k)), np.uint8)
     neighbours = ((kmers[:, None] != kmers).sum(axis=2) <= m).astype(number)
     digit = np.zeros(256, int)
@@ -200,7 +202,7 @@ def mismatches(sites: list[str], k: int, m: int, number: str) -> Result:
 def sparse_edits(far: Path, dearest: float, first: int = 400) -> Result:
     """50,000 substitutions, of costs up to `dearest`, among 10,000 words that include all those of the lattices.
 
-    The peer is plain edit distance. Both grammars are compiled before the race.
+    The baseline is plain edit distance. Both grammars are compiled before the timing.
     """
     lattices = rk.read(far)
     words = list(lattices.symbols.names[1:])
@@ -216,7 +218,7 @@ def sparse_edits(far: Path, dearest: float, first: int = 400) -> Result:
     assert_allclose(sparse(lattices[:6]), sparse(lattices[:6], engine="openfst"), rtol=1e-5)
     peer_seconds, seconds = in_turns([partial(kernel, lattices) for kernel in (plain, sparse)], 3)
     work = f"edit distance with 50,000 costs up to {dearest:g} (loaded in {loading:.1f} s), {first} lattices"
-    return Result(work, "our plain `edit_distance()`", peer_seconds, seconds)
+    return Result(work, "plain `edit_distance()`", peer_seconds, seconds)
 
 
 def gapped_kmers(sites: list[str], python: str) -> Result:
@@ -265,7 +267,7 @@ def whole_command(
             composing = min(composing, seconds)
             out.unlink(missing_ok=True)
             runs.append(run_rk("gram", source, "-k", expression, "-o", out))
-        # The peer's arcs are float32.
+        # The baseline's arcs are float32.
         assert_allclose(np.load(out, mmap_mode="r")[tuple(chosen[sample].T)], wanted, rtol=1e-4, atol=1e-12)
     size = len(lattices)
     peer_seconds = preparing / len(chosen) * size + composing / pairs * size * (size + 1) / 2

@@ -1,4 +1,4 @@
-"""Times rationalkernels against its peers, and with --write puts the table and its chart into docs/benchmarks.md."""
+"""Times rationalkernels against baselines, and with --write puts the table and its chart into docs/benchmarks.md."""
 
 import argparse
 import re
@@ -88,7 +88,7 @@ def draw(results: list[Result], path: Path) -> None:
         axes.annotate(f"{_number(result.ratio)}×", end, (4, 0), textcoords="offset points", va="center")
     ratios = [result.ratio for result in results]
     axes.set(
-        xscale="log", xlim=(min(0.7, 0.8 * min(ratios)), 3 * max(ratios)), xlabel="times as fast as the peer"
+        xscale="log", xlim=(min(0.7, 0.8 * min(ratios)), 3 * max(ratios)), xlabel="speedup over the baseline"
     )
     axes.xaxis.set_major_formatter("{x:,g}×")
     axes.axvline(1, color="black", linewidth=0.8)
@@ -105,10 +105,10 @@ def main() -> None:
     parser.add_argument("--fastsk-python", help="a Python, 3.10 or earlier, in which fastsk is installed")
     parser.add_argument("--release", type=Path, help="a checkout of release 0.1.0")
     parser.add_argument(
-        "--every", type=int, default=8, help="the two slowest races take every Nth protein (default 8)"
+        "--every", type=int, default=8, help="the two slowest tasks take every Nth protein (default 8)"
     )
     program_comparisons.add_arguments(parser)
-    parser.add_argument("--only", nargs="+", metavar="RACE", help="run just these races")
+    parser.add_argument("--only", nargs="+", metavar="TASK", help="run only these tasks")
     parser.add_argument("--write", action="store_true", help="rewrite the table and the chart in docs/")
     arguments = parser.parse_args()
     if not all((arguments.data / name).is_dir() for name in ("calls", "bio")):
@@ -118,12 +118,12 @@ def main() -> None:
     known = lineup(arguments.data, arguments.fastsk_python, arguments.release, arguments.every)
     known |= program_comparisons.lineup(arguments)
     if unknown := set(arguments.only or ()) - known.keys():
-        parser.error(f"no race {min(unknown)!r}. Choose from: {', '.join(known)}.")
+        parser.error(f"no task {min(unknown)!r}. Choose from: {', '.join(known)}.")
 
     lines = [
         f"Measured on {machine()}.",
         "",
-        "| work | peer | the peer takes | we take | ratio |",
+        "| task | baseline | baseline's time | rationalkernels | speedup |",
         "| --- | --- | --: | --: | --: |",
     ]
     print("\n".join(lines), flush=True)

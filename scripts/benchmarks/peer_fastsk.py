@@ -1,4 +1,4 @@
-"""FastSK in exact mode, as the benchmarks' peer. It runs under the older Python that FastSK needs.
+"""FastSK in exact mode, as the benchmarks' baseline. It runs under the older Python that FastSK needs.
 
     python3.10 peer_fastsk.py LENGTH GAPS THREADS OUT.npy < one sequence a line
 

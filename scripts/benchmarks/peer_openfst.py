@@ -1,6 +1,6 @@
-"""OpenFst, used with care, as the benchmarks' peer. It shares no code with rationalkernels.
+"""OpenFst, used with care, as the benchmarks' baseline. It shares no code with rationalkernels.
 
-All that can be done once a lattice is done once. Arcs are float32, the faster kind, and the calls go to pywrapfst,
+All that can be done once per lattice is done once. Arcs are float32, the faster kind, and the calls go to pywrapfst,
 which does not copy and check its arguments as pynini's wrappers do.
 """
 
@@ -63,7 +63,7 @@ def _weight(x: Prepared, y: Prepared) -> float:
 
 
 def determinized_counts(labels: list[int], n: int, decay: float = 0) -> Peer:
-    """X∘T is projected, ε-removed and determinized once a lattice."""
+    """X∘T is projected, ε-removed and determinized once per lattice."""
     counter = _counter(labels, n, decay)
 
     def prepare(lattice: fst.Fst) -> Prepared:
@@ -75,7 +75,7 @@ def determinized_counts(labels: list[int], n: int, decay: float = 0) -> Peer:
 
 
 def composed_counts(labels: list[int], n: int, decay: float) -> Peer:
-    """A∘T∘T⁻¹∘B, one composition a pair, with A∘T and T⁻¹∘B built once a lattice."""
+    """A∘T∘T⁻¹∘B, one composition per pair, with A∘T and T⁻¹∘B built once per lattice."""
     counter = _counter(labels, n, decay)
 
     def prepare(lattice: fst.Fst) -> Prepared:
@@ -86,7 +86,7 @@ def composed_counts(labels: list[int], n: int, decay: float) -> Peer:
 
 
 def edit_distance(labels: list[int]) -> Peer:
-    """The edit transducer in two factors, of a size linear in the vocabulary, each applied once a lattice."""
+    """The edit transducer in two factors, of a size linear in the vocabulary, each applied once per lattice."""
     substitute, delete, insert = (max(labels) + k for k in (1, 2, 3))
 
     def factor(consumed: int, alone: int) -> fst.MutableFst:

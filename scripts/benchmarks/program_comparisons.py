@@ -1,6 +1,6 @@
-"""Races against MKL, LS-GKM and fastText, and of first runs against an earlier release's.
+"""Comparisons with MKL, LS-GKM and fastText, and of first runs with an earlier release's.
 
-`add_arguments` declares where those peers are, and `lineup` gives the races whose peers are at hand. Each race checks
+`add_arguments` declares where those programs are, and `lineup` gives the comparisons that can run. Each checks
 the values before it reports a time.
 `python -m scripts.benchmarks.program_comparisons DATA` chooses fastText's settings.
 """
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def lineup(arguments: argparse.Namespace) -> dict[str, Callable[[], Result]]:
-    """The races by name. It says which are left out, and why."""
+    """The comparisons by name. It says which are left out, and why."""
     data = arguments.data
     chosen: dict[str, Callable[[], Result]] = {}
     if importlib.util.find_spec("sparse_dot_mkl"):
@@ -77,7 +77,7 @@ def _second_column(path: Path) -> list[str]:
 
 
 def _against_mkl(work: str, strings: list[str], expression: str, tokens: str, **analysis: Any) -> Result:
-    """Both sides start from Python strings, and compute one triangle of a dense matrix. Only ours mirrors it."""
+    """Both sides go from Python strings to one triangle of a dense matrix. Only rationalkernels mirrors it."""
     from sklearn.feature_extraction.text import CountVectorizer
     from sparse_dot_mkl import gram_matrix_mkl
 
@@ -181,7 +181,7 @@ def _error(labels: list[str], truth: list[str]) -> float:
 
 
 def texts(data: Path, program: str, command: str) -> Result:
-    """Whole commands on what the callers said. Ours must err no more than the peer."""
+    """Whole commands on what the callers said. The error must be no higher than the baseline's."""
     calls = data / "calls"
     said, truth = (_second_column(calls / f"test.{ending}") for ending in ("reference", "labels"))
     with tempfile.TemporaryDirectory() as name:

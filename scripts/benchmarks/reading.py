@@ -1,8 +1,8 @@
-"""How fast each format is read, beside a plain Python parser, and how time and memory grow with the input.
+"""How fast each format is read, compared with a plain Python parser, and how time and memory grow with the input.
 
 Usage: python -m scripts.benchmarks.reading DATA [FORMAT ...]
 
-The lattices of DATA/calls/train.far are written out in each format. The peer splits lines, converts
+The lattices of DATA/calls/train.far are written out in each format. The baseline splits lines, converts
 numbers, looks words up in a dict and appends arcs to lists. It checks nothing and builds nothing, while
 `rk.read` also validates, trims, sorts and normalizes; "raw" is `rk.read` with `weights="raw"`.
 """
@@ -306,7 +306,7 @@ def main() -> None:
     tenth = rk.read(arguments.data / "calls" / "train.far")[: arguments.items // 10]
     whole = rk.corpus(tenth.lattices * 10, keys=[f"call-{k:05}" for k in range(10 * len(tenth))])
     warnings.filterwarnings("ignore", ".*--weights has no effect")
-    print("| format | million arcs a second | times the peer | raw | time × 10 | memory × 10 |")
+    print("| format | million arcs per second | speedup | raw | time × 10 | memory × 10 |")
     print("| --- | --- | --- | --- | --- | --- |")
     for name in arguments.formats:
         with tempfile.TemporaryDirectory() as folder:

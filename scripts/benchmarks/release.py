@@ -1,4 +1,4 @@
-"""Times our side of each benchmark in this checkout and in another, such as a release's, in one run.
+"""Times rationalkernels on each benchmark in this checkout and in another, such as a release's, in one run.
 
     python -m scripts.benchmarks.release DATA OTHER_CHECKOUT [--only PREFIX ...]
 
@@ -32,7 +32,7 @@ SECONDS_PER_WORK = 5.0
 
 
 def works(data: Path, folder: Path) -> dict[str, Callable[[], Any]]:
-    """Each work by its name. It returns numbers, whose sum is compared."""
+    """Each task by its name. It returns numbers, whose sum is compared."""
     from rationalkernels import labeling
 
     read = cache(lambda name: rk.read(data / name))
@@ -90,7 +90,7 @@ def works(data: Path, folder: Path) -> dict[str, Callable[[], Any]]:
 
 
 def serve(data: Path, folder: Path) -> None:
-    """Answers each name on standard input with the work's seconds and the sum of its values."""
+    """Answers each name on standard input with the task's seconds and the sum of its values."""
     warnings.simplefilter("ignore", rk.RationalKernelsWarning)
     known = works(data, folder)
     for line in sys.stdin:
@@ -133,7 +133,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder that holds calls/, bio/ and conll2002/")
     parser.add_argument("other", type=Path, help="the checkout to compare with")
-    parser.add_argument("--only", nargs="+", default=[""], metavar="PREFIX", help="of the works' names")
+    parser.add_argument("--only", nargs="+", default=[""], metavar="PREFIX", help="of the tasks' names")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     data = arguments.data.absolute()
@@ -142,7 +142,7 @@ def main() -> None:
         return
     if not (arguments.other / "rationalkernels").is_dir():
         parser.error(f"{arguments.other} has no folder rationalkernels. Give a checkout of the project.")
-    print(f"Measured on {machine()}.\n\n| work | the other takes | this takes | this ÷ other |")
+    print(f"Measured on {machine()}.\n\n| task | other checkout | this checkout | this ÷ other |")
     print("| --- | --: | --: | --: |")
     with tempfile.TemporaryDirectory() as folder:
         write_inputs(data, Path(folder, "inputs"))

@@ -30,12 +30,12 @@ def main() -> None:
     }
     runs: dict[str, list[tuple[float, int]]] = {name: [] for name in kernels}
     with tempfile.TemporaryDirectory() as folder:
-        for _ in range(arguments.rounds):  # They take turns, so that a slow spell strikes all alike.
+        for _ in range(arguments.rounds):  # They take turns, so that a slowdown affects all alike.
             for name, kernel in kernels.items():
                 lattices = arguments.data / "calls" / "test.far"
                 runs[name].append(run_rk("gram", lattices, "-k", kernel, "-o", Path(folder, "K.npy")))
     print(f"calls/test.far, the fastest of {arguments.rounds} runs, on {machine()}\n")
-    print("| kernel | seconds | against words | peak memory |\n| --- | --: | --: | --: |")
+    print("| kernel | seconds | relative to word n-grams | peak memory |\n| --- | --: | --: | --: |")
     for name, results in runs.items():
         seconds, peak = min(results)
         print(

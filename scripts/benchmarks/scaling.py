@@ -26,7 +26,7 @@ def cores(data: Path) -> None:
         ("edit_distance(1, 2, 3)", proteins[::2], "proteins"),
     ]
     print(
-        f"\n| `kernel(X)` | one core | {CORES} cores | ratio | the same bits |\n| --- | --: | --: | --: | --- |"
+        f"\n| `kernel(X)` | one core | {CORES} cores | ratio | bit-identical |\n| --- | --: | --: | --: | --- |"
     )
     for expression, items, what in works:
         kernel = rk.parse(expression)
@@ -70,19 +70,19 @@ def costs(data: Path) -> None:
     seconds, items = fastest(partial(rk.read, data / "calls/train.far"))
     size = sum(array.nbytes for array in items.graphs)
     print("\n| on calls/train.far | time | memory |\n| --- | --: | --: |")
-    print(f"| reading, a lattice | {1e6 * seconds / len(items):.0f} µs | {size_text(size / len(items))} |")
+    print(f"| reading, per lattice | {1e6 * seconds / len(items):.0f} µs | {size_text(size / len(items))} |")
     for kernel in (rk.ngram(n=3, min_n=1), rk.gappy(n=2)):
         seconds, (matrix, _) = fastest(partial(kernel.features, items))
         size = (matrix.data.nbytes + matrix.indices.nbytes) / len(items)
-        work = f"`{kernel}`, the {matrix.nnz / len(items):,.0f} features of a lattice"
+        work = f"`{kernel}`, the {matrix.nnz / len(items):,.0f} features per lattice"
         print(f"| {work} | {1e6 * seconds / len(items):.0f} µs | {size_text(size)} |")
         gram = kernel.gram(kernel.problem(items, None, Options()))
         seconds = fastest(partial(fill, gram))[0]
-        print(f"| `{kernel}`, a pair | {1e9 * seconds / gram.layout.pairs:.0f} ns | 16 bytes |", flush=True)
+        print(f"| `{kernel}`, per pair | {1e9 * seconds / gram.layout.pairs:.0f} ns | 16 bytes |", flush=True)
     kernel = rk.edit_distance()
     gram = kernel.gram(kernel.problem(items[::40], None, Options()))
     print(
-        f"| `{kernel}`, a pair | {1e6 * fastest(partial(fill, gram))[0] / gram.layout.pairs:.0f} µs | 16 bytes |"
+        f"| `{kernel}`, per pair | {1e6 * fastest(partial(fill, gram))[0] / gram.layout.pairs:.0f} µs | 16 bytes |"
     )
 
 

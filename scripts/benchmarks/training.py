@@ -70,7 +70,7 @@ def main() -> None:
     singles = [test[[item]] for item in range(0, len(test), max(len(test) // SINGLES, 1))]
     single = fastest(lambda: [model.predict(item) for item in singles], 2)[0] / len(singles)
     print(
-        f"a lattice: {1e3 * batch:.2f} ms in a batch, {1e3 * single:.2f} ms alone, ratio {single / batch:.1f}"
+        f"per lattice: {1e3 * batch:.2f} ms in a batch, {1e3 * single:.2f} ms alone, ratio {single / batch:.1f}"
     )
 
     items = rk.read(calls / "train.far")

@@ -1,8 +1,8 @@
 """DNA and proteins on bio/: the default kernels, and gapped k-mers as FastSK has them (Blakely et al. 2020).
 
 python -m scripts.experiments.bio DATA            test AUC of the defaults, on EP300 and seven SCOP families
-python -m scripts.experiments.bio DATA --fastsk   test AUC with FastSK's settings, beside the published
-python -m scripts.experiments.bio DATA --choose   the defaults' rivals, on training data alone
+python -m scripts.experiments.bio DATA --fastsk   test AUC with FastSK's settings, and the published AUC
+python -m scripts.experiments.bio DATA --choose   alternatives to the defaults, on training data alone
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """The call-routing experiment of Cortes, Haffner and Mohri (2002) on calls/, and what goes beyond it.
 
-    python -m scripts.experiments.calls DATA [--plot FILE]     test errors, beside two baselines
-    python -m scripts.experiments.calls DATA --choose          the default's rivals, on training data alone
+    python -m scripts.experiments.calls DATA [--plot FILE]     test errors, with two baselines
+    python -m scripts.experiments.calls DATA --choose          alternatives to the default, on training data alone
     python -m scripts.experiments.calls DATA --vectors TRAIN.npz TEST.npz
                                                               test errors with a field from examples/sentence_encoder.py
 
@@ -22,7 +22,7 @@ from rationalkernels.formats.text.labels import labels_for
 from rationalkernels.learn import Evaluation, evaluate
 from rationalkernels.learn.evaluation import from_scores
 from rationalkernels.learn.plots import plot_rejection
-from rationalkernels.learn.targets import Classes
+from rationalkernels.learn.targets import Multiclass
 
 Labeled = tuple[rk.Corpus, list[str]]
 
@@ -63,7 +63,7 @@ def tf_idf(train: Labeled, test: Labeled) -> Evaluation:
     model = make_pipeline(make_union(words, characters), LinearSVC(C=1, random_state=0))
     seen, unseen = ([" ".join(item.best_path()) for item in items] for items, _ in (train, test))
     model.fit(seen, train[1])
-    result = from_scores(model.decision_function(unseen), Classes(model.classes_), test[1])
+    result = from_scores(model.decision_function(unseen), Multiclass(model.classes_), test[1])
     assert isinstance(result, Evaluation)
     return result
 

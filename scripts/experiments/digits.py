@@ -42,7 +42,7 @@ def errors(folder: Path) -> None:
 
 
 def pieces_output(frames: int) -> tuple[np.ndarray, list[str]]:
-    """Made-up logits of 1,000 pieces. One frame in four has a piece, with five rivals above the default floor."""
+    """Synthetic logits of 1,000 pieces. One frame in four has a piece, and five others above the default floor."""
     random = np.random.default_rng(0)
     logits = random.normal(0, 1, (frames, 1000)).astype(np.float32)
     logits[:, 0] += 14
@@ -91,7 +91,7 @@ def main() -> None:
     )
     parser.add_argument("data", type=Path, help="the folder that holds digits/")
     parser.add_argument(
-        "--speed", metavar="PYTHON", help="measure reading, beside this interpreter's import of torch"
+        "--speed", metavar="PYTHON", help="compare reading with this interpreter's import of torch"
     )
     arguments = parser.parse_args()
     if arguments.speed:

@@ -53,7 +53,7 @@ def main() -> None:
         **{f"{structure} and a window": longer(structure) for structure in ("sequence", "tree", "dag")},
         "one node, no window": [MarginalizedPerceptron(window=0, max_length=1)],
         "sequence, no window": longer("sequence", window=0),
-        "CRFsuite, our features": [CRFsuite()],
+        "CRFsuite, same features": [CRFsuite()],
     }
     heading("labeler", *TASKS.values())
     for name, candidates in labelers.items():

@@ -1,4 +1,4 @@
-"""What --fold is worth to a model that is trained on a recognizer's output, and tested on written text.
+"""The effect of --fold on a model that is trained on a recognizer's output, and tested on written text.
 
     python -m scripts.experiments.folding DATA
 

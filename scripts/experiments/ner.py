@@ -1,10 +1,10 @@
-"""Named entities in CoNLL-2002 Spanish: the labeling paper's experiment, and our labeler against CRFsuite.
+"""Named entities in CoNLL-2002 Spanish: the labeling paper's experiment, and the labeler against CRFsuite.
 
     python -m scripts.experiments.ner DATA paper       # the first 300 sentences, 3 folds
     python -m scripts.experiments.ner DATA slices      # disjoint slices of 300 to 1,000 sentences
     python -m scripts.experiments.ner DATA timing      # training time at growing sizes
     python -m scripts.experiments.ner DATA confidence  # how well 300 sentences calibrate the confidences
-    python -m scripts.experiments.ner DATA full        # all of esp.train: time, memory and F1, beside CRFsuite's
+    python -m scripts.experiments.ner DATA full        # all of esp.train: time, memory and F1, against CRFsuite
 
 DATA holds conll2002/esp.train, esp.testa and esp.testb.
 """
@@ -51,7 +51,7 @@ def common_features(word: str, _lowercase: Set[str]) -> dict[str, float]:
 
 
 def our_features(word: str, lowercase: Set[str]) -> dict[str, float]:
-    """All that our labelers know of a word."""
+    """The word features that the labelers of rationalkernels use."""
     return word_features(word) | (
         {"also lowercase": 1.5} if word[0].isupper() and word.lower() in lowercase else {}
     )
@@ -117,14 +117,14 @@ def paper(train: list[Structure], _test: list[Structure]) -> None:
         "HM-perceptron, the paper's settings": HMPerceptron(**plain),
         "marginalized, the paper's settings": MarginalizedPerceptron(**published, normalize=False),
         "marginalized, the same with k_x normalized": MarginalizedPerceptron(**published, normalize="tokens"),
-        "HM-perceptron, our defaults": HMPerceptron(),
-        "marginalized perceptron, our other defaults": MarginalizedPerceptron(algorithm="perceptron"),
+        "HM-perceptron, default settings": HMPerceptron(),
+        "marginalized perceptron, default settings": MarginalizedPerceptron(algorithm="perceptron"),
         "marginalized SVM: **the default**": MarginalizedPerceptron(),
         "the default with `entity_weight=0`": MarginalizedPerceptron(entity_weight=0),
         "the default with `max_length=None`, and so a CRF prior": MarginalizedPerceptron(max_length=None),
         "the same with the uniform prior": MarginalizedPerceptron(max_length=None, prior="uniform"),
-        "CRFsuite, our word features, ±2": CRFsuite(),
-        "CRFsuite, common word features, ±2": CRFsuite(common_features),
+        "CRFsuite, same features, ±2": CRFsuite(),
+        "CRFsuite, common features, ±2": CRFsuite(common_features),
     }
     folds_table(labelers, train[:300])
     tags = [tag for sentence in train[:300] for tag in sentence.labels or ()]
@@ -163,7 +163,7 @@ def measure(labeler: Any, train: Sequence[Structure], test: Sequence[Structure])
 def slices(train: list[Structure], test: list[Structure]) -> None:
     labelers = {
         "default": MarginalizedPerceptron(),
-        "CRFsuite, our features": CRFsuite(),
+        "CRFsuite, same features": CRFsuite(),
         "CRFsuite, common features": CRFsuite(common_features),
     }
     heading("sentences of esp.train", *labelers)
@@ -188,19 +188,19 @@ def timing(train: list[Structure], test: list[Structure]) -> None:
 
 
 def confidence_table(labeler: MarginalizedPerceptron, test: list[Structure]) -> None:
-    """How often labels of each confidence are right, and how many errors the least sure sentences hold."""
+    """The accuracy at each level of confidence, and the share of errors in the least confident sentences."""
     predicted, confidences = labeler.predict_with_confidence(test)
     is_right = [np.array(own) == each.labels for own, each in zip(predicted, test, strict=True)]
     stated = np.concatenate(confidences)
     observed = np.concatenate(is_right)
-    heading("confidence", "labels", "their mean confidence", "right")
+    heading("confidence", "labels", "mean confidence", "accuracy")
     for low, high in pairwise((0, 0.7, 0.9, 0.99, 1)):
         if (chosen := (low < stated) & (stated <= high)).any():
             shares = stated[chosen].mean(), observed[chosen].mean()
             row(f"{low} to {high}", f"{chosen.sum():,}", *(f"{100 * share:.1f}" for share in shares))
     least_sure = np.argsort([own.min() for own in confidences])[: len(test) // 5]
     found = sum((~is_right[number]).sum() for number in least_sure) / (~observed).sum()
-    print(f"\nThe least sure fifth of the sentences holds {found:.0%} of the errors.\n", flush=True)
+    print(f"\nThe least confident fifth of the sentences has {found:.0%} of the errors.\n", flush=True)
 
 
 def confidence(train: list[Structure], test: list[Structure]) -> None:
@@ -222,7 +222,7 @@ def measure_with_memory(
 
 def full(train: list[Structure], test: list[Structure]) -> None:
     results = {}
-    for name, labeler in {"default": MarginalizedPerceptron(), "CRFsuite, our features": CRFsuite()}.items():
+    for name, labeler in {"default": MarginalizedPerceptron(), "CRFsuite, same features": CRFsuite()}.items():
         with ProcessPoolExecutor(1) as process:  # One each, so that each has its own peak memory.
             results[name] = process.submit(measure_with_memory, labeler, train, test).result()
         print(name, *results[name], file=sys.stderr)

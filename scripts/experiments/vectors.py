@@ -1,10 +1,10 @@
-"""Our labeler, CRFsuite and logistic regression on the same frozen transformer vectors, in CoNLL-2002 Spanish.
+"""The labeler, CRFsuite and logistic regression on the same frozen transformer vectors, in CoNLL-2002 Spanish.
 
     python -m scripts.experiments.vectors DATA CACHE
 
 It trains on the first 300 sentences of esp.train, and takes the vectors from examples/labeling/transformer.py,
-which needs torch and transformers unless they are in the folder CACHE. Each peer gets the standardized vectors, with
-and without our word features. Its regularization, and whether our decoder's credits help it, are chosen on the
+which needs torch and transformers unless they are in the folder CACHE. Each baseline gets the standardized vectors,
+with and without the word features. Its regularization, and whether to use the decoder's credits, are chosen on the
 first 600 sentences of esp.testa.
 """
 
@@ -35,7 +35,7 @@ Scorer = Callable[[Sequence[Structure]], list[np.ndarray]]
 
 
 class Inputs:
-    """What the peers know of a token: its vector, scaled as ours is, and perhaps the features of ±2 words."""
+    """A token's features: its vector, scaled as the labeler does, and optionally the features of ±2 words."""
 
     def __init__(self, train: Sequence[Structure], with_words: bool) -> None:
         self.with_words = with_words
@@ -110,7 +110,7 @@ def crfsuite(train: Sequence[Structure], inputs: Inputs, C: float) -> Scorer:
 def decoded_f1(
     scores: Sequence[np.ndarray], sentences: Sequence[Structure], labels: list[str], scale: float
 ) -> float:
-    """F1 under our decoding: the best well-formed sequence, with our credits times `scale`."""
+    """F1 with the labeler's decoder: the best well-formed sequence, with its credits times `scale`."""
     credits = scale * whole_entity_credits(labels)
     transitions = bio_transitions(labels)
     return entity_f1(
@@ -135,7 +135,7 @@ def main() -> None:
         entity_f1(test, MarginalizedPerceptron(vector_window=0, max_length=1).fit(X, labels).predict(queries))
         for X, queries in (alone, (train, test))
     ]
-    row("ours", *(f"{f1:.1f}" for f1 in ours))
+    row("default", *(f"{f1:.1f}" for f1 in ours))
     for name, peer in {"logistic regression": logistic, "CRFsuite": crfsuite}.items():
         cells = []
         for with_words in (False, True):
