@@ -1,7 +1,7 @@
 """The vectors that tokens bring, such as embeddings.
 
 `is_vector` tells one from a list of categories, and `VectorTable` checks and gathers them into `Dense`.
-`Scaling` standardizes them, so that they weigh alike against a token's other features whatever their source.
+`Standardization` standardizes them, so that they weigh alike against a token's other features whatever their source.
 """
 
 import hashlib
@@ -94,14 +94,14 @@ class VectorTable:
         return matrix
 
 
-class Scaling(NamedTuple):
+class Standardization(NamedTuple):
     """A vector x becomes (x − mean) · factor."""
 
     mean: np.ndarray
     factor: np.ndarray
 
     @classmethod
-    def of(cls, dense: Dense, weight: float | None) -> "Scaling":
+    def of(cls, dense: Dense, weight: float | None) -> "Standardization":
         """Gives all dimensions the same variance, and vectors a mean squared length of `weight`.
 
         None leaves the vectors as they are.

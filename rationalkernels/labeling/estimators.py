@@ -8,7 +8,7 @@ import numpy as np
 from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling.fitting import Trained, TrainingPlan, TrainingTask
 from rationalkernels.labeling.kernel.engine import Engine
-from rationalkernels.labeling.kernel.settings import Settings, is_auto, label_matrix, require_number
+from rationalkernels.labeling.kernel.settings import KernelSettings, is_auto, label_matrix, require_number
 from rationalkernels.labeling.labeler import Labeler
 from rationalkernels.labeling.model import prior_offsets
 from rationalkernels.labeling.priors import fitting as priors
@@ -214,7 +214,7 @@ class MarginalizedPerceptron(Labeler):
             c = 0.7 if prior == "uniform" else 0.35
         is_dual_svm = (self.algorithm, self.form) == ("svm", "dual")
         single = is_dual_svm and bool(self.single_precision)
-        settings = Settings.of(
+        settings = KernelSettings.of(
             self,
             structures,
             c=c,
@@ -325,7 +325,7 @@ class HMPerceptron(Labeler):
 
     def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> TrainingPlan:
         constant = self._constant(has_vectors(structures))
-        settings = Settings.of(
+        settings = KernelSettings.of(
             self, structures, structure="sequence", c=1.0, decay=0.0, max_length=1, constant=constant
         )
         return self._shared_plan(Engine(settings, np.eye(len(classes))), default_epochs=10)

@@ -1,4 +1,4 @@
-"""`fit` carries out a `TrainingPlan`: it describes the tokens, fits the prior, trains, and builds the `Model`.
+"""`fit` carries out a `TrainingPlan`: it describes the tokens, fits the prior, trains, and builds the `LabelingModel`.
 
 The dual SVM meets the last structures last, and scores them just before it learns from them. Those held-out
 scores calibrate the confidences, so that no data is lost to training and no second model is needed.
@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rationalkernels.formats.treebanks.structure import Structure
-from rationalkernels.labeling.dense import Scaling
+from rationalkernels.labeling.dense import Standardization
 from rationalkernels.labeling.entity_types import EntityTyper, Spans
 from rationalkernels.labeling.kernel.engine import Block, Engine
-from rationalkernels.labeling.model import Model, small_tiles
+from rationalkernels.labeling.model import LabelingModel, small_tiles
 from rationalkernels.labeling.nodes import Nodes
 from rationalkernels.labeling.priors import fitting as priors
 from rationalkernels.labeling.progress import STEPS, stage
@@ -84,7 +84,7 @@ def fit(
     classes: list[Any],
     gold_lists: Sequence[np.ndarray],
     progress: Progress,
-) -> tuple[Model, np.ndarray, int]:
+) -> tuple[LabelingModel, np.ndarray, int]:
     """Train on structures, none of them empty, whose labels are given as indices into `classes`.
 
     Returns the model, α with a row for each training node, and the number of epochs.
@@ -98,7 +98,7 @@ def fit(
     nodes = Nodes.of(structures, engine.settings.structure, table)
     scaling = None
     if nodes.dense is not None:
-        scaling = Scaling.of(nodes.dense, plan.vector_weight)
+        scaling = Standardization.of(nodes.dense, plan.vector_weight)
         scaling.apply(nodes.dense)
     elif given := [structure for structure in structures if structure.vectors is not None]:
         raise InputError(
@@ -131,7 +131,7 @@ def fit(
     beta = (alpha * engine.anchors(prior)) @ engine.label_kernel
     log.debug("%d epoch(s); %d of %d nodes have a weight", schedule.epochs, beta.any(axis=1).sum(), len(beta))
     support, support_nodes = _support(engine, nodes, beta)
-    model = Model(
+    model = LabelingModel(
         engine=engine,
         form=plan.form,
         labels=classes,
@@ -202,7 +202,9 @@ def _support(engine: Engine, nodes: Nodes, beta: np.ndarray) -> tuple[Nodes, np.
     return support, positions
 
 
-def _fit_typer(plan: TrainingPlan, model: Model, nodes: Nodes, gold: np.ndarray) -> EntityTyper | None:
+def _fit_typer(
+    plan: TrainingPlan, model: LabelingModel, nodes: Nodes, gold: np.ndarray
+) -> EntityTyper | None:
     """The entity-type classifier, if the model decodes entities by SVM margins, and knows their features."""
     tags = parse_tags(model.labels)
     if tags is None or model.credits is None or not plan.entity_weight or plan.engine.settings.token_kernel:

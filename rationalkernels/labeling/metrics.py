@@ -13,7 +13,7 @@ from rationalkernels.labeling.tags import Entity, Tags, entities, parse_tags, wa
 from rationalkernels.support.errors import InputError
 
 
-class Counts(NamedTuple):
+class MatchCounts(NamedTuple):
     """How many entities or tokens are in the reference, in the prediction, and in both. A ratio of 0 to 0 is 0."""
 
     reference: int
@@ -42,9 +42,9 @@ class Scores(NamedTuple):
     tokens: int
     accuracy: float
     """The share of tokens that are labelled correctly."""
-    entities: Counts | None
+    entities: MatchCounts | None
     """The sum of `by_type`, or None if the labels are not entity tags."""
-    by_type: dict[str, Counts]
+    by_type: dict[str, MatchCounts]
     """The entities of each type. If the labels are not entity tags, the tokens of each label."""
 
 
@@ -92,7 +92,7 @@ def evaluate(reference: Sequence[Sequence[Any]], predicted: Sequence[Sequence[An
     predicted_entities = _entity_set(predicted, tags)
     groups = (true_entities, predicted_entities, true_entities & predicted_entities)
     by_type = _count(*([entity.type for _, entity in group] for group in groups))
-    return Scores(len(true_tokens), accuracy, Counts(*map(len, groups)), by_type)
+    return Scores(len(true_tokens), accuracy, MatchCounts(*map(len, groups)), by_type)
 
 
 def overall_figures(scores: Scores) -> dict[str, float]:
@@ -114,10 +114,12 @@ def _entity_set(label_lists: Sequence[Sequence[str]], tags: Tags) -> set[tuple[i
     }
 
 
-def _count(reference: Iterable[str], predicted: Iterable[str], correct: Iterable[str]) -> dict[str, Counts]:
+def _count(
+    reference: Iterable[str], predicted: Iterable[str], correct: Iterable[str]
+) -> dict[str, MatchCounts]:
     """How often each name occurs in each of the three, sorted by name."""
     in_reference = Counter(reference)
     in_predicted = Counter(predicted)
     in_both = Counter(correct)
     names = sorted(in_reference | in_predicted)
-    return {name: Counts(in_reference[name], in_predicted[name], in_both[name]) for name in names}
+    return {name: MatchCounts(in_reference[name], in_predicted[name], in_both[name]) for name in names}

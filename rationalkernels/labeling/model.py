@@ -1,4 +1,4 @@
-"""`Model` is what training leaves: it scores and labels new structures.
+"""`LabelingModel` is what training leaves: it scores and labels new structures.
 
 Training shares `prior_offsets` and `small_tiles` with it, so that both compute the same scores.
 """
@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling.confidence import Calibration, margins
 from rationalkernels.labeling.decoding import best_label, credited, viterbi
-from rationalkernels.labeling.dense import Scaling
+from rationalkernels.labeling.dense import Standardization
 from rationalkernels.labeling.entity_types import EntityTyper, Spans
 from rationalkernels.labeling.kernel.engine import Engine
 from rationalkernels.labeling.nodes import Nodes
@@ -48,7 +48,7 @@ def prior_offsets(prior: np.ndarray, weight: float) -> np.ndarray:
 
 
 @dataclass
-class Model:
+class LabelingModel:
     """A trained labeler. Either form is kept as its support; the primal form sums its weights on first use."""
 
     engine: Engine
@@ -67,7 +67,7 @@ class Model:
     """For Viterbi; None to label each node on its own."""
     credits: np.ndarray | None
     """What decoding adds to each label's score."""
-    scaling: Scaling | None = None
+    scaling: Standardization | None = None
     """None if the training tokens had no vectors."""
     typer: EntityTyper | None = None
     calibration: Calibration | None = None

@@ -20,7 +20,7 @@ import psutil
 from scipy import sparse
 
 from rationalkernels.labeling.kernel.recurrences import dag, gappy, sequence, tree
-from rationalkernels.labeling.kernel.settings import Settings
+from rationalkernels.labeling.kernel.settings import KernelSettings
 from rationalkernels.labeling.kernel.token_kernel import CustomTokens, PolynomialTokens
 from rationalkernels.labeling.nodes import Graph, Nodes
 from rationalkernels.support.errors import LimitError, size_text, warn
@@ -69,7 +69,7 @@ class Block:
 class Engine:
     """Computes M for the given settings and label kernel, a matrix over the labels."""
 
-    def __init__(self, settings: Settings, label_kernel: np.ndarray) -> None:
+    def __init__(self, settings: KernelSettings, label_kernel: np.ndarray) -> None:
         self.settings = settings
         self.label_kernel = label_kernel
         self.tokens: Any

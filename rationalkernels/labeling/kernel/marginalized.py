@@ -8,7 +8,7 @@ import numpy as np
 
 from rationalkernels.formats.treebanks.structure import Structure
 from rationalkernels.labeling.kernel.engine import Engine
-from rationalkernels.labeling.kernel.settings import Settings, label_matrix
+from rationalkernels.labeling.kernel.settings import KernelSettings, label_matrix
 from rationalkernels.labeling.nodes import Nodes
 from rationalkernels.labeling.structures import as_structure, given_prior, uniform_prior
 from rationalkernels.labeling.tokens import TokenTable
@@ -76,7 +76,7 @@ class MarginalizedKernel:
             raise RationalKernelsError("there are no labels. Give the list of all possible labels.")
         first = as_structure(first, self.structure, "first")
         second = as_structure(second, self.structure, "second")
-        engine = Engine(Settings.of(self, [first, second]), label_matrix(self.label_kernel, labels))
+        engine = Engine(KernelSettings.of(self, [first, second]), label_matrix(self.label_kernel, labels))
         if not len(first) or not len(second):
             return np.zeros((len(first), len(second), len(labels), len(labels)))
         table = TokenTable(opaque=self.token_kernel is not None)

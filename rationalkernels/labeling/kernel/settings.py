@@ -1,6 +1,6 @@
 """Checks the arguments that define a kernel.
 
-`Settings` holds them. `window_weights` resolves the window of k_x, and `label_matrix` resolves k_y.
+`KernelSettings` holds them. `window_weights` resolves the window of k_x, and `label_matrix` resolves k_y.
 """
 
 import math
@@ -32,7 +32,7 @@ def require_number(name: str, value: Any, least: float, most: float = math.inf, 
 
 
 @dataclass(frozen=True)
-class Settings:
+class KernelSettings:
     """What defines a kernel, apart from k_y. `MarginalizedKernel` describes each field."""
 
     structure: str
@@ -72,7 +72,7 @@ class Settings:
                 )
 
     @classmethod
-    def of(cls, owner: Any, structures: Sequence[Structure], **others: Any) -> "Settings":
+    def of(cls, owner: Any, structures: Sequence[Structure], **others: Any) -> "KernelSettings":
         """The settings in `others` or else in `owner`'s attributes, with the windows chosen for these structures."""
         values = {
             field.name: getattr(owner, field.name) for field in fields(cls) if hasattr(owner, field.name)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationalkernels.labeling.kernel.settings import Settings
+from rationalkernels.labeling.kernel.settings import KernelSettings
 from rationalkernels.labeling.nodes import Nodes
 from rationalkernels.support.errors import LimitError, RationalKernelsError
 from rationalkernels.support.jit import jit, jit_with
@@ -91,7 +91,7 @@ class PolynomialTokens:
     The tokens' vectors add a like sum, with `vector_weights`. Values are computed in `dtype`.
     """
 
-    def __init__(self, settings: Settings, dtype: type) -> None:
+    def __init__(self, settings: KernelSettings, dtype: type) -> None:
         self.degree = int(settings.degree)
         self.constant = float(settings.constant)
         self.normalize = bool(settings.normalize)

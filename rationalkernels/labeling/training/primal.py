@@ -13,7 +13,7 @@ import psutil
 from scipy import sparse
 
 from rationalkernels.labeling.kernel.engine import Block, Engine
-from rationalkernels.labeling.kernel.settings import Settings
+from rationalkernels.labeling.kernel.settings import KernelSettings
 from rationalkernels.support.errors import LimitError, RationalKernelsError
 from rationalkernels.support.jit import jit
 
@@ -118,7 +118,7 @@ def _add_rows(weights: np.ndarray, slots: np.ndarray, values: np.ndarray, change
             weights[slots[at], y] += values[at] * change[y]
 
 
-def check_bounded(settings: Settings) -> None:
+def check_bounded(settings: KernelSettings) -> None:
     """Raise an error unless the primal form can list the features of a kernel with these settings."""
     if settings.max_length is None:
         raise RationalKernelsError(
