@@ -16,7 +16,7 @@ from rationalkernels.engines.gram import ENGINES, Gram, Layout, Options, Problem
 from rationalkernels.formats.items import corpus
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.blockwise import BlockwiseGram, checked_values
-from rationalkernels.kernels.feature_matrix import FeatureNames, Features, assemble
+from rationalkernels.kernels.feature_matrix import Contributions, FeatureNames, Features, Term, assemble
 from rationalkernels.kernels.literals import literal
 from rationalkernels.support.errors import (
     GrammarError,
@@ -34,9 +34,7 @@ from rationalkernels.support.threads import Progress, thread_count
 if TYPE_CHECKING:
     from distributed import Client
 
-    from rationalkernels.kernels.operation import Operation
-
-OPERATIONS: "dict[str, type[Operation]]" = {}
+OPERATIONS: dict[str, Any] = {}
 """Each operation's class by its name. `Operation` enters its subclasses here."""
 
 
@@ -406,15 +404,38 @@ class Kernel:
         """The d such that multiplying an item's weights by c multiplies its values by c^d, if there is one."""
         return None
 
+    @property
+    def only_combines(self) -> bool:
+        """Whether its own work is cheap beside its operands', so that a search caches their values and not its own."""
+        return False
+
+    @property
+    def unnormalized(self) -> "Kernel":
+        """The kernel that this one normalizes, or else itself."""
+        return self
+
+    @property
+    def written_names(self) -> dict[str, str]:
+        """Its parameters in the order in which its expression writes them, each with its name in a search."""
+        return {name: name for name in self.get_params(deep=False)}
+
     def gram(self, problem: Problem) -> Gram:
         """Prepare the problem's matrix, whose blocks are then computed on demand."""
-        return BlockwiseGram(self, problem)
+        return BlockwiseGram(type(self).__name__, self.compute, self.compute_diag, problem)
 
     def counts(self, problem: Problem) -> Counts:
         """Count the features of the problem's items. The arrays are new, and the caller may change them."""
         raise RationalKernelsError(
             f"{self!r} has no features. Only counters and their sums, scalings and normalizations have them."
         )
+
+    def feature_terms(self) -> list[Term]:
+        """Describe the term of each trie of `counts`."""
+        return [term for operand in self.operands.values() for term in operand.feature_terms()] or [Term()]
+
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
+        """Share contributions of this `shape` among the arcs of one acyclic item. By default no arc gets any."""
+        return np.zeros((len(item.graphs.label), *shape))
 
     def machine(self) -> Machine:
         """Build one transducer with this kernel's values, or raise GrammarError if there is none."""

@@ -1,6 +1,7 @@
 """`BlockwiseGram`: presents a kernel's `compute` and `compute_diag` as the `Gram` that the engines fill."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,29 +9,29 @@ from rationalkernels.automata.corpus import Corpus, place
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.support.errors import RationalKernelsError
 
-if TYPE_CHECKING:
-    from rationalkernels.kernels.base import Kernel
-
 
 class BlockwiseGram(Gram):
-    """Asks the kernel for each block of the matrix, and checks the answer."""
+    """Asks the methods of the class `name` for each block of the matrix, and checks the answer."""
 
-    def __init__(self, kernel: "Kernel", problem: Problem) -> None:
+    def __init__(
+        self, name: str, compute: Callable[..., Any], compute_diag: Callable[..., Any], problem: Problem
+    ) -> None:
         self.layout = problem.layout
         self.grain = (64, 256)
-        self._kernel = kernel
+        self._name = name
+        self._compute = compute
+        self._compute_diag = compute_diag
         self._items = problem.items
 
     def block(self, rows: slice, columns: slice) -> np.ndarray:
         X = self._items[self.layout.row_items(rows)]
         Y = self._items[columns]
-        return checked_values(self._kernel.compute(X, Y), f"{type(self._kernel).__name__}.compute", X, Y)
+        return checked_values(self._compute(X, Y), f"{self._name}.compute", X, Y)
 
     def diagonal(self) -> np.ndarray:
         if not len(self._items):
             return np.zeros(0)
-        values = self._kernel.compute_diag(self._items)
-        return checked_values(values, f"{type(self._kernel).__name__}.compute_diag", self._items)
+        return checked_values(self._compute_diag(self._items), f"{self._name}.compute_diag", self._items)
 
 
 def checked_values(result: Any, method: str, *axes: Corpus) -> np.ndarray:

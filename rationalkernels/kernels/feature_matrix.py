@@ -17,6 +17,20 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 
+Contributions = dict[tuple[str, ...], Any]
+"""By each feature's symbols, what it adds to a score: a number, or an array of several side by side."""
+
+
+class Term(NamedTuple):
+    """How an explanation writes the features of one term of a kernel."""
+
+    prefix: str = ""
+    is_rewritten: bool = False
+    """Whether they are made of a rewrite's symbols, and not of the item's own."""
+    is_spelled: bool = False
+    """Whether those symbols are the letters of words."""
+
+
 class FeatureNames(Sequence[str]):
     """The names of features, each spelled only when it is asked for.
 
@@ -153,6 +167,20 @@ class Features(NamedTuple):
     names: FeatureNames
 
 
+class SparseRows(NamedTuple):
+    """A sparse matrix for a compiled loop. Row r has the entries `first[r]:first[r+1]`."""
+
+    first: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+
+    @staticmethod
+    def of(matrix: "sparse.csr_matrix") -> "SparseRows":
+        """A view of the matrix. Unsigned indices spare the loop a test for negative ones."""
+        first, column = (part.view(f"u{part.itemsize}") for part in (matrix.indptr, matrix.indices))
+        return SparseRows(first, column, matrix.data)
+
+
 def assemble(counts: Counts, like: FeatureNames | None) -> Features:
     """Turn counts into a matrix, with the columns of `like` or else with every feature that occurs."""
     from scipy import sparse
@@ -166,26 +194,20 @@ def assemble(counts: Counts, like: FeatureNames | None) -> Features:
         columns = like.columns_of(counts.tries)
     first = np.zeros(counts.items + 2, np.int64)
     ends = offsets([len(part.first) - 1 for part in counts.parts])
-    rows = _Rows(first, np.zeros(0, np.int32), np.zeros(0))
+    rows = SparseRows(first, np.zeros(0, np.int32), np.zeros(0))
     for is_counting in (True, False):
         for part, begin in zip(counts.parts, ends, strict=False):
             _by_rows(part, columns[begin:], is_counting, rows)
         if is_counting:
             np.cumsum(first, out=first)
-            rows = _Rows(first, np.empty(first[-1], np.int32), np.empty(first[-1]))
+            rows = SparseRows(first, np.empty(first[-1], np.int32), np.empty(first[-1]))
     matrix = sparse.csr_matrix((rows.value, rows.column, first[:-1]), shape=(counts.items, len(names)))
     matrix.sort_indices()
     return Features(matrix, names)
 
 
-class _Rows(NamedTuple):
-    first: np.ndarray
-    column: np.ndarray
-    value: np.ndarray
-
-
 @hot
-def _by_rows(part: Postings, columns: np.ndarray, is_counting: bool, rows: _Rows) -> None:
+def _by_rows(part: Postings, columns: np.ndarray, is_counting: bool, rows: SparseRows) -> None:
     """One pass of a counting sort by item: the first counts each row's entries, and the second places them."""
     for feature in range(len(part.first) - 1):
         for k in range(part.first[feature], part.first[feature + 1] if columns[feature] >= 0 else 0):

@@ -5,7 +5,6 @@
 
 import hashlib
 import inspect
-import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -24,8 +23,10 @@ from rationalkernels.grammar.loading import compiled
 from rationalkernels.grammar.loading.memory import InMemory
 from rationalkernels.grammar.loading.script import NotAKernel, Script, builtins
 from rationalkernels.grammar.machine import Machine
+from rationalkernels.kernels.attribution import Occurrences, as_read, passed_back
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.literals import literal, parsed_literal
+from rationalkernels.kernels.feature_matrix import Contributions
+from rationalkernels.kernels.literals import literal, parsed_literal, plain
 from rationalkernels.support.errors import (
     GrammarError,
     InputError,
@@ -121,7 +122,7 @@ class Grammar(TransducerKernel):
             source if isinstance(source, str) else getattr(source, "__name__", type(source).__name__)
         )
         self._is_builtin = is_builtin
-        self._parameters = {name: _plain(value) for name, value in parameters.items()}
+        self._parameters = {name: plain(value) for name, value in parameters.items()}
         with errors_named(self._source):
             if compiled.is_fst(source):
                 self._load_compiled(partial(compiled.from_given, source), arguments, _FST_OPTIONS)
@@ -157,7 +158,7 @@ class Grammar(TransducerKernel):
             )
         if len(arguments) > len(own) or self._parameters.keys() & list(own)[: len(arguments)]:
             raise GrammarError(f"has too many arguments. Its parameters are: {', '.join(own) or 'none'}.")
-        given = dict(zip(own, map(_plain, arguments), strict=False)) | self._parameters
+        given = dict(zip(own, map(plain, arguments), strict=False)) | self._parameters
         self._parameters = {name: given[name] for name in own if name in given} | given
         self._defaults = {
             name: each.default for name, each in own.items() if each.default is not inspect.Parameter.empty
@@ -242,6 +243,11 @@ class Grammar(TransducerKernel):
         with errors_named(self):
             return planner.counts_of(self.compiled, problem._replace(items=self.prepared(problem.items)))
 
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
+        read, origin = as_read(self.compiled, item)
+        occurrences = Occurrences(read, self.compiled.facing(read.symbols), by_term[0])
+        return passed_back(occurrences.credits(shape), origin, item)
+
     def machine(self) -> Machine:
         if self._parameters.get("reverse_complement"):
             raise GrammarError(
@@ -258,13 +264,6 @@ class Grammar(TransducerKernel):
             if isinstance(value, str) and name not in self._defaults:
                 arguments[0] = literal(value)
         return f"{self._source}({', '.join(arguments)})"
-
-
-def _plain(value: Any) -> Any:
-    """Convert a NumPy number, as a grid search gives it, or a path to a value that an expression can hold."""
-    if isinstance(value, np.generic):
-        return value.item()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def grammars_in(kernel: Kernel) -> Iterator[Grammar]:

@@ -30,6 +30,13 @@ def literal(value: Any) -> str:
     return repr(value)
 
 
+def plain(value: Any) -> Any:
+    """Convert a NumPy number, as a grid search gives it, or a path to a value that an expression can hold."""
+    if isinstance(value, np.generic):
+        return value.item()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
 class _Constants(ast.NodeTransformer):
     def visit_Name(self, node: ast.Name) -> ast.AST:
         known = {"inf": math.inf, "true": True, "false": False, "none": None}

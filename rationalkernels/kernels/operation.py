@@ -1,12 +1,14 @@
 """The base classes of the algebra: `Operation`, `Elementwise` for values, and `OnConverted` for items.
 
 A subclass with a `name` registers itself. That makes it a method of every kernel, a word of KERNEL expressions
-and a part of model files. `checked_kernel` and `checked_number` validate its arguments.
+and a part of model files. `checked_kernel` and `checked_number` validate its arguments, and `index_of` gives any
+kernel's index.
 """
 
+import copy
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -16,12 +18,16 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.engines.logarithms import combined_logarithms
+from rationalkernels.kernels.attribution import credits_of
 from rationalkernels.kernels.base import OPERATIONS, Kernel
+from rationalkernels.kernels.feature_matrix import Contributions
+from rationalkernels.kernels.index import ColumnIndex, Inverter, Recomputed, Split, WeightedPart
 from rationalkernels.kernels.literals import literal
 from rationalkernels.support.errors import GrammarError, LimitError
 
 SUM, PRODUCT, ATOM, LEAF = range(4)
 """The precedence of an expression, from the loosest to the tightest. A LEAF has no operands, and is a call."""
+_STEP = 1e-6  # The width of a slope where an operand equals its rest.
 
 
 class Operation(Kernel):
@@ -82,6 +88,18 @@ class Operation(Kernel):
             each.is_positive_definite for each in self.operands.values()
         )
 
+    def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
+        """Prepare the values against fixed columns. The result is None if no part of the kernel can be inverted."""
+        return invert(self, columns)
+
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
+        credits = super().credit_arcs(item, by_term, shape)
+        for operand in self.operands.values():
+            terms = len(operand.feature_terms())
+            credits += credits_of(operand, item, by_term[:terms], shape)
+            by_term = by_term[terms:]
+        return credits
+
     def __repr__(self) -> str:
         if not is_registered(self):
             return super().__repr__()
@@ -99,8 +117,49 @@ class Elementwise(Operation):
     combine_logarithms: Callable[..., np.ndarray] | None = None
     """The same from logarithms to logarithms, with no overwriting. It lets normalizing go beyond floats."""
 
+    @property
+    def only_combines(self) -> bool:
+        return True
+
     def gram(self, problem: Problem) -> Gram:
         return _ElementwiseGram(self, [operand.gram(problem) for operand in self.operands.values()])
+
+    def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
+        whole = invert(self, columns)
+        if whole or type(self).gram is not Elementwise.gram:  # Another `gram` may not follow `combine`.
+            return whole
+        operands = self.operands.values()
+        parts = [index_of(operand, columns, invert) for operand in operands]
+        if not any(parts):
+            return None
+        return _ElementwiseIndex(
+            self,
+            [part or Recomputed(operand, columns) for part, operand in zip(parts, operands, strict=True)],
+        )
+
+    def is_explained_by_features(self, operands: list[bool]) -> bool:
+        """Whether features explain the values, given whether they explain each operand's."""
+        return all(operands)
+
+    def shares(self, values: list[np.ndarray], rests: list[np.ndarray]) -> list[np.ndarray | float]:
+        """For each operand, the factor with which its features enter an explanation.
+
+        Of an operand's values, its rest belongs to no feature. So the factors must satisfy
+        Σ factor × (values − rest) = combine(values) − combine(rests). By default each is the slope of `combine`
+        as that operand goes from its rest to its values, averaged over taking the operands from the left and from
+        the right. For up to two operands, that gives each its Shapley value.
+        """
+
+        def slope(place: int, others: list[np.ndarray]) -> np.ndarray:
+            low = rests[place]
+            high = np.where(values[place] == low, low + _STEP, values[place])
+            ends = [_combined(self, [*others[:place], end, *others[place + 1 :]]) for end in (low, high)]
+            return (ends[1] - ends[0]) / (high - low)
+
+        return [
+            (slope(k, values[:k] + rests[k:]) + slope(k, rests[:k] + values[k:])) / 2
+            for k in range(len(values))
+        ]
 
 
 class OnConverted(Operation):
@@ -118,11 +177,6 @@ class OnConverted(Operation):
         return problem._replace(items=self.converted(problem.items))
 
     @property
-    def term_prefix(self) -> str:
-        """What an explanation writes before each of the operand's features."""
-        return ""
-
-    @property
     def is_distance(self) -> bool:
         return self.kernel.is_distance
 
@@ -135,6 +189,12 @@ class OnConverted(Operation):
 
     def counts(self, problem: Problem) -> Counts:
         return self.kernel.counts(self.converted_problem(problem))
+
+    def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
+        return invert(self, columns) or ConvertedIndex(self, columns, invert)
+
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
+        return Kernel.credit_arcs(self, item, by_term, shape)  # The operand's arcs are not the item's.
 
     def warn_of_absent_symbols(self, items: Corpus) -> None:
         self.kernel.warn_of_absent_symbols(self.converted(items))
@@ -165,6 +225,68 @@ class _ElementwiseGram(Gram):
     def logarithms(self) -> Gram | None:
         combine = self._kernel.combine_logarithms
         return None if combine is None else combined_logarithms(combine, self._parts)
+
+
+def _combined(kernel: Elementwise, operands: Iterable[np.ndarray]) -> np.ndarray:
+    return kernel.combine(*(each.copy() for each in operands))
+
+
+class _ElementwiseIndex(ColumnIndex):
+    def __init__(self, kernel: Elementwise, parts: list[ColumnIndex]) -> None:
+        self.diagonal = _combined(kernel, (part.diagonal for part in parts))
+        self.has_features = kernel.is_explained_by_features([part.has_features for part in parts])
+        self._kernel = kernel
+        self._parts = parts
+
+    def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
+        rows, squares = zip(*(part.values(items) for part in self._parts), strict=True)
+        return self._kernel.combine(*rows), self._kernel.combine(*squares)
+
+    def split(self, items: Corpus) -> Split:
+        if not self.has_features:
+            return super().split(items)
+        rows, squares, rests, parts = zip(*(part.split(items) for part in self._parts), strict=True)
+        values = _combined(self._kernel, rows)
+        with np.errstate(all="ignore"):
+            rest = _combined(self._kernel, rests)
+            shares = self._kernel.shares(list(rows), list(rests))
+            is_split = np.isfinite(sum(shares, rest))  # A logarithm, say, has no value without its features.
+
+        def weighted(weights: np.ndarray) -> list[WeightedPart]:
+            pairs = zip(parts, shares, strict=True)
+            return [part for own, share in pairs for part in own(weights * np.where(is_split, share, 0))]
+
+        return Split(values, _combined(self._kernel, squares), np.where(is_split, rest, values), weighted)
+
+
+class ConvertedIndex(ColumnIndex):
+    """The index of an `OnConverted`: its operand's, on columns that are converted once."""
+
+    def __init__(self, kernel: OnConverted, columns: Corpus, invert: Inverter) -> None:
+        converted = kernel.converted(columns)
+        self._kernel = kernel
+        self._inner = index_of(kernel.kernel, converted, invert) or Recomputed(kernel.kernel, converted)
+        self.diagonal = self._inner.diagonal
+        self.has_features = self._inner.has_features
+
+    def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
+        return self._inner.values(self._kernel.converted(items))
+
+    def split(self, items: Corpus) -> Split:
+        inner = self._inner.split(self._kernel.converted(items))
+        return inner._replace(parts=lambda weights: list(map(self._before_conversion, inner.parts(weights))))
+
+    def _before_conversion(self, part: WeightedPart) -> WeightedPart:
+        outer = copy.copy(self._kernel)
+        outer.kernel = part.kernel
+        return part._replace(kernel=outer)
+
+
+def index_of(kernel: Kernel, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
+    """The kernel's index on these columns, or None if it is not symmetric or nothing in it can be prepared."""
+    if not kernel.is_symmetric:
+        return None
+    return kernel.column_index(columns, invert) if isinstance(kernel, Operation) else invert(kernel, columns)
 
 
 def is_registered(kernel: Kernel) -> bool:

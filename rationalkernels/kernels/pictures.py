@@ -1,18 +1,25 @@
 """A kernel's transducers as a picture: `kernel_dot`, and `notebook_picture` for `Kernel._repr_svg_`."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Protocol
 
 from rationalkernels.automata import drawing
 from rationalkernels.grammar.drawing import figure_of
 from rationalkernels.grammar.machine import Machine
 
-if TYPE_CHECKING:
-    from rationalkernels.kernels.base import Kernel
-
 _MAX_NOTEBOOK_ARCS = 200_000
 
 
-def machines_in(kernel: "Kernel") -> dict[str, Machine]:
+class Drawable(Protocol):
+    """What a picture needs of a kernel."""
+
+    compiled: Machine | None
+
+    @property
+    def operands(self) -> Mapping[str, "Drawable"]: ...
+
+
+def machines_in(kernel: Drawable) -> dict[str, Machine]:
     """The transducers that the engines run for a kernel, each under the expression that it stands for."""
     if kernel.compiled is not None:
         return {repr(kernel): kernel.compiled}
@@ -22,7 +29,7 @@ def machines_in(kernel: "Kernel") -> dict[str, Machine]:
     return machines
 
 
-def kernel_dot(kernel: "Kernel", composed: bool = False) -> str:
+def kernel_dot(kernel: Drawable, composed: bool = False) -> str:
     """Graphviz text with a figure for each transducer. A counter is drawn as T, or as T∘T⁻¹ if `composed`."""
     counter_role = "T∘T⁻¹" if composed else "counter"
     figures = []
@@ -33,7 +40,7 @@ def kernel_dot(kernel: "Kernel", composed: bool = False) -> str:
     return drawing.automata_dot(figures, [repr(kernel)] if kernel.compiled is None else [])
 
 
-def notebook_picture(kernel: "Kernel") -> str | None:
+def notebook_picture(kernel: Drawable) -> str | None:
     """SVG text, or None if the kernel has no transducer, the picture is too large or Graphviz is missing."""
     machines = machines_in(kernel).values()
     if not machines or sum(len(machine.arcs.cost) for machine in machines) > _MAX_NOTEBOOK_ARCS:

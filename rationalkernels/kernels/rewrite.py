@@ -7,7 +7,6 @@ are plain data, and both give a transducer over the symbols of a corpus.
 import copy
 import hashlib
 import json
-import os
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -26,7 +25,7 @@ from rationalkernels.grammar.loading.compiled import reads_bytes
 from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.grammar.machine import ANOTHER, OTHER, Machine
 from rationalkernels.kernels.grammar import Grammar, errors_named
-from rationalkernels.kernels.literals import literal
+from rationalkernels.kernels.literals import literal, plain
 from rationalkernels.support.errors import GrammarError
 from rationalkernels.support.files import PathLike
 
@@ -147,7 +146,7 @@ def load_rewrite(
         if len(arguments) > len(names) or parameters.keys() & names[: len(arguments)]:
             raise GrammarError(f"has too many arguments. Its parameters are: {', '.join(names) or 'none'}.")
         given = dict(zip(names, arguments, strict=False)) | dict(parameters)
-        given = {name: _plain(value) for name, value in given.items()}
+        given = {name: plain(value) for name, value in given.items()}
         definition = script.word_rewrite(given)
     texts = [f"{name}={literal(value)}" for name, value in given.items()]
     if not is_builtin:
@@ -155,12 +154,6 @@ def load_rewrite(
     if names and list(given)[:1] == names[:1]:  # A built-in's file is written without its parameter's name.
         texts[0] = literal(given[names[0]])
     return Rewrite(f"{source}({', '.join(texts)})", definition)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def spelling() -> Rewrite:

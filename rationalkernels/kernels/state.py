@@ -24,6 +24,11 @@ class UnknownOperationError(GrammarError):
     """A state names an operation that is not registered in this process."""
 
 
+def is_built_in(kernel: Kernel) -> bool:
+    """Whether the kernel's class is the package's own, whatever its operands are."""
+    return type(kernel).__module__.startswith("rationalkernels.")
+
+
 def to_state(kernel: Kernel) -> dict[str, Any]:
     """Describe a kernel as JSON values. A kernel that is a Python class of the user's raises an error."""
     if isinstance(kernel, Grammar):

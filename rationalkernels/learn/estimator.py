@@ -12,8 +12,8 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.learn import inputs, label_counts, storage, training
 from rationalkernels.learn.explaining import explanation
 from rationalkernels.learn.inputs import Examples
-from rationalkernels.learn.memo import MemoMixin
 from rationalkernels.learn.scorers import BySupport
+from rationalkernels.learn.sharing import SharesCache
 from rationalkernels.learn.targets import LabelSets, Multiclass, Numbers, Target
 from rationalkernels.support.errors import InputError, RationalKernelsError, suggest
 from rationalkernels.support.files import PathLike
@@ -22,7 +22,7 @@ from rationalkernels.support.threads import Progress
 _OF_CLASSIFIERS = ("multilabel", "threshold", "loss", "class_weight", "probability")
 
 
-class SupportVectorMachine(MemoMixin):
+class SupportVectorMachine(SharesCache):
     """An SVM on strings and lattices. A subclass stores the fields of `training.TrainingSettings` that apply to it."""
 
     tokens: str
@@ -88,7 +88,7 @@ class SupportVectorMachine(MemoMixin):
         """Train on what `examples` gave. `validate` asks for held-out figures even if there is nothing to choose."""
         settings = self.settings
         held_out = training.held_out_for(examples, dev, settings, validate)
-        self.set_fitted(training.train(examples, held_out, settings, self._share.memo, stage))
+        self.set_fitted(training.train(examples, held_out, settings, self._share.cache, stage))
         return self
 
     def set_fitted(self, fitted: storage.FittedModel) -> None:
@@ -121,8 +121,8 @@ class SupportVectorMachine(MemoMixin):
 
     def _raw_scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
         scorer = self._fitted.scorer
-        if (memo := self._share.memo) and isinstance(scorer, BySupport):
-            known = memo.block(scorer.kernel, items, scorer.support)
+        if (cache := self._share.cache) and isinstance(scorer, BySupport):
+            known = cache.block(scorer.kernel, items, scorer.support)
             if known is not None:
                 return known @ scorer.coefficients + scorer.bias
         return scorer.scores(items, self.n_jobs, progress)

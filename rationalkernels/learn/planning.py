@@ -1,4 +1,4 @@
-"""Cost estimates: `choose_solver`, `matrix_fits` and `counts_fit` for training, and `worth_indexing` for prediction.
+"""Cost estimates: `choose_solver`, `matrix_fits` and `counts_fit` for training, and `inverted` for prediction.
 
 They judge by the features of a sample, counted within a budget, so that a kernel with too many costs little.
 """
@@ -14,6 +14,7 @@ from rationalkernels.automata.graphs import state_counts
 from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.index import InvertedIndex
 from rationalkernels.learn.similarity import sample_indices
 from rationalkernels.support.errors import LimitError, size_text
 from rationalkernels.support.memory import free_memory
@@ -61,11 +62,14 @@ def _estimate(kernel: Kernel, items: Corpus, max_counts: float) -> _Estimate | N
     return found if found.counts <= max_counts else None
 
 
-def worth_indexing(kernel: Kernel, support: Corpus) -> bool:
-    """Whether the support items have features, and few enough to keep in an index."""
-    return (
-        _estimate(kernel, support, min(_MAX_INDEXED_COUNTS, free_memory() / 2 / _BYTES_PER_COUNT)) is not None
-    )
+def inverted(kernel: Kernel, support: Corpus) -> InvertedIndex | None:
+    """The `Inverter` of models. It gives an index if the support items have features, and few enough to keep."""
+    if _estimate(kernel, support, min(_MAX_INDEXED_COUNTS, free_memory() / 2 / _BYTES_PER_COUNT)) is None:
+        return None
+    try:
+        return InvertedIndex.of(kernel, support)
+    except TooManyFeatures:
+        return None
 
 
 def counts_fit(kernel: Kernel, items: Corpus, most: float = math.inf) -> bool:
@@ -91,7 +95,7 @@ def require_room_for_matrix(items: int) -> None:
     if (size := matrix_size(items, False)) > 1e8 and size > (free := free_memory()):
         raise LimitError(
             f"training on {items:,} items takes {size_text(size)} for the matrix, and {size_text(free)} of "
-            "memory is free. Use --landmarks 3000, or the solver auto."
+            "memory is free. Use --landmarks 3000, or --solver auto."
         )
 
 

@@ -2,7 +2,7 @@
 
 Dense weights, a row for each feature, would not fit. `BySupport` keeps the support items and their dual
 coefficients, and `ByWeights` keeps sparse weights. Both hold the weights as a product of two sparse factors,
-the `FeatureWeights` form, wherever the kernel has features.
+the `FeatureWeights`, wherever the kernel has features.
 """
 
 from abc import ABC, abstractmethod
@@ -13,19 +13,17 @@ import numpy as np
 from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.automata.graphs import MIN_ARCS_FOR_THREADS, state_counts
-from rationalkernels.engines.budget import TooManyFeatures
-from rationalkernels.engines.gram import Options
+from rationalkernels.automata.graphs import MIN_ARCS_FOR_THREADS
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import FeatureNames, assemble
+from rationalkernels.kernels.feature_matrix import FeatureNames, SparseRows
+from rationalkernels.kernels.index import ColumnIndex, dense_product
+from rationalkernels.kernels.operation import index_of
 from rationalkernels.learn import similarity
-from rationalkernels.learn.index import Index, indexed
-from rationalkernels.learn.planning import worth_indexing
-from rationalkernels.support.jit import hot
+from rationalkernels.learn.planning import inverted
 from rationalkernels.support.threads import Progress, in_threads
 
 _BATCH = 1024
-_BLOCK = 64
+_BLOCK = 16
 _VALUES_AT_ONCE = 4e7
 _SUPPORT_PER_INDEXED_ITEM = 8
 """A batch this many times smaller than the support is scored faster through an index than as a Gram matrix."""
@@ -89,26 +87,17 @@ class BySupport(Scorer):
     @cached_property
     def linear(self) -> FeatureWeights | None:  # type: ignore[override]
         """An inverted index of the support items, so that no call has to count their features again."""
-        if not worth_indexing(self.kernel, self.support):
+        if (index := inverted(self.kernel, self.support)) is None:
             return None
-        live = state_counts(self.support.graphs) > 0
-        problem = self.kernel.row_problem(
-            self.support if live.all() else self.support[live], Options(), False
-        )
-        try:
-            matrix, names = assemble(self.kernel.counts(problem), None)
-        except TooManyFeatures:
-            return None
-        basis = matrix.T.tocsr()
-        coefficients = self.coefficients[live]
         if len(self.bias) == 1:  # One weight per feature is then smaller than the index.
-            return FeatureWeights(names, sparse.csr_matrix(basis @ coefficients), np.ones((1, 1)))
-        return FeatureWeights(names, basis, coefficients)
+            weights = sparse.csr_matrix(index.by_feature @ self.coefficients)
+            return FeatureWeights(index.names, weights, np.ones((1, 1)))
+        return FeatureWeights(index.names, index.by_feature, self.coefficients)
 
     @cached_property
-    def index(self) -> Index | None:
+    def index(self) -> ColumnIndex | None:
         """Where `linear` is None, an index of those parts of the kernel that have features."""
-        return indexed(self.kernel, self.support)
+        return index_of(self.kernel, self.support, inverted)
 
     def _batch_size(self) -> int:
         """Without an index, each batch prepares the support items again, so batches are larger."""
@@ -121,30 +110,23 @@ class BySupport(Scorer):
             if len(items) * _SUPPORT_PER_INDEXED_ITEM < len(self.support) and self.index:
                 return self.index.values(items)[0] @ self.coefficients
             return similarity.values(self.kernel, items, self.support, jobs) @ self.coefficients
-        counts = _Rows.of(self.kernel.features(items, like=linear.names, jobs=jobs).matrix)
-        basis = _Rows.of(linear.basis)
-        by_item = self._by_item
-        sums = np.zeros((len(items), len(self.bias)))
+        counts = SparseRows.of(self.kernel.features(items, like=linear.names, jobs=jobs).matrix)
+        postings = SparseRows.of(linear.basis)
+        by_problem = self._by_problem
 
-        def block(start: int) -> None:
-            _through_index(
-                counts, basis, by_item, start, np.zeros(linear.basis.shape[1]), sums[start:][:_BLOCK]
-            )
+        def block(start: int) -> np.ndarray:
+            rows = counts._replace(first=counts.first[start : start + _BLOCK + 1])
+            return by_problem @ dense_product(rows, postings, linear.basis.shape[1]).T
 
-        list(in_threads(block, range(0, len(items), _BLOCK), jobs))
-        return sums
+        return np.hstack(list(in_threads(block, range(0, len(items), _BLOCK), jobs))).T
 
     @cached_property
-    def _by_item(self) -> "_Rows":
+    def _by_problem(self) -> sparse.csr_matrix:
         assert self.linear is not None
-        return _Rows.of(sparse.csr_matrix(self.linear.coefficients))
+        return sparse.csr_matrix(self.linear.coefficients.T)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if name in ("kernel", "support", "coefficients", "bias")
-        }
+        return {name: vars(self)[name] for name in ("kernel", "support", "coefficients", "bias")}
 
 
 class ByWeights(Scorer):
@@ -163,33 +145,3 @@ class ByWeights(Scorer):
         values = counts.data * basis.data[counts.indices]
         entries = values, basis.indices[counts.indices], counts.indptr
         return (sparse.csr_matrix(entries, (len(items), basis.shape[1])) @ coefficients).toarray()
-
-
-class _Rows(NamedTuple):
-    first: np.ndarray
-    column: np.ndarray
-    value: np.ndarray
-
-    @staticmethod
-    def of(matrix: sparse.csr_matrix) -> "_Rows":
-        """Unsigned indices spare the compiled loop a test for negative ones."""
-        first, column = (part.view(f"u{part.itemsize}") for part in (matrix.indptr, matrix.indices))
-        return _Rows(first, column, matrix.data)
-
-
-@hot
-def _through_index(
-    counts: _Rows, basis: _Rows, coefficients: _Rows, start: int, values: np.ndarray, sums: np.ndarray
-) -> None:
-    """For the items from `start` on: values = counts[x] @ basis, then sums[x] = values @ coefficients."""
-    for row in range(len(sums)):
-        for k in range(counts.first[start + row], counts.first[start + row + 1]):
-            feature = counts.column[k]
-            count = counts.value[k]
-            for j in range(basis.first[feature], basis.first[np.int64(feature) + 1]):
-                values[basis.column[j]] += count * basis.value[j]
-        for item in range(len(values)):
-            value = values[item]
-            values[item] = 0.0
-            for j in range(coefficients.first[item], coefficients.first[item + 1]):
-                sums[row, coefficients.column[j]] += value * coefficients.value[j]

@@ -228,7 +228,7 @@ class OnFeatures(Solver):
 
     def __init__(self, kernel: Kernel, items: Corpus, loss: Loss, jobs: int | None) -> None:
         if not kernel.has_features:
-            raise RationalKernelsError(f"{kernel!r} has no features for LIBLINEAR. Use the solver auto.")
+            raise RationalKernelsError(f"{kernel!r} has no features for LIBLINEAR. Use --solver auto.")
         counts, self.names = kernel.features(items, jobs=jobs)
         self.kernel = kernel
         self.loss = loss

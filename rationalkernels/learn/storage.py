@@ -23,7 +23,6 @@ from rationalkernels.formats.reading import options_from
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames
 from rationalkernels.kernels.operations.fields import fields_in
-from rationalkernels.kernels.operations.geometry import Normalized
 from rationalkernels.kernels.state import UnknownOperationError, from_state, to_state
 from rationalkernels.learn.decisions import PlattScaling
 from rationalkernels.learn.inputs import FieldKind
@@ -208,7 +207,7 @@ def _reading(state: Mapping[str, Any]) -> dict[str, Any]:
 
 def _as_given(kernel: Kernel, normalize: bool) -> Kernel:
     """A copy of the kernel without the normalization that training added."""
-    return from_state(to_state(kernel.kernel if normalize and isinstance(kernel, Normalized) else kernel))
+    return from_state(to_state(kernel.unnormalized if normalize else kernel))
 
 
 def _plain(label: Any) -> Any:

@@ -20,10 +20,10 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
 from rationalkernels.learn import defaults, inputs, label_counts, landmarks, planning, similarity, validation
+from rationalkernels.learn.cache import GramCache
 from rationalkernels.learn.decisions import PlattScaling
 from rationalkernels.learn.descent import Loss
 from rationalkernels.learn.inputs import Examples
-from rationalkernels.learn.memo import Memo
 from rationalkernels.learn.solvers import OnFeatures, OnLandmarks, OnMatrix, Solution, Solver
 from rationalkernels.learn.storage import FittedModel
 from rationalkernels.learn.targets import LabelSets, Multiclass, Numbers
@@ -76,13 +76,13 @@ class TrainingSettings(NamedTuple):
         ):
             raise RationalKernelsError(f"threshold cannot be {self.threshold!r}. Give a score, such as -0.2.")
         if self.solver == "liblinear" and self.repair == "square":
-            raise RationalKernelsError("the repair square works on the Gram matrix. Use the solver auto.")
+            raise RationalKernelsError("the repair square works on the Gram matrix. Use --solver auto.")
         if self.solver == "libsvm" and self.loss == "squared_hinge":
-            raise RationalKernelsError("LIBSVM has no squared hinge. Use the solver auto.")
+            raise RationalKernelsError("LIBSVM has no squared hinge. Use --solver auto.")
         if self.landmarks is not None:
             landmarks.check_count(self.landmarks)
             if self.solver not in ("auto", "descent"):
-                raise RationalKernelsError(f"{self.solver} does not work on landmarks. Use the solver auto.")
+                raise RationalKernelsError(f"{self.solver} does not work on landmarks. Use --solver auto.")
 
 
 class TrainingPlan(NamedTuple):
@@ -185,8 +185,10 @@ def _loss_for(examples: Examples, settings: TrainingSettings, unit: float, is_de
     return Loss("hinge" if is_hinge else "squared_hinge")
 
 
-def prepared_solver(plan: TrainingPlan, memo: Memo | None = None, progress: Progress | None = None) -> Solver:
-    """Compute the kernel in the form that the plan's solver needs. `memo` holds the values that a search shares."""
+def prepared_solver(
+    plan: TrainingPlan, cache: GramCache | None = None, progress: Progress | None = None
+) -> Solver:
+    """Compute the kernel in the form that the plan's solver needs. `cache` holds the values that a search shares."""
     kernel = plan.kernel
     items = plan.items
     solver: Solver
@@ -200,8 +202,8 @@ def prepared_solver(plan: TrainingPlan, memo: Memo | None = None, progress: Prog
         nothing_shared = not solver.counts.nnz
     else:
         planning.require_room_for_matrix(len(items))
-        if memo:
-            matrix = memo.square(kernel, items, plan.jobs)
+        if cache:
+            matrix = cache.square(kernel, items, plan.jobs)
         else:
             matrix = similarity.values(kernel, items, None, plan.jobs, progress)
         solver = OnMatrix(kernel, items, matrix, plan.loss, plan.solver, plan.repair, plan.jobs)
@@ -225,13 +227,13 @@ def train(
     examples: Examples,
     held_out: HeldOut | None,
     settings: TrainingSettings,
-    memo: Memo | None = None,
+    cache: GramCache | None = None,
     stage: Stage = quietly,
 ) -> FittedModel:
     """Train an SVM for each of the target's problems. C, the threshold and probabilities come from `held_out`."""
     with stage("kernel") as progress:
         plan = plan_for(examples, settings, isinstance(held_out, list))
-        solver = prepared_solver(plan, memo, progress)
+        solver = prepared_solver(plan, cache, progress)
 
     with stage("training") as progress:
         solves = len(plan.Cs) * len(held_out) + 1 if isinstance(held_out, list) else len(plan.Cs)
@@ -244,7 +246,7 @@ def train(
         examples = inputs.joined(examples, held_out)
         plan = plan._replace(items=inputs.with_only(examples.items, plan.items.fields))
         with stage("refitting") as progress:
-            solver = prepared_solver(plan, memo, progress)
+            solver = prepared_solver(plan, cache, progress)
             solution = choice.solve(solver, examples, lambda: None)
 
     return FittedModel(

@@ -12,7 +12,7 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
 from rationalkernels.learn import defaults, inputs, similarity
-from rationalkernels.learn.memo import MemoMixin
+from rationalkernels.learn.sharing import SharesCache
 from rationalkernels.support.errors import warn
 
 
@@ -185,7 +185,7 @@ class KernelVectorizer(ItemTransformer):
         return np.fromiter(self._names, object, len(self._names))
 
 
-class KernelTransformer(MemoMixin, ItemTransformer):
+class KernelTransformer(SharesCache, ItemTransformer):
     """Transform items to their kernel values against the training items, for kernel="precomputed".
 
     Parameters
@@ -256,8 +256,8 @@ class KernelTransformer(MemoMixin, ItemTransformer):
         kernel, items = self._prepare(X)
         if self.repair:
             kernel = similarity.as_similarity(kernel, items, self.n_jobs)
-        if memo := self._share.memo:
-            matrix = memo.square(kernel, items, self.n_jobs)
+        if cache := self._share.cache:
+            matrix = cache.square(kernel, items, self.n_jobs)
         else:
             matrix = similarity.values(kernel, items, None, self.n_jobs)
         self.kernel_ = kernel
@@ -300,8 +300,8 @@ class KernelTransformer(MemoMixin, ItemTransformer):
         [[1.0, 0.0]]
         """
         items = self._items(X)
-        memo = self._share.memo
-        rows = memo.block(self.kernel_, items, self.items_) if memo else None
+        cache = self._share.cache
+        rows = cache.block(self.kernel_, items, self.items_) if cache else None
         if rows is None:
             rows = similarity.values(self.kernel_, items, self.items_, self.n_jobs)
         return rows if self._projection is None else rows @ self._projection

@@ -34,6 +34,8 @@ RENAMED = {
     "labeling.model.Model": "labeling.model.LabelingModel",
     "learn.decisions.Calibration": "learn.decisions.PlattScaling",
     "learn.estimator.Model": "learn.estimator.PlainSVM",
+    "learn.memo.Share": "learn.sharing.CacheLink",
+    "learn.memo._in_worker": "learn.sharing._in_worker",
     "learn.scorers.Linear": "learn.scorers.FeatureWeights",
     "learn.storage.Fitted": "learn.storage.FittedModel",
     "learn.targets.Classes": "learn.targets.Multiclass",

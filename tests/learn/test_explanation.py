@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 
 import rationalkernels as rk
-from rationalkernels.learn.explaining.attribution import arc_contributions
+from rationalkernels.kernels.attribution import arc_contributions
 from tests.enumeration import Sketch, sketches
 from tests.learn.samples import INTENTS, TEXTS
 

@@ -3,7 +3,8 @@ import pytest
 from sklearn.kernel_approximation import Nystroem
 
 import rationalkernels as rk
-from rationalkernels.learn import index, landmarks, planning, similarity
+from rationalkernels.kernels.operation import index_of
+from rationalkernels.learn import landmarks, planning, similarity
 from tests.learn.samples import INTENTS, TEXTS
 
 SQUARE = rk.ngram(n=1).damped().normalized() ** 2
@@ -60,6 +61,6 @@ def test_an_index_of_a_kernels_parts_gives_its_values(calls, expression):
     lattices = calls.train[:11] + rk.corpus([""])
     items = rk.corpus(lattices, fields={"said": TEXTS, "place": np.arange(24).reshape(12, 2) / 7})
     kernel = rk.parse(expression)
-    values, diagonal = index.indexed(kernel, items[3:]).values(items[[0, 1, 11]])
+    values, diagonal = index_of(kernel, items[3:], planning.inverted).values(items[[0, 1, 11]])
     assert values == pytest.approx(kernel(items[[0, 1, 11]], items[3:]), rel=1e-12)
     assert diagonal == pytest.approx(kernel.diag(items[[0, 1, 11]]), rel=1e-12)

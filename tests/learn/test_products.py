@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 
 import rationalkernels as rk
-from rationalkernels.learn.explaining.attribution import arc_contributions
+from rationalkernels.kernels.attribution import arc_contributions
 from rationalkernels.learn.explaining.explanation import explained, strongest
 from rationalkernels.learn.scorers import BySupport
 from tests.enumeration import Sketch, sketches

@@ -97,7 +97,7 @@ def test_a_single_score_keeps_its_weights_and_counts_no_support_item_again(tmp_p
     monkeypatch.setattr(storage, "_LEAST_ARCS_FOR_WEIGHTS", 0)
     model = rk.RationalSVC("ngram(n=2, min_n=1)").fit(TEXTS[:8], INTENTS[:8])
     model.save(tmp_path / "model")
-    monkeypatch.delattr(scorers, "worth_indexing")
+    monkeypatch.delattr(scorers, "inverted")
     loaded = rk.RationalSVC.load(tmp_path / "model")
     assert np.array_equal(loaded.decision_function(TEXTS), model.decision_function(TEXTS))
     assert loaded.strongest_features("card") == model.strongest_features("card")

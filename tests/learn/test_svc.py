@@ -176,7 +176,7 @@ def test_grid_search_over_c_computes_each_value_once_and_then_lets_go(calls, pai
     scores = [cross_val_score(rk.RationalSVC(KERNEL, C), calls.train, calls.y, cv=3).mean() for C in Cs]
     assert search.cv_results_["mean_test_score"] == pytest.approx(scores)
     gc.collect()
-    assert search.best_estimator_._share.memo is None
+    assert search.best_estimator_._share.cache is None
 
 
 def test_grid_search_in_processes_over_a_grammars_parameters(calls):

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rationalkernels as rk
+from rationalkernels.kernels.operations.algebra import with_weights
+from rationalkernels.learn.cache import GramCache
 from rationalkernels.learn.tuning import space
-from rationalkernels.learn.tuning.kept import Store
 from rationalkernels.support.threads import in_threads, run_within
 
 pytest.importorskip("optuna")
@@ -23,7 +24,7 @@ def noisy(count, seed):
 
 
 def ranges(expression, **choice):
-    numbers = space.numbers_of(space.with_weights(rk.parse(expression)), None, **choice)
+    numbers = space.numbers_of(with_weights(rk.parse(expression)), None, **choice)
     return {number.name: (number.low, number.high) for number in numbers}
 
 
@@ -108,7 +109,7 @@ def test_a_seed_repeats_a_search_of_a_regression():
 def test_kept_parts_give_the_same_values(texts, room):
     items = rk.corpus(texts, tokens="chars")
     kernel = ((rk.ngram(n=1) + 2 * rk.gappy(n=2)) * rk.ngram(n=1).normalized()).normalized()
-    kept = Store(room).wrapped(kernel)
+    kept = GramCache(room).wrapped(kernel)
     for _ in range(2):
         np.testing.assert_allclose(kept(items), kernel(items), rtol=1e-12)
         np.testing.assert_allclose(kept(items[:2], items), kernel(items[:2], items), rtol=1e-12)

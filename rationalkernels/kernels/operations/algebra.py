@@ -1,5 +1,9 @@
-"""Operations on values and on features: `Sum`, `Pointwise`, `Scaled`, `Polynomial`, `Sigmoid` and `Damped`."""
+"""Operations on values and on features: `Sum`, `Pointwise`, `Scaled`, `Polynomial`, `Sigmoid` and `Damped`.
 
+`with_weights` gives each term of a sum a weight that a search can change.
+"""
+
+import copy
 import math
 
 import numpy as np
@@ -40,6 +44,9 @@ class Sum(Elementwise):
 
     def combine_logarithms(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.logaddexp(first, second)
+
+    def shares(self, values: list[np.ndarray], rests: list[np.ndarray]) -> list[np.ndarray | float]:
+        return [1.0, 1.0]
 
     @property
     def is_distance(self) -> bool:
@@ -82,6 +89,13 @@ class Pointwise(Elementwise):
     def combine_logarithms(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.where((first == -np.inf) | (second == -np.inf), -np.inf, first + second)
 
+    def is_explained_by_features(self, operands: list[bool]) -> bool:
+        return any(operands)  # A factor with no features takes no share, and only weighs the other.
+
+    def shares(self, values: list[np.ndarray], rests: list[np.ndarray]) -> list[np.ndarray | float]:
+        """The two features of a pair take half of its contribution each."""
+        return [(values[other] + rests[other]) / 2 for other in (1, 0)]
+
     @property
     def homogeneity(self) -> float | None:
         first = self.k1.homogeneity
@@ -108,6 +122,13 @@ class Scaled(Elementwise):
 
     def combine_logarithms(self, logarithms: np.ndarray) -> np.ndarray:
         return logarithms + math.log(self.factor) if self.factor else np.full_like(logarithms, -np.inf)
+
+    def shares(self, values: list[np.ndarray], rests: list[np.ndarray]) -> list[np.ndarray | float]:
+        return [self.factor]
+
+    @property
+    def written_names(self) -> dict[str, str]:
+        return {"factor": "weight", "kernel": "kernel"}
 
     @property
     def is_distance(self) -> bool:
@@ -174,6 +195,12 @@ class Polynomial(Elementwise):
     def combine_logarithms(self, logarithms: np.ndarray) -> np.ndarray:
         return self.degree * np.logaddexp(logarithms, np.log(self.offset))
 
+    def shares(self, values: list[np.ndarray], rests: list[np.ndarray]) -> list[np.ndarray | float]:
+        """With a = K + offset and b = rest + offset, the features get aᵈ − bᵈ = (a − b) Σ aᵏ bᵈ⁻¹⁻ᵏ."""
+        a = values[0] + self.offset
+        b = rests[0] + self.offset
+        return [sum(a**k * b ** (self.degree - 1 - k) for k in range(self.degree))]
+
     def __pow__(self, degree: int) -> Kernel:
         return Polynomial(self.kernel, degree, self.offset) if self.degree == 1 else super().__pow__(degree)
 
@@ -221,6 +248,9 @@ class Sigmoid(Elementwise):
 
     def combine(self, values: np.ndarray) -> np.ndarray:
         return np.tanh(self.scale * values + self.offset)
+
+    def is_explained_by_features(self, operands: list[bool]) -> bool:
+        return False
 
 
 class Damped(Operation):
@@ -277,3 +307,17 @@ class Damped(Operation):
         except TooManyFeatures as error:
             raise TooManyFeatures(f"{error} Or drop .damped(), which needs every feature.") from None
         return inner_products(counts, problem)
+
+
+def with_weights(kernel: Kernel) -> Kernel:
+    """The same kernel, with a weight of 1 before each term of a sum that has none."""
+    operands = {name: with_weights(operand) for name, operand in kernel.operands.items()}
+    if isinstance(kernel, Sum):
+        operands = {name: term if _has_weight(term) else 1.0 * term for name, term in operands.items()}
+    return copy.copy(kernel).set_params(**operands) if operands != kernel.operands else kernel
+
+
+def _has_weight(term: Kernel) -> bool:
+    if isinstance(term, Pointwise):
+        return any(isinstance(each, Scaled | Pointwise) and _has_weight(each) for each in (term.k1, term.k2))
+    return isinstance(term, Scaled | Sum)

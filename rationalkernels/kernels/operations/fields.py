@@ -8,11 +8,14 @@ from rationalkernels.automata.corpus import Corpus, compacted, field_of
 from rationalkernels.engines.counts import Counts, Postings, Trie
 from rationalkernels.engines.gram import MAX_BLOCK, Gram, Layout, Problem
 from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.feature_matrix import Term
 from rationalkernels.kernels.grammar import grammars_in
+from rationalkernels.kernels.index import ColumnIndex, Inverter
 from rationalkernels.kernels.literals import literal
 from rationalkernels.kernels.operation import (
     ATOM,
     LEAF,
+    ConvertedIndex,
     OnConverted,
     Operation,
     bracketed,
@@ -66,9 +69,15 @@ class On(OnConverted):
             )
         return compacted(field)
 
+    def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex:
+        return ConvertedIndex(self, columns, invert)  # Only the field is then read.
+
+    def feature_terms(self) -> list[Term]:
+        return [term._replace(prefix=f"{self.field}: {term.prefix}") for term in self.kernel.feature_terms()]
+
     @property
-    def term_prefix(self) -> str:
-        return f"{self.field}: "
+    def only_combines(self) -> bool:
+        return self.kernel.only_combines  # It has no numbers, so it may as well be cached with its operand.
 
     @property
     def homogeneity(self) -> float:

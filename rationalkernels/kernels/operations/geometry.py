@@ -1,5 +1,6 @@
 """Operations that also need each item's value with itself: `Normalized` and `Gaussian`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,13 @@ from rationalkernels.automata.weights import unit_weight
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.index import ColumnIndex, Inverter, Split
 from rationalkernels.kernels.operation import (
     Elementwise,
     Operation,
     checked_kernel,
     checked_number,
+    index_of,
 )
 from rationalkernels.support.errors import GrammarError, LimitError, RationalKernelsError
 
@@ -78,6 +81,34 @@ class _NormalizedLogarithms(Gram):
         return (self._halves > -np.inf).astype(float)
 
 
+class _NormalizedIndex(ColumnIndex):
+    """`inner` is the operand's index, which sees the items that `rescaled` gives."""
+
+    def __init__(self, inner: ColumnIndex, columns: Corpus, rescaled: Callable[[Corpus], Corpus]) -> None:
+        self._inner = inner
+        self._rescaled = rescaled
+        self._factors = _inverse_norms(inner.diagonal, columns)
+        self.diagonal = (self._factors > 0).astype(float)
+        self.has_features = inner.has_features
+
+    def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
+        values, squares = self._inner.values(self._rescaled(items))
+        own = _inverse_norms(squares, items)
+        return values * own[:, None] * self._factors, (own > 0).astype(float)
+
+    def split(self, items: Corpus) -> Split:
+        values, squares, rest, parts = self._inner.split(self._rescaled(items))
+        own = _inverse_norms(squares, items)
+        factors = np.outer(own, self._factors)
+        return Split(values * factors, (own > 0).astype(float), rest * factors, lambda w: parts(w * factors))
+
+
+def _inverse_norms(squares: np.ndarray, items: Corpus) -> np.ndarray:
+    """1 / √square for each item, or 0 if it has no path or its norm is 0."""
+    has_norm = (squares > 0) & (state_counts(items.graphs) > 0)
+    return has_norm / np.sqrt(np.where(has_norm, squares, 1))
+
+
 class Normalized(Operation):
     """Make the kernel K(x, y) / √(K(x, x) K(y, y)), which is 0 where an item has norm 0.
 
@@ -121,14 +152,20 @@ class Normalized(Operation):
     def homogeneity(self) -> float | None:
         return None if self.kernel.homogeneity is None else 0
 
-    def _rescaled(self, problem: Problem) -> Problem:
+    @property
+    def only_combines(self) -> bool:
+        return self.kernel.only_combines  # It has no numbers, so it may as well be cached with its operand.
+
+    @property
+    def unnormalized(self) -> Kernel:
+        return self.kernel
+
+    def _rescaled(self, items: Corpus) -> Corpus:
         """Divide out each item's total weight if it would cancel anyway, so that it cannot underflow."""
-        if self.kernel.homogeneity is None:
-            return problem
-        return problem._replace(items=replace(problem.items, graphs=unit_weight(problem.items.graphs)[0]))
+        return items if self.homogeneity is None else replace(items, graphs=unit_weight(items.graphs)[0])
 
     def gram(self, problem: Problem) -> Gram:
-        problem = self._rescaled(problem)
+        problem = problem._replace(items=self._rescaled(problem.items))
         inner = self.kernel.gram(problem)
         has_path = state_counts(problem.items.graphs) > 0
         if logarithms := inner.logarithms():
@@ -139,12 +176,16 @@ class Normalized(Operation):
         squares = np.where(has_path, inner.diagonal(), 0)
         for item in np.flatnonzero(~((squares >= 0) & (squares < np.inf))):
             raise _no_norm(problem.items, item, f"the value {squares[item]:g}")
-        return _NormalizedGram(
-            inner, np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=squares > 0)
-        )
+        return _NormalizedGram(inner, _inverse_norms(squares, problem.items))
 
     def counts(self, problem: Problem) -> Counts:
-        return self.kernel.counts(self._rescaled(problem)).normalized()
+        return self.kernel.counts(problem._replace(items=self._rescaled(problem.items))).normalized()
+
+    def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
+        if whole := invert(self, columns):
+            return whole
+        inner = index_of(self.kernel, self._rescaled(columns), invert)
+        return inner and _NormalizedIndex(inner, columns, self._rescaled)
 
 
 def _no_norm(items: Corpus, item: int | np.integer, value: str) -> RationalKernelsError:

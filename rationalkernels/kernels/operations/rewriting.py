@@ -1,13 +1,13 @@
 """Operations that rewrite the items before a kernel sees them: `Through` and `WithinWords`."""
 
 import os
-from collections.abc import Iterator
+from collections import defaultdict
 from typing import Any, Self
 
 import numpy as np
 
 from rationalkernels.automata.composition import BYTES_PER_ARC
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, compacted
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.engines import rewriting
 from rationalkernels.engines.budget import Budget, TooManyFeatures
@@ -15,11 +15,19 @@ from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import Gram, Layout, Options, Problem
 from rationalkernels.engines.inner_products import inner_products
 from rationalkernels.grammar.loading.compiled import is_fst
-from rationalkernels.grammar.machine import Machine
+from rationalkernels.kernels.attribution import (
+    Occurrences,
+    as_read,
+    credits_of,
+    passed_back,
+    rewritten_with_origins,
+)
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.catalog import load_grammar
+from rationalkernels.kernels.feature_matrix import Contributions, Term, assemble
 from rationalkernels.kernels.grammar import Grammar
 from rationalkernels.kernels.operation import ATOM, OnConverted, Operation, bracketed, checked_kernel
+from rationalkernels.kernels.pictures import machines_in
 from rationalkernels.kernels.rewrite import Rewrite
 from rationalkernels.support.errors import GrammarError, first_few, warn
 
@@ -40,16 +48,9 @@ def _as_rewrite(source: Any) -> Rewrite:
     )
 
 
-def _machines(kernel: Kernel) -> Iterator[Machine]:
-    if kernel.compiled is not None:
-        yield kernel.compiled
-    for operand in kernel.operands.values():
-        yield from _machines(operand)
-
-
 def _fitted(rewrite: Rewrite, kernel: Kernel) -> Rewrite:
     """The rewrite, compiled so that it adds up paths as the kernel does."""
-    kinds = sorted({machine.semiring.tropical for machine in _machines(kernel)})
+    kinds = sorted({machine.semiring.tropical for machine in machines_in(kernel).values()})
     first, *others = [rewrite.in_semiring(tropical) for tropical in kinds] or [rewrite]
     if any(other is not first and _arcs(other) != _arcs(first) for other in others):
         raise GrammarError(
@@ -81,6 +82,13 @@ class _Rewriting(Operation):
         (self.kernel,) = operands
         self.rewrite = Rewrite.from_state(settings["rewrite"])
         return self
+
+    def feature_terms(self) -> list[Term]:
+        """Of several rewrites, the innermost decides what the symbols are."""
+        own = {"is_rewritten": True, "is_spelled": self.rewrite.is_spelling}
+        return [
+            term if term.is_rewritten else Term(term.prefix, **own) for term in self.kernel.feature_terms()
+        ]
 
     def __repr__(self) -> str:
         return f"{bracketed(self.kernel, ATOM)}.{self.name}({self.rewrite!r})"
@@ -139,6 +147,12 @@ class Through(_Rewriting, OnConverted):
                 memory=max(options.memory - BYTES_PER_ARC * len(result.graphs.label), 1)
             )
         return Problem(result, problem.layout, options)
+
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
+        read, origin = as_read(self.rewrite.definition, item)
+        rewritten, inner_origin = rewritten_with_origins(read, *self.rewrite.transducer(read))
+        credits = credits_of(self.kernel, rewritten, by_term, shape)
+        return passed_back(passed_back(credits, inner_origin, read), origin, item)
 
     def warn_of_absent_symbols(self, items: Corpus) -> None:
         self.rewrite.warn_if_unfit(items)
@@ -213,6 +227,31 @@ class WithinWords(_Rewriting):
         return self.kernel.gram(
             problem._replace(items=self.rewrite.applied(bags, problem.options, is_one_word=True))
         )
+
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
+        return Occurrences(item, rewriting.word_counter(), self._by_word(compacted(item), by_term)).credits(
+            shape
+        )
+
+    def _by_word(self, item: Corpus, by_term: list[Contributions]) -> Contributions:
+        """Share each feature's part among the item's words, in proportion to what each adds to its count."""
+        words = self.rewritten_words(item, Options())
+        layout = Layout(len(words), 0, square=False)
+        matrix, names = assemble(self.kernel.counts(Problem(words, layout, Options())), None)
+        counts, listed = assemble(
+            rewriting.word_counts(Problem(item, Layout(1, 0, square=False), Options())).normalized(), None
+        )
+        expected = dict(zip(listed, counts.toarray()[0], strict=True))
+        added = matrix.multiply(np.array([[expected.get(word, 0)] for word in words.keys])).tocsc()
+        result: Contributions = defaultdict(float)
+        for column in range(len(names)):
+            term, node = names.locate(column)
+            part = by_term[term].get(tuple(names.tries[term].spell(node)))
+            own = slice(added.indptr[column], added.indptr[column + 1])
+            if part is not None and (total := added.data[own].sum()):
+                for word, share in zip(added.indices[own], added.data[own] / total, strict=True):
+                    result[words.keys[word],] += part * share
+        return dict(result)
 
     def warn_of_absent_symbols(self, items: Corpus) -> None:
         self.rewrite.warn_if_unfit(items)

@@ -42,6 +42,10 @@ class Significance(Operation):
         self.kernel = checked_kernel(kernel)
         self.factor = checked_number("factor", factor, "above 0", lambda x: x > 0)
 
+    @property
+    def only_combines(self) -> bool:
+        return True
+
     def gram(self, problem: Problem) -> Gram:
         paths = problem.items.best_paths().graphs
         owners = np.repeat(np.arange(len(problem.items)), arc_counts(paths))

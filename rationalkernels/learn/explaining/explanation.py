@@ -1,7 +1,7 @@
 """Why a model decided: `explained` splits an item's score, and `strongest` ranks a class's features.
 
-A product of kernels is split among its factors' features (see `products`). Where the kernel has no features, or too
-many to hold, the parts are training items instead.
+A product of kernels is split among its factors' features (see `kernels.index`). Where the kernel has no features, or
+too many to hold, the parts are training items instead.
 """
 
 from collections.abc import Sequence
@@ -15,10 +15,11 @@ from rationalkernels.automata import drawing
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import FeatureNames, assemble
+from rationalkernels.kernels.feature_matrix import FeatureNames, Term, assemble
+from rationalkernels.kernels.index import WeightedPart
 from rationalkernels.learn import similarity
-from rationalkernels.learn.explaining import pictures, products
-from rationalkernels.learn.explaining.naming import NamedFeatures, is_plain
+from rationalkernels.learn.explaining import pictures
+from rationalkernels.learn.explaining.naming import NamedFeatures
 from rationalkernels.learn.scorers import BySupport, Scorer
 from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.files import PathLike
@@ -263,18 +264,27 @@ def has_named_features(scorer: Scorer) -> bool:
     if scorer.linear is not None:
         return True
     assert isinstance(scorer, BySupport)
-    return scorer.index is not None and products.can_split(scorer.index)
+    return scorer.index is not None and scorer.index.has_features
 
 
 def _names(scorer: Scorer, parts: _Named, chosen: np.ndarray) -> Sequence[str]:
     """The chosen features, by the names that `Kernel.features` gives them if those say enough."""
-    if scorer.linear is not None and is_plain(scorer.kernel):
+    if scorer.linear is not None and set(scorer.kernel.feature_terms()) == {Term()}:
         return parts[0][1][chosen]
     return NamedFeatures(parts, chosen)
 
 
 def _counts(kernel: Kernel, item: Corpus, names: FeatureNames) -> "sparse.csr_matrix":
     return assemble(kernel.counts(kernel.row_problem(item, Options(), expect=False)), names).matrix
+
+
+def _weighted_parts(
+    scorer: BySupport, items: Corpus, coefficients: np.ndarray
+) -> tuple[list[WeightedPart], np.ndarray]:
+    """Split the items' scores, given a coefficient for each support item. Also return each item's rest."""
+    assert scorer.index is not None
+    split = scorer.index.split(items)
+    return split.parts(np.broadcast_to(coefficients, split.values.shape)), split.rest @ coefficients
 
 
 def _contributions(
@@ -288,10 +298,7 @@ def _contributions(
         found.append((scorer.kernel, linear.names, counts, linear.weights(problems, counts.indices)))
     else:
         assert isinstance(scorer, BySupport)
-        assert scorer.index is not None
-        parts, rest = products.weighted_parts(
-            scorer.index, item, scorer.coefficients[:, problems].sum(axis=1)
-        )
+        parts, rest = _weighted_parts(scorer, item, scorer.coefficients[:, problems].sum(axis=1))
         for kernel, index, seen, weights in parts:
             counts = _counts(index.kernel, seen, index.names)
             found.append((kernel, index.names, counts, index.by_feature[counts.indices] @ weights[0]))
@@ -320,10 +327,9 @@ def strongest(scorer: Scorer, class_index: int, top: int | None) -> list[tuple[s
         weights = sign * scorer.coefficients[:, problem]
         names = _TrainingItems(scorer.support, np.arange(len(weights)))
         if has_named_features(scorer) and (weights > 0).any():
-            assert scorer.index is not None
             own = np.flatnonzero(weights > 0)
             sample = scorer.support[own[similarity.sample_indices(len(own), _TYPICAL_ITEMS)]]
-            parts, _ = products.weighted_parts(scorer.index, sample, weights)
+            parts, _ = _weighted_parts(scorer, sample, weights)
             weights = np.concatenate([part.inverted.by_feature @ part.weights.mean(axis=0) for part in parts])
             names = NamedFeatures(
                 [(part.kernel, part.inverted.names) for part in parts], np.arange(len(weights))

@@ -9,28 +9,12 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets
 from rationalkernels.automata.symbols import EPSILON
+from rationalkernels.kernels.attribution import arc_contributions
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import FeatureNames
-from rationalkernels.kernels.operation import OnConverted
-from rationalkernels.kernels.operations.rewriting import Through, WithinWords
-from rationalkernels.learn.explaining.attribution import Term, arc_contributions, terms_of
+from rationalkernels.kernels.feature_matrix import FeatureNames, Term
 
 REST = "(no feature)"
 """The name of what a polynomial's offset adds."""
-
-
-def rewrites_of(term: Term) -> list[Through | WithinWords]:
-    """The operations that rewrite the items for a term, from the outside in."""
-    return [each for each in term if isinstance(each, Through | WithinWords)]
-
-
-def _prefix(term: Term) -> str:
-    return "".join(each.term_prefix for each in term if isinstance(each, OnConverted))
-
-
-def is_plain(kernel: Kernel) -> bool:
-    """Whether all the kernel's features are made of the items' own symbols."""
-    return not any(rewrites_of(term) or _prefix(term) for term in terms_of(kernel))
 
 
 class NamedFeatures(Sequence[str]):
@@ -56,8 +40,8 @@ class NamedFeatures(Sequence[str]):
         return len(self._chosen)
 
     @cached_property
-    def _terms(self) -> list[list[Term]]:
-        return [list(terms_of(kernel)) for kernel, _ in self._parts]
+    def _part_terms(self) -> list[list[Term]]:
+        return [kernel.feature_terms() for kernel, _ in self._parts]
 
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, int | np.integer):
@@ -68,19 +52,19 @@ class NamedFeatures(Sequence[str]):
         names = self._parts[part][1]
         column = int(self._chosen[index] - self._first[part])
         place, _ = names.locate(column)
-        term = self._terms[part][place]
-        number = sum(map(len, self._terms[:part])) + place + 1
-        prefix = _prefix(term) or (f"[{number}] " if number > 1 else "")
+        term = self._part_terms[part][place]
+        number = sum(map(len, self._part_terms[:part])) + place + 1
+        prefix = term.prefix or (f"[{number}] " if number > 1 else "")
         symbols = names.symbols(column)
-        is_spelled = any(each.rewrite.is_spelling for each in rewrites_of(term)[-1:])
-        return prefix + (("".join(symbols).replace(" ", "␣") if is_spelled else " ".join(symbols)) or EPSILON)
+        text = "".join(symbols).replace(" ", "␣") if term.is_spelled else " ".join(symbols)
+        return prefix + (text or EPSILON)
 
     @property
     def is_rewritten(self) -> np.ndarray:
         """For each feature, whether it is made of other symbols than the item's words."""
         result = np.zeros(len(self), bool)
         for part, (places, names) in enumerate(self._by_part()):
-            by_term = [bool(rewrites_of(term)) for term in self._terms[part]]
+            by_term = [term.is_rewritten for term in self._part_terms[part]]
             result[places] = [by_term[names.locate(column)[0]] for column in range(len(names))]
         return result
 

@@ -6,6 +6,7 @@ study of its own. What the other groups gain in the meantime is added to its lat
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -33,7 +34,9 @@ def _quiet() -> Iterator[None]:
     level = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        yield
+        with warnings.catch_warnings():  # Optuna 4 calls the sampler's `multivariate` experimental.
+            warnings.filterwarnings("ignore", ".*multivariate", optuna.exceptions.ExperimentalWarning)
+            yield
     finally:
         optuna.logging.set_verbosity(level)
 

@@ -14,13 +14,13 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.operations.geometry import Normalized
+from rationalkernels.kernels.operations.algebra import with_weights
 from rationalkernels.learn import inputs, planning, training
+from rationalkernels.learn.cache import GramCache
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.targets import Judgement
 from rationalkernels.learn.training import TrainingSettings
 from rationalkernels.learn.tuning import space
-from rationalkernels.learn.tuning.kept import Store
 from rationalkernels.learn.tuning.proposals import Proposals, Values
 from rationalkernels.support.errors import RationalKernelsError, warn
 from rationalkernels.support.memory import free_memory
@@ -86,8 +86,8 @@ def starting_settings(examples: Examples, settings: TrainingSettings, has_folds:
     named = settings._replace(C=plan.Cs if len(plan.Cs) > 1 else plan.Cs[0], repair=plan.repair)
     if settings.kernel is not None and not (kernel := inputs.given_kernel(settings.kernel)).is_distance:
         return named._replace(kernel=kernel)
-    if settings.normalize and isinstance(plan.kernel, Normalized):
-        named = named._replace(kernel=plan.kernel.kernel)
+    if settings.normalize and plan.kernel.unnormalized is not plan.kernel:
+        named = named._replace(kernel=plan.kernel.unnormalized)
     else:
         named = named._replace(kernel=plan.kernel, normalize=False)
     with _silence():
@@ -139,12 +139,12 @@ class Search:
         self._held_out = held_out
         self._start = starting_settings(examples, settings, dev is None)
         assert isinstance(self._start.kernel, Kernel)
-        self._kernel = space.with_weights(self._start.kernel)
+        self._kernel = with_weights(self._start.kernel)
         C = None if isinstance(self._start.C, list) else self._start.C
         self.numbers = space.numbers_of(self._kernel, C, fix, only, ranges)
         # Half of what training leaves is for the features of the part that is being computed.
         matrix = planning.matrix_size(len(examples.items), dev is None) if settings.landmarks is None else 0
-        self._store = Store((free_memory() - matrix) / 2)
+        self._cache = GramCache((free_memory() - matrix) / 2)
         self.trials: list[Trial] = []
         self.tried = 0
 
@@ -175,7 +175,7 @@ class Search:
         failures = []
         while self.tried < budget.trials and self.seconds < budget.seconds and any(self.best.judgement.loss):
             assert isinstance(best_kernel, Kernel)
-            self._store.keep_only(best_kernel)
+            self._cache.keep_only(best_kernel)
             with _silence():
                 if (values := proposals.next(self._is_valid)) is None:
                     break
@@ -223,6 +223,6 @@ class Search:
 
     def _assessed(self, settings: TrainingSettings) -> Trial:
         assert isinstance(settings.kernel, Kernel)
-        kept = settings._replace(kernel=self._store.wrapped(settings.kernel))
+        kept = settings._replace(kernel=self._cache.wrapped(settings.kernel))
         found = training.assess(self._examples, self._held_out, kept)
         return Trial(self.tried, settings._replace(C=found.C), found.judgement)

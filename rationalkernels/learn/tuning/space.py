@@ -17,11 +17,9 @@ from typing import Any, NamedTuple
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.expression import parse
 from rationalkernels.kernels.literals import literal, value_of
-from rationalkernels.kernels.operations.algebra import Pointwise, Scaled, Sum
 from rationalkernels.kernels.rewrite import Rewrite
-from rationalkernels.kernels.state import identity
+from rationalkernels.kernels.state import identity, is_built_in
 from rationalkernels.learn.similarity import rounded
-from rationalkernels.learn.tuning.kept import combines_values
 from rationalkernels.support.errors import RationalKernelsError, suggest
 
 Path = tuple[str, ...]
@@ -53,20 +51,6 @@ class Number(NamedTuple):
     """Its place among the numbers of that parameter, which may be a list, a table, a pattern or a rewrite."""
     part: Path | None = None
     """The part that must be computed again when it changes, if any."""
-
-
-def with_weights(kernel: Kernel) -> Kernel:
-    """The same kernel, with a weight of 1 before each term of a sum that has none."""
-    operands = {name: with_weights(operand) for name, operand in kernel.operands.items()}
-    if isinstance(kernel, Sum):
-        operands = {name: term if _has_weight(term) else 1.0 * term for name, term in operands.items()}
-    return copy.copy(kernel).set_params(**operands) if operands != kernel.operands else kernel
-
-
-def _has_weight(term: Kernel) -> bool:
-    if isinstance(term, Pointwise):
-        return any(isinstance(each, Scaled | Pointwise) and _has_weight(each) for each in (term.k1, term.k2))
-    return isinstance(term, Scaled | Sum)
 
 
 def _mapped(value: Any, change: Callable[[Any], Any]) -> Any:
@@ -136,15 +120,15 @@ def with_values(kernel: Kernel, values: Mapping[Number, float], path: Path = ())
 
 def _written(kernel: Kernel, path: Path = (), part: Path | None = None) -> Iterator[Number]:
     """The kernel's numbers from left to right, each still fixed, and named after its parameter."""
-    if part is None and not combines_values(kernel):
+    if part is None and not kernel.only_combines:
         part = path
-    parameters = list(kernel.get_params(deep=False).items())
-    is_scaled = isinstance(kernel, Scaled)
-    for parameter, value in reversed(parameters) if is_scaled else parameters:
+    parameters = kernel.get_params(deep=False)
+    for parameter, written in kernel.written_names.items():
+        value = parameters[parameter]
         if isinstance(value, Kernel):
             yield from _written(value, (*path, parameter), part)
             continue
-        names = ["weight" if is_scaled else parameter] * len(_listed(value))
+        names = [written] * len(_listed(value))
         if isinstance(value, Rewrite) and (call := _rewrite_call(value)):
             names = [key for key, each in call[2].items() for _ in _listed(each)]
         for position, (name, start) in enumerate(zip(names, _listed(value), strict=True)):
@@ -221,7 +205,7 @@ def _is_whole(kernel: Kernel, number: Number) -> bool:
     owner = kernel
     for name in number.path or ():
         owner = owner.operands[name]
-    if not type(owner).__module__.startswith("rationalkernels."):  # A user's class may check nothing.
+    if not is_built_in(owner):  # A user's class may check nothing.
         return True
     return not any(_built(kernel, number, float(number.start) + step) for step in (-0.5, 0.5))
 

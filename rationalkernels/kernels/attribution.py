@@ -20,23 +20,14 @@ from rationalkernels.automata.fst import FstArrays
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.automata.utf8 import byte_name
 from rationalkernels.automata.weights import unit_weight
-from rationalkernels.engines.gram import Layout, Options, Problem
-from rationalkernels.engines.rewriting import word_counter, word_counts
 from rationalkernels.grammar.loading.compiled import reads_bytes
 from rationalkernels.grammar.machine import FIRST_NAMED, MARKER, OTHER, Machine
 from rationalkernels.grammar.words import WordRewrite, WordTable
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import FeatureNames, assemble
-from rationalkernels.kernels.grammar import Grammar
-from rationalkernels.kernels.operation import OnConverted
-from rationalkernels.kernels.operations.rewriting import Through, WithinWords
+from rationalkernels.kernels.feature_matrix import Contributions, FeatureNames
 from rationalkernels.support.errors import InputError
 
 Feature = tuple[str, ...]
-Term = tuple[Kernel, ...]
-"""One term of a sum: the operations around it, from the outside in, and then its grammar."""
-_Parts = dict[Feature, Any]
-"""Each feature's contribution: a number, or an array of several that are shared out side by side."""
 _MASK = MARKER + "_"
 """What grammars write for a symbol that they hide."""
 
@@ -60,94 +51,57 @@ class _Move(NamedTuple):
     """The lattice's arc whose symbol is kept, or −1."""
 
 
-def terms_of(kernel: Kernel) -> Iterator[Term]:
-    """Yield the terms of a kernel with features, in the order of its tries."""
-    if not kernel.operands:
-        yield (kernel,)
-    for operand in kernel.operands.values():
-        yield from ((kernel, *term) for term in terms_of(operand))
-
-
 def arc_contributions(kernel: Kernel, item: Corpus, names: FeatureNames, parts: np.ndarray) -> np.ndarray:
     """Each arc's share of `parts`, which has an entry or a row for each of `names`.
 
     A feature that keeps no symbol, or that belongs to a field, is credited to no arc. Raises InputError if the one
     lattice in `item` is cyclic, or becomes so by a rewrite.
     """
-    by_term: list[_Parts] = [{} for _ in names.tries]
+    by_term: list[Contributions] = [{} for _ in names.tries]
     for column, part in enumerate(parts):
         term, node = names.locate(column)
         by_term[term][tuple(names.tries[term].spell(node))] = part
-    return _credits(kernel, item, by_term, parts.shape[1:])
+    return credits_of(kernel, item, by_term, parts.shape[1:])
 
 
-def _credits(kernel: Kernel, item: Corpus, by_term: list[_Parts], shape: tuple[int, ...]) -> np.ndarray:
-    """`by_term` has the parts of each of the kernel's terms, and `shape` is that of one part."""
-    result = np.zeros((len(item.graphs.label), *shape))
-    if not any(by_term) or not len(result):
-        return result
+def credits_of(
+    kernel: Kernel, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]
+) -> np.ndarray:
+    """Call `kernel.credit_arcs`, if there is anything to share out and the item is acyclic."""
+    if not any(by_term) or not len(item.graphs.label):
+        return np.zeros((len(item.graphs.label), *shape))
     if item.graphs.cyclic[0]:
         raise InputError(f"{place(item, 0)} is cyclic, or a rewrite makes it so. Draw it with --best-path.")
-    if isinstance(kernel, Grammar):
-        read, origin = _as_read(kernel.compiled, item)
-        credits = _Composition(read, kernel.compiled.facing(read.symbols), by_term[0]).credits(shape)
-        np.add.at(result, origin, credits)
-    elif isinstance(kernel, Through):
-        read, origin = _as_read(kernel.rewrite.definition, item)
-        rewritten, inner_origin = _traced(read, *kernel.rewrite.transducer(read))
-        credits = _credits(kernel.kernel, rewritten, by_term, shape)
-        np.add.at(result, origin[inner_origin[inner_origin >= 0]], credits[inner_origin >= 0])
-    elif isinstance(kernel, WithinWords):
-        result = _Composition(item, word_counter(), _by_word(kernel, compacted(item), by_term)).credits(shape)
-    elif not isinstance(kernel, OnConverted):
-        for operand in kernel.operands.values():
-            terms = len(list(terms_of(operand)))
-            result += _credits(operand, item, by_term[:terms], shape)
-            by_term = by_term[terms:]
+    return kernel.credit_arcs(item, by_term, shape)
+
+
+def passed_back(credits: np.ndarray, origin: np.ndarray, item: Corpus) -> np.ndarray:
+    """Give each credit to the arc of `item` that is its `origin`, unless that is −1."""
+    result = np.zeros((len(item.graphs.label), *credits.shape[1:]))
+    np.add.at(result, origin[origin >= 0], credits[origin >= 0])
     return result
 
 
-def _traced(item: Corpus, rewrite: FstArrays, symbols: Symbols) -> tuple[Corpus, np.ndarray]:
+def rewritten_with_origins(item: Corpus, rewrite: FstArrays, symbols: Symbols) -> tuple[Corpus, np.ndarray]:
     """The rewritten item, and for each of its arcs the item's arc that it comes from, or −1."""
     graphs, origin = traced(item.graphs, rewrite)
     return compacted(replace(item, graphs=graphs, symbols=symbols)), origin
 
 
-def _as_read(reader: Machine | WordRewrite, item: Corpus) -> tuple[Corpus, np.ndarray]:
+def as_read(reader: Machine | WordRewrite, item: Corpus) -> tuple[Corpus, np.ndarray]:
     """The item as UTF-8 bytes if the reader takes those, and for each arc the item's arc that it comes from."""
     item = compacted(item)
     if not isinstance(reader, Machine) or not reads_bytes(reader) or item.symbols.numbered:
         return item, np.arange(len(item.graphs.label))
     wide = [name for name in item.symbols.names[1:] if len(name) == 1 and not name.isascii()]
     table = WordTable({name: {" ".join(map(byte_name, name.encode())): 1} for name in wide})
-    return _traced(item, *table.transducer(item.symbols))
+    return rewritten_with_origins(item, *table.transducer(item.symbols))
 
 
-def _by_word(kernel: WithinWords, item: Corpus, by_term: list[_Parts]) -> _Parts:
-    """Share each feature's part among the item's words, in proportion to what each adds to its count."""
-    words = kernel.rewritten_words(item, Options())
-    layout = Layout(len(words), 0, square=False)
-    matrix, names = assemble(kernel.kernel.counts(Problem(words, layout, Options())), None)
-    counts, listed = assemble(
-        word_counts(Problem(item, Layout(1, 0, square=False), Options())).normalized(), None
-    )
-    expected = dict(zip(listed, counts.toarray()[0], strict=True))
-    added = matrix.multiply(np.array([[expected.get(word, 0)] for word in words.keys])).tocsc()
-    result: _Parts = defaultdict(float)
-    for column in range(len(names)):
-        term, node = names.locate(column)
-        part = by_term[term].get(tuple(names.tries[term].spell(node)))
-        own = slice(added.indptr[column], added.indptr[column + 1])
-        if part is not None and (total := added.data[own].sum()):
-            for word, share in zip(added.indices[own], added.data[own] / total, strict=True):
-                result[words.keys[word],] += part * share
-    return dict(result)
-
-
-class _Composition:
+class Occurrences:
     """X∘T∘trie, built as far as the features reach."""
 
-    def __init__(self, item: Corpus, machine: Machine, parts: _Parts) -> None:
+    def __init__(self, item: Corpus, machine: Machine, parts: Contributions) -> None:
         self.graph = unit_weight(item.graphs)[0]
         self.symbols = item.symbols
         self.parts = parts
