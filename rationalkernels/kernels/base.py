@@ -45,19 +45,8 @@ class Kernel:
     built-in kernel is the KERNEL expression that `parse` and the command line read.
 
     To write a kernel, subclass this class and define `compute`. As in scikit-learn, `__init__` stores each of
-    its arguments under the same name. The subclass may also set the first three attributes below, and define
-    `compute_diag`.
-
-    Attributes
-    ----------
-    is_symmetric : bool
-        Whether K(x, y) = K(y, x) by construction. Only half of a square matrix is then computed.
-    is_positive_definite : bool
-        Whether it is positive definite by construction. False means that this is not known.
-    is_distance : bool
-        Whether its value is a cost, which is small for items that are alike.
-    has_features : bool
-        Whether `features` is available.
+    its arguments under the same name. The subclass may also set `is_symmetric`, `is_positive_definite` and
+    `is_distance`, and define `compute_diag`.
 
     Examples
     --------
@@ -75,52 +64,17 @@ class Kernel:
     # The protocol of a subclass.
 
     def compute(self, X: Corpus, Y: Corpus) -> Any:
-        """Compute the values between two corpora. A subclass defines this; users call the kernel itself.
+        """Compute the values between two corpora, in the shape (len(X), len(Y)). A subclass defines this.
 
-        It is called for one block of the matrix at a time, from several threads at once. The value for a pair
-        must not depend on the other items of the block.
-
-        Parameters
-        ----------
-        X, Y : Corpus
-            The block's rows and columns. Neither is empty, and they share one symbol table.
-
-        Returns
-        -------
-        array-like of shape (len(X), len(Y))
-
-        Raises
-        ------
-        NotImplementedError
-            If the subclass does not define it.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.ngram(n=1).compute(rk.corpus(["a b"]), rk.corpus(["a", "c"])).tolist()
-        [[1.0, 0.0]]
+        It is called for one block of the matrix at a time, from several threads at once. Neither corpus is empty, and
+        they share one symbol table. The value for a pair must not depend on the other items of the block.
         """
         if type(self).gram is Kernel.gram:
             raise NotImplementedError(f"{type(self).__name__} must define compute(self, X, Y).")
         return self(X, Y)
 
     def compute_diag(self, X: Corpus) -> Any:
-        """Compute each item's value with itself. A subclass may define this, to save a `compute` per item.
-
-        Parameters
-        ----------
-        X : Corpus
-
-        Returns
-        -------
-        array-like of shape (len(X),)
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.ngram(n=1).compute_diag(rk.corpus(["a b", "a"])).tolist()
-        [2.0, 1.0]
-        """
+        """Compute each item's value with itself. A subclass may define this, to save a `compute` per item."""
         if type(self).gram is not Kernel.gram:
             return self.diag(X)
         method = f"{type(self).__name__}.compute"
@@ -129,7 +83,7 @@ class Kernel:
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether K(x, y) = K(y, x) by construction."""
+        """Whether K(x, y) = K(y, x) by construction. Only half of a square matrix is then computed."""
         return False
 
     @property
@@ -185,12 +139,6 @@ class Kernel:
         ------
         RationalKernelsError
             If an item or an option is invalid, a sum diverges or overflows, or the matrix does not fit in memory.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.ngram(n=2)(["lost my card", "my card"]).tolist()
-        [[2.0, 1.0], [1.0, 1.0]]
         """
         if client is not None:
             from rationalkernels.engines.out_of_core import cluster
@@ -202,61 +150,17 @@ class Kernel:
         return fill(gram, jobs, progress, None if client is None else cluster.Cluster(gram, client))
 
     def diag(self, X: Any, *, engine: str = "auto", jobs: int | None = None) -> np.ndarray:
-        """Compute each item's value with itself.
-
-        Parameters
-        ----------
-        X : Corpus or list of items
-        engine, jobs
-            As when calling the kernel.
-
-        Returns
-        -------
-        ndarray of shape (len(X),)
-
-        Raises
-        ------
-        RationalKernelsError
-            If an item or an option is invalid, or a sum diverges or overflows.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.ngram(n=2).diag(["lost my card", "my card"]).tolist()
-        [2.0, 1.0]
-        """
+        """Compute each item's value with itself. `engine` and `jobs` are as when calling the kernel."""
         return self.gram(self.row_problem(X, Options(engine, jobs))).diagonal()
 
     def features(
         self, X: Any, *, like: FeatureNames | None = None, engine: str = "auto", jobs: int | None = None
     ) -> Features:
-        """Compute the sparse matrix F, with a row per item, such that K = F Fᵀ.
+        """Compute the sparse matrix F, with a row per item, such that K = F Fᵀ, and the names of its columns.
 
-        Parameters
-        ----------
-        X : Corpus or list of items
-        like : FeatureNames, optional
-            The names from an earlier call. F then has exactly those columns. Other features are left out,
-            though they still count towards a normalized item's length.
-        engine, jobs
-            As when calling the kernel.
-
-        Returns
-        -------
-        Features
-            The `matrix` F and the `names` of its columns.
-
-        Raises
-        ------
-        RationalKernelsError
-            If the kernel has no features, or they do not fit in memory.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> matrix, names = rk.ngram(n=1).features(["a b a", "b"])
-        >>> list(names), matrix.toarray().tolist()
-        (['a', 'b'], [[2.0, 1.0], [0.0, 1.0]])
+        With `like`, the names from an earlier call, F has exactly those columns. Other features are left out, though
+        they still count towards a normalized item's length. `engine` and `jobs` are as when calling the kernel.
+        Raises RationalKernelsError if the kernel has no features, or they do not fit in memory.
         """
         problem = self.row_problem(X, Options(engine, jobs), expect=like is None)
         counts = self.counts(problem)
@@ -298,28 +202,10 @@ class Kernel:
     # scikit-learn's parameters.
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Get the kernel's parameters.
+        """Get the kernel's parameters and, if `deep`, those of the kernels inside it.
 
-        Parameters
-        ----------
-        deep : bool, default=True
-            Whether to include those of the kernels inside it. Two operands' parameters are `k1__NAME` and
-            `k2__NAME`. A single operand's keep their names; `kernel__NAME` reaches one that is shadowed.
-
-        Returns
-        -------
-        dict
-
-        Raises
-        ------
-        RationalKernelsError
-            If a subclass does not store an argument of `__init__` under its name.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.gappy().damped().normalized().get_params()["decay"]
-        0.5
+        Two operands' parameters are `k1__NAME` and `k2__NAME`. A single operand's keep their names; `kernel__NAME`
+        reaches one that is shadowed.
         """
         own = {}
         kind: type = type(self)
@@ -334,28 +220,7 @@ class Kernel:
         return inner.get("kernel", {}) | nested | own
 
     def set_params(self, **params: Any) -> Self:
-        """Change this kernel's parameters. Other kernels that share an operand with it are not affected.
-
-        Parameters
-        ----------
-        **params
-            New values, by the names that `get_params` gives.
-
-        Returns
-        -------
-        self
-
-        Raises
-        ------
-        RationalKernelsError
-            If a name is unknown or a value is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.gappy().damped().set_params(decay=0.2, power=0.3)
-        gappy(decay=0.2).damped(power=0.3)
-        """
+        """Change parameters, by the names of `get_params`. Kernels that share an operand with it are not affected."""
         known = self.get_params()
         own = self.get_params(deep=False)
         inner: dict[str, dict[str, Any]] = {}

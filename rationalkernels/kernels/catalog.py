@@ -56,11 +56,6 @@ def load_grammar(
     Kernel
         A file that defines `each_word` gives a rewrite instead, for `through` and `within_words`.
 
-    Raises
-    ------
-    RationalKernelsError
-        If the file cannot be read or compiled, or a parameter is invalid.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -111,11 +106,6 @@ def ngram(n: int, min_n: int | None = None, **options: Unpack[GrammarOptions]) -
     -------
     Kernel
 
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is invalid.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -151,11 +141,6 @@ def gappy(
     -------
     Kernel
 
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is invalid.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -183,11 +168,6 @@ def mismatch(k: int, m: int, alphabet: Sequence[str], **options: Unpack[GrammarO
     -------
     Kernel
 
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is invalid.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -212,11 +192,6 @@ def gapped_kmer(length: int, gaps: int, **options: Unpack[GrammarOptions]) -> Ke
     Returns
     -------
     Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is invalid.
 
     Examples
     --------
@@ -256,11 +231,6 @@ def gkm(
     -------
     Kernel
 
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is invalid.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -289,11 +259,6 @@ def weighted_degree(
     Returns
     -------
     Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is invalid.
 
     Examples
     --------
@@ -325,11 +290,6 @@ def edit_distance(
     Returns
     -------
     Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is invalid.
 
     Examples
     --------
@@ -368,11 +328,6 @@ def alignment(
     -------
     Kernel
 
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is invalid.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -396,11 +351,6 @@ def pattern(text: str, **options: Unpack[GrammarOptions]) -> Kernel:
     Returns
     -------
     Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is invalid.
 
     Examples
     --------

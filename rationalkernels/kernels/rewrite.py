@@ -33,12 +33,7 @@ from rationalkernels.support.files import PathLike
 class Rewrite:
     """A weighted relation from the items' strings to other strings. Its `repr` is its KERNEL expression.
 
-    Parameters
-    ----------
-    expression : str
-    definition : Machine or WordRewrite
-    grammar : Grammar, optional
-        What a Machine was compiled from, so that it can be compiled in another semiring.
+    `grammar` is what a Machine was compiled from, so that it can be compiled in another semiring.
     """
 
     def __init__(
@@ -191,11 +186,6 @@ def lexicon(path: PathLike, stress: bool = True) -> Rewrite:
     -------
     Rewrite
 
-    Raises
-    ------
-    RationalKernelsError
-        If the file cannot be read, or has a broken line.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -220,11 +210,6 @@ def vectors(path: PathLike, neighbours: int = 10) -> Rewrite:
     Returns
     -------
     Rewrite
-
-    Raises
-    ------
-    RationalKernelsError
-        If the file cannot be read, or has a broken line.
 
     Examples
     --------

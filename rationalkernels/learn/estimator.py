@@ -132,60 +132,15 @@ class SupportVectorMachine(SharesCache):
     def predict(self, X: Any) -> np.ndarray:
         """Predict each item's class, labels or number.
 
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-
-        Returns
-        -------
-        ndarray of shape (len(X),)
-            With `multilabel`, each element is a sorted list of labels; or, if y was a matrix, the result is one too.
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid, or lacks a field.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> model.predict(["my pin"]).tolist()
-        ['pin']
+        With `multilabel`, each element is a sorted list of labels; or, if y was a matrix, the result is one too.
         """
         return self.fitted_.target.predictions(self.scores(self.as_items(X)))
 
     def explain(self, X: Any, label: Any = None) -> list[explanation.Explanation]:
-        """Split each item's score into the contributions of its features.
+        """Split each item's score for the class `label`, by default its predicted one, among its features.
 
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-        label : optional
-            The class whose score is explained, by default each item's predicted class.
-
-        Returns
-        -------
-        list of Explanation
-            One for each item. With `multilabel` and no `label`, an item has one for each label that it is given, or
-            for its best label if it is given none.
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid, or the model has no such class.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> (why,) = model.explain(["my card"])
-        >>> why.label, why.names[0]
-        ('card', 'card')
+        With `multilabel` and no `label`, an item has an explanation for each label that it is given, or for its best
+        label if it is given none.
         """
         items = self.as_items(X)
         fitted = self._fitted
@@ -212,33 +167,10 @@ class SupportVectorMachine(SharesCache):
         ]
 
     def strongest_features(self, label: Any = None, top: int | None = 10) -> list[tuple[str, float]]:
-        """List the features with the largest weights for a class, or those that most raise a regression's value.
+        """List the names and weights of the features that most favor a class, or most raise a regression's value.
 
-        Parameters
-        ----------
-        label : optional
-            The class. A regression needs none.
-        top : int or None, default=10
-            How many to list, or None for all that have a positive weight.
-
-        Returns
-        -------
-        list of (str, float)
-            Names and weights. If the kernel has no features, training items take their place.
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If the model has no such class.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC("ngram(n=2, min_n=1)").fit(["lost card", "new pin"], ["card", "pin"])
-        >>> sorted(name for name, weight in model.strongest_features("pin"))
-        ['new', 'new pin', 'pin']
+        A regression needs no `label`. A `top` of None lists all that have a positive weight. If the kernel has no
+        features, training items take their place.
         """
         index = 0 if label is None and len(self.fitted_.classes) == 1 else self._class_index(label)
         return explanation.strongest(self._fitted.scorer, self._side(index), top)
@@ -256,56 +188,16 @@ class SupportVectorMachine(SharesCache):
         return 1 if len(self._fitted.classes) == 1 else index
 
     def save(self, path: PathLike) -> None:
-        """Write a model file, which holds no pickle and no code. `rk predict` reads it too.
+        """Write a model file, which `rk predict` reads too.
 
-        Parameters
-        ----------
-        path : str or path
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If the file cannot be written, or cannot hold the labels or a kernel that is the user's own class.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     model.save(f"{folder}/cards.model")
+        It holds no pickle and no code, so a kernel that is the user's own class is refused. Labels must be strings,
+        numbers or tuples of them.
         """
         storage.save(path, self.get_params(deep=False), self.fitted_)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a model file that `save` or `rk train` wrote.
-
-        Parameters
-        ----------
-        path : str or path
-
-        Returns
-        -------
-        RationalSVC or RationalSVR
-
-        Raises
-        ------
-        RationalKernelsError
-            If the file cannot be read, is damaged, or holds the other kind of model.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     model.save(f"{folder}/cards.model")
-        ...     rk.RationalSVC.load(f"{folder}/cards.model").predict(["my card"]).tolist()
-        ['card']
-        """
+        """Read a model file that `save` or `rk train` wrote. One that holds the other kind of model is refused."""
         parameters, fitted = storage.load(path)
         if fitted.is_regression != cls().target_kind.is_regression:
             what, other = (

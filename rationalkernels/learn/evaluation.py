@@ -58,80 +58,17 @@ class Evaluation:
         return self.error_at(0)
 
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        """Compute the error against rejection.
-
-        Returns
-        -------
-        rates, errors : ndarray
-            Each rate of rejection, and the error among the items that are left.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> from rationalkernels.learn import evaluate
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
-        >>> [axis.tolist() for axis in result.curve()]
-        [[0.0, 0.5], [0.5, 0.0]]
-        """
+        """Compute each rate of rejection, and the error among the items that are left at that rate."""
         pairs = zip(self.labels, self.predicted, strict=True)
         errors = decisions.rejection_curve(np.array([a != b for a, b in pairs]), self.confidence)
         return np.arange(len(errors)) / len(errors), errors
 
     def error_at(self, rejection: float) -> float:
-        """Compute the error among the items that are left when the least confident are rejected.
-
-        Parameters
-        ----------
-        rejection : float
-            A share of the items, from 0 to below 1.
-
-        Returns
-        -------
-        float
-
-        Raises
-        ------
-        RationalKernelsError
-            If the share is out of range.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> from rationalkernels.learn import evaluate
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
-        >>> result.error_at(0.5)
-        0.0
-        """
+        """Compute the error that is left when the least confident share, from 0 to below 1, is rejected."""
         return float(self.curve()[1][self._rejected(rejection)])
 
     def threshold_at(self, rejection: float) -> float:
-        """Find the confidence below which a share of the items lies, for `rk predict --reject`.
-
-        Parameters
-        ----------
-        rejection : float
-            A share of the items, from 0 to below 1.
-
-        Returns
-        -------
-        float
-
-        Raises
-        ------
-        RationalKernelsError
-            If the share is out of range.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> from rationalkernels.learn import evaluate
-        >>> model = rk.RationalSVC("ngram(n=1)").fit(["lost card", "new pin"], ["card", "pin"])
-        >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
-        >>> round(result.threshold_at(0.5), 2)
-        1.0
-        """
+        """Find the confidence below which a share of the items lies, for `rk predict --reject`."""
         return float(np.sort(self.confidence)[self._rejected(rejection)]) if rejection else 0.0
 
     def _rejected(self, rejection: float) -> int:
@@ -148,22 +85,7 @@ class Evaluation:
         ]
 
     def report(self) -> dict[str, Any]:
-        """Collect everything that `rk evaluate --json` prints.
-
-        Returns
-        -------
-        dict
-            The errors, the rates of rejection, the scores by class and the confusions, most common first.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> from rationalkernels.learn import evaluate
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> result = evaluate(model, ["lost card", "my pin"], ["card", "card"])
-        >>> result.report()["confusions"]
-        [{'label': 'card', 'predicted': 'pin', 'items': 1}]
-        """
+        """Collect what `rk evaluate --json` prints: errors, rejection, scores by class, and confusions by frequency."""
         pairs = Counter(zip(self.labels, self.predicted, strict=True))
         by_class = _by_class([[label] for label in self.labels], [[label] for label in self.predicted])
         confusions = [{"label": a, "predicted": b, "items": n} for (a, b), n in pairs.most_common() if a != b]
@@ -184,15 +106,7 @@ class Evaluation:
 
 
 class MultilabelEvaluation(Evaluation):
-    """An `Evaluation` of label sets. `labels` and `predicted` hold sorted lists, and an error is any difference.
-
-    Attributes
-    ----------
-    micro_f1, macro_f1 : float
-        F1 over all labels of all items, and the mean F1 of the labels that are true or predicted anywhere.
-    exact_match : float
-        The share of the items that are wholly right.
-    """
+    """An `Evaluation` of label sets. `labels` and `predicted` hold sorted lists, and an error is any difference."""
 
     @property
     def micro_f1(self) -> float:
@@ -206,7 +120,7 @@ class MultilabelEvaluation(Evaluation):
 
     @property
     def exact_match(self) -> float:
-        """The share of the items that are wholly right."""
+        """The share of the items whose labels are all right."""
         return 1 - self.error
 
     def report(self) -> dict[str, Any]:
@@ -228,7 +142,7 @@ class MultilabelEvaluation(Evaluation):
         }
 
     def __repr__(self) -> str:
-        figures = f"micro F1 {self.micro_f1:.3f}, {self.exact_match:.1%} wholly right"
+        figures = f"micro F1 {self.micro_f1:.3f}, exact match {self.exact_match:.1%}"
         return f"<Evaluation: {len(self.labels):,} items, {figures}>"
 
 

@@ -54,28 +54,7 @@ class LandmarkTransformer(ItemTransformer):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Sample the landmarks from the training items.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-        y : ignored
-
-        Returns
-        -------
-        self
-
-        Raises
-        ------
-        RationalKernelsError
-            If a parameter or an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> len(rk.LandmarkTransformer(landmarks=2).fit(["a", "b", "c"]).landmarks_)
-        2
-        """
+        """Sample the landmarks from the training items."""
         landmarks.check_count(self.landmarks)
         kernel, items = self._prepare(X)
         self.kernel_ = similarity.as_similarity(kernel, items, self.n_jobs)
@@ -84,49 +63,11 @@ class LandmarkTransformer(ItemTransformer):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
-        """Transform items.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-
-        Returns
-        -------
-        ndarray of shape (len(X), n_features)
-            There are as many features as the landmarks' matrix has positive eigenvalues, the largest first.
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.LandmarkTransformer(landmarks=2).fit(["a", "b", "c"]).transform(["a b"]).shape
-        (1, 2)
-        """
+        """Compute a row per item, with a column per positive eigenvalue of the landmarks, the largest first."""
         items = self._items(X)
         return self._map.features(items, self.n_jobs)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the columns by number.
-
-        Parameters
-        ----------
-        input_features : ignored
-
-        Returns
-        -------
-        ndarray of str
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.LandmarkTransformer().fit(["a", "b"]).get_feature_names_out().tolist()
-        ['component0', 'component1']
-        """
+        """Name the columns `component0`, `component1` and so on."""
         check_is_fitted(self)
         return np.array([f"component{number}" for number in range(self._map.projection.shape[1])], object)

@@ -128,7 +128,7 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None, dev: Any = None
     ) -> Self:
-        """Train the classifier.
+        """Train the classifier. Without `multilabel`, there must be two classes or more.
 
         Parameters
         ----------
@@ -144,29 +144,12 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
             A group per item, such as its speaker. Folds keep each group whole.
         dev : tuple of (X, y), optional
             Held-out items on which C, the threshold and probabilities are chosen, in place of folds.
-
-        Returns
-        -------
-        self
-
-        Raises
-        ------
-        RationalKernelsError
-            If a parameter, an item or a label is invalid, or there are fewer than two classes.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> texts = ["lost card", "new pin", "new pin for a lost card", "hello"]
-        >>> model = rk.RationalSVC(multilabel=True).fit(texts, [{"card"}, {"pin"}, {"card", "pin"}, set()])
-        >>> model.predict(texts).tolist()
-        [['card'], ['pin'], ['card', 'pin'], []]
         """
         examples, held = self.examples(X, y, sample_weight, groups, dev)
-        if not self.multilabel and (
-            warning := label_warning(examples.target.predictions(examples.truth.wanted).tolist())
-        ):
-            warn(warning.message)
+        if not self.multilabel:
+            labels = examples.target.predictions(examples.truth.wanted).tolist()
+            if warning := label_warning(labels):
+                warn(warning.message)
         return self.fit_examples(examples, held)
 
     def set_fitted(self, fitted: storage.FittedModel) -> None:
@@ -181,31 +164,10 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         return target
 
     def decision_function(self, X: Any) -> np.ndarray:
-        """Compute each item's score for each class.
+        """Compute each item's score for each class, in the shape (len(X), n_classes).
 
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-
-        Returns
-        -------
-        ndarray of shape (len(X), n_classes)
-            For two classes the shape is (len(X),), and a positive score favors `classes_[1]`. With `multilabel`
-            there is always a column per label, and a label is given where its score is positive.
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC("ngram(n=1)").fit(["lost card", "new pin"], ["card", "pin"])
-        >>> model.decision_function(["lost card", "new pin"]).round(2).tolist()
-        [-1.0, 1.0]
+        For two classes the shape is (len(X),), and a positive score favors `classes_[1]`. With `multilabel` there is
+        always a column per label, and a label is given where its score is positive.
         """
         scores = self.scores(self.as_items(X))
         return scores[:, 0] if self._target.problems < len(self.classes_) else scores
@@ -214,91 +176,19 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         """Compute the margin between each item's two best scores. Reject the items where it is low.
 
         With `multilabel` it is the distance from 0 of the score that is closest to it.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-
-        Returns
-        -------
-        ndarray of shape (len(X),)
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC("ngram(n=1)").fit(["lost card", "new pin"], ["card", "pin"])
-        >>> model.confidence(["new pin", "hello"]).round(2).tolist()
-        [1.0, 0.0]
         """
         return self._target.confidence(self.scores(self.as_items(X)))
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any) -> np.ndarray:
-        """Estimate each item's probability for each class. This needs `probability=True`.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-
-        Returns
-        -------
-        ndarray of shape (len(X), n_classes)
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid, or `probability` was set only after fitting.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC(probability=True).fit(["card", "pin"] * 5, [0, 1] * 5)
-        >>> model.predict_proba(["card"]).round(1).tolist()
-        [[0.9, 0.1]]
-        """
+        """Estimate each item's probability for each of `classes_`. This needs fitting with `probability=True`."""
         scores = self.scores(self.as_items(X))
         if self._fitted.calibration is None:
             raise RationalKernelsError("The model was fitted without probability=True. Fit it again.")
         return self._target.probabilities(scores, self._fitted.calibration)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Compute the accuracy, which with `multilabel` is the share of items that are wholly right.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-        y : list, array or dict, optional
-            A label per item, or a dict from key to label. By default, the labels that came with the items.
-        sample_weight : array-like, optional
-            A weight per item, 0 or more.
-
-        Returns
-        -------
-        float
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item, a label or a weight is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> model.score(["my card", "my pin"], ["card", "card"])
-        0.5
-        """
+        """Compute the accuracy, which with `multilabel` is exact match. The arguments are as for `fit`."""
         items = self.as_items(X)
         target = self._target
         truth = target.truth(inputs.labels_of(y, items, type(target)))

@@ -71,59 +71,11 @@ class RationalSVR(RegressorMixin, SupportVectorMachine, BaseEstimator):
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None, dev: Any = None
     ) -> Self:
-        """Train the regression.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-        y : list, array or dict, optional
-            A number per item, or a dict from key to number. By default, the labels that came with the items.
-        sample_weight, groups, dev
-            As for `RationalSVC.fit`.
-
-        Returns
-        -------
-        self
-
-        Raises
-        ------
-        RationalKernelsError
-            If a parameter, an item or a label is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.RationalSVR(C=10, epsilon=0).fit(["bad", "good"], [1, 5]).predict(["good"]).round(2).tolist()
-        [5.0]
-        """
+        """Train the regression. The arguments are as for `RationalSVC.fit`, with a number as each item's label."""
         return self.fit_examples(*self.examples(X, y, sample_weight, groups, dev))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Compute the coefficient of determination, R².
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-        y, sample_weight
-            As for `fit`.
-
-        Returns
-        -------
-        float
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item, a label or a weight is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> round(rk.RationalSVR().fit(["bad", "good"], [1, 5]).score(["bad", "good"], [1, 5]), 2)
-        0.99
-        """
+        """Compute the coefficient of determination, R². The arguments are as for `fit`."""
         items = self.as_items(X)
         weights = inputs.sample_weights(sample_weight, len(items))
         return float(

@@ -152,7 +152,7 @@ class Multiclass(Target):
         return calibration.probabilities(scores)
 
     def is_right(self, scores: np.ndarray, truth: Truth) -> np.ndarray:
-        """Whether each item's prediction is wholly right."""
+        """Whether each item's prediction is an exact match."""
         return (decisions.winners(scores) == decisions.winners(truth.wanted)) & (truth.unseen == 0)
 
     def judge(
@@ -226,7 +226,7 @@ class LabelSets(Multiclass):
     def judge(
         self, scores: np.ndarray, truth: Truth, weights: np.ndarray, threshold: float | None
     ) -> Judgement:
-        """The measure is the mean of micro F1 and the share of items that are wholly right. A tie goes towards 0."""
+        """The measure is the mean of micro F1 and exact match. A tie goes towards 0."""
         is_true = truth.wanted > 0
         true = is_true.sum(axis=1) + truth.unseen
 

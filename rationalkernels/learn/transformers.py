@@ -29,28 +29,7 @@ class ItemTransformer(TransformerMixin, BaseEstimator):
         super().__setstate__(state)
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit to the training items, which determine the columns.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-        y : ignored
-
-        Returns
-        -------
-        self
-
-        Raises
-        ------
-        RationalKernelsError
-            If a parameter or an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> rk.KernelVectorizer("ngram(n=1)").fit(["a b"]).kernel_
-        ngram(n=1)
-        """
+        """Fit to the training items, which determine the columns. X is a Corpus, a list of items or a DataFrame."""
         self.fit_transform(X)
         return self
 
@@ -107,80 +86,19 @@ class KernelVectorizer(ItemTransformer):
         self.n_jobs = n_jobs
 
     def fit_transform(self, X: Any, y: Any = None) -> sparse.csr_matrix:
-        """Fit to the training items, and transform them.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-        y : ignored
-
-        Returns
-        -------
-        scipy.sparse.csr_matrix of shape (len(X), n_features)
-
-        Raises
-        ------
-        RationalKernelsError
-            If a parameter or an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> transformer = rk.KernelVectorizer("ngram(n=1)")
-        >>> transformer.fit_transform(["a b", "b"]).toarray().tolist()
-        [[1.0, 1.0], [0.0, 1.0]]
-        """
+        """Fit to the training items, and count their features."""
         kernel, items = self._prepare(X)
         matrix, self._names = kernel.features(items, jobs=self.n_jobs)
         self.kernel_ = kernel
         return matrix
 
     def transform(self, X: Any) -> sparse.csr_matrix:
-        """Transform items.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-
-        Returns
-        -------
-        scipy.sparse.csr_matrix of shape (len(X), n_features)
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> transformer = rk.KernelVectorizer("ngram(n=1)")
-        >>> transformer.fit(["a b", "b"]).transform(["a c"]).toarray().tolist()
-        [[1.0, 0.0]]
-        """
+        """Count the features that training saw, with a row per item."""
         items = self._items(X)
         return self.kernel_.features(items, like=self._names, jobs=self.n_jobs).matrix
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name each column by its feature's symbols, joined by spaces.
-
-        Parameters
-        ----------
-        input_features : ignored
-
-        Returns
-        -------
-        ndarray of str
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> transformer = rk.KernelVectorizer("ngram(n=1)")
-        >>> transformer.fit(["a b", "b"]).get_feature_names_out().tolist()
-        ['a', 'b']
-        """
+        """Name each column by its feature's symbols, joined by spaces."""
         check_is_fitted(self)
         return np.fromiter(self._names, object, len(self._names))
 
@@ -229,29 +147,7 @@ class KernelTransformer(SharesCache, ItemTransformer):
         self.n_jobs = n_jobs
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
-        """Fit to the training items, and transform them.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-        y : ignored
-
-        Returns
-        -------
-        ndarray of shape (len(X), n_training_items)
-
-        Raises
-        ------
-        RationalKernelsError
-            If a parameter or an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> transformer = rk.KernelTransformer("ngram(n=1)")
-        >>> transformer.fit_transform(["a b", "b"]).tolist()
-        [[2.0, 1.0], [1.0, 1.0]]
-        """
+        """Fit to the training items, and compute their square matrix."""
         similarity.check_repair(self.repair)
         kernel, items = self._prepare(X)
         if self.repair:
@@ -275,30 +171,7 @@ class KernelTransformer(SharesCache, ItemTransformer):
         return matrix
 
     def transform(self, X: Any) -> np.ndarray:
-        """Transform items.
-
-        Parameters
-        ----------
-        X : Corpus, list of items or DataFrame
-
-        Returns
-        -------
-        ndarray of shape (len(X), n_training_items)
-
-        Raises
-        ------
-        sklearn.exceptions.NotFittedError
-            If it has not been fitted.
-        RationalKernelsError
-            If an item is invalid.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> transformer = rk.KernelTransformer("ngram(n=1)")
-        >>> transformer.fit(["a b", "b"]).transform(["a c"]).tolist()
-        [[1.0, 0.0]]
-        """
+        """Compute a row for each item, with a column for each training item."""
         items = self._items(X)
         cache = self._share.cache
         rows = cache.block(self.kernel_, items, self.items_) if cache else None
@@ -307,22 +180,6 @@ class KernelTransformer(SharesCache, ItemTransformer):
         return rows if self._projection is None else rows @ self._projection
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name each column by the key of its training item.
-
-        Parameters
-        ----------
-        input_features : ignored
-
-        Returns
-        -------
-        ndarray of str
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> transformer = rk.KernelTransformer("ngram(n=1)")
-        >>> transformer.fit(["a b", "b"]).get_feature_names_out().tolist()
-        ['0', '1']
-        """
+        """Name each column by the key of its training item."""
         check_is_fitted(self)
         return np.array(self.items_.keys, object)

@@ -163,15 +163,6 @@ class Polynomial(Elementwise):
     offset : float, default=1
         0 or more.
 
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is out of range.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -223,15 +214,6 @@ class Sigmoid(Elementwise):
         Any number but 0.
     offset : float, default=0
 
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If a parameter is out of range.
-
     Examples
     --------
     >>> import rationalkernels as rk
@@ -256,19 +238,12 @@ class Sigmoid(Elementwise):
 class Damped(Operation):
     """Raise each feature's expected count to a power, so that unlikely words count for more.
 
+    The kernel must have features.
+
     Parameters
     ----------
     power : float, default=0.5
         Above 0.
-
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If the kernel has no features, or the power is out of range.
 
     Examples
     --------

@@ -31,16 +31,7 @@ class On(OnConverted):
     Parameters
     ----------
     field : str
-        The field's name, as given to `rk.corpus(items, fields=...)` or to `--field`.
-
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If the name is not a string. Calling the kernel raises it for items that lack the field.
+        The field's name, as given to `rk.corpus(items, fields=...)` or to `--field`. All items must have it.
 
     Examples
     --------
@@ -155,16 +146,11 @@ def linear(units: Sequence[float] | None = None) -> Kernel:
     Parameters
     ----------
     units : list of float, optional
-        Each coordinate is first divided by its unit, such as its standard deviation.
+        Each coordinate is first divided by its unit, such as its standard deviation. Units are above 0.
 
     Returns
     -------
     Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If a unit is not above 0. Calling the kernel raises it for anything but a field of numbers.
 
     Examples
     --------

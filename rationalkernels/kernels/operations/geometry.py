@@ -112,16 +112,7 @@ def _inverse_norms(squares: np.ndarray, items: Corpus) -> np.ndarray:
 class Normalized(Operation):
     """Make the kernel K(x, y) / √(K(x, x) K(y, y)), which is 0 where an item has norm 0.
 
-    K itself may be too small or too large for a float, as a pair HMM's is on long strings.
-
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If the kernel is a distance.
+    K itself may be too small or too large for a float, as a pair HMM's is on long strings. It must not be a distance.
 
     Examples
     --------
@@ -222,15 +213,6 @@ class Gaussian(Elementwise):
     ----------
     sigma : float, default=1
         The width σ, above 0.
-
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If sigma is out of range.
 
     Examples
     --------

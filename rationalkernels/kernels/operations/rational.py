@@ -10,21 +10,13 @@ class Concat(Operation, TransducerKernel):
     """Make the sum, over all ways to cut x and y in two, of K₁(x₁, y₁) K₂(x₂, y₂).
 
     This is the ⊗-product of Cortes, Haffner and Mohri (2002), equation 3. It is a convolution kernel in
-    Haussler's sense, and so is positive definite if both operands are.
+    Haussler's sense, and so is positive definite if both operands are. Each must be one transducer, and both
+    must be in one semiring.
 
     Parameters
     ----------
     other : Kernel
         K₂.
-
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If an operand is not one transducer, or their semirings differ.
 
     Examples
     --------
@@ -50,14 +42,7 @@ class Concat(Operation, TransducerKernel):
 class Star(Operation, TransducerKernel):
     """Make the closure: the sum of all powers of the kernel under `concat`.
 
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If the kernel is not one transducer, or the sum diverges.
+    The kernel must be one transducer, and the sum must converge.
 
     Examples
     --------

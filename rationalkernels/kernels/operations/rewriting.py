@@ -101,15 +101,7 @@ class Through(_Rewriting, OnConverted):
     ----------
     rewrite : Rewrite, grammar, path, function or pynini.Fst
         `spelling()`, `lexicon(path)` or `vectors(path)`, or any transducer that `load_grammar` takes or gives.
-
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If the rewrite cannot be loaded, or gives an item infinitely many symbols.
+        It must not give an item infinitely many symbols.
 
     Examples
     --------
@@ -164,20 +156,12 @@ class WithinWords(_Rewriting):
     """Sum, over an item's words, the word's expected count times the kernel's features of its rewriting.
 
     No feature reaches across two words, so each word of the vocabulary is rewritten and counted only once.
+    The kernel must have features.
 
     Parameters
     ----------
     rewrite : Rewrite, grammar, path, function or pynini.Fst
         As for `through`. It is applied to each word alone.
-
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If the kernel has no features, or the rewrite cannot be loaded.
 
     Examples
     --------

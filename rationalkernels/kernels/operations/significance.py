@@ -20,15 +20,6 @@ class Significance(Operation):
     factor : float, default=1
         Karlin and Altschul's constant K, above 0.
 
-    Returns
-    -------
-    Kernel
-
-    Raises
-    ------
-    RationalKernelsError
-        If the factor is out of range.
-
     Examples
     --------
     >>> import rationalkernels as rk

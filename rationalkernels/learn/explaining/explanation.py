@@ -74,52 +74,18 @@ class Explanation:
     _kernel: Kernel
 
     def draw(self, path: PathLike) -> None:
-        """Draw the item, colored by contribution.
+        """Draw the item, colored by contribution, as .dot, or with Graphviz as .svg, .png or .pdf.
 
-        Parameters
-        ----------
-        path : str or path
-            A file ending in .dot, or in .svg, .png or .pdf, which need Graphviz.
-
-        Raises
-        ------
-        RationalKernelsError
-            If the kernel has no features, the item is cyclic, or the file cannot be written.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> (why,) = model.explain(["my card"])
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     why.draw(f"{folder}/why.dot")
+        The kernel must have features, and the item must be acyclic.
         """
         drawing.format_of(path)
         drawing.save(self._dot(), path)
 
     def sources(self, top: int | None = None) -> list[list[str]]:
-        """Find the item's words in which each feature of a rewrite was counted.
+        """Find the item's words in which each of the first `top` features, by default all, was counted by a rewrite.
 
-        Parameters
-        ----------
-        top : int, optional
-            How many of the first features to trace. The default is all.
-
-        Returns
-        -------
-        list of list of str
-            For each feature, the words that give at least 5% of its count, the largest first. The list is empty
-            for a feature that is made of the item's own symbols or a field's, and for a cyclic item.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> kernel = rk.ngram(n=4).within_words(rk.spelling())
-        >>> model = rk.RationalSVC(kernel).fit(["lost card", "new pin"], ["card", "pin"])
-        >>> (why,) = model.explain(["my cart"])
-        >>> list(why.names), why.sources()
-        (['␣car'], [['cart']])
+        A feature's list has the words that give at least 5% of its count, the largest first. It is empty for a feature
+        that is made of the item's own symbols or a field's, and for a cyclic item.
         """
         result: list[list[str]] = [[] for _ in self.contributions[:top]]
         rewritten = self._rewritten(slice(top))
@@ -132,26 +98,10 @@ class Explanation:
         return result
 
     def by_word(self, skip: int = 0) -> dict[str, float]:
-        """Add up the contributions of a rewrite's features by the words in which they were counted.
+        """Add up the contributions of a rewrite's features, but the first `skip`, by the words that they come from.
 
-        A word's letters or phones give many small contributions, which say more together.
-
-        Parameters
-        ----------
-        skip : int, default=0
-            How many of the first features to leave out.
-
-        Returns
-        -------
-        dict from str to float
-            In descending order of absolute value. It is empty if the kernel has no rewrite or the item is cyclic.
-
-        Examples
-        --------
-        >>> import rationalkernels as rk
-        >>> model = rk.RationalSVC().fit(["lost card", "new pin"], ["card", "pin"])
-        >>> list(model.explain(["my cards"])[0].by_word())
-        ['cards']
+        A word's letters or phones give many small contributions, which say more together. The words are in descending
+        order of absolute value. There are none if the kernel has no rewrite or the item is cyclic.
         """
         if not len(rewritten := self._rewritten(slice(skip, None))):
             return {}
