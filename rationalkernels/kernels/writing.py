@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from rationalkernels import __version__
 from rationalkernels.automata.corpus import field_contents
 from rationalkernels.engines.gram import Block, Gram, Options, Problem, Workers, blocks, fill, threads
 from rationalkernels.engines.out_of_core.journal import Fingerprint, Unfinished, temporary
 from rationalkernels.engines.out_of_core.tiles import TilePlanner, Tiling, write_tiles
 from rationalkernels.formats.writing.matrices import (
     MATRIX_FORMATS,
-    Classes,
+    LibsvmLabels,
     MatrixText,
     format_of,
     npy_header,
@@ -38,6 +37,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("rationalkernels")
 
+_VALUES_SINCE = (
+    "0.1.0"  # The last release that changed a kernel's values. A matrix begun before it starts over.
+)
 _SECONDS_BETWEEN_RECORDS = 5.0
 _SECONDS_BETWEEN_RECORDS_IN_TILES = 0.5
 _VALUES_AT_ONCE = 1 << 15  # How many are converted to text in one piece.
@@ -113,14 +115,14 @@ def write_gram(
         writer.to_file(path, classes.table if classes else "")
 
 
-def _classes(labels: Sequence[object] | None, rows: int, kind: str) -> Classes | None:
+def _classes(labels: Sequence[object] | None, rows: int, kind: str) -> LibsvmLabels | None:
     if kind != ".libsvm":
         if labels is not None:
             raise RationalKernelsError(f"{kind} holds no labels. Give none, or end the path in .libsvm.")
         return None
     if labels is not None and len(labels) != rows:
         raise InputError(f"there are {len(labels):,} labels for {rows:,} items. Give one for each item of X.")
-    return Classes.of([0] * rows if labels is None else labels)
+    return LibsvmLabels.of([0] * rows if labels is None else labels)
 
 
 def _depth(kernel: Kernel) -> int:
@@ -170,7 +172,7 @@ class _MatrixWriter:
                 [layout.shape, layout.square, list(items.symbols.names), *fields], [*items.graphs, *arrays]
             ),
             digest(identity(self.kernel)),
-            digest([options.engine, options.factoring, __version__]),
+            digest([options.engine, options.factoring, _VALUES_SINCE]),
         )
 
     def to_file(self, path: PathLike, classes: str) -> None:

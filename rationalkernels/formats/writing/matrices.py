@@ -79,9 +79,6 @@ class LibsvmLabels(NamedTuple):
         return LibsvmLabels([number[name] for name in names], table)
 
 
-Classes = LibsvmLabels
-
-
 def _number_of(name: str) -> str:
     """Ten digits that fit a C int."""
     return str(10**9 + int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:8]) % 10**9)
