@@ -37,13 +37,13 @@ class SharesCache:
 
     _share = CacheLink()  # scikit-learn allows a clone no public attributes but its parameters.
 
-    def link_cache(self, link: CacheLink) -> None:
+    def link_memo(self, share: CacheLink) -> None:
         """Link this estimator to a search's GramCache. For use inside the package."""
-        self._share = link
+        self._share = share
 
     def __sklearn_clone__(self) -> Self:
         clone = super().__sklearn_clone__()  # type: ignore[misc]
-        clone.link_cache(self._share.for_clone())
+        clone.link_memo(self._share.for_clone())
         return clone
 
 
