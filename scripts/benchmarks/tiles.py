@@ -3,7 +3,7 @@
 Usage: python -m scripts.benchmarks.tiles DATA [large] [killed] [text] [--folder FOLDER]
 
 "large" repeats the lattices of DATA/calls up to 40,000 items, and needs 13 GB in FOLDER for a few minutes. Its
-peer only writes as many bytes and waits for the disk. The baseline of "text" is `numpy.savetxt`, given the matrix.
+baseline only writes as many bytes and waits for the disk. That of "text" is `numpy.savetxt`, given the matrix.
 """
 
 import argparse
