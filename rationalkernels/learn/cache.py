@@ -159,7 +159,10 @@ class GramCache:
             table = _Table(_numbered(rows), _numbered(columns), values)
             self._tables.setdefault(key, []).append(table)
             found = table, (np.arange(len(rows)), np.arange(len(columns)))
-        return _TableGram(layout, *found, np.array([self._diagonals[key][each] for each in fingerprints]))
+        table, places = found
+        return _TableGram(
+            layout, table, places, np.array([self._diagonals[key][each] for each in fingerprints])
+        )
 
 
 class _TableGram(Gram):
