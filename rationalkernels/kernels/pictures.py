@@ -10,16 +10,16 @@ from rationalkernels.grammar.machine import Machine
 _MAX_NOTEBOOK_ARCS = 200_000
 
 
-class Drawable(Protocol):
+class KernelTree(Protocol):
     """What a picture needs of a kernel."""
 
     compiled: Machine | None
 
     @property
-    def operands(self) -> Mapping[str, "Drawable"]: ...
+    def operands(self) -> Mapping[str, "KernelTree"]: ...
 
 
-def machines_in(kernel: Drawable) -> dict[str, Machine]:
+def machines_in(kernel: KernelTree) -> dict[str, Machine]:
     """The transducers that the engines run for a kernel, each under the expression that it stands for."""
     if kernel.compiled is not None:
         return {repr(kernel): kernel.compiled}
@@ -29,7 +29,7 @@ def machines_in(kernel: Drawable) -> dict[str, Machine]:
     return machines
 
 
-def kernel_dot(kernel: Drawable, composed: bool = False) -> str:
+def kernel_dot(kernel: KernelTree, composed: bool = False) -> str:
     """Graphviz text with a figure for each transducer. A counter is drawn as T, or as T∘T⁻¹ if `composed`."""
     counter_role = "T∘T⁻¹" if composed else "counter"
     figures = []
@@ -40,7 +40,7 @@ def kernel_dot(kernel: Drawable, composed: bool = False) -> str:
     return drawing.automata_dot(figures, [repr(kernel)] if kernel.compiled is None else [])
 
 
-def notebook_picture(kernel: Drawable) -> str | None:
+def notebook_picture(kernel: KernelTree) -> str | None:
     """SVG text, or None if the kernel has no transducer, the picture is too large or Graphviz is missing."""
     machines = machines_in(kernel).values()
     if not machines or sum(len(machine.arcs.cost) for machine in machines) > _MAX_NOTEBOOK_ARCS:

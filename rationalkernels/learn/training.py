@@ -85,7 +85,7 @@ class TrainingSettings(NamedTuple):
                 raise RationalKernelsError(f"{self.solver} does not work on landmarks. Use --solver auto.")
 
 
-class TrainingPlan(NamedTuple):
+class SolverPlan(NamedTuple):
     """What will be trained, with nothing left open."""
 
     kernel: Kernel
@@ -128,7 +128,7 @@ def held_out_for(
     )
 
 
-def plan_for(examples: Examples, settings: TrainingSettings, has_folds: bool = False) -> TrainingPlan:
+def plan_for(examples: Examples, settings: TrainingSettings, has_folds: bool = False) -> SolverPlan:
     """Choose the kernel, C, the loss and the solver, where the settings do not name them."""
     items = examples.items
     jobs = settings.n_jobs
@@ -166,7 +166,7 @@ def plan_for(examples: Examples, settings: TrainingSettings, has_folds: bool = F
         if repair != "square":
             problems = examples.target.problems * (1 + len(Cs) * (settings.cv if has_folds else 0))
             solver = planning.choose_solver(kernel, items, problems, has_folds, solver)
-    return TrainingPlan(kernel, items, Cs, loss, solver, repair, settings.landmarks, jobs)
+    return SolverPlan(kernel, items, Cs, loss, solver, repair, settings.landmarks, jobs)
 
 
 def _loss_for(examples: Examples, settings: TrainingSettings, unit: float, is_definite: bool) -> Loss:
@@ -186,7 +186,7 @@ def _loss_for(examples: Examples, settings: TrainingSettings, unit: float, is_de
 
 
 def prepared_solver(
-    plan: TrainingPlan, cache: GramCache | None = None, progress: Progress | None = None
+    plan: SolverPlan, cache: GramCache | None = None, progress: Progress | None = None
 ) -> Solver:
     """Compute the kernel in the form that the plan's solver needs. `cache` holds the values that a search shares."""
     kernel = plan.kernel
