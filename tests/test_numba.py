@@ -36,7 +36,7 @@ def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(folder))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(machine_code.Store, "accepts", lambda *_: False)
+    monkeypatch.setattr(machine_code.CodeStore, "accepts", lambda *_: False)
     numba_cache._say_once.cache_clear()
     return folder
 
@@ -117,7 +117,7 @@ def test_with_no_writable_folder_nothing_is_cached(load, cache, tmp_path, monkey
 
 def generate():
     """Compiles a generated function afresh."""
-    function = generated.compiled("def twice(x):\n    return 2 * x\n", "twice", [])
+    function = generated.compiled("def twice(x):\n    return 2 * x\n", "twice")
     for name in [name for name in sys.modules if name.startswith("rationalkernels_twice_")]:
         del sys.modules[name]
     return function
@@ -189,7 +189,7 @@ from rationalkernels.support import machine_code
 from rationalkernels.support.jit import hot, inline
 from rationalkernels.support.prefetch import prefetch
 
-machine_code.Store.load = lambda *_: None
+machine_code.CodeStore.load = lambda *_: None
 
 @inline
 def twice(x):

@@ -5,6 +5,7 @@ Importing this module imports Numba. Its internals only save time here, and each
 
 from collections.abc import Callable
 from contextlib import suppress
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -36,10 +37,20 @@ INLINE_OPTIONS: Any = _supported(_nrt=False, forceinline=True)
 announce_compiling()
 
 
-def dispatcher(function: Callable[..., Any], options: dict[str, Any], cache: bool) -> Callable[..., Any]:
-    """Return the function as Numba compiles it for calls from Python, with its disk cache if `cache`."""
+def dispatcher(function: Any, options: dict[str, Any], key: str | None) -> Callable[..., Any]:
+    """Return the function as Numba compiles it for calls from Python, cached on disk under `key` if there is one.
+
+    Numba would renew its cache only when the function's own file changes. But it names the cache's files after the
+    function, so it is given a copy that has the key in its name.
+    """
     options = _supported(nogil=True, **options)
-    return cached_njit(function, options) if cache else numba.njit(**options)(function)
+    if key is None:
+        return numba.njit(**options)(function)
+    copy = FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    copy.__qualname__ = f"{function.__qualname__}_{key}"
+    return cached_njit(copy, options)
 
 
 def callee(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:

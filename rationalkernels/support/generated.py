@@ -1,6 +1,5 @@
 """`compiled`: turn generated Python source into a function that is compiled once on each machine."""
 
-import hashlib
 import os
 import sys
 import threading
@@ -10,9 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from rationalkernels.support.code_key import digest
 from rationalkernels.support.errors import RationalKernelsError
 from rationalkernels.support.files import atomic_bytes
-from rationalkernels.support.jit import jit_with
+from rationalkernels.support.jit import jit
 
 _lock = threading.Lock()
 
@@ -27,35 +27,20 @@ def cache_folder() -> Path:
     return Path(base, "rationalkernels")
 
 
-def compiled(source: str, name: str, fastmath: list[str]) -> Callable[..., Any]:
+def compiled(source: str, name: str) -> Callable[..., Any]:
     """Compile one function of a generated module.
 
     Numba caches only what it can trace to a file, so the source is also saved, where that is possible.
-    What runs is always `source`, never the file.
-
-    Parameters
-    ----------
-    source : str
-        The text of the module.
-    name : str
-        The function in it to compile.
-    fastmath : list of str
-        The fast-math flags that LLVM may use.
-
-    Returns
-    -------
-    callable
-        The compiled function. The same arguments give the same object.
+    What runs is always `source`, never the file. The same arguments give the same object.
     """
-    digest = hashlib.sha256(f"{source}{fastmath}".encode()).hexdigest()
-    module_name = f"rationalkernels_{name}_{digest[:20]}"
+    module_name = f"rationalkernels_{name}_{digest(source)}"
     with _lock:
         if module_name not in sys.modules:
             path = cache_folder() / f"{module_name}.py"
             file_name = str(path) if _save(source.encode(), path) else f"<{module_name}>"
             module = types.ModuleType(module_name)
             exec(compile(source, file_name, "exec"), vars(module))
-            setattr(module, name, jit_with(fastmath=set(fastmath))(getattr(module, name)))
+            setattr(module, name, jit(getattr(module, name)))
             sys.modules[module_name] = module
     function: Callable[..., Any] = getattr(sys.modules[module_name], name)
     return function

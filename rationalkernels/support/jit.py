@@ -1,11 +1,10 @@
-"""Decorators that compile loops with Numba: `jit`, `jit_with`, `hot` and `inline`. `extension` adds to Numba itself.
+"""Decorators that compile loops with Numba: `jit`, `jit_with`, `hot` and `inline`. `intrinsic` adds to Numba itself.
 
 Importing Numba would take a third of a short command's time, so that waits until something must be compiled. Code
 that was compiled before is loaded by `machine_code`, and `compiler` has everything that needs Numba.
 
-Compiled code releases the interpreter's lock, so that threads can share the work. A cached function is renewed when
-its own file changes, but not when a callee's file does. So a compiled function may call only compiled functions of
-its own file.
+Compiled code releases the interpreter's lock, so that threads can share the work. It may call any function that has
+one of these decorators, and `code_key` sees to it that it is compiled anew when anything that goes into it changes.
 """
 
 import functools
@@ -13,10 +12,11 @@ import inspect
 import os
 import threading
 from collections.abc import Callable, Hashable
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
-from rationalkernels.support import machine_code
+from rationalkernels.support import code_key, machine_code
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -55,12 +55,17 @@ def inline(function: F) -> F:
 
     It gets no compiled entry point from Python, which halves the time to compile it.
     """
-    extension(lambda: _compiler().register_inline(function))
+    code_key.declare(function, function, "inline")
+    _extensions.append(lambda: _compiler().register_inline(function))
     return function
 
 
-def extension(register: Callable[[], object]) -> None:
-    """Call `register` before anything more is compiled. It may import Numba, and teach it functions and types."""
+def intrinsic(function: Callable[..., Any], register: Callable[[], object], *sources: Path) -> None:
+    """Let compiled code call a function whose instructions `register` teaches to Numba, which it may import.
+
+    `sources` are the files that decide those instructions, besides the function's own.
+    """
+    code_key.declare(function, function, code_key.of_files(Path(function.__code__.co_filename), *sources))
     _extensions.append(register)
 
 
@@ -73,18 +78,23 @@ def _compiler() -> ModuleType:
 class Compiled:
     """A function that runs as machine code, of which it has one version for each combination of argument types.
 
-    Other attributes than `py_func`, which is the plain function, are those of Numba's dispatcher.
+    Other attributes than `py_func`, which is the plain function, are those of Numba's latest dispatcher.
     """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self.py_func = function
         self._arity = function.__code__.co_argcount
         self._options = options
-        self._store = machine_code.Store(function, options)
         self._versions: dict[Hashable, Callable[..., Any]] = {}
+        self._dispatchers: dict[str, Any] = {}
         self._dispatcher: Any = None
         self._callee: Any = None
         functools.update_wrapper(self, function)
+        code_key.declare(self, function, options)
+
+    @functools.cached_property
+    def _store(self) -> machine_code.CodeStore:
+        return machine_code.CodeStore(self.py_func, code_key.key_of(self))
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if keywords or len(arguments) != self._arity:
@@ -102,18 +112,21 @@ class Compiled:
             return self._versions[types]
 
     def _compile(self, types: Hashable, arguments: tuple) -> Callable[..., Any]:
-        dispatcher: Callable[..., Any] = self._numba()
+        dispatcher: Callable[..., Any] = self._numba(machine_code.fields_in(types))
         if self._store.accepts(types) and (code := _compiler().object_code(dispatcher, arguments)):
             self._store.save(types, code)
         return dispatcher
 
-    def _numba(self) -> Any:
+    def _numba(self, fields: str) -> Any:
+        """The dispatcher for arguments with these fields. Numba's cache knows a NamedTuple by its name alone."""
         with _lock:
             compiler = _compiler()
             while _extensions:
                 _extensions.pop(0)()
-            if self._dispatcher is None:
-                self._dispatcher = compiler.dispatcher(self.py_func, self._options, self._store.is_current())
+            if fields not in self._dispatchers:
+                key = code_key.digest(self._store.key + fields) if code_key.is_current() else None
+                self._dispatchers[fields] = compiler.dispatcher(self.py_func, self._options, key)
+            self._dispatcher = self._dispatchers[fields]
             return self._dispatcher
 
     @property
@@ -126,7 +139,7 @@ class Compiled:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(self._numba(), name)
+        return getattr(self._dispatcher or self._numba(""), name)
 
     def __reduce__(self) -> str:
         return self.py_func.__qualname__

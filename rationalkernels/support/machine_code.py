@@ -1,10 +1,11 @@
-"""Keeps compiled functions on disk in a form that loads without importing Numba. `Store` is the entry point.
+"""Keeps compiled functions on disk in a form that loads without importing Numba. `CodeStore` is the entry point.
 
 A file holds the object code that Numba made for one function and one combination of argument types (`types_of`).
 llvmlite links it against Python and three small C modules of Numba's, which are loaded on their own.
 
-A file is used only if its checksum holds, and only for the same source, processor and versions. Whatever fails, the
-answer is that nothing is stored, and Numba then compiles the function or reads its own cache.
+A file is used only if its checksum holds, and only for the same key, processor and versions. The linking leans on
+Numba's internals, so it is done only where `is_tested`. Elsewhere, and whatever fails, the answer is that nothing
+is stored, and Numba then compiles the function or reads its own cache.
 """
 
 import ctypes
@@ -14,19 +15,20 @@ import importlib.util
 import itertools
 import os
 import pickle
+import re
 import sys
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rationalkernels.support import code_key, packages
 from rationalkernels.support.files import atomic_bytes
 
-_FORMAT = 1
 _CHECKSUM_BYTES = 32
 _ARRAY_FLAGS = 0x503  # C-contiguous, F-contiguous, aligned, writeable
 _LARGEST_INT = 2**63 - 1
@@ -46,7 +48,7 @@ class ObjectCode(NamedTuple):
 def types_of(values: tuple) -> Hashable:
     """Return a key that differs for any two tuples of arguments that Numba compiles differently.
 
-    That holds for arrays, numbers and tuples of them. `Store` accepts no others.
+    That holds for arrays, numbers and tuples of them. `CodeStore` accepts no others.
     """
     key: list[Any] = [type(values)]
     for value in values:
@@ -75,23 +77,33 @@ def _spelt(key: Any) -> str:
     return f"{kind.__module__}.{kind.__qualname__}{fields}({', '.join(map(_spelt, parts))})"
 
 
-class Store:
-    """The files of one function, compiled with these options. Make it when the function is defined."""
+def fields_in(key: Any) -> str:
+    """Return the fields of the NamedTuples in a key of `types_of`."""
+    if isinstance(key, type) or isinstance(key[0], np.dtype):
+        return ""
+    return " ".join(getattr(key[0], "_fields", ())) + "".join(
+        f"({each})" for each in map(fields_in, key[1:]) if each
+    )
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+
+@cache
+def is_tested() -> bool:
+    """Return whether the installed Numba and llvmlite are a pair that `packages.TESTED_COMPILERS` lists."""
+    return _versions() in packages.TESTED_COMPILERS
+
+
+class CodeStore:
+    """The files of one function, whose `code_key.key_of` is `key`."""
+
+    def __init__(self, function: Callable[..., Any], key: str) -> None:
+        self.key = key
         self._function = function
         self._source = Path(function.__code__.co_filename)
-        self._source_digest = _digest_of_file(self._source)
-        self._options = options
-
-    def is_current(self) -> bool:
-        """Return whether the function's file is as it was when it was imported."""
-        return _digest_of_file(self._source) == self._source_digest
 
     def accepts(self, types: Any) -> bool:
         """Return whether code for these argument types can be kept."""
         has_all = len(types) - 1 == self._function.__code__.co_argcount
-        if not has_all or not self._source_digest or self._function.__closure__:
+        if not has_all or self._function.__closure__ or not is_tested() or not os.path.isfile(self._source):
             return False
         with suppress(TypeError):
             return bool(_spelt(types))
@@ -123,41 +135,20 @@ class Store:
 
     def _folders(self) -> list[Path]:
         """Where Numba caches too: in NUMBA_CACHE_DIR, or else beside the source or in the user's cache."""
-        own = f"rationalkernels/{_digest(str(self._source.parent))}"
+        own = f"rationalkernels/{code_key.digest(os.fsencode(self._source.parent))}"
         if chosen := os.environ.get("NUMBA_CACHE_DIR"):
             return [Path(chosen, own)]
         home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
         return [self._source.parent / "__pycache__", Path(home, own)]
 
     def _file_name(self, types: Hashable) -> str:
-        """The name leaves out the source's digest, so that newer code replaces the older."""
-        options = {
-            name: sorted(value) if isinstance(value, set) else value for name, value in self._options.items()
-        }
+        """The name leaves out the key, so that newer code replaces the older."""
         place = self._function.__module__, self._function.__qualname__
-        digest = _digest(repr([_FORMAT, place, options, _spelt(types), _platform()]))
+        digest = code_key.digest(repr([place, _spelt(types), _platform()]))
         return f"{self._source.stem}.{self._function.__name__}.{digest}.code"
 
     def _checksum(self, name: str, pickled: bytes) -> bytes:
-        line = self._function.__code__.co_firstlineno
-        return hashlib.sha256(f"{name} {self._source_digest} {line}".encode() + pickled).digest()
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(os.fsencode(text)).hexdigest()[:24]
-
-
-def _digest_of_file(path: Path) -> str | None:
-    try:
-        status = path.stat()
-        return _digest_of_version(path, status.st_mtime_ns, status.st_size)
-    except OSError:
-        return None
-
-
-@lru_cache(maxsize=1)
-def _digest_of_version(path: Path, *_version: int) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+        return hashlib.sha256(f"{name} {self.key}".encode() + pickled).digest()
 
 
 @cache
@@ -167,17 +158,26 @@ def _numba_folder() -> Path:
 
 
 @cache
+def _versions() -> tuple[str, str]:
+    """Those of Numba and llvmlite. Numba's is read from its file, which is quicker than asking its metadata."""
+    import llvmlite
+
+    found = None
+    with suppress(OSError):
+        found = re.search(r'"version": "(.+)"', (_numba_folder() / "_version.py").read_text())
+    return found[1] if found else "unknown", llvmlite.__version__
+
+
+@cache
 def _platform() -> list[object]:
     """Everything but the function itself that the code depends on."""
-    import llvmlite
     from llvmlite import binding
 
     settings = [item for item in os.environ.items() if item[0].startswith("NUMBA_")]
     return [
         sys.version,
         np.__version__,
-        llvmlite.__version__,
-        (_numba_folder() / "_version.py").read_bytes(),
+        _versions(),
         binding.get_process_triple(),
         binding.get_host_cpu_name(),
         sorted(binding.get_host_cpu_features().items()),

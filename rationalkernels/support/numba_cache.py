@@ -3,7 +3,7 @@
 A damaged entry is compiled and written again. A cache that cannot be written is done without.
 
 This module reaches into Numba's internals, which any release may change. Each use is guarded, and what
-remains when it fails is Numba's public `cache=True`.
+remains when it fails is Numba's public `cache=True`. A Numba that is not listed as tested does all the loading itself.
 """
 
 import logging
@@ -15,6 +15,8 @@ from functools import cache
 from typing import Any
 
 import numba
+
+from rationalkernels.support import machine_code
 
 log = logging.getLogger("rationalkernels")
 
@@ -37,7 +39,7 @@ def cached_njit(function: Callable[..., Any], options: dict[str, Any]) -> Callab
         plain = dispatcher._cache
         dispatcher._cache = _TolerantCache(plain, needs_runtime)
         if _CheckedFiles.can_wrap(plain._cache_file):
-            plain._cache_file = _CheckedFiles(plain._cache_file, needs_runtime)
+            plain._cache_file = _CheckedFiles(plain._cache_file, function.__qualname__)
     return dispatcher
 
 
@@ -76,8 +78,9 @@ class _TolerantCache:
 
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         """Return the compiled code for a signature, or None, which makes Numba compile it."""
-        with suppress(Exception):
-            return self._load_quickly(*arguments, **keywords)
+        if machine_code.is_tested():
+            with suppress(Exception):
+                return self._load_quickly(*arguments, **keywords)
         with suppress(Exception):
             return self._plain.load_overload(*arguments, **keywords)
         return None
@@ -113,14 +116,13 @@ class _CheckedFiles:
     """Wraps the cache files of one function, so that only the machine code that was saved is ever run.
 
     Numba would run an entry that is damaged but still unpickles. It also writes the index before the data, so
-    after a failed write the index can point to older code. So each entry holds a checksum, its own key and the
-    stamp of its source file. The keys differ from Numba's, whose own reader therefore ignores these entries.
+    after a failed write the index can point to other code. So each entry holds a checksum and its own key.
+    The keys differ from Numba's, whose own reader therefore ignores these entries.
     """
 
-    def __init__(self, plain: Any, needs_runtime: bool) -> None:
+    def __init__(self, plain: Any, name: str) -> None:
         self._plain = plain
-        self._tag = ("checked", needs_runtime)
-        self._stamp = plain._source_stamp
+        self._tag = ("checked", name)
         self._dump = plain._dump
 
     def __getattr__(self, name: str) -> Any:
@@ -135,7 +137,7 @@ class _CheckedFiles:
         )
 
     def save(self, key: Any, code: Any) -> None:
-        pickled = self._dump((self._stamp, self._tag, key, code))
+        pickled = self._dump((self._tag, key, code))
         self._plain.save((self._tag, key), (zlib.crc32(pickled), pickled))
 
     def load(self, key: Any) -> Any:
@@ -146,4 +148,4 @@ class _CheckedFiles:
         if zlib.crc32(pickled) != checksum:
             return None
         *identity, code = pickle.loads(pickled)
-        return code if identity == [self._stamp, self._tag, key] else None
+        return code if identity == [self._tag, key] else None

@@ -1,4 +1,7 @@
-"""Packages that may be missing: `require_package` imports one, or says in one line how to install it."""
+"""Packages that may be missing: `require_package` imports one, or says in one line how to install it.
+
+Also the versions of Numba that are known to work with `machine_code`.
+"""
 
 from importlib import import_module
 
@@ -15,6 +18,9 @@ INSTALL_COMMANDS = {
 }
 """For each module that an installation may lack, the command that installs it."""
 
+TESTED_COMPILERS = {("0.68.1", "0.50.0")}
+"""Versions of Numba and llvmlite. To add a pair, list it and run tests/support and tests/test_numba.py with it."""
+
 
 class MissingPackageError(RationalKernelsError, ImportError):
     """The work needs a package that is not installed, or that cannot be imported."""
@@ -23,17 +29,7 @@ class MissingPackageError(RationalKernelsError, ImportError):
 def require_package(module: str, need: str) -> None:
     """Check that an optional package can be imported. Call it just before the `import` statement.
 
-    Parameters
-    ----------
-    module : str
-        A key of `INSTALL_COMMANDS`.
-    need : str
-        How the message begins: what needs which package, as in "plots need matplotlib".
-
-    Raises
-    ------
-    MissingPackageError
-        If the import fails.
+    `module` is a key of `INSTALL_COMMANDS`. `need` begins the message, as in "plots need matplotlib".
     """
     command = INSTALL_COMMANDS[module]
     try:

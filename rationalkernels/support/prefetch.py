@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rationalkernels.support.jit import extension
+from rationalkernels.support.jit import intrinsic
 
 _FOR_READING = 0
 _ALL_CACHE_LEVELS = 3
@@ -46,4 +46,4 @@ def _register() -> None:
     lower_builtin(prefetch, types.Array, types.Number)(_emit_prefetch)
 
 
-extension(_register)
+intrinsic(prefetch, _register)

@@ -6,11 +6,12 @@ another thread sets. Uncompiled, a vector is a NumPy array, with the same values
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from rationalkernels.support.jit import extension
+from rationalkernels.support.jit import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,7 +26,7 @@ def _operation(function: F) -> F:
 
         vector_code.register(function, BYTES)
 
-    extension(register)
+    intrinsic(function, register, Path(__file__).with_name("vector_code.py"))
     return function
 
 

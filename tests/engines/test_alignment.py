@@ -117,6 +117,6 @@ def test_free_flanks_are_found_from_the_transducer(monkeypatch, expression, star
     assert_allclose(kernel(X, engine="pairwise"), kernel(X, engine="openfst"), rtol=1e-7)
 
 
-def uncompiled(source, name, _):
+def uncompiled(source, name):
     exec(source, namespace := {})
     return namespace[name]

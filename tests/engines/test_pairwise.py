@@ -118,7 +118,7 @@ def lanes(monkeypatch):
 @settings(max_examples=100)
 @given(transducers(), st.lists(sentences(longest=4).map(string_sketch), min_size=1, max_size=3), SEMIRINGS)
 def test_the_written_loop_for_any_transducer(lanes, monkeypatch, transducer, items, semiring):
-    def uncompiled(source, name, _):
+    def uncompiled(source, name):
         exec(source, namespace := {})
         return namespace[name]
 
@@ -131,7 +131,7 @@ def test_the_written_loop_for_any_transducer(lanes, monkeypatch, transducer, ite
 def test_the_loop_with_wide_exponents_for_any_transducer(lanes, monkeypatch, transducer, items, semiring):
     """The first loop is made to fail on every pair."""
 
-    def uncompiled(source, name, _):
+    def uncompiled(source, name):
         exec(source.replace("@inline", ""), namespace := {})
         fails = "add, multiply, load, store" in source
         return (lambda *arguments: arguments[-2].fill(np.nan)) if fails else namespace[name]

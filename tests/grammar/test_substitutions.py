@@ -98,7 +98,7 @@ def test_any_table_on_lattices(relays, grammar, table, defaults, semiring, is_de
 @settings(max_examples=30)
 @given(TABLES, DEFAULTS, SEMIRINGS, st.lists(sentences(WORDS, 4), min_size=1, max_size=4))
 def test_any_table_on_strings_side_by_side(relays, grammar, monkeypatch, table, defaults, semiring, strings):
-    def uncompiled(source, name, _):
+    def uncompiled(source, name):
         exec(source, namespace := {})
         return namespace[name]
 

@@ -1,10 +1,13 @@
 """Programs keep working: each COMMIT.json here lists the names, parameters, commands and flags of a release."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
+from packaging.version import Version
 
+import rationalkernels as rk
 from tests.released import surface
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))}
@@ -45,6 +48,17 @@ def test_a_signature_may_only_grow(present, is_accepted):
 
 def test_each_archive_has_its_record():
     assert {path.stem for path in Path(__file__).parent.glob("*.zip")} == set(RELEASES) != set()
+
+
+@each_release
+def test_the_version_is_later_than_every_released_one(release):
+    """Or else `pip install --upgrade` would keep the old code."""
+    assert Version(rk.__version__) > Version(RELEASES[release]["version"])
+
+
+def test_the_changelog_begins_with_this_version():
+    changelog = (Path(__file__).parents[2] / "CHANGELOG.md").read_text()
+    assert re.search(r"^## (\S+)", changelog, re.MULTILINE)[1] == rk.__version__
 
 
 @each_release

@@ -11,7 +11,10 @@ import pytest
 
 from rationalkernels.support import jit, machine_code
 
-pytestmark = pytest.mark.skipif(jit.IS_DISABLED, reason="nothing is compiled")
+pytestmark = [
+    pytest.mark.skipif(jit.IS_DISABLED, reason="nothing is compiled"),
+    pytest.mark.skipif(not machine_code.is_tested(), reason="this Numba is not listed as tested"),
+]
 
 SOURCE = """
 from rationalkernels.support.jit import hot, inline

@@ -203,7 +203,7 @@ class LanesGram(GridGram):
             columns, y_labels = self._strings(ys, number)
             tables = self._tables(x_labels, y_labels, number)
             loop = partial(
-                compiled(self._sources[arithmetic], "lanes", []),
+                compiled(self._sources[arithmetic], "lanes"),
                 rows,
                 columns,
                 tables,
