@@ -18,7 +18,7 @@ INSTALL_COMMANDS = {
 }
 """For each module that an installation may lack, the command that installs it."""
 
-TESTED_COMPILERS = {("0.68.1", "0.50.0")}
+TESTED_COMPILERS = {("0.60.0", "0.43.0"), ("0.68.1", "0.50.0")}
 """Versions of Numba and llvmlite. To add a pair, list it and run tests/support and tests/test_numba.py with it."""
 
 

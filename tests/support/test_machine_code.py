@@ -44,7 +44,9 @@ def load(tmp_path, monkeypatch):
 
     def fresh(factor=2):
         path = tmp_path / "scaling.py"
-        path.write_text(SOURCE.format(factor=factor))
+        source = SOURCE.format(factor=factor)
+        if not path.exists() or path.read_text() != source:  # An older Numba goes by the file's time.
+            path.write_text(source)
         spec = importlib.util.spec_from_file_location("scaling", path)
         module = importlib.util.module_from_spec(spec)
         monkeypatch.setitem(sys.modules, "scaling", module)
