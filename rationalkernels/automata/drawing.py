@@ -26,7 +26,7 @@ _LONGEST_LINE = 100
 _LONGEST_ON_LOOP = 9
 
 
-class Drawable(Protocol):
+class DrawableLattice(Protocol):
     """What `lattice_dot` needs of a lattice."""
 
     key: str
@@ -143,7 +143,7 @@ def automata_dot(figures: Sequence[Figure], caption: Sequence[str] = ()) -> str:
 
 
 def lattice_dot(
-    lattice: Drawable,
+    lattice: DrawableLattice,
     *,
     caption: Sequence[str] | None = None,
     colours: Sequence[str | None] | None = None,

@@ -14,6 +14,7 @@ INSTALL_COMMANDS = {
     "openpyxl": "pip install openpyxl",
     "optuna": "pip install optuna",
     "pyarrow": "pip install pyarrow",
+    "yaml": "pip install pyyaml",
     "distributed": "pip install 'dask[distributed]'",
 }
 """For each module that an installation may lack, the command that installs it."""

@@ -24,7 +24,7 @@ the symbols that it must read to finish."""
 MOST_NEEDED = 32
 
 
-class Table(NamedTuple):
+class RuleTable(NamedTuple):
     """`rule[first[k]:first[k+1]]` are the arcs that leave state q on label a, where k = q × labels + a."""
 
     labels: int
@@ -35,9 +35,9 @@ class Table(NamedTuple):
 class Rules(NamedTuple):
     """A counter's arcs, split into those that produce a feature and those that finish a path after it."""
 
-    writing: Table
+    writing: RuleTable
     """The arcs that write, and the silent ones on the way to them."""
-    finishing: Table
+    finishing: RuleTable
     """The silent arcs on the way to a final state, from and to the columns of `ending`."""
     final: np.ndarray
     """The final weight of each such column."""
@@ -110,7 +110,7 @@ def rules_of(machine: Machine, as_logs: bool = False) -> Rules:
     ending[ends] = np.arange(len(ends))
     needs = np.where(goes_on, _symbols_needed(machine), NEVER)
 
-    def table(chosen: np.ndarray, source: np.ndarray, sources: int) -> Table:
+    def table(chosen: np.ndarray, source: np.ndarray, sources: int) -> RuleTable:
         key = source[chosen] * labels + arcs.ilabel[chosen]
         chosen = np.flatnonzero(chosen)[np.argsort(key, kind="stable")]
         rule = np.empty(len(chosen), RULE)
@@ -121,7 +121,7 @@ def rules_of(machine: Machine, as_logs: bool = False) -> Rules:
         rule["ending"] = ending[target]
         rule["needs"] = needs[target]
         first = offsets(np.bincount(key, minlength=sources * labels))
-        return Table(labels, first.astype(np.uint32), rule)
+        return RuleTable(labels, first.astype(np.uint32), rule)
 
     after_output = np.zeros(states, bool)
     after_output[reached(np.unique(arcs.target[~silent]), arcs.source, arcs.target, states)] = True

@@ -20,7 +20,7 @@ import numpy as np
 
 from rationalkernels.automata.graphs import Graphs
 from rationalkernels.engines.counts import SMALLEST, Postings
-from rationalkernels.engines.features.rules import COPY, MOST_NEEDED, NEVER, SILENT, Table
+from rationalkernels.engines.features.rules import COPY, MOST_NEEDED, NEVER, SILENT, RuleTable
 from rationalkernels.support.jit import hot, inline
 from rationalkernels.support.prefetch import prefetch
 
@@ -96,7 +96,7 @@ class Scratch(NamedTuple):
     merged: np.ndarray  # for each counter state, its weight at the current lattice state
 
 
-class Usage(NamedTuple):
+class ScratchUsage(NamedTuple):
     """How much of the scratch is in use. `older` postings belong to earlier items."""
 
     postings: int
@@ -145,7 +145,11 @@ def _times(items: Items, item: int, a: float, b: float) -> float:
 
 @hot
 def lay_out(
-    graphs: Graphs, symbol: np.ndarray, rules: tuple[Table, np.ndarray], share: tuple[int, int], items: Items
+    graphs: Graphs,
+    symbol: np.ndarray,
+    rules: tuple[RuleTable, np.ndarray],
+    share: tuple[int, int],
+    items: Items,
 ) -> None:
     """Fill `items` for the range `share` of the graphs.
 
@@ -225,8 +229,8 @@ def _slot(scratch: Scratch, state: int) -> np.uint64:
 
 @inline
 def _wait(
-    items: Items, scratch: Scratch, used: Usage, state: int, counter_state: int, weight: float
-) -> Usage:
+    items: Items, scratch: Scratch, used: ScratchUsage, state: int, counter_state: int, weight: float
+) -> ScratchUsage:
     """Queue weight at a lattice state, until every arc into that state has been read."""
     postings, older, entries, written, waiting, heap = used
     head = scratch.head[_slot(scratch, state)]
@@ -241,13 +245,19 @@ def _wait(
     link["counter_state"] = counter_state
     link["weight"] = weight
     scratch.head[_slot(scratch, state)] = waiting + 1
-    return Usage(postings, older, entries, written, waiting + 1, heap)
+    return ScratchUsage(postings, older, entries, written, waiting + 1, heap)
 
 
 @inline
 def _write(
-    items: Items, scratch: Scratch, used: Usage, rule: np.void, symbol: int, place: tuple, weight: float
-) -> Usage:
+    items: Items,
+    scratch: Scratch,
+    used: ScratchUsage,
+    rule: np.void,
+    symbol: int,
+    place: tuple,
+    weight: float,
+) -> ScratchUsage:
     """Record that a path wrote `symbol` and reached `place` (item, state): a posting to finish, an entry to go on."""
     postings, older, entries, written, waiting, heap = used
     item, state = place
@@ -278,13 +288,19 @@ def _write(
         tally["entries"] += 1
     if is_new and tally["postings"] | tally["entries"]:
         written += 1
-    return Usage(postings, older, entries, written, waiting, heap)
+    return ScratchUsage(postings, older, entries, written, waiting, heap)
 
 
 @inline
 def _step(
-    items: Items, table: Table, scratch: Scratch, used: Usage, state: int, counter_state: int, weight: float
-) -> Usage:
+    items: Items,
+    table: RuleTable,
+    scratch: Scratch,
+    used: ScratchUsage,
+    state: int,
+    counter_state: int,
+    weight: float,
+) -> ScratchUsage:
     """Take every arc of X∘T that leaves (state, counter_state)."""
     item = items.state[state]["item"]
     row = np.uint64(counter_state * table.labels)
@@ -314,14 +330,14 @@ def _step(
 
 @inline
 def _expand(
-    items: Items, table: Table, scratch: Scratch, entries: np.ndarray, merging: bool, fan: int
-) -> tuple[Usage, int]:
+    items: Items, table: RuleTable, scratch: Scratch, entries: np.ndarray, merging: bool, fan: int
+) -> tuple[ScratchUsage, int]:
     """Fill the scratch from one node's entries. Return its usage and the steps taken, or −1 if it is too small.
 
     With `merging`, an item's lattice states are read in topological order, so that all the weight that reaches
     a pair of states goes on as one. One step adds at most `fan` of anything.
     """
-    used = Usage(0, 0, 0, 0, 0, 0)
+    used = ScratchUsage(0, 0, 0, 0, 0, 0)
     steps = 0
     k = 0
     room = len(scratch.entry) - fan - 1
@@ -329,7 +345,7 @@ def _expand(
     while k < len(entries):
         if items.state[entries[k]["state"]]["item"] != item:
             item = items.state[entries[k]["state"]]["item"]
-            used = Usage(used.postings, used.postings, used.entries, used.written, 0, 0)
+            used = ScratchUsage(used.postings, used.postings, used.entries, used.written, 0, 0)
         entry = entries[k]
         k += 1
         if k + 2 * _PREFETCH_AHEAD < len(entries):
@@ -346,7 +362,9 @@ def _expand(
             used = _wait(items, scratch, used, entry["state"], entry["counter_state"], entry["weight"])
         while is_last and used.heap:
             state = _pop(scratch.heap, used.heap)
-            used = Usage(used.postings, used.older, used.entries, used.written, used.waiting, used.heap - 1)
+            used = ScratchUsage(
+                used.postings, used.older, used.entries, used.written, used.waiting, used.heap - 1
+            )
             # The first pass over the state's list adds up the weights, and the second takes one step for each.
             head = scratch.head[_slot(scratch, state)]
             link = head
@@ -372,7 +390,7 @@ def _expand(
 
 @inline
 def _make_children(
-    scratch: Scratch, used: Usage, parent: int, first_node: int, into: Stack, found: NodeBuffer
+    scratch: Scratch, used: ScratchUsage, parent: int, first_node: int, into: Stack, found: NodeBuffer
 ) -> None:
     """Make a child for each symbol written, and move the postings and entries to it, by a counting sort."""
     for k in range(used.written):
@@ -412,7 +430,7 @@ def _make_children(
 @hot
 def walk(
     items: Items,
-    table: Table,
+    table: RuleTable,
     scratch: Scratch,
     stacks: tuple[Stack, Stack],
     found: NodeBuffer,
