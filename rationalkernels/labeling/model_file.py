@@ -13,11 +13,11 @@ from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from rationalkernels.labeling.confidence import Calibration
-from rationalkernels.labeling.dense import Dense, Scaling
+from rationalkernels.labeling.dense import Dense, Standardization
 from rationalkernels.labeling.entity_types import EntityTyper
 from rationalkernels.labeling.kernel.engine import Engine
-from rationalkernels.labeling.kernel.settings import Settings
-from rationalkernels.labeling.model import Model
+from rationalkernels.labeling.kernel.settings import KernelSettings
+from rationalkernels.labeling.model import LabelingModel
 from rationalkernels.labeling.nodes import Graph, Nodes, link_matrix
 from rationalkernels.labeling.priors.crf import CRF
 from rationalkernels.labeling.priors.fitting import LEARNED
@@ -83,7 +83,7 @@ def read_labeler(path: PathLike, classes: Mapping[str, type]) -> SavedLabeler:
         return SavedLabeler(labeler, dict(header["reading"]))
 
 
-def _arrays_of(model: Model) -> dict[str, np.ndarray]:
+def _arrays_of(model: LabelingModel) -> dict[str, np.ndarray]:
     support = model.support
     weighted = np.flatnonzero(model.beta.any(axis=1))
     arrays = {
@@ -129,10 +129,10 @@ def _calibration_from(values: Any) -> Calibration | None:
     return Calibration(float(unit), float(slope), float(intercept), int(nodes))
 
 
-def _model_from(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
+def _model_from(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> LabelingModel:
     """Raises ValueError, LookupError or TypeError where the parts do not fit together."""
     windows = {name: tuple(value) for name, value in fields["settings"].items() if name.endswith("window")}
-    settings = Settings(**fields["settings"] | windows)
+    settings = KernelSettings(**fields["settings"] | windows)
     node_count = len(arrays["types"])
     label_count = len(fields["labels"])
     vectors = sparse.csr_array(
@@ -150,7 +150,7 @@ def _model_from(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> 
         support_prior = np.full(beta.shape, 1 / max(label_count, 1))
     else:
         support_prior = arrays["support_prior"]
-    model = Model(
+    model = LabelingModel(
         engine=Engine(settings, arrays["label_kernel"]),
         support=Nodes(
             arrays["starts"], arrays["types"], links, vectors, tokens=(), dense=_part(Dense, "dense", arrays)
@@ -160,7 +160,7 @@ def _model_from(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> 
         learned_prior=learned_prior,
         transitions=arrays.get("transitions"),
         credits=arrays.get("credits"),
-        scaling=_part(Scaling, "scaling", arrays),
+        scaling=_part(Standardization, "scaling", arrays),
         typer=_part(EntityTyper, "typer", arrays),
         calibration=_calibration_from(fields.get("calibration")),
         reads_vectors=fields.get("reads_vectors", False),
@@ -173,7 +173,7 @@ def _model_from(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> 
     return model
 
 
-def _shapes_agree(model: Model) -> bool:
+def _shapes_agree(model: LabelingModel) -> bool:
     labels = len(model.labels)
     prior = model.learned_prior
     if isinstance(prior, CRF) and (
@@ -190,7 +190,7 @@ def _shapes_agree(model: Model) -> bool:
     )
 
 
-def _vectors_agree(model: Model) -> bool:
+def _vectors_agree(model: LabelingModel) -> bool:
     dense = model.support.dense
     if dense is None or model.scaling is None:
         return dense is None and model.scaling is None
@@ -203,7 +203,7 @@ def _vectors_agree(model: Model) -> bool:
     )
 
 
-def _typer_agrees(model: Model) -> bool:
+def _typer_agrees(model: LabelingModel) -> bool:
     if model.typer is None:
         return True
     tags = parse_tags(model.labels)
