@@ -130,9 +130,30 @@ def test_a_string_beside_sigma_is_refused_by_every_route(tmp_path, statement):
         rk.load_grammar(written(tmp_path / "g.py", source))
 
 
-@pytest.mark.parametrize("call", ["pynini.Fst.optimize({})", "getattr({}, 'optimize')()"])
-def test_a_method_is_exact_however_it_is_reached(tmp_path, call):
-    kernel = one_liner(tmp_path, call.format("weighted(sigma.any, 1.7).star"))
+WITH_A_SMALL_TERM = "(weighted(sigma(), 1e-9) | sigma('a')).ques + sigma('a', 'b')"
+"""It has two paths for "a b", of the weights 1 and 10⁻⁹."""
+
+
+@pytest.mark.parametrize("method", ["optimize", "rmepsilon"])
+def test_pyninis_own_methods_lose_the_small_term(tmp_path, method):
+    kernel = one_liner(tmp_path, f"object.__getattribute__({WITH_A_SMALL_TERM}, {method!r})()")
+    assert counted(kernel, "ab") == pytest.approx({("a", "b"): 1}, rel=1e-12)
+
+
+@pytest.mark.parametrize("method", ["optimize", "minimize", "rmepsilon"])
+@pytest.mark.parametrize(
+    "call",
+    [
+        "({fst}).{method}()",
+        "pynini.{method}({fst})",
+        "pynini.Fst.{method}({fst})",
+        "getattr({fst}, '{method}')()",
+    ],
+)
+def test_a_method_is_exact_however_it_is_reached(tmp_path, call, method):
+    kernel = one_liner(tmp_path, call.format(fst=WITH_A_SMALL_TERM, method=method))
+    assert counted(kernel, "ab") == pytest.approx({("a", "b"): 1 + 1e-9}, rel=1e-12)
+    kernel = one_liner(tmp_path, call.format(fst="weighted(sigma.any, 1.7).star", method=method))
     assert counted(kernel, "ab") == pytest.approx({("a", "b"): 1.7**2}, rel=1e-12)
 
 
