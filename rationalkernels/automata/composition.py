@@ -52,19 +52,8 @@ class _Work(NamedTuple):
 def composed(graphs: Graphs, rewrite: FstArrays, memory: int | None = None) -> Graphs:
     """Compose each item with a transducer, and keep the output labels.
 
-    Parameters
-    ----------
-    graphs : Graphs
-        The items.
-    rewrite : FstArrays
-        R, whose start is state 0, and whose input labels are those of the items.
-    memory : int, optional
-        The bytes that the result may take, by default all that are free.
-
-    Raises
-    ------
-    LimitError
-        If the result would not fit in memory.
+    `rewrite` starts at state 0 and reads the items' labels. Raises `LimitError` if the result would take more than
+    `memory` bytes, by default all that are free.
     """
     rules = _rules(rewrite)
     parts: list[Graphs] = []

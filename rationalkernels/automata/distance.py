@@ -23,19 +23,7 @@ _MAX_STATES_WITHOUT_SERIES = 500
 def to_final(graphs: Graphs, tropical: bool = False, jobs: int | None = 1) -> np.ndarray:
     """Compute each state's shortest distance: the ⊕-sum of the costs of all paths from it to the end.
 
-    Parameters
-    ----------
-    graphs : Graphs
-        The items.
-    tropical : bool, default=False
-        Whether to take the least cost, instead of the sum in the log semiring.
-    jobs : int or None, default=1
-        The number of threads; None for all cores.
-
-    Returns
-    -------
-    ndarray
-        One cost per state. It is −inf throughout an item whose sum diverges.
+    The sum is in the log semiring unless `tropical`. It is −inf throughout an item where it diverges.
     """
     distance = np.full(len(graphs.final), np.inf)
     list(in_threads(partial(_relax, graphs, tropical, distance), shares(graphs), jobs))

@@ -152,20 +152,9 @@ def lattice_dot(
 ) -> str:
     """Return the DOT text of a lattice. Each arc shows its symbol, and its weight as a probability.
 
-    Parameters
-    ----------
-    lattice : Lattice
-        The item to draw.
-    caption : sequence of str, optional
-        The lines under the picture. The default is the item's key.
-    colours, notes, widths : sequence, optional
-        For each arc, in the order of `lattice.graph.label`: the colour of the arc and its text, such as
-        "#b2182b"; a second line of text; the width of its line, normally 1.
-
-    Raises
-    ------
-    LimitError
-        If the lattice has more than `MAX_ARCS` arcs.
+    `caption` has the lines under the picture, by default the item's key. The other sequences follow the order of
+    `lattice.graph.label`, and give each arc a colour such as "#b2182b", a second line of text, and a line width,
+    normally 1. Raises `LimitError` beyond `MAX_ARCS` arcs.
     """
     graph = lattice.graph
     check_size(len(graph.label), f"item {lattice.key!r}", "Prune it first, with --prune or Corpus.pruned.")

@@ -19,22 +19,8 @@ def without_epsilons(graphs: Graphs, tropical: bool = False) -> Graphs:
     Each state takes over the arcs and the final weight of the states that its ε-arcs lead to. A run of n optional
     symbols therefore gets n²/2 arcs.
 
-    Parameters
-    ----------
-    graphs : Graphs
-        Acyclic items.
-    tropical : bool, default=False
-        Whether parallel ε-paths give their least cost, instead of their sum in the log semiring.
-
-    Returns
-    -------
-    Graphs
-        Items that give each string the same weight.
-
-    Raises
-    ------
-    LimitError
-        If the result would not fit in memory.
+    Parallel ε-paths are added in the log semiring unless `tropical`. Raises `LimitError` if the result exceeds
+    memory.
     """
     if graphs.label.all():
         return graphs

@@ -11,12 +11,8 @@ EPSILON = "<eps>"
 class Symbols:
     """A symbol table.
 
-    Parameters
-    ----------
-    names : iterable of str
-        Label i is called `names[i]`. Label 0 is ε, whatever it is called; the other names are distinct.
-    numbered : bool, default=False
-        Whether the source had bare integers and no table, so that each name is the digits of a number.
+    Label i is called `names[i]`. Label 0 is ε, whatever it is called; the other names are distinct. `numbered` says
+    that the source had bare integers and no table, so that each name is the digits of a number.
     """
 
     def __init__(self, names: Iterable[str], numbered: bool = False) -> None:

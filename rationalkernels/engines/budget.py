@@ -28,22 +28,12 @@ class TooManyFeatures(LimitError):
 class Budget:
     """The memory and the steps that all threads together have spent, and their limits.
 
-    Parameters
-    ----------
-    memory : int or None
-        The limit in bytes. None means half of the free memory.
-    steps : float
-        The limit on steps of the counting loop.
-    cure : str
-        The advice that ends the error's message.
+    `memory` is in bytes, and None means half of the free memory. `steps` are those of the counting loop. `cure` is
+    the advice that ends the error's message.
 
-    Attributes
-    ----------
-    forecast : callable or None
-        Estimates the bytes that will be spent in all, and may stop at the number that it is given. It is called
-        once, when the memory spent is no longer small.
-    is_hopeless : bool
-        Whether a forecast has passed the limit, by an unknown amount.
+    `forecast`, if it is set, estimates the bytes that will be spent in all, and may stop at the number that it is
+    given. It is called once, when the memory spent is no longer small. `is_hopeless` says that a forecast has
+    passed the limit, by an unknown amount.
     """
 
     def __init__(

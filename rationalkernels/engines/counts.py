@@ -34,12 +34,8 @@ class Postings(NamedTuple):
 class Trie:
     """A set of strings. Node 0 is the empty string, and any other node is its parent's string plus one symbol.
 
-    Parameters
-    ----------
-    parent, symbol : ndarray of int
-        Each node's parent and last symbol. A parent comes before its children, which are adjacent and sorted.
-    names : sequence of str
-        The name of each symbol, in alphabetical order.
+    A parent comes before its children, which are adjacent and sorted. The symbols' `names` are in alphabetical
+    order.
     """
 
     def __init__(self, parent: np.ndarray, symbol: np.ndarray, names: Sequence[str]) -> None:

@@ -180,12 +180,7 @@ def sweep(gram: Gram, tile: np.ndarray, top: int, workers: Workers) -> Generator
 
     In a triangle, the columns to the right of the tile's last row are left alone: they mirror later rows.
 
-    Yields
-    ------
-    area : int
-        The size of the block that was just placed.
-    finished : int
-        The matrix's row from which on the tile is complete.
+    After each block it yields the block's size, and the matrix's row from which on the tile is complete.
     """
     triangle = gram.layout.triangle
     bottom = top + len(tile)

@@ -75,10 +75,7 @@ class _Choice(NamedTuple):
 def gram_of(machine: Machine, problem: Problem) -> Gram:
     """Prepare the Gram matrix of a compiled grammar on the problem's items.
 
-    Raises
-    ------
-    RationalKernelsError
-        If the engine that the options name cannot run it, or an item has a symbol outside the grammar's alphabet.
+    It refuses an engine that cannot run the grammar, and an item with a symbol outside the grammar's alphabet.
     """
     plan = _Plan(machine, problem)
     gram, as_cost = plan.choose()
@@ -88,12 +85,7 @@ def gram_of(machine: Machine, problem: Problem) -> Gram:
 def counts_of(machine: Machine, problem: Problem) -> Counts:
     """Count the features that a compiled counter finds in the problem's items.
 
-    Raises
-    ------
-    TooManyFeatures
-        If they do not fit in memory.
-    RationalKernelsError
-        If the grammar has no features, or for the reasons of `gram_of`.
+    It refuses what `gram_of` does, and a grammar with no features. Raises `TooManyFeatures` if they exceed memory.
     """
     plan = _Plan(machine, problem)
     engine = problem.options.engine

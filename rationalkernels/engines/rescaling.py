@@ -46,20 +46,9 @@ def _overflow(where: str) -> LimitError:
 class RescaledGram(Gram):
     """The kernel's values on the items as given, from an engine's values on the items scaled to unit weight.
 
-    Parameters
-    ----------
-    inner : Gram
-        The engine's result.
-    as_cost : bool
-        Whether `inner` holds costs rather than weights.
-    totals : ndarray
-        The cost that was taken out of each item.
-    machine : Machine
-        The grammar, whose semiring turns a cost into the kernel's value.
-    problem : Problem
-        What `inner` solves, with the items of unit weight.
-    solve : callable
-        Prepares the Gram of any machine on any problem. `logarithms` calls it for what `inner` cannot hold.
+    `inner` solves `problem`, whose items have unit weight, and holds costs if `as_cost`. `totals` is the cost that
+    was taken out of each item. The machine's semiring turns a cost into the kernel's value. `logarithms` calls
+    `solve`, which prepares the Gram of any machine on any problem, for what `inner` cannot hold.
     """
 
     def __init__(

@@ -85,6 +85,7 @@ class Alphabet:
 
     A grammar receives one as `sigma`. Each FST that it returns is new, and has log64 arcs. A grammar may name a
     symbol after it has used `any`; the loader then runs it again with all its names known.
+    A symbol is a string that is not empty, and anything else raises `GrammarError`.
 
     Parameters
     ----------
@@ -96,7 +97,12 @@ class Alphabet:
     Examples
     --------
     >>> sigma = Alphabet()
-    >>> (sigma("lost") + sigma.any).arc_type()
+    >>> sigma.declare("ACGT")
+    >>> [fst.num_arcs(0) for fst in (sigma.any, sigma.other_than("A"), sigma.change)]
+    [4, 3, 12]
+    >>> sigma.pairs({("A", "G"): 0.5}, same=0).num_arcs(0)
+    5
+    >>> (sigma("A", "C") + sigma.skip).arc_type()
     'log64'
     """
 
@@ -109,29 +115,7 @@ class Alphabet:
         self._named_at_first_use: int | None = None
 
     def __call__(self, *symbols: str) -> pynini.Fst:
-        """Accept these symbols in a row.
-
-        Parameters
-        ----------
-        *symbols : str
-            With none, the FST accepts the empty string.
-
-        Returns
-        -------
-        pynini.Fst
-            An acceptor of one string.
-
-        Raises
-        ------
-        GrammarError
-            If a symbol is empty or not a string.
-
-        Examples
-        --------
-        >>> sigma = Alphabet()
-        >>> sigma("credit", "card").num_states()
-        3
-        """
+        """Accept these symbols in a row, or with none the empty string."""
         labels = self._find(symbols)
         states = np.arange(len(symbols))
         self.expect(name for name in symbols if " " in name.strip())  # Probably meant as two words.
@@ -140,131 +124,39 @@ class Alphabet:
 
     @property
     def any(self) -> pynini.Fst:
-        """Any one symbol, kept.
-
-        Returns
-        -------
-        pynini.Fst
-            An acceptor with one arc per symbol.
-
-        Examples
-        --------
-        >>> sigma = Alphabet()
-        >>> sigma.declare("ACGT")
-        >>> sigma.any.num_arcs(0)
-        4
-        """
+        """Any one symbol, kept."""
         labels = self._all()
         return one_step(labels, labels)
 
     @property
     def skip(self) -> pynini.Fst:
-        """Any one symbol, deleted.
-
-        Returns
-        -------
-        pynini.Fst
-            A transducer that reads one symbol and writes nothing.
-
-        Examples
-        --------
-        >>> {arc.olabel for arc in Alphabet().skip.arcs(0)}
-        {0}
-        """
+        """Any one symbol, deleted."""
         labels = self._all()
         return one_step(labels, 0 * labels)
 
     @property
     def star(self) -> pynini.Fst:
-        """Any string, kept.
-
-        Returns
-        -------
-        pynini.Fst
-            The closure of `any`.
-
-        Examples
-        --------
-        >>> sigma = Alphabet()
-        >>> sigma.star == sigma.any.star
-        True
-        """
+        """Any string, kept."""
         return self.any.closure()
 
     @property
     def change(self) -> pynini.Fst:
         """Any one symbol, replaced by any different one.
 
-        Returns
-        -------
-        pynini.Fst
-            A transducer with one path per pair of different symbols.
-
-        Raises
-        ------
-        LimitError
-            If there are too many pairs.
-
-        Examples
-        --------
-        >>> sigma = Alphabet()
-        >>> sigma.declare("ACGT")
-        >>> sigma.change.num_arcs(0)
-        12
+        It has one path per pair of symbols, and raises `LimitError` if those are too many.
         """
         return self.pairs({}, different=0.0)
 
     def one_of(self, symbols: Iterable[str]) -> pynini.Fst:
         """Accept one of these symbols.
 
-        Parameters
-        ----------
-        symbols : iterable of str
-            A single string stands for its characters.
-
-        Returns
-        -------
-        pynini.Fst
-            An acceptor with one arc per distinct symbol.
-
-        Raises
-        ------
-        GrammarError
-            If a symbol is empty or not a string, or if `symbols` is one string of several words.
-
-        Examples
-        --------
-        >>> Alphabet().one_of(["um", "uh", "um"]).num_arcs(0)
-        2
+        A single string stands for its characters, and is refused if it has several words.
         """
         labels = np.unique(self._find(_listed(symbols)))
         return one_step(labels, labels)
 
     def other_than(self, symbols: Iterable[str]) -> pynini.Fst:
-        """Accept any one symbol except these.
-
-        Parameters
-        ----------
-        symbols : iterable of str
-            A single string stands for its characters.
-
-        Returns
-        -------
-        pynini.Fst
-            An acceptor with one arc per remaining symbol.
-
-        Raises
-        ------
-        GrammarError
-            If a symbol is empty or not a string, or if `symbols` is one string of several words.
-
-        Examples
-        --------
-        >>> sigma = Alphabet()
-        >>> sigma.declare("ACGT")
-        >>> sigma.other_than("A").num_arcs(0)
-        3
-        """
+        """Accept any one symbol except these, which are given as to `one_of`."""
         excluded = self._find(_listed(symbols))
         labels = np.setdiff1d(self._all(), excluded)
         return one_step(labels, labels)
@@ -272,47 +164,16 @@ class Alphabet:
     def marker(self, name: str) -> pynini.Fst:
         """Write a symbol that no item holds and `any` does not read.
 
-        Parameters
-        ----------
-        name : str
-            The marker's name in features and drawings. It differs from a word of the same name.
-
-        Returns
-        -------
-        pynini.Fst
-            A transducer that reads nothing and writes the marker.
-
-        Examples
-        --------
-        >>> [arc.ilabel for arc in Alphabet().marker("gap").arcs(0)]
-        [0]
+        `name` stands for it in features and drawings, and differs from a word of the same name.
         """
         return one_step(np.zeros(1, int), self._find([MARKER + name]))
 
     def string_map(self, entries: Mapping[str, str] | Iterable[Any]) -> pynini.Fst:
         """Replace the left side of an entry by its right side.
 
-        Parameters
-        ----------
-        entries : mapping or iterable
-            As in pynini, an entry is `(left, right)`, `(left, right, cost)`, or one side that stays as it
-            is. A side is symbols separated by spaces, or empty. Of entries with the same sides, only the
-            cheapest counts.
-
-        Returns
-        -------
-        pynini.Fst
-            A transducer with one path per entry.
-
-        Raises
-        ------
-        GrammarError
-            If an entry has none of these forms.
-
-        Examples
-        --------
-        >>> Alphabet().string_map({"cards": "card", "you know": ""}).num_arcs(0)
-        2
+        As in pynini, an entry is `(left, right)`, `(left, right, cost)`, or one side that stays as it is. A side is
+        symbols separated by spaces, or empty. Each entry has one path, but of entries with the same sides, only the
+        cheapest counts.
         """
         costs: dict[tuple[tuple[int, int], ...], float] = {}
         for entry in entries.items() if isinstance(entries, Mapping) else _listed(entries):
@@ -335,29 +196,7 @@ class Alphabet:
     def string_file(self, path: PathLike) -> pynini.Fst:
         """Read a string map from a file.
 
-        Parameters
-        ----------
-        path : str or path
-            One entry per line, as in `string_map`, with tabs between its fields. `#` begins a comment line.
-
-        Returns
-        -------
-        pynini.Fst
-            A transducer with one path per entry.
-
-        Raises
-        ------
-        InputError
-            If the file cannot be read, or a line is not an entry.
-
-        Examples
-        --------
-        >>> import pathlib, tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     path = pathlib.Path(folder, "stems.tsv")
-        ...     _ = path.write_text("cards\\tcard\\nlost\\tlose\\n")
-        ...     Alphabet().string_file(path).num_arcs(0)
-        2
+        It has one entry per line, as in `string_map`, with tabs between its fields. `#` begins a comment line.
         """
         return self.string_map(read_string_map(os.fspath(path)))
 
@@ -371,31 +210,12 @@ class Alphabet:
     ) -> pynini.Fst:
         """Make one edit: keep, replace, delete or insert a symbol.
 
-        Parameters
-        ----------
-        costs : mapping from (str, str) to float
-            The costs of single edits, where "" stands for no symbol.
-        same, different, delete, insert : float, default=inf
-            The cost of each kind of edit where `costs` does not list it. An infinite cost forbids the edit.
+        `costs` has the costs of single edits, where "" stands for no symbol. The other arguments give the cost of
+        each kind of edit where `costs` does not list it. An infinite cost forbids the edit.
 
-        Returns
-        -------
-        pynini.Fst
-            A transducer with one arc per allowed edit. Beyond 300 symbols, a substitution at the cost
-            `different` takes two arcs that many pairs share. A cheaper pair may then have two paths, whose
-            weights add up to its own.
-
-        Raises
-        ------
-        LimitError
-            If there are too many pairs.
-
-        Examples
-        --------
-        >>> sigma = Alphabet()
-        >>> sigma.declare("ACGT")
-        >>> sigma.pairs({("A", "G"): 0.5}, same=0).num_arcs(0)
-        5
+        There is one arc per allowed edit, and `LimitError` is raised if those are too many. Beyond 300 symbols, a
+        substitution at the cost `different` takes two arcs that many pairs share. A cheaper pair may then have two
+        paths, whose weights add up to its own.
         """
         if self._declared:  # The table may go beyond the alphabet.
             known = {"", *self._declared}
@@ -429,22 +249,7 @@ class Alphabet:
     def declare(self, symbols: Iterable[str]) -> None:
         """Close the alphabet, so that items may hold only these symbols. Call it first.
 
-        Parameters
-        ----------
-        symbols : iterable of str
-            A single string stands for its characters, or for its words if it has spaces.
-
-        Raises
-        ------
-        GrammarError
-            If `any` or the like has been used, or there are no symbols, or one is not a string.
-
-        Examples
-        --------
-        >>> sigma = Alphabet()
-        >>> sigma.declare("yes no")
-        >>> sigma.any.num_arcs(0)
-        2
+        A single string stands for its characters, or for its words if it has spaces.
         """
         if self._named_at_first_use is not None:
             raise GrammarError("sigma.declare(...) comes after sigma was used. Call it first.")
@@ -459,35 +264,11 @@ class Alphabet:
             raise GrammarError("the alphabet is empty. List its symbols, as in 'ACGT'.")
 
     def expect(self, symbols: Iterable[str]) -> None:
-        """Ask for a warning about each of these symbols that no item holds.
-
-        Parameters
-        ----------
-        symbols : iterable of str
-            The symbols without which the grammar is of little use.
-
-        Examples
-        --------
-        >>> sigma = Alphabet()
-        >>> sigma.expect(["card"])
-        >>> sigma.usage().expected
-        ('card',)
-        """
+        """Ask for a warning about each of these symbols that no item holds."""
         self._expected.update(dict.fromkeys(map(normalized, symbols)))
 
     def usage(self) -> Usage:
-        """Report what the grammar has named so far. The loader calls this; a grammar has no need to.
-
-        Returns
-        -------
-        Usage
-            The named, declared and expected symbols, and whether `any` has always included them all.
-
-        Examples
-        --------
-        >>> Alphabet(["card"]).usage().names
-        ('card',)
-        """
+        """Report what the grammar has named so far. The loader calls this; a grammar has no need to."""
         is_complete = bool(self._declared) or self._named_at_first_use in (None, len(self._named()))
         return Usage(tuple(self._labels), self._declared, tuple(self._expected), is_complete)
 

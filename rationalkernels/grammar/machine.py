@@ -127,12 +127,8 @@ class Machine:
     def spelt_out(self, named: np.ndarray, inputs: np.ndarray, outputs: np.ndarray) -> FstArrays:
         """Return the arcs over actual labels, with the stand-ins expanded.
 
-        Parameters
-        ----------
-        named : ndarray
-            The new label of each of `names`.
-        inputs, outputs : ndarray
-            The labels for which the stand-ins stand, on the input and on the output side.
+        `named` has the new label of each of `names`. `inputs` and `outputs` are the labels for which the stand-ins
+        stand on each side.
         """
         arcs = self.arcs
         reads = arcs.ilabel

@@ -30,19 +30,8 @@ def simplified(fst: FstArrays, tropical: bool) -> FstArrays:
 
     An ε:ε arc can be folded into the arc after it or the one before it. Both are tried, and the smaller result wins.
 
-    Parameters
-    ----------
-    fst : FstArrays
-        The transducer.
-    tropical : bool
-        Whether paths with the same labels give their least cost, rather than the sum of their weights.
-
-    Raises
-    ------
-    DivergenceError
-        If the sum over a loop of ε:ε arcs is infinite.
-    LimitError
-        If the transducer is, or would become, too large.
+    Raises `DivergenceError` if the sum over a loop of ε:ε arcs is infinite, and `LimitError` if the transducer is,
+    or would become, too large.
     """
     check_size(len(fst.cost), len(fst.final))
     fst = _trimmed(fst)

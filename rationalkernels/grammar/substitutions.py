@@ -33,18 +33,9 @@ def with_default_substitution(
 ) -> FstArrays:
     """Return `edits` with a path of cost `default` for each pair of `symbols` for which it has no arc.
 
-    Parameters
-    ----------
-    edits : FstArrays
-        Arcs from state 0 to state 1, at most one for each pair of labels. An infinite cost forbids its pair.
-    symbols : ndarray
-        The labels of the alphabet.
-    stand_ins : {0, 2}
-        How many of the first `symbols` stand for the unnamed ones.
-    default : float
-        A finite cost.
-    semiring : Semiring or None
-        How two paths for one pair will be added up. With None, every pair gets just one path.
+    `edits` has arcs from state 0 to state 1, at most one per pair of labels, and an infinite cost forbids its pair.
+    The first `stand_ins` symbols, 0 or 2, stand for the unnamed ones. `default` is finite. `semiring` says how two
+    paths for one pair will be added up; with None, every pair gets just one path.
     """
     position = np.full(max(edits.ilabel.max(), edits.olabel.max()) + 1, -1)
     position[symbols] = np.arange(len(symbols))

@@ -34,12 +34,8 @@ serve(int(sys.argv[1]), int(sys.argv[2]))
 class InChild:
     """A function whose calls run in child processes, one for each calling thread. They end when this object does.
 
-    Parameters
-    ----------
-    function : callable
-        It is pickled once for each child. Its arguments, results and exceptions must be picklable too.
-    memory : int, optional
-        The bytes by which a child may grow once it holds the function. Beyond that, a call raises `LimitError`.
+    The function is pickled once for each child, and its arguments, results and exceptions must be picklable too. A
+    call raises `LimitError` if a child that holds the function grows by more than `memory` bytes.
     """
 
     def __init__(self, function: Callable[..., Any], memory: int | None = None) -> None:

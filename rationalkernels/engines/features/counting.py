@@ -39,21 +39,12 @@ def count(
 ) -> Counts:
     """Count the features that a counter finds in each item.
 
-    Parameters
-    ----------
-    machine : Machine
-        A counter for which `rules.obstacle` gives None.
-    graphs : Graphs
-        The items, acyclic and with their weights pushed.
-    symbols : Symbols
-        Their symbols, in alphabetical order.
-    budget : Budget
-        Is charged for the memory and the steps, and raises `TooManyFeatures` at its limit.
-    jobs : int or None
-        The number of threads. The result does not depend on it.
-    wide_range : bool, default=False
-        Whether every count must be right, however small. Otherwise one may underflow, unless all of its item's
-        counts are tiny. Where that takes logarithms, the result has `logs`.
+    `rules.obstacle` must give None for the machine. The items must be acyclic with their weights pushed, and their
+    symbols in alphabetical order. The budget raises `TooManyFeatures` at its limit. The result does not depend on
+    `jobs`.
+
+    With `wide_range` every count is right, however small. Otherwise one may underflow, unless all of its item's
+    counts are tiny. Where that takes logarithms, the result has `logs`.
     """
     graphs = _walkable(machine, graphs)
     costs = np.concatenate([machine.arcs.cost, machine.arcs.final])

@@ -103,22 +103,9 @@ def temporary(shape: tuple[int, int]) -> Iterator[MatrixFile]:
 class Unfinished(MatrixFile):
     """The locked file OUT.partial. Leaving the `with` block keeps it if it holds work, and otherwise removes it.
 
-    Parameters
-    ----------
-    output : path
-        OUT, the name of the finished matrix.
-    shape : (int, int)
-        The matrix's rows and columns.
-    identify : callable
-        Returns this run's `Fingerprint`.
-    interval : float
-        The seconds between updates of the journal. A new run that ends sooner never computes its fingerprint or
-        waits for the disk.
-
-    Raises
-    ------
-    InputError
-        If another run holds the file, a later version began it, or it is not an unfinished matrix.
+    `interval` is the seconds between updates of the journal. A new run that ends sooner never calls `identify` or
+    waits for the disk. Raises `InputError` if another run holds the file, a later version began it, or it is not an
+    unfinished matrix.
     """
 
     def __init__(

@@ -37,14 +37,8 @@ class Tiling(NamedTuple):
 class TilePlanner:
     """Divides the process's memory among the features, the tile and the threads.
 
-    Parameters
-    ----------
-    limit : int or None
-        The bytes that the whole process may take. None means most of the free memory.
-    layout : Layout
-        The matrix to compute.
-    copies : int
-        How many arrays of a block's size the kernel may hold while it computes one block.
+    `limit` is in bytes, and None means most of the free memory. `copies` is how many arrays of a block's size the
+    kernel may hold while it computes one block.
     """
 
     def __init__(self, limit: int | None, layout: Layout, copies: int) -> None:

@@ -7,6 +7,7 @@
 - `LevenshteinGram` takes strings, if the transducer is an edit distance with one cost for all edits.
 """
 
+from abc import abstractmethod
 from functools import partial
 
 import numpy as np
@@ -44,7 +45,17 @@ def best_for(task: Task) -> GridGram:
     return general
 
 
-class WindowsGram(GridGram):
+class _StrandsGram(GridGram):
+    """The base of the Grams whose loop takes two ranges of items."""
+
+    @abstractmethod
+    def _between(self, rows: slice, columns: slice) -> np.ndarray: ...
+
+    def block(self, rows: slice, columns: slice) -> np.ndarray:
+        return self._between(self.layout.row_items(rows), columns)
+
+
+class WindowsGram(_StrandsGram):
     """Strings, by sliding a count of agreements along each diagonal; see `windows`."""
 
     method = "by the agreements of windows"
@@ -61,15 +72,12 @@ class WindowsGram(GridGram):
         with scratch.reserved(windows.bytes_for(self._strands, self._profile, columns), self.task.memory):
             return windows.values(self._strands, self._profile, rows, columns)
 
-    def block(self, rows: slice, columns: slice) -> np.ndarray:
-        return self._between(self.layout.row_items(rows), columns)
-
     def diagonal(self) -> np.ndarray:
         alone = (slice(item, item + 1) for item in range(self.layout.items))
         return np.array([self._between(item, item)[0, 0] for item in alone])
 
 
-class SpectraGram(GridGram):
+class SpectraGram(_StrandsGram):
     """Strings, by looking up the windows of one in a table made from the other; see `spectra`."""
 
     method = "by the spectra of windows"
@@ -103,9 +111,6 @@ class SpectraGram(GridGram):
     def _between(self, rows: slice, columns: slice) -> np.ndarray:
         with scratch.reserved(self._bytes, self.task.memory):
             return self._loop(rows, columns)
-
-    def block(self, rows: slice, columns: slice) -> np.ndarray:
-        return self._between(self.layout.row_items(rows), columns)
 
     def diagonal(self) -> np.ndarray:
         items = self.layout.items

@@ -60,28 +60,9 @@ def load(
 ) -> Machine:
     """Read a grammar that `save` or another tool has compiled.
 
-    Parameters
-    ----------
-    path : str
-        A binary FST or a FAR.
-    rule : str, optional
-        The FAR's entry. It may be left out if there is only one.
-    kind, semiring, psi : str, optional
-        By default those that the file records, or else a counter in the probability semiring.
-    symbols : str, optional
-        The path of a symbol table, in place of the FST's own.
-
-    Returns
-    -------
-    Machine
-        The simplified grammar.
-
-    Raises
-    ------
-    GrammarError
-        If the file is damaged or too new, or the options do not fit it.
-    InputError
-        If the file cannot be read as an FST or a FAR.
+    The file is a binary FST or a FAR, whose entry `rule` may be left out if there is only one. `kind`, `semiring`
+    and `psi` default to what the file records, or else to a counter in the probability semiring. `symbols` is the
+    path of a table to use in place of the FST's own.
     """
     from rationalkernels.formats.lattices.transducers import read_transducers
 
@@ -178,23 +159,7 @@ def from_fst(
     With no table, a label is a character, as in Thrax's and pynini's byte and utf8 modes, or the same bare
     integer in a corpus that has no table either.
 
-    Parameters
-    ----------
-    fst : pynini.Fst
-        The grammar, on any of the three arc types.
-    kind : {"counter", "transducer"}
-        How the FST defines the kernel.
-    semiring : Semiring
-        How its paths are added up.
-    table : dict from int to str, optional
-        A symbol table, in place of the FST's own.
-    generated : dict from int to str, optional
-        The names of [bracketed] symbols, for an FST with no table.
-
-    Returns
-    -------
-    Machine
-        The simplified grammar.
+    `table` replaces the FST's own. `generated` names the [bracketed] symbols of an FST that has none.
     """
     require_choice("kind", kind, KINDS)
     arcs = to_arrays(fst)

@@ -64,13 +64,8 @@ _PYNINI_FUNCTIONS = [name for name, value in vars(pynini).items() if inspect.isr
 class Operations:
     """The replacements for one grammar, and the settings under which they work.
 
-    Attributes
-    ----------
-    semiring : Semiring or None
-        The semiring in which FSTs are simplified. While it is unknown, as at the top of a file, they are left
-        as they are.
-    refuses_strings : bool
-        Whether a Python string in place of an FST is an error.
+    FSTs are simplified in `semiring`. While that is unknown, as at the top of a file, they are left as they are.
+    With `refuses_strings`, a Python string in place of an FST is an error.
     """
 
     def __init__(self) -> None:

@@ -72,30 +72,9 @@ def _check_type(name: str, value: object, hint: Any) -> None:
 class Script:
     """A grammar file whose top level has been run, or a function in memory.
 
-    Parameters
-    ----------
-    source : str, Path or callable
-        The Python file, or the function.
-    kind : {"counter", "transducer"}, optional
-        For a function. By default it is a counter, unless its name is `transducer`.
-
-    Attributes
-    ----------
-    path : str
-        The absolute path of the source.
-    name : str
-        The name of the file or function, for messages.
-    kind : {"counter", "transducer", "each_word"}
-        The name of the function that the file defines.
-    doc : str
-        The file's docstring.
-    signature : inspect.Signature
-        The function's parameters, without `sigma`.
-
-    Raises
-    ------
-    GrammarError
-        If the file cannot be read or run, or does not define exactly one of those functions.
+    A file must define exactly one of `counter`, `transducer` and `each_word`, and that name is its `kind`. A
+    function in memory is a counter, unless `kind` or its own name is `transducer`. `name` serves in messages, `doc`
+    is the docstring, and `signature` leaves out `sigma`.
     """
 
     _takes_sigma = False
