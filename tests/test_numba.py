@@ -7,6 +7,7 @@ import errno
 import importlib.util
 import logging
 import os
+import platform
 import subprocess
 import sys
 
@@ -78,7 +79,19 @@ def test_a_damaged_file_is_rebuilt(load, cache, ending, damage):
     assert is_loaded_from_cache(load())
 
 
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="other processors split up a constant")
 def test_damaged_machine_code_is_not_run_though_it_unpickles(load, cache):
+    factor = 0x12345679
+    assert load(factor)(1) == factor
+    (path,) = cache.rglob("*.nbc")
+    intact = path.read_bytes()
+    damaged = intact.replace(factor.to_bytes(4, "little"), (factor + 2).to_bytes(4, "little"))
+    assert damaged != intact
+    path.write_bytes(damaged)
+    assert load(factor)(1) == factor
+
+
+def test_an_entry_with_a_hole_is_rebuilt(load, cache):
     load()(5)
     (path,) = cache.rglob("*.nbc")
     data = path.read_bytes()

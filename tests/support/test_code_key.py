@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import rationalkernels
-from rationalkernels.support import generated, jit, machine_code, numba_cache, packages
+from rationalkernels.support import code_key, generated, jit, machine_code, numba_cache, packages
 
 pytestmark = pytest.mark.skipif(jit.IS_DISABLED, reason="nothing is compiled")
 
@@ -126,6 +126,17 @@ def test_a_change_that_does_not_go_into_the_loop_compiles_nothing(run_loop):
     run_loop()
     edited = "# A comment.\n" + PARTS.replace("UNUSED = 7", "UNUSED = 8").replace("before", "after")
     assert run_loop(edited) == (VALUE, False)
+
+
+def test_nothing_is_cached_while_the_compiler_is_not_the_one_that_the_keys_describe(
+    run_loop, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(code_key, "_file_digests", {})
+    late = tmp_path / "imported_late.py"
+    late.write_text("before")
+    code_key.of_files(late)
+    late.write_text("after")
+    assert [run_loop(), run_loop()] == [(VALUE, True), (VALUE, True)]
 
 
 def test_our_loader_runs_only_on_a_tested_numba(run_loop, request, tmp_path, monkeypatch):

@@ -101,6 +101,15 @@ def test_code_for_other_types_or_another_processor_is_not_run(load, tmp_path, mo
     assert not is_stored(load().scaled)
 
 
+@pytest.mark.parametrize("question", ["get_host_cpu_name", "get_host_cpu_features"])
+def test_the_platform_tells_processors_apart(monkeypatch, question):
+    from llvmlite import binding
+
+    here = machine_code._platform.__wrapped__()
+    monkeypatch.setattr(binding, question, lambda: {"another": True})
+    assert machine_code._platform.__wrapped__() != here
+
+
 def test_each_layout_of_an_array_has_its_own_code(load):
     numbers = np.arange(6.0)
     for _ in range(2):
