@@ -29,6 +29,7 @@ nav:
       - rationalkernels.labeling: reference/rationalkernels.labeling.md
       - Glossary: glossary.md
       - Benchmarks: benchmarks.md
+      - Changelog: CHANGELOG.md
   - Development:
       - Architecture: architecture.md
       - Adding a kernel: extending/kernels.md
@@ -44,7 +45,7 @@ validation:
 hooks:
   - scripts/mkdocs_hooks.py
 
-watch: [README.md, CONTRIBUTING.md, rationalkernels]
+watch: [README.md, CHANGELOG.md, CONTRIBUTING.md, rationalkernels]
 
 theme:
   name: material
