@@ -21,7 +21,7 @@ from rationalkernels import __version__
 
 _LIBRARIES = sys.stdlib_module_names | {"numpy"}
 """Their versions stand for their contents."""
-_LITERALS = (int, float, complex, str, bytes, Enum, np.generic, np.dtype)
+_LITERALS = (int, float, complex, str, bytes, slice, range, Enum, np.generic, np.dtype)
 
 _declared: dict[int, tuple[Callable[..., Any], Any, object]] = {}
 """From the id of what compiled code may call to the thing itself, its plain function, and how that is compiled."""

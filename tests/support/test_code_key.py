@@ -32,7 +32,7 @@ class Pair(NamedTuple):
 
 @inline
 def innermost(x):
-    return x + 10
+    return x + 10 + WEIGHTS[1:].sum()
 
 @inline
 def helper(x, step=20):
@@ -99,6 +99,7 @@ def run_loop(request, tmp_path, monkeypatch):
         ("OFFSET = 100", "OFFSET = 101", 1),
         ("[1000, 0]", "[1002, 0]", 2),
         ("x + 10", "x - 10", -20),
+        ("WEIGHTS[1:]", "WEIGHTS[0:]", 1000),  # From Python 3.14 on, a slice is one constant.
         ("step=20", "step=24", 4),
         ("x // (x - x)", "x // (x * x)", 1),
         ("start: int; stop: int", "stop: int; start: int", -4),
