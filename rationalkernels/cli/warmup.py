@@ -126,6 +126,15 @@ def commands() -> list[str]:
     return lines
 
 
+def _use_gram_cache() -> None:
+    """Of the commands only `rk tune` reaches the cache's loop, and it needs an extra."""
+    from rationalkernels.formats.reading import read
+    from rationalkernels.kernels.expression import parse
+    from rationalkernels.learn.cache import GramCache
+
+    GramCache().square(parse("ngram(n=1)"), read("texts.txt"), 1)
+
+
 @contextlib.contextmanager
 def _silence(notices: list[str]) -> Iterator[None]:
     """What the commands say of these made-up files would only confuse. Their log goes into `notices`."""
@@ -170,4 +179,7 @@ def command() -> None:
             if NOT_CACHED in notices:
                 raise RationalKernelsError(NOT_CACHED)
             progress(done, len(lines))
+        if find_spec("pynini"):
+            with _silence(notices):
+                _use_gram_cache()
     console.say("the inner loops are compiled for this machine")
