@@ -4,7 +4,7 @@
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -73,7 +73,7 @@ def write_labeler(path: PathLike, labeler: Any, reading: Mapping[str, Any]) -> N
 
 def read_labeler(path: PathLike, classes: Mapping[str, type]) -> SavedLabeler:
     """Load what `write_labeler` saved. `classes` gives the estimator for each `NAME_IN_FILES`."""
-    with container.opened(path, "labeler") as (header, arrays):
+    with container.opened(path, "labeler", _needed_arrays) as (header, arrays):
         if header["layout"] > LAYOUT:
             raise InputError(f"{path}: is a labeler of a later release. Upgrade rationalkernels.")
         labeler = classes[header["labeler"]](**header["parameters"])
@@ -81,6 +81,34 @@ def read_labeler(path: PathLike, classes: Mapping[str, type]) -> SavedLabeler:
         labeler.classes_ = np.array(labeler.model_.labels)
         labeler.n_iter_ = header["epochs"]
         return SavedLabeler(labeler, dict(header["reading"]))
+
+
+def _needed_arrays(header: Mapping[str, Any], present: Collection[str]) -> Iterator[str]:
+    """The optional arrays that a file of release 0.1.0 must have, to judge by its header and its other arrays.
+
+    Under bio="auto" the header does not say whether the training tags were well-formed. So a file that was packed
+    anew without any of the arrays for decoding them passes for a sound one.
+    """
+    parameters = header["parameters"]
+    has_typer = any(name.startswith("typer_") for name in present)
+    is_decoded = (
+        parameters.get("bio") is True or has_typer or "credits" in present or "transitions" in present
+    )
+    if is_decoded or header["labeler"] == "hidden Markov":
+        yield "transitions"
+    if is_decoded and parameters.get("algorithm") == "svm":
+        yield "credits"
+        tags = parse_tags(header["model"]["labels"])
+        # A model of layout 1, even if it was saved again, reads no vectors and has no entity-type classifier.
+        if (
+            header["model"].get("reads_vectors")
+            and parameters["entity_weight"]
+            and tags
+            and len(tags.types) > 1
+        ):
+            yield "typer_weights"
+    if "vectors" in header["reading"]:
+        yield "dense_matrix"
 
 
 def _arrays_of(model: LabelingModel) -> dict[str, np.ndarray]:

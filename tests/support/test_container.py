@@ -1,5 +1,7 @@
 import io
+import itertools
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -7,7 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rationalkernels as rk
+from rationalkernels import labeling
+from rationalkernels.learn.files import load_model
 from rationalkernels.support import container
+from tests.conftest import ROOT
 
 ARRAYS = {"weights": np.linspace(0, 1, 7), "labels": np.arange(5)}
 
@@ -75,3 +80,64 @@ def test_a_model_that_compresses_extremely_well_still_loads(tmp_path, monkeypatc
     monkeypatch.setattr(container, "_ALWAYS_UNPACKED", 1000)
     container.save(tmp_path / "model", "labeler", {"name": ""}, ARRAYS | {"labels": np.zeros(10**5, int)})
     assert len(load(tmp_path / "model")[2]) == 10**5
+
+
+def without(data, lost):
+    """A sound ZIP archive with all the members but those whose names begin with one of `lost`."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as whole, zipfile.ZipFile(result, "w") as part:
+        for name in whole.namelist():
+            if not name.startswith(lost):
+                part.writestr(name, whole.read(name))
+    return result.getvalue()
+
+
+def released_models(release):
+    with zipfile.ZipFile(ROOT / "tests" / "released" / f"{release}.zip") as archive:
+        return {name: archive.read(name) for name in archive.namelist() if name.endswith(".model")}
+
+
+def test_the_members_are_those_that_the_header_lists(model):
+    whole = model.read_bytes()
+    model.write_bytes(without(whole, "labels"))
+    with (
+        pytest.raises(rk.RationalKernelsError, match=r"damaged.*lacks 'labels\.npy'"),
+        container.opened(model, "labeler"),
+    ):
+        pass
+    model.write_bytes(whole)
+    with zipfile.ZipFile(model, "a") as archive:
+        archive.writestr("spare.npy", archive.read("labels.npy"))
+    with pytest.raises(rk.RationalKernelsError, match="does not list"):
+        load(model)
+
+
+def test_no_flipped_bit_in_the_directory_hides_a_member_of_a_file_with_no_list(model):
+    whole = released_models("ea6ad73")["labeler-default.model"]
+
+    def names(data):
+        model.write_bytes(data)
+        with container.opened(model, "labeler") as (_, arrays):
+            return set(arrays)
+
+    expected = names(whole)
+    entry = whole.rindex(b"prior_window.npy") - 46  # Only the optional arrays follow it.
+    for place, bit in itertools.product(range(entry + 28, entry + 34), range(8)):  # Its three lengths.
+        with suppress(rk.RationalKernelsError):
+            assert names(whole[:place] + bytes([whole[place] ^ 1 << bit]) + whole[place + 1 :]) == expected
+
+
+@pytest.mark.parametrize("release", ["ea6ad73", "4eccf96"])
+def test_a_released_model_that_lacks_a_member_is_refused(model, release):
+    for name, data in released_models(release).items():
+        is_labeler = name.startswith("labeler")
+        members = set(zipfile.ZipFile(io.BytesIO(data)).namelist()) - {"header.json"}
+        if name == "labeler-perceptron.model":  # Without it, this is a sound model of ill-formed tags.
+            members.remove("transitions.npy")
+        losses = sorted(members)
+        if "typer_bias.npy" in members:
+            losses += ["typer_", ("credits", "transitions")]
+        for lost in losses:
+            model.write_bytes(without(data, lost))
+            with pytest.raises(rk.RationalKernelsError, match="damaged"):
+                (labeling.load if is_labeler else load_model)(model)
