@@ -2,7 +2,7 @@
 
 `main` is the program's entry point, and `run` runs one command in the current process.
 A command's module imports the library inside its function, so that `--help` answers at once.
-Every command gets `--verbose` and `--memory` here.
+Every command is run as `checking.checked` makes it, and takes the flags that it shares with others from `flags`.
 """
 
 import atexit
@@ -16,7 +16,8 @@ from importlib import import_module
 import click
 
 from rationalkernels import __version__
-from rationalkernels.cli import console, flags
+from rationalkernels.cli import console
+from rationalkernels.cli.checking import checked
 from rationalkernels.support import memory, supervisor
 from rationalkernels.support.errors import RationalKernelsError
 
@@ -45,17 +46,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
-        _add_common_flags(command)
-        return command
-
-
-def _add_common_flags(command: click.Command) -> None:
-    if isinstance(command, click.Group):
-        for each in command.commands.values():
-            _add_common_flags(each)
-    elif not any(each.name == "memory" for each in command.params):
-        flags.common(command)
+        return checked(import_module(f"{__name__}.{cmd_name}").command)
 
 
 @click.group(
@@ -113,6 +104,13 @@ def _leave(status: list[int]) -> None:
         os._exit(*status)
 
 
+def _replace_closed_streams() -> None:
+    """A closed standard input is empty, and a closed standard error takes all. Python leaves them None."""
+    for name, mode in (("stdin", "r"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode, errors="replace"))  # noqa: SIM115
+
+
 def main() -> None:
     """Run the command that this process was given, under a supervisor, and exit with its status."""
     # Imports make a great many lasting objects. Searching them for garbage, again and again, would take a third
@@ -124,12 +122,12 @@ def main() -> None:
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     if isinstance(sys.stdout, io.TextIOWrapper):  # Results are UTF-8, in a pipe as in a file.
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
+    _replace_closed_streams()
     status: list[int] = []
     atexit.register(_leave, status)  # It runs after the handlers that libraries register later.
     try:
         status.append(supervisor.supervised(run))
     except supervisor.CommandStopped as stop:
         status.append(stop.status)
-        with suppress(OSError):  # After SIGHUP the terminal is gone.
-            _fail(str(stop))
+        _fail(str(stop))
     sys.exit(*status)

@@ -3,15 +3,15 @@
 `kernel_options` declares them, and `kernel_of`, `output_format`, `read_inputs` and `labels_of` interpret them.
 """
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rationalkernels.cli import fields as field_flags
-from rationalkernels.cli import flags
+from rationalkernels.cli import flags, guard
 from rationalkernels.support.errors import warn
+from rationalkernels.support.files import is_stream
 
 if TYPE_CHECKING:
     from rationalkernels.automata.corpus import Corpus
@@ -50,22 +50,19 @@ def kernel_of(expression: str, normalize: bool) -> "Kernel":
     return kernel.normalized() if normalize else kernel
 
 
-def output_format(
-    output: str, formats: Sequence[str], inputs: Sequence[str | None], labels: str | None
-) -> str:
-    """Return OUT's extension, which must be one of `formats`.
+def output_format(output: str, formats: Sequence[str], labels: str | None, beside: Sequence[str] = ()) -> str:
+    """Return OUT's extension, which must be one of `formats` and suit --labels.
 
-    Raises `click.UsageError` if --labels does not suit it, or if OUT is one of the inputs: items and results can both
-    be .tsv, so a slip could overwrite the items.
+    `beside` has the endings of the files that go with any form but .tsv. They are guarded as OUT is.
     """
     from rationalkernels.formats.writing.matrices import format_of
 
     kind = format_of(output, formats)
     if labels is not None and kind != ".libsvm":
         raise click.UsageError(f"{kind} holds no labels. Drop --labels, or end OUT in .libsvm.")
-    files = [path for path in (*inputs, labels) if path and os.path.isfile(path)]
-    if os.path.isfile(output) and any(os.path.samefile(path, output) for path in files):
-        raise click.UsageError(f"{output} is also an input. Give -o another name.")
+    if kind != ".tsv" and not is_stream(output):
+        for ending in [*beside, ".classes"] if kind == ".libsvm" else beside:
+            guard.claim(output + ending)
     return kind
 
 

@@ -25,8 +25,9 @@ _STDOUT = 1
 
 
 def say(message: str) -> None:
-    """Print a message on standard error, after the name of the program."""
-    print(f"rk: {message}", file=sys.stderr, flush=True)
+    """Print a message on standard error, after the name of the program. Failing to is no reason to stop."""
+    with suppress(OSError):
+        print(f"rk: {message}", file=sys.stderr, flush=True)
 
 
 class _NoticeHandler(logging.Handler):
@@ -120,7 +121,12 @@ def progress(label: str) -> "Iterator[Progress]":
         import rich.console
         import rich.progress
 
-        terminal = rich.console.Console(stderr=True)
+        class Terminal(rich.console.Console):
+            def show_cursor(self, show: bool = True) -> bool:
+                """Never hide it: a process that is suspended or killed could not bring it back."""
+                return False
+
+        terminal = Terminal(stderr=True)
         with rich.progress.Progress(console=terminal, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(label, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)

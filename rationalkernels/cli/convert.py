@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from rationalkernels.cli.reading import reading_options
-from rationalkernels.support.files import check_writable
+from rationalkernels.support.files import is_stream
 
 
 @click.command("convert")
@@ -27,7 +27,7 @@ def command(inputs: tuple[str, ...], output: str, reading: dict[str, Any]) -> No
         sys.stdout.writelines(best_path_lines(read(inputs, **reading)))
         return
     # `rk convert lat.*.gz`, with OUT forgotten, must not replace the last lattice file.
-    if os.path.isfile(output) and not output.lower().removesuffix(".gz").endswith((".far", ".txt", ".tsv")):
+    is_replaced = os.path.isfile(output) and not is_stream(output)
+    if is_replaced and not output.lower().removesuffix(".gz").endswith((".far", ".txt", ".tsv")):
         raise click.UsageError(f"{output} exists, and does not end in .far or .txt. Is OUT missing?")
-    check_writable(output)
     write(read(inputs, **reading), output)

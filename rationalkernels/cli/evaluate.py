@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options, files_of
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.errors import first_few
-from rationalkernels.support.files import atomic_text, check_writable, is_stream
+from rationalkernels.support.files import atomic_text, is_stream
 from rationalkernels.support.text import cell
 
 if TYPE_CHECKING:
@@ -43,9 +44,7 @@ FIGURES = {
 @flags.labels
 @field_options
 @flags.as_json
-@click.option(
-    "--plot", metavar="FILE", help="Draw each model's error against rejection, as .svg, .png or .pdf."
-)
+@flags.plot("Draw each model's error against rejection, as .svg, .png or .pdf.")
 @flags.results
 @flags.jobs
 @reading_options
@@ -74,14 +73,13 @@ def command(
     names = [paths[0], *itertools.takewhile(storage.looks_like_model, paths[1:])]
     if not (inputs := paths[len(names) :]):
         raise click.UsageError("X is missing: give the items after the models.")
+    sources = filter(None, (*inputs, labels, *files_of(fields)))
     if len(names) > 1 and any(
-        path == "-" or is_stream(path) for path in (*inputs, labels, *files_of(fields)) if path
+        path == "-" or (is_stream(path) and not os.path.isfile(path)) for path in sources
     ):
         raise click.UsageError("each model reads the input again, so it cannot be a pipe. Save it to a file.")
     if plot:
         plots.format_of(plot)
-    if output != "-":
-        check_writable(output)
     labeled = files.Labeled(inputs, labels, fields, by_file)
     results = [(name, _evaluated(name, labeled, jobs, reading, bool(plot))) for name in names]
     reports = [{"model": name, **result.report()} for name, result in results]

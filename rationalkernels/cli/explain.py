@@ -9,7 +9,7 @@ from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.errors import require_choice
-from rationalkernels.support.files import atomic_text, check_writable
+from rationalkernels.support.files import atomic_text
 from rationalkernels.support.text import cell
 
 if TYPE_CHECKING:
@@ -24,9 +24,7 @@ if TYPE_CHECKING:
 )
 @click.option("--key", "keys", metavar="KEY", multiple=True, help="An item of X to explain.  [default: all]")
 @flags.top("features", 10)
-@click.option(
-    "--plot", metavar="FILE", help="Draw one item, colored by contribution, as .svg, .png, .pdf or .dot."
-)
+@flags.plot("Draw one item, colored by contribution, as .svg, .png, .pdf or .dot.")
 @flags.results
 @flags.jobs
 @field_options
@@ -56,8 +54,6 @@ def command(
 
     if plot:
         drawing.format_of(plot)
-    if output != "-":
-        check_writable(output)
     model = load_model(model_path).set_params(n_jobs=jobs)
     classes = {str(each): each for each in model.fitted_.classes.tolist()}
     if label is not None:

@@ -5,7 +5,6 @@ from typing import Any
 import click
 
 from rationalkernels.cli import computing
-from rationalkernels.cli.fields import files_of
 from rationalkernels.cli.reading import reading_options
 
 
@@ -35,7 +34,7 @@ def command(
     from rationalkernels.formats.writing.vectors import VECTOR_FORMATS, Vectors, write_vectors
     from rationalkernels.kernels.spelling import name_cells
 
-    kind = computing.output_format(output, VECTOR_FORMATS, [x, like, *files_of(fields)], labels)
+    kind = computing.output_format(output, VECTOR_FORMATS, labels, (".keys", ".names"))
     kernel = computing.kernel_of(expression, normalize)
     if not kernel.has_features:
         kernel.features([])  # This raises the reason, before any file is read.

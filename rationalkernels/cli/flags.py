@@ -1,12 +1,13 @@
 """The flags that several commands share, so that each has one spelling and one meaning.
 
-A flag's help is a sentence, and ends in `[default: ...]` if it has a default. tests/cli/test_conventions.py holds
-every command to the conventions.
+A flag's help is a sentence, and ends in `[default: ...]` if it has a default. Its metavar tells `guard`
+whether it names an input or an output. It may be given once, unless it has `multiple` and so merges its values.
+tests/cli/test_conventions.py holds every command to the conventions.
 """
 
 import functools
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import click
@@ -43,6 +44,21 @@ def together(*decorators: Decorator) -> Decorator:
 def output(help: str, metavar: str = "OUT", **details: Any) -> Decorator:
     """-o, for the file that `help` describes."""
     return click.option("-o", "--output", metavar=metavar, help=help, **details)
+
+
+def plot(help: str) -> Decorator:
+    """--plot, for the picture that `help` describes."""
+    return click.option("--plot", metavar="OUT", help=help)
+
+
+def by_name(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Merge the values of a repeated NAME=VALUE flag, in its callback. A name may have only one value."""
+    merged: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in merged and merged[name] != value:
+            raise click.BadParameter(f"{name!r} is given twice. Give it once.")
+        merged[name] = value
+    return merged
 
 
 def cv(help: str, formerly: str | None = None) -> Decorator:

@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 from rationalkernels.cli import computing, console
-from rationalkernels.cli.fields import files_of
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support import memory
 
@@ -45,7 +44,7 @@ def command(
     from rationalkernels.formats.writing.matrices import MATRIX_FORMATS
     from rationalkernels.kernels.writing import write_gram
 
-    kind = computing.output_format(output, MATRIX_FORMATS, [x, y, *files_of(fields)], labels)
+    kind = computing.output_format(output, MATRIX_FORMATS, labels)
     kernel = computing.kernel_of(expression, normalize)
     with ExitStack() as stack:
         if scheduler is not None:

@@ -8,7 +8,6 @@ from rationalkernels.cli import flags
 from rationalkernels.cli.console import say
 from rationalkernels.formats.options import TOKENS
 from rationalkernels.support.errors import DivergenceError
-from rationalkernels.support.files import check_writable
 
 
 def _print(lines: Iterable[str]) -> None:
@@ -103,7 +102,6 @@ def compile_(kernel: str, output: str) -> None:
 
     if not output.endswith(".fst"):
         raise click.UsageError(f"{output} does not end in .fst.")
-    check_writable(output)
     parsed = parse(kernel)
     machine = parsed.machine()
     save(machine, output)

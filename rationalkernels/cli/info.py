@@ -1,10 +1,15 @@
-"""`rk info`: what the input holds, as it was understood."""
+"""`rk info`: what the input holds, as it was understood, or what a model is."""
 
+import os
+from collections.abc import Mapping
 from typing import Any
 
 import click
 
 from rationalkernels.cli.reading import reading_options
+from rationalkernels.support.errors import first_few
+
+_WIDTH = 300
 
 
 @click.command("info")
@@ -14,20 +19,92 @@ from rationalkernels.cli.reading import reading_options
 )
 @reading_options
 def command(inputs: tuple[str, ...], show: int, reading: dict[str, Any]) -> None:
-    """Show what the input holds.
+    """Show what the input holds, or describe a model.
 
-    Prints its format, sizes, vocabulary and weights, and the best paths of its first items.
+    Prints the input's format, sizes, vocabulary and weights, and the best paths of its first items. For a model of
+    either kind, prints what it has learned, with which settings, and how it reads its input.
     """
+    from rationalkernels.support import container
+
+    models = [path for path in inputs if os.path.isfile(path) and container.begins_as_model(path)]
+    for number, path in enumerate(models):
+        facts = _of_labeler(path) if container.kind_of(path) == "labeler" else _of_classifier(path)
+        if number:
+            click.echo()
+        _print_facts({title: _printable(fact) for title, fact in {"file": path, **facts}.items() if fact})
+    if others := [path for path in inputs if path not in models]:
+        if models:
+            click.echo()
+        _print_items(others, show, reading)
+
+
+def _print_items(paths: list[str], show: int, reading: dict[str, Any]) -> None:
     from rationalkernels.formats.reading import options_from
     from rationalkernels.formats.summary import summary
     from rationalkernels.formats.writing.corpora import best_path_lines
 
-    facts, corpus = summary(inputs, options_from(**reading))
-    for title, fact in facts.items():
-        click.echo(f"{title + ':':<11} {fact}")
+    facts, corpus = summary(paths, options_from(**reading))
+    _print_facts(facts)
     if show:
         click.echo("best paths:")
     for line in best_path_lines(corpus[:show]):
-        # A file's control characters must not reach the terminal.
-        safe = "".join(c if c.isprintable() or c == "\t" else repr(c)[1:-1] for c in line[:-1][:301])
-        click.echo("  " + (safe[:300] + "…" if len(line) > 301 else safe))
+        click.echo("  " + _printable(line[:-1]))
+
+
+def _print_facts(facts: Mapping[str, str]) -> None:
+    for title, fact in facts.items():
+        click.echo(f"{title + ':':<11} {fact}")
+
+
+def _printable(text: str) -> str:
+    """One short line. A file's control characters must not reach the terminal."""
+    safe = "".join(
+        sign if sign.isprintable() or sign == "\t" else repr(sign)[1:-1] for sign in text[: _WIDTH + 1]
+    )
+    return safe[:_WIDTH] + "…" if len(text) > _WIDTH else safe
+
+
+def _settings(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in values.items() if value not in (None, []))
+
+
+def _labels(labels: list[Any]) -> str:
+    return f"{len(labels):,}: {first_few(labels, 12)}"
+
+
+def _of_classifier(path: str) -> dict[str, str]:
+    from rationalkernels.learn.files import load_model
+
+    model = load_model(path)
+    fitted = model.fitted_
+    reading = dict(fitted.reading)
+    if reading.get("symbols"):
+        reading["symbols"] = f"a table of {len(reading['symbols']):,}"
+    is_multilabel = model.get_params().get("multilabel")
+    kind = (
+        "regression" if fitted.is_regression else "multilabel classifier" if is_multilabel else "classifier"
+    )
+    return {
+        "model": f"{kind}, for `rk predict`" + ", with probabilities" * bool(fitted.calibration),
+        "labels": "" if fitted.is_regression else _labels(fitted.classes.tolist()),
+        "kernel": repr(model.kernel_),
+        "settings": _settings({"C": model.C_, "loss": fitted.loss, "solver": fitted.solver_name}),
+        "fields": ", ".join(fitted.fields or ()),
+        "reading": _settings(reading),
+    }
+
+
+def _of_labeler(path: str) -> dict[str, str]:
+    from rationalkernels.labeling.storage import load_with_reading
+
+    labeler, reading = load_with_reading(path)
+    vectors = reading.pop("vectors", None)
+    return {
+        "model": "labeler, for `rk label predict`"
+        + ", with probabilities" * bool(labeler.model_.calibration),
+        "labels": _labels(labeler.classes_.tolist()),
+        "settings": " ".join(repr(labeler).split()),
+        "support": f"{len(labeler.model_.support):,} nodes",
+        "vectors": vectors["path"] if vectors else "",
+        "reading": _settings(reading),
+    }

@@ -1,7 +1,6 @@
 """`rk label` trains, applies and scores labelers of sequences, trees and DAGs. `command` is its entry point."""
 
 import json
-import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +8,8 @@ import click
 
 from rationalkernels.cli import console, flags
 from rationalkernels.cli.label_flags import file_flags, labeler_flags, labeler_parameters, take_file_options
-from rationalkernels.support.errors import InputError, first_few
-from rationalkernels.support.files import atomic_text, check_writable
+from rationalkernels.support.errors import first_few
+from rationalkernels.support.files import atomic_text
 from rationalkernels.support.source import name_of
 from rationalkernels.support.text import cell
 
@@ -19,14 +18,6 @@ if TYPE_CHECKING:
     from rationalkernels.labeling.metrics import Scores
 
 _cv = flags.cv("Print scores by cross-validation, on consecutive folds of X.", formerly="--folds")
-
-
-def _check_output(output: str, *inputs: str | None) -> None:
-    check_writable(output)
-    if os.path.isfile(output) and any(
-        p and os.path.isfile(p) and os.path.samefile(p, output) for p in inputs
-    ):
-        raise InputError(f"{output}: is also an input, and would be overwritten. Give -o another name.")
 
 
 @click.group()
@@ -63,9 +54,7 @@ def train(
         raise click.UsageError("Give -o MODEL to write a model, or --cv FOLDS to cross-validate.")
     if output == "-":
         raise click.UsageError("A model cannot go to standard output. Give -o a file's name.")
-    if output is not None:
-        _check_output(output, x, dev, options["vectors"])
-    elif dev is not None:
+    if output is None and dev is not None:
         raise click.UsageError("--dev calibrates a model. Give -o MODEL too.")
     from rationalkernels.labeling import workflow
 
@@ -103,8 +92,6 @@ def predict(model: str, x: str, output: str, probability: bool, jobs: int | None
 
     CoNLL gets one more column, CoNLL-U gets Predicted= in MISC, and bracketed trees get new labels.
     """
-    if output != "-":
-        _check_output(output, model, x, options["vectors"])
     from rationalkernels.labeling import workflow
 
     labeler, file = workflow.load_with_file(model, x, take_file_options(options), labeled=False, jobs=jobs)

@@ -10,7 +10,7 @@ from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.errors import InputError
-from rationalkernels.support.files import atomic_text, check_writable
+from rationalkernels.support.files import atomic_text
 from rationalkernels.support.text import cell
 
 if TYPE_CHECKING:
@@ -80,8 +80,6 @@ def command(
     from rationalkernels.learn import files
     from rationalkernels.learn.targets import Multiclass
 
-    if output != "-":
-        check_writable(output)
     model = files.load_model(model_path).set_params(n_jobs=jobs)
     target = model.fitted_.target
     if target.is_regression and (probability or shows_scores or reject is not None):

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from rationalkernels.cli import flags
 from rationalkernels.formats.options import DECLARATIONS, Declaration
 from rationalkernels.formats.registry import format_names
 
@@ -14,7 +15,8 @@ def _limits(
     _context: click.Context, _option: click.Parameter, given: tuple[str, ...]
 ) -> dict[str, float] | None:
     try:
-        return {name: float(value) for name, _, value in (each.partition("=") for each in given)} or None
+        parts = (each.partition("=") for each in given)
+        return flags.by_name((name, float(value)) for name, _, value in parts) or None
     except ValueError:
         raise click.BadParameter("write it as NAME=NUMBER, such as states=5e7.") from None
 

@@ -40,7 +40,6 @@ def command(
     """
     from rationalkernels.learn.files import fit_files, read_training
 
-    training.check_output(output, files, kernel, reading.get("symbols"))
     model = training.estimator(kernel, **values)
     examples, dev = read_training(model, files, reading)
     count = fit_files(model, files, examples, dev, console.progress, validate=values["cv"] is not None)

@@ -1,10 +1,9 @@
 """The flags of the commands that train: `data_options` names the files, and `model_options` describes the model.
 
-`estimator` builds the model that the flags describe, and `check_output` protects the inputs.
+`estimator` builds the model that the flags describe.
 """
 
 import functools
-import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +11,9 @@ import click
 
 from rationalkernels.cli import fields as field_flags
 from rationalkernels.cli import flags
-from rationalkernels.support.files import check_writable
 
 if TYPE_CHECKING:
     from rationalkernels.learn.estimator import SupportVectorMachine
-    from rationalkernels.learn.files import TrainingFiles
 
 
 def _costs(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -37,7 +34,8 @@ def _class_weight(_context: click.Context, _option: click.Parameter, given: tupl
     if given == ("balanced",):
         return "balanced"
     try:
-        return {label: float(weight) for label, weight in (each.rsplit("=", 1) for each in given)} or None
+        parts = (each.rsplit("=", 1) for each in given)
+        return flags.by_name((label, float(weight)) for label, weight in parts) or None
     except ValueError:
         raise click.BadParameter("give `balanced`, or LABEL=WEIGHT.") from None
 
@@ -185,15 +183,3 @@ def estimator(
             f"--{name.replace('_', '-')} {'does not go with' if regression else 'needs'} --regression."
         )
     return model.set_params(kernel=None if kernel is None else parse(kernel), n_jobs=jobs, **given)
-
-
-def check_output(output: str, files: "TrainingFiles", *others: str | None) -> None:
-    """Raise an error if the output cannot be written, or is one of `files` or `others`."""
-    check_writable(output)
-    sources = [*others, files.groups]
-    for part in filter(None, (files.train, files.dev)):
-        sources += [*part.paths, part.labels, *field_flags.files_of(part.fields or {})]
-        sources += [path.partition("=")[2] for path in part.paths if part.by_file]
-    existing = [path for path in sources if path and os.path.isfile(path)]
-    if os.path.isfile(output) and any(os.path.samefile(path, output) for path in existing):
-        raise click.UsageError(f"{output} is one of the inputs. Give -o another name.")

@@ -27,15 +27,15 @@ def _names(_context: click.Context, _option: click.Parameter, given: tuple[str, 
 
 
 def _ranges(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
-    ranges = {}
+    ranges = []
     for text in given:
         name, _, ends = text.partition("=")
         try:
             low, high = map(float, ends.split(":"))
         except ValueError:
             raise click.BadParameter(f"{text!r} is not NAME=LOW:HIGH, as in decay=0.1:0.9.") from None
-        ranges[name.strip()] = low, high
-    return ranges
+        ranges.append((name.strip(), (low, high)))
+    return flags.by_name(ranges)
 
 
 @click.command("tune")
@@ -102,8 +102,6 @@ def command(
 
     require_optuna()
     budget = SearchLimits.of(time, trials, seed)
-    if output:
-        training.check_output(output, files, kernel, reading.get("symbols"))
     model = training.estimator(kernel, **values)
     given = model.settings
     examples, dev = read_training(model, files, reading)

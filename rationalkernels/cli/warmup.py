@@ -18,6 +18,7 @@ from pathlib import Path
 import click
 
 from rationalkernels.cli import console
+from rationalkernels.cli.checking import checked
 from rationalkernels.support.errors import RationalKernelsError
 from rationalkernels.support.files import scratch_folder
 
@@ -175,7 +176,9 @@ def command() -> None:
         for done, line in enumerate(lines, 1):
             name, *words = shlex.split(line)
             with _silence(notices):
-                import_module(f"rationalkernels.cli.{name}").command.main(words, standalone_mode=False)
+                checked(import_module(f"rationalkernels.cli.{name}").command).main(
+                    words, standalone_mode=False
+                )
             if NOT_CACHED in notices:
                 raise RationalKernelsError(NOT_CACHED)
             progress(done, len(lines))

@@ -112,3 +112,29 @@ def test_probability_calibrates_any_labeler_and_changes_no_label(rk):
     ]
     assert ["\t".join(row[:2]) for row in rows] == rk("label predict plain new.conll").out.splitlines()
     assert all(0.4 < float(row[2]) <= 1 for row in rows if row != [""])
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_no_flag_is_dropped_in_silence(name):
+    command = COMMANDS[name]
+    for option in options(name):
+        if option.multiple or (option.is_flag and not option.secondary_opts):
+            continue
+        last = (option.secondary_opts or option.opts)[-1]
+        words = [option.opts[0], last] if option.is_flag else [option.opts[0], "2", last, "3"]
+        with pytest.raises(click.UsageError, match=f"{option.opts[0]}.* is given twice"):
+            command.make_context(name, words)
+
+
+@pytest.mark.parametrize(
+    "twice",
+    ["--limit arcs=5 --limit arcs=6", "--class-weight a=1 --class-weight a=2", "--range C=1:2 --range C=1:3"],
+)
+def test_a_name_takes_one_value(run, twice):
+    assert "is given twice" in run("tune", "x", *twice.split()).err
+
+
+def test_switches_and_lists_merge():
+    line = "x --json --json --limit arcs=5 --limit states=6 --limit arcs=5 -C 1 -C 2"
+    values = COMMANDS["tune"].make_context("tune", line.split()).params
+    assert (values["as_json"], values["limits"], values["C"]) == (True, {"arcs": 5, "states": 6}, [1, 2])

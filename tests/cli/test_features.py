@@ -69,10 +69,10 @@ def test_sparse_files_of_test_and_train_multiply_to_the_kernel(run):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [("-k edit_distance()", "no features"), ("-k ngram(n=2) -o F.npy", "End it in .npz")],
+    [("-k edit_distance() -o F.npz", "no features"), ("-k ngram(n=2) -o F.npy", "End it in .npz")],
 )
 def test_bad_input_is_refused_before_reading(run, arguments, message):
     Path("F.npz").write_text("old")
-    status, _, err = run("features", "absent.far", "-o", "F.npz", *arguments.split())
+    status, _, err = run("features", "absent.far", *arguments.split())
     assert (status, Path("F.npz").read_text()) == (1, "old")
     assert message in err

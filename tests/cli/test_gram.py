@@ -97,7 +97,7 @@ def test_bad_input_gets_a_message_and_changes_no_file(run, text, arguments, mess
     Path("x.tsv").write_text("k1\ta b\n")
     Path("cut.far").write_bytes(TEST.read_bytes()[:5000])
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    status, out, err = run("gram", "-o", "K.npy", *arguments.split())
+    status, out, err = run("gram", *arguments.split(), *([] if " -o " in arguments else ["-o", "K.npy"]))
     assert (bool(status), out) == (True, "")
     assert message in err.partition("rk: error: ")[2]
     assert {path: path.read_bytes() for path in Path().iterdir()} == before

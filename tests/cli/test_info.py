@@ -47,3 +47,30 @@ def test_a_fault_is_one_line(run, arguments):
 def test_only_the_flags_given_are_passed_on(arguments, reading):
     command = click.command("x")(reading_options(lambda reading: reading))
     assert command.main(arguments, standalone_mode=False) == reading
+
+
+@pytest.mark.parametrize(
+    ("training", "facts"),
+    [
+        (
+            "train d.csv -k ngram(2) -C 4 --fold case",
+            ["classifier", "2: '3', '7'", "ngram(n=2)", "C=4", "fold='case'"],
+        ),
+        ("train d.csv --regression", ["regression"]),
+        ("train d.csv --multilabel", ["multilabel classifier"]),
+        (
+            "label train t.conll --degree 3 --label-column 2",
+            ["labeler", "2: 'A', 'N'", "degree=3", "label=2"],
+        ),
+    ],
+)
+def test_a_model_is_described(run, tmp_path, training, facts):
+    (tmp_path / "d.csv").write_text("text,label\n" + "red fox,3\nblue jay,7\n" * 5)
+    (tmp_path / "t.conll").write_text("red A\nfox N\n\nblue A\njay N\n")
+    assert run(*training.split(), "-o", "m").status == 0
+    status, out, _ = run("info", "m", "d.csv")
+    model, items = out.split("\n\n")
+    assert (status, [fact for fact in facts if fact not in model]) == (0, [])
+    assert "red fox" in items
+    (tmp_path / "m").write_bytes((tmp_path / "m").read_bytes()[:-30])
+    assert "damaged" in run("info", "m").err

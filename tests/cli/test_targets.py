@@ -137,6 +137,7 @@ def test_groups_from_a_column(run):
 def test_flags_that_do_not_go_together(run, tmp_path, options, message):
     write_texts(tmp_path)
     Path("few").write_text("t0\ta\nt1\tb\n")
-    outcome = run("train", "texts.tsv", "--labels", "texts.labels", "-o", "model", *options)
+    output = () if "-o" in options else ("-o", "model")
+    outcome = run("train", "texts.tsv", "--labels", "texts.labels", *output, *options)
     assert outcome.status != 0
     assert message in outcome.err

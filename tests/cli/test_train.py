@@ -74,7 +74,7 @@ def test_bad_input_gets_one_line_and_leaves_the_old_model(run, tmp_path, labels,
     (tmp_path / "model").write_text("older")
     if labels:
         (tmp_path / "texts.labels").write_text(labels)
-    outcome = run(*TRAIN, *options)
+    outcome = run(*(TRAIN[:-2] if "-o" in options else TRAIN), *options)
     assert outcome.status != 0
     assert message in outcome.err.splitlines()[0]
     assert (tmp_path / "model").read_text() == "older"
