@@ -271,7 +271,7 @@ def test_every_cut_of_a_reply_is_refused(read):
     ("name", "answer"),
     [
         ("amazon", lambda reply: [reply["results"]["transcripts"][0]["transcript"]]),
-        ("azure", lambda reply: [phrase["NBest"][0]["Display"] for phrase in reply]),
+        ("azure", lambda reply: [phrase["NBest"][0]["Lexical"] for phrase in reply]),
         ("deepgram", lambda reply: [each["transcript"] for each in reply["results"]["utterances"]]),
         ("google", lambda reply: [each["alternatives"][0]["transcript"] for each in reply["results"]]),
         ("watson", lambda reply: [each["alternatives"][0]["transcript"] for each in reply["results"]]),

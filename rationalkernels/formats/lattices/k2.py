@@ -1,7 +1,8 @@
 """The format `k2`: FSAs as k2's `to_str` and `print` write them.
 
 An arc is `source target label [aux labels] [ragged labels in brackets] score`. Unlike in OpenFst's text, a score is
-a log-probability, the start is state 0, and the arcs into the one final state have the label −1.
+a log-probability, the start is state 0, and the arcs into the one final state have the label −1. With
+`openfst=True`, scores are costs, and `state cost` stands for such an arc.
 """
 
 import re
@@ -25,6 +26,7 @@ _ARC = re.compile(
     rf"(\d{{1,9}})\s+(\d{{1,9}})((?:\s+{_LABEL}(?!\S))+?)((?:\s*\[(?:\s*{_LABEL}(?!\d))*\s*\])*)(?:\s+({REAL}))?"
 )
 _FINAL = re.compile(r"\d{1,9}")
+_FINAL_COST = re.compile(rf"^(\d{{1,9}})\s+({REAL})$")
 _LAST_ARC = re.compile(rb"(?m)^[ \t]*\d+[ \t]+\d+[ \t]+-1(?!\S)")
 _TAIL = 20_000
 
@@ -81,6 +83,25 @@ def _parsed(block: str, first_line: int, name: str) -> _Fsa:
     lines = [(number, line) for number, line in lines if line and line != "k2.FsaVec:"]
     if not lines:
         return _Fsa(2, [])
+    # A file that is cut short within an arc may end in two numbers too.
+    if "\n" in block[len(block.rstrip()) :] and _has_final_costs([line for _, line in lines]):
+        return _from_openfst(lines, name)
+    return _from_lines(lines, name)
+
+
+def _has_final_costs(lines: list[str]) -> bool:
+    return not _FINAL.fullmatch(lines[-1]) and any(map(_FINAL_COST.fullmatch, lines))
+
+
+def _from_openfst(lines: list[tuple[int, str]], name: str) -> _Fsa:
+    """What `openfst=True` writes."""
+    final = 10**9 - 1
+    lines = [(number, _FINAL_COST.sub(rf"\1 {final} -1 \2", line)) for number, line in lines]
+    states, arcs = _from_lines([*lines, (lines[-1][0], str(final))], name, is_scored=True)
+    return _Fsa(states, [(source, target, word, -cost) for source, target, word, cost in arcs])
+
+
+def _from_lines(lines: list[tuple[int, str]], name: str, is_scored: bool = False) -> _Fsa:
     last_number, last = lines.pop()
     if not _FINAL.fullmatch(last) or not int(last):
         raise InputError(
@@ -101,7 +122,9 @@ def _parsed(block: str, first_line: int, name: str) -> _Fsa:
             f"{name}, line {last_number}: no arc enters the state {final}. Is the file cut short?"
         )
     # With no scores, the last number is an aux label, and so is −1 on each final arc.
-    is_unscored = all(re.fullmatch(r"\d+" if int(arc[2]) != final else "-1", arc[5] or "") for arc in found)
+    is_unscored = not is_scored and all(
+        re.fullmatch(r"\d+" if int(arc[2]) != final else "-1", arc[5] or "") for arc in found
+    )
     numbers: dict[object, int] = {0: 0, final: 1}
     arcs = []
     for index, arc in enumerate(found):

@@ -10,13 +10,14 @@ from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.sniffing import first_lines, mostly
 from rationalkernels.formats.text.plain import from_lines
+from rationalkernels.formats.transcripts.ctm import OPTIONAL_WORD
 from rationalkernels.support.errors import first_few, warn
 
 log = logging.getLogger("rationalkernels")
 
 # Sphinx writes the path's score after the key.
 _TRN_KEY = re.compile(r"\( *([^\s()]+)(?: +-?\d+)? *\)")
-_ALTERNATION = re.compile(r"(?<!\S)\{ ([^{}/\n]*)/[^{}\n]*\}")
+_INNERMOST_ALTERNATION = re.compile(r"\{([^{}/\n]*/[^{}\n]*)\}")
 _KEY = re.compile(r"(?a:(?=.*[\d_]|\w{2,}\.\w{2,}\.)[A-Za-z0-9]([\w.:/+=@#~-]*[^\W_])?)|\w[\w.-]*[_-][0-9]+")
 _TAGGED = re.compile(r"(\S+_[^\s\d_]+ )+\S+_[^\s\d_]+( \S*)?")  # The_DT cat_NN
 _ORDINARY = re.compile(
@@ -53,7 +54,7 @@ def _read_keyed(document: Document) -> Corpus:
 def _read_trn(document: Document) -> Corpus:
     keys = []
     texts = []
-    text, alternations = _ALTERNATION.subn(_first_alternative, document.text)
+    text, alternations = _first_alternatives(document)
     if alternations:
         warn(
             f"{document.name}: has {alternations:,} of `{{ a / b }}`. Only the first alternative of each is read."
@@ -70,11 +71,27 @@ def _read_trn(document: Document) -> Corpus:
                 f"{document.name}, line {number}: does not end in `(key)`, as a line of trn does. "
                 "Is the file cut short? --format text takes each line whole.",
             )
-    return _as_corpus(document, keys, texts)
+    return _as_corpus(
+        document, keys, [OPTIONAL_WORD.sub(r"\1", text) if "(" in text else text for text in texts]
+    )
+
+
+def _first_alternatives(document: Document) -> tuple[str, int]:
+    """The text with the first alternative for each alternation, and how many there were. They may nest."""
+    text = document.text
+    total = 0
+    for _ in range(document.limits.nesting + 1):
+        text, count = _INNERMOST_ALTERNATION.subn(_first_alternative, text)
+        if not count:
+            return text, total
+        total += count
+    raise document.limits.exceeded("nesting", document.name, document.limits.nesting + 1)
 
 
 def _first_alternative(match: re.Match[str]) -> str:
-    return "" if match[1].strip() == "@" else match[1]
+    """A slash with no space beside it is part of a word, if another slash has one."""
+    first = re.split(r"\s/|/\s" if re.search(r"\s/|/\s", match[1]) else "/", match[1])[0]
+    return " ".join(["", *(word for word in first.split() if word != "@"), ""])
 
 
 def _trn_key(line: str) -> str | None:

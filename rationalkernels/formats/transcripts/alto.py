@@ -40,25 +40,60 @@ def read(document: Document) -> Corpus:
             f"{document.name}: has no <Layout>, as ALTO does. Give the file that holds the text."
         )
     builder = Builder(document)
+    return page_corpus(builder, _lines(builder, _in_reading_order(root)))
+
+
+def _in_reading_order(root: "Element") -> "list[Element]":
+    """The lines that `<ReadingOrder>` names, by themselves, their block or a word, and then the others.
+
+    Where a file has several orders, the first holds.
+    """
+    lines = root.findall(".//{*}TextLine")
+    references = root.findall("{*}ReadingOrder//{*}ElementRef")
+    if not references:
+        return lines
+    elements = {element.get("ID"): element for element in root.iter()}
+    elements |= {word.get("ID"): line for line in lines for word in line}
+    named = [
+        elements[name] for each in references for name in each.get("REF", "").split() if name in elements
+    ]
+    ordered = [line for element in named for line in element.iter() if line.tag.endswith("TextLine")]
+    return list(dict.fromkeys([*ordered, *lines]))
+
+
+def _lines(builder: Builder, elements: "list[Element]") -> list[list[Word]]:
+    """The words of each line. The second half of a hyphenated word is joined to the first."""
     lines: list[list[Word]] = []
     # Where a hyphenated word begins, and its whole spelling.
     begun: tuple[list[Word], int, str] | None = None
-    for element in root.iterfind(".//{*}TextLine"):
+    follows_half = False
+    for element in elements:
         line: list[Word] = []
         lines.append(line)
         for child in element:
             tag = child.tag.rpartition("}")[2]
-            if tag == "HYP" and line and not begun:
+            if tag == "HYP" and line and not follows_half:
                 line[-1] += Word(SOFT_HYPHEN)
-            elif tag == "String" and begun and child.get("SUBS_TYPE") == "HypPart2":
+            if tag != "String":
+                continue
+            word = _word(builder, child)
+            if begun and _is_second_half(child, begun[0][begun[1]], begun[2], follows_half):
                 words, at, whole = begun
-                words[at] = _whole_word(words[at], _word(builder, child), whole)
+                words[at] = _whole_word(words[at], word, whole)
                 begun = None
-            elif tag == "String":
-                line.append(_word(builder, child))
-                if child.get("SUBS_TYPE") == "HypPart1":
-                    begun = (line, len(line) - 1, child.get("SUBS_CONTENT", ""))
-    return page_corpus(builder, lines)
+            else:
+                line.append(word)
+            follows_half = child.get("SUBS_TYPE") == "HypPart1"
+            if follows_half and line:
+                begun = (line, len(line) - 1, child.get("SUBS_CONTENT", ""))
+    return lines
+
+
+def _is_second_half(string: "Element", first: Word, whole: str, is_next: bool) -> bool:
+    """Whether it says so, or else comes next and completes the word. Some files mark only the first half."""
+    if string.get("SUBS_TYPE") == "HypPart2":
+        return is_next or whole in ("", string.get("SUBS_CONTENT", whole))
+    return is_next and whole in ("", first.answer.rstrip("-¬") + string.get("CONTENT", ""))
 
 
 def _word(builder: Builder, string: "Element") -> Word:

@@ -5,6 +5,7 @@ A transcript is a list of parts. A part is a word or a `Choice`, whose alternati
 
 import logging
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
@@ -20,6 +21,8 @@ from rationalkernels.formats.tables.rows import normalized
 
 log = logging.getLogger("rationalkernels")
 
+WORD_OR_FILLER = re.compile(r"\[[^\[\]]+\](?!\S)|\S+")
+"""A filler in brackets may hold spaces, as `[MUSIC PLAYING]` does."""
 LEAST_CONFIDENCE = 1e-6
 """Stands for a confidence that was rounded to 0, so that its alternative remains a path."""
 _LEAST_REST = 0.01

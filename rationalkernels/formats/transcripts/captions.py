@@ -8,9 +8,10 @@ from typing import NamedTuple
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
+from rationalkernels.formats.naming import without_filler
 from rationalkernels.formats.sniffing import first_lines
 from rationalkernels.formats.strings import from_strings
-from rationalkernels.formats.transcripts.building import notice
+from rationalkernels.formats.transcripts.building import WORD_OR_FILLER, notice
 from rationalkernels.support.errors import InputError
 
 _TIME = r"-?(?:\d+:)?\d+:\d+(?:[.,:]\d+)?"
@@ -21,6 +22,7 @@ _BLOCK = re.compile(r"WEBVTT\b|(?:NOTE|STYLE|REGION)(?:\s|$)")
 _WORD_TIME = re.compile(rf"<{_TIME}>")
 # Ruby text repeats its base as a reading aid. Braces hold the styles of SubStation, which SRT borrows.
 _MARKUP = re.compile(rf"<rt\b[^<>]*>[^<]*|</?[A-Za-z][^<>]*>|<{_TIME}>|\{{\\[^{{}}]*\}}|\{{/?[biu]\}}")
+_HIGHLIGHT = re.compile(r"<(u|b|font)\b[^<>]*>[^<]*</\1>")
 _BREAK = re.compile(r"<br\s*/?>|\\[Nh]", re.IGNORECASE)
 _ENTITY = re.compile(r"&#?\w{1,10};")
 _DIRECTION_MARKS = re.compile("[\u200e\u200f\u202a-\u202e]")
@@ -38,6 +40,11 @@ def read(document: Document) -> Corpus:
         [text for text in map(_plain, _BREAK.sub(" ", "\n".join(cue.lines)).split("\n")) if text]
         for cue in cues
     ]
+    if repeats := _highlighted_repeats(cues, texts):
+        notice(document, "captions", "cues that only highlight the next word are left out")
+        texts = [[] if index in repeats else lines for index, lines in enumerate(texts)]
+    if document.options.fillers == "drop":
+        texts = [[text for line in lines if (text := _without_fillers(line))] for lines in texts]
     if _is_rolling(document, texts):
         notice(document, "captions", "they roll, so lines that repeat the cue before are left out")
         texts = [now[_overlap(before, now) :] for before, now in itertools.pairwise([[], *texts])]
@@ -97,6 +104,38 @@ def _plain(line: str) -> str:
     """A line of a cue without its markup."""
     line = _ENTITY.sub(lambda match: html.unescape(match[0]), _MARKUP.sub("", line))
     return " ".join(_DIRECTION_MARKS.sub("", line).split())
+
+
+def _without_fillers(line: str) -> str:
+    return " ".join(word for word in WORD_OR_FILLER.findall(line) if without_filler(word, "drop"))
+
+
+def _highlighted_repeats(cues: list[_Cue], texts: list[list[str]]) -> set[int]:
+    """The cues that show the text before them again, with the highlight moved on, or with none during a pause."""
+    repeats: set[int] = set()
+    kept = 0  # The last cue that began a text or moved its highlight.
+    position = None
+    for index in range(len(cues)):
+        is_same = index > 0 and texts[index] == texts[index - 1]
+        if not is_same and texts[index + 1 : index + 2] != [texts[index]]:
+            continue
+        found = _highlight(cues[index])
+        if is_same and found is None:
+            continue
+        if is_same and found is not None and (position is None or found > position):
+            repeats.update(range(kept + 1, index + 1))
+        kept = index
+        position = found
+    return repeats
+
+
+def _highlight(cue: _Cue) -> int | None:
+    """How many characters stand before the highlighted word. None if none is, or the whole cue is."""
+    text = " ".join(cue.lines)
+    match = _HIGHLIGHT.search(text)
+    if not match or _plain(match[0]) == _plain(text):
+        return None
+    return len(_plain(text[: match.start()]))
 
 
 def _overlap(before: list[str], now: list[str]) -> int:

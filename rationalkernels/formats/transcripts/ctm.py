@@ -20,6 +20,8 @@ _TIME = r"(?:-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\*)"
 _LINE = re.compile(
     rf"(\S+)\s+(\S+)\s+({_TIME})\s+{_TIME}\s+(\S+)(?:\s+({REAL}|NA|<NA>|\*)(?:\s+\S+){{0,2}})?\s*"
 )
+OPTIONAL_WORD = re.compile(r"(?<!\S)\(([^\s()]+)\)(?!\S)")
+"""In NIST's formats, brackets mark a word that scoring may skip."""
 _NO_WORD = ("@", "<eps>")
 
 
@@ -99,7 +101,8 @@ def _parts(builder: Builder, words: list[_Word]) -> Parts:
 
 
 def _texts(words: list[_Word]) -> list[str]:
-    return [word.text for word in words if word.text not in _NO_WORD]
+    texts = (OPTIONAL_WORD.sub(r"\1", word.text) if word.text[0] == "(" else word.text for word in words)
+    return [text for text in texts if text not in _NO_WORD]
 
 
 def _choice(builder: Builder, branches: list[list[_Word]]) -> Parts:

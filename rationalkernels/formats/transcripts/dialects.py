@@ -6,7 +6,10 @@ they must give. A row describes one reply; `replies.py` finds it within a job's 
 
 from typing import NamedTuple
 
+from rationalkernels.formats.tables.rows import NAMES
+
 ALWAYS = "`true`"
+NO_WORDS = "`[]`"
 
 
 class Dialect(NamedTuple):
@@ -14,7 +17,7 @@ class Dialect(NamedTuple):
 
     title: str
     fields: str
-    """A reply has at least one of these fields. This spares most objects the `test`."""
+    """A reply has a field that this regular expression matches. This spares most objects the `test`."""
     test: str
     """True of a reply."""
     whole: str
@@ -27,32 +30,53 @@ class Dialect(NamedTuple):
     """Whether it is one of a list of utterances. Its scores alone then decide which alternative is best."""
     is_also_row: bool = False
     """Whether an ordinary table may have such rows. A table with a column of texts then stays a table."""
-    has_own_id: bool = False
-    """Whether its `id` is made up by the service, and so is a worse key than the file's name."""
+    own_ids: str = ""
+    """Matches the fields in which the service names a job, a message or a turn. They are no keys in a stream."""
+    is_weak: bool = False
+    """Whether the shape is so common that, within another value, it counts only beside other replies."""
     drops_fillers: bool = False
-    notice: str | None = None
 
 
 _TEXT = "type(text) == 'string'"
 _GOOGLE = "{alternatives: alternatives, final: not_null(isfinal, stability && `false`)}"
 
-BARE_TEXT = Dialect(
-    "Whisper or Vosk",
-    fields="text",
-    test=f"{_TEXT} && (length(@) == `1` || usage.type || logprobs[0].token || xgroq || spk)",
-    whole="text",
-    live="!usage && !logprobs && !xgroq",
+_HYPOTHESES = r"named(@, '\w*(hypotheses|hyps)|beams')[0]"
+_NBEST = r"named(@, '\w*nbests?(list)?')[0]"
+_IS_HYPOTHESIS = "type(@) == 'string' || not_null(text, hyp, transcript) != null || type([0]) == 'string'"
+_KEY_OR_LABEL = "|".join(f"{NAMES['key']} {NAMES['label']}".split())
+
+SILENCE = Dialect("Google", fields="", test=ALWAYS, whole=NO_WORDS, is_weak=True)
+"""Google's reply to audio with no speech is `{}`."""
+
+TRANSCRIPT = Dialect(
+    "a transcript",
+    fields="text|transcript|transcription",
+    test="is_transcript(@, not_null(text, transcript, transcription))",
+    whole="not_null(text, transcript, transcription)",
     is_also_row=True,
 )
-"""Too common a shape to be looked for within other values."""
+"""A text with metadata. It is the last resort, for a file that holds no reply of `DIALECTS`."""
 
 NBEST = Dialect(
     "n-best lists",
-    fields="nbest nbestlist nbests",
-    test="type(not_null(nbest, nbestlist, nbests)) == 'array'",
-    whole="{alternatives: not_null(nbest, nbestlist, nbests), scores: scores || nbestscores}",
+    fields=r"\w*nbests?(list)?",
+    test=f"type({_NBEST}) == 'array'",
+    whole=f"{{alternatives: {_NBEST}, scores: scores || nbestscores}}",
     is_utterance=True,
     drops_fillers=True,
+)
+
+_STREAM = Dialect(
+    "a stream of texts",
+    fields="isfinal|ispartial|segment",
+    test="""
+        type(not_null(text, transcript)) == 'string'
+        && type(not_null(isfinal, ispartial, segment && final)) == 'boolean'""",
+    # Some of sherpa's programs mark no message as final. A later one then replaces those of its segment.
+    whole="""
+        {text: not_null(text, transcript), id: (!(isfinal || final) || null) && segment,
+         final: isfinal || final || ispartial == `false` || (segment == null || null) && `false`}""",
+    live=ALWAYS,
 )
 
 # The first that fits a reply is taken.
@@ -70,9 +94,17 @@ DIALECTS = [
     ),
     Dialect(
         "Amazon Transcribe, live",
-        fields="results ispartial",
-        test="(results[0] || @).ispartial != null",
+        fields="results|ispartial",
+        test="(results[0] || @) | ispartial != null && !text",
         whole="(results || [@])[].{alternatives: alternatives || [transcript], final: !ispartial, id: resultid}",
+        live=ALWAYS,
+        own_ids="utteranceid",
+    ),
+    Dialect(
+        "Amazon Transcribe, live",
+        fields="transcript",
+        test='@ == `{"transcript": {"results": []}}`',
+        whole=NO_WORDS,
         live=ALWAYS,
     ),
     Dialect(
@@ -83,7 +115,7 @@ DIALECTS = [
     ),
     Dialect(
         "Azure, batch",
-        fields="recognizedphrases combinedrecognizedphrases",
+        fields="recognizedphrases|combinedrecognizedphrases",
         test=ALWAYS,
         whole="recognizedphrases[].nbest || combinedrecognizedphrases[].display || `[]`",
     ),
@@ -95,20 +127,20 @@ DIALECTS = [
     ),
     Dialect(
         "Azure",
-        fields="recognitionstatus nbest displaytext",
+        fields="recognitionstatus|nbest|displaytext",
         test="recognitionstatus != null || nbest[0].lexical != null || (displaytext && offset)",
-        whole="[nbest || displaytext || '']",
+        whole="[nbest || displaytext || text || '']",
         live=ALWAYS,
-        has_own_id=True,
+        own_ids="id",
     ),
     Dialect(
         "Azure",
         fields="offset",
-        test=f"{_TEXT} && has_only(@, 'text offset duration id channel speakerid primarylanguage')",
+        test=f"{_TEXT} && has_only(@, 'text|offset|duration|[a-z]*(id|language)|channel|translations?')",
         whole="{text: text, final: `false`}",
         live=ALWAYS,
         is_also_row=True,
-        has_own_id=True,
+        own_ids="id",
     ),
     Dialect(
         "Deepgram",
@@ -121,14 +153,14 @@ DIALECTS = [
     ),
     Dialect(
         "Deepgram, live",
-        fields="channel turnindex",
+        fields="channel|turnindex",
         test="channel.alternatives || type == 'TurnInfo'",
         whole="{alternatives: channel.alternatives || [transcript], final: not_null(isfinal, event == 'EndOfTurn')}",
         live=ALWAYS,
     ),
     Dialect(
         "Speechmatics",
-        fields="results message",
+        fields="results|message",
         test="""
             results[0].alternatives[0].content != null || (format && type(results) == 'array' && (job || metadata))
             || contains(['RecognitionStarted', 'AddTranscript', 'AddPartialTranscript'], message)""",
@@ -136,7 +168,7 @@ DIALECTS = [
             {words: results[].{alternatives: alternatives, attaches: attachesto, ends: iseos} || `[]`,
              final: message != 'AddPartialTranscript'}""",
         live="message",
-        has_own_id=True,
+        own_ids="id",
     ),
     Dialect(
         "Speechmatics, version 1",
@@ -154,7 +186,7 @@ DIALECTS = [
     ),
     Dialect(
         "Google",
-        fields="results inlineresult",
+        fields="results|inlineresult",
         test="""
             inlineresult.transcript
             || results[?alternatives[0].transcript != null || resultendtime || resultendoffset]""",
@@ -163,11 +195,12 @@ DIALECTS = [
     ),
     Dialect(
         "Google",
-        fields="results totalbilledtime metadata",
-        test="""
-            (results == `[]` || totalbilledtime || metadata.totalbilledduration) && !results && has_only(@,
-            'results metadata totalbilledtime requestid @type usinglegacymodels speecheventtype speecheventtime')""",
-        whole="`[]`",
+        fields="results|totalbilledtime|metadata|@type",
+        test=f"""
+            (results == `[]` || totalbilledtime || metadata.totalbilledduration
+             || ends_with("@type" || '', 'RecognizeResponse')) && !results
+            && has_only(@, 'results|metadata|@type|(total|speech|using|output|request)[a-z]+|{_KEY_OR_LABEL}')""",
+        whole=NO_WORDS,
     ),
     Dialect(
         "Google",
@@ -183,11 +216,11 @@ DIALECTS = [
         whole="text || ''",
         split="utterances[].text",
         is_also_row=True,
-        has_own_id=True,
+        own_ids="id",
     ),
     Dialect(
         "AssemblyAI, live",
-        fields="messagetype turnorder",
+        fields="messagetype|turnorder",
         test="contains(['PartialTranscript', 'FinalTranscript'], messagetype) || endofturn != null",
         whole="{text: not_null(transcript, text), final: endofturn || messagetype == 'FinalTranscript', id: turnorder}",
         live=ALWAYS,
@@ -202,10 +235,10 @@ DIALECTS = [
     ),
     Dialect(
         "Whisper",
-        fields="segments chunks words",
+        fields="segments|chunks|words",
         test=f"""
             segments[?{_TEXT} && start != null] || chunks[?{_TEXT} && timestamp]
-            || ({_TEXT} && (words[0].start != null || chunks == `[]`))
+            || ({_TEXT} && (words[0].start != null || chunks == `[]` || segments[?{_TEXT}]))
             || (segments == `[]` && (text != null || language || wordsegments != null))""",
         whole=f"({_TEXT} && text) || (segments || chunks)[].text || ''",
         split="(segments || chunks)[].text",
@@ -213,17 +246,17 @@ DIALECTS = [
     ),
     Dialect(
         "OpenAI, live",
-        fields="delta itemid type",
+        fields="delta|itemid|type",
         test="""
             type(type) == 'string' && (type == 'transcript.text.delta' || type == 'transcript.text.done'
             || starts_with(type, 'conversation.item.input_audio_transcription.'))""",
         whole="{text: not_null(transcript, text, delta), final: delta == null && start == null}",
         live=ALWAYS,
-        has_own_id=True,
+        own_ids="id|itemid",
     ),
     Dialect(
         "Vosk",
-        fields="partial result alternatives",
+        fields="partial|result|alternatives",
         test="""
             type(partial) == 'string' && !text || (text != null && result[0].conf != null)
             || (alternatives[0].text != null && alternatives[0].confidence != null && !text)""",
@@ -233,29 +266,45 @@ DIALECTS = [
         live=ALWAYS,
     ),
     Dialect(
+        "Vosk",
+        fields="monologues",
+        test="type(monologues) == 'array' && type(text) == 'array'",
+        whole="text",
+    ),
+    Dialect(
         "DeepSpeech",
-        fields="transcripts words",
+        fields="transcripts|words",
         test="""
-            (transcripts[0] || @) | confidence != null && !text && !transcript
+            (transcripts[0] || @) | not_null(confidence, metadata.confidence) != null && !text && !transcript
             && (words == `[]` || words[0].duration != null || tokens[0].timestep != null)""",
         whole="""
-            {alternatives: (transcripts || [@])[].{
-                text: join(' ', words[].word || `[]`) || join('', tokens[].text || `[]`), logprob: confidence}}""",
+            {alternatives: (transcripts || [[@], alternatives || `[]`][])[].{
+                text: join(' ', words[].word || `[]`) || join('', tokens[].text || `[]`),
+                logprob: not_null(confidence, metadata.confidence)}}""",
     ),
     NBEST,
+    NBEST._replace(
+        fields=r"\w*(hypotheses|hyps)|beams",
+        test=f"{_HYPOTHESES} | @ == `[]` || ([0] | {_IS_HYPOTHESIS})",
+        whole=f"{{alternatives: {_HYPOTHESES}, scores: scores || (type(score) == 'array' && score)}}",
+    ),
+    NBEST._replace(
+        fields="alternatives|candidates",
+        test="type(not_null(text, transcript)) == 'string' && is_scored_list(alternatives || candidates)",
+        whole="{alternatives: alternatives || candidates}",
+    ),
     Dialect(
         "NeMo manifest",
-        fields="predtext",
+        fields="predtext.*",
         test=ALWAYS,
-        whole="{text: predtext}",
+        whole="{text: named(@, 'predtext.*')[0]}",
         is_utterance=True,
-        notice="the items are its pred_text; --text-column text reads the references",
     ),
     Dialect(
         "n-best lists of mlm-scoring",
         fields="hyp1",
         test="hyp1.text != null",
-        whole="[numbered(@, 'hyp')]",
+        whole="[named(@, 'hyp[0-9]+')]",
         is_utterance=True,
         drops_fillers=True,
     ),
@@ -279,13 +328,22 @@ DIALECTS = [
         is_utterance=True,
     ),
     NBEST._replace(
-        fields="hypotheses hyps hypothesis beams",
-        test="(hypotheses || hyps || hypothesis || beams)[0] | type(@) == 'string' || text || hyp || transcript"
-        " || type([0]) == 'string'",
-        whole="{alternatives: hypotheses || hyps || hypothesis || beams, scores: scores || score}",
+        fields="hypothesis",
+        test=f"hypothesis[0] | {_IS_HYPOTHESIS}",
+        whole="{alternatives: hypothesis, scores: scores || score}",
         is_also_row=True,
     ),
-    BARE_TEXT,
+    _STREAM,
+    _STREAM._replace(test=f"{_TEXT} && type(segment) == 'number' && length(@) == `2`", is_also_row=True),
+    Dialect(
+        "Whisper or Vosk",
+        fields="text",
+        test=f"{_TEXT} && (has_only(@, 'text|languages|logprobs') || usage.type || logprobs[0].token || xgroq || spk)",
+        whole="text",
+        live="length(@) == `1` || spk",
+        is_also_row=True,
+        is_weak=True,
+    ),
 ]
 
 FAILURE = """
@@ -299,9 +357,10 @@ FAILURE = """
     || ((done == `false` || (metadata.progresspercent && !done)) && 'it is not done')
 """
 """Gives the reason why a job has no result: that it failed, or is not finished."""
-FAILURE_FIELDS = """
-    error errmsg failurereason job message type status jobstatus transcriptionjobstatus recognitionstatus done
-    metadata properties reason description transcriptfileuri cloudstorageresult links"""
+FAILURE_FIELDS = (
+    "error|errmsg|failurereason|job|message|type|(|job|transcriptionjob|recognition)status|done|metadata|properties"
+    "|reason|description|transcriptfileuri|cloudstorageresult|links"
+)
 """The fields that `FAILURE` and `LINK` look at."""
 LINK = "transcriptfileuri || cloudstorageresult.uri || links.files"
 """Gives the address of the transcript, in a job's reply that holds no more than that."""

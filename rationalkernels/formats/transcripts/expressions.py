@@ -1,4 +1,4 @@
-"""`evaluate`: JMESPath, with three added functions. Import it on use, since it imports the library."""
+"""`evaluate`: JMESPath, with a few added functions. Import it on use, since it imports the library."""
 
 import math
 import re
@@ -10,6 +10,8 @@ from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions, signature
 
 from rationalkernels.formats.transcripts.building import finite
+from rationalkernels.formats.transcripts.json_values import is_text_name, strings_in
+from rationalkernels.formats.transcripts.segments import is_scored_list
 
 _LEAST_FACTOR = 1e-4
 """Stands for the confidence of a word that was rounded to 0."""
@@ -24,14 +26,29 @@ class _Functions(Functions):
 
     @signature({"types": ["object"]}, {"types": ["string"]})
     def _func_has_only(self, record: dict[str, Any], names: str) -> bool:
-        """Whether an object has no other fields than these, which are separated by spaces."""
-        return record.keys() <= set(names.split())
+        """Whether a regular expression matches the name of each field that is not null."""
+        return all(value is None or re.fullmatch(names, name) for name, value in record.items())
 
     @signature({"types": ["object"]}, {"types": ["string"]})
-    def _func_numbered(self, record: dict[str, Any], prefix: str) -> list[Any]:
-        """The values of the fields that are named by the prefix and a number, in the order of the numbers."""
-        names = [name for name in record if re.fullmatch(re.escape(prefix) + r"\d+", name)]
-        return [record[name] for name in sorted(names, key=lambda name: (len(name), name))]
+    def _func_named(self, record: dict[str, Any], names: str) -> list[Any]:
+        """The values of the fields that a regular expression matches, but null. `hyp2` comes before `hyp10`."""
+        found = sorted(filter(re.compile(names).fullmatch, record), key=lambda name: (len(name), name))
+        return [record[name] for name in found if record[name] is not None]
+
+    @signature({"types": []})
+    def _func_is_scored_list(self, value: Any) -> bool:
+        return is_scored_list(value)
+
+    @signature({"types": ["object"]}, {"types": ["string"]})
+    def _func_is_transcript(self, record: dict[str, Any], text: str) -> bool:
+        """Whether the rest of an object is metadata: the texts deeper within it only repeat parts of this one."""
+        whole = _letters(text)
+        deeper = (found for path, found in strings_in(record) if len(path) > 1 and is_text_name(path[-1]))
+        return all(_letters(found) in whole for found in deeper)
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalpha, text.casefold()))
 
 
 _OPTIONS = jmespath.Options(custom_functions=_Functions())
@@ -42,6 +59,6 @@ def evaluate(expression: str, value: Any) -> Any:
     """The result of an expression. Raises ValueError, with one line, if it is wrong or does not fit the value."""
     try:
         return _compiled(expression).search(value, _OPTIONS)
-    except (JMESPathError, TypeError, OverflowError) as error:
+    except (JMESPathError, TypeError, OverflowError, re.error) as error:
         problem = str(error).partition("\n")[0].rstrip(":")
         raise ValueError(problem if len(problem) < 150 else f"{problem[:70]} … {problem[-70:]}") from None

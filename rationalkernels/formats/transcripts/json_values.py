@@ -5,18 +5,24 @@
 
 import json
 import re
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from rationalkernels.formats.document import Document, json_error
+from rationalkernels.formats.document import Document, json_error, per_document
+from rationalkernels.formats.tables.rows import usual_column
 from rationalkernels.support.errors import InputError, LimitError
 
 # Logs of live streams put commas, record separators or the marks of server-sent events between values.
 BETWEEN = re.compile(r"(?:[\s,\x1e]+|data:(?: *\[DONE\])?|event:.*)*")
 _NEXT_RECORD = re.compile(r"\n(?=\{)|\Z")
+_TOKENS = re.compile(rb'"tokens"\s*:\s*\[(?:"(?:[^"\\]++|\\.)*+"|[^"\]]++)*+')
 _DECODER = json.JSONDecoder(strict=False)
 _HEAD_BYTES = 50_000
 _HEAD_RECORDS = 50
+
+Path: TypeAlias = tuple[str | int, ...]
+"""The names and indices that lead to a value."""
 
 
 class Head(NamedTuple):
@@ -68,6 +74,11 @@ def _parse(document: Document, at: int, line: int) -> tuple[Any, int]:
     return value, end
 
 
+def without_partial_characters(data: bytes) -> bytes:
+    """JSON without the bytes of its `tokens` that are not UTF-8. whisper.cpp cuts characters there."""
+    return _TOKENS.sub(lambda match: match[0].decode(errors="ignore").encode(), data)
+
+
 def too_deep(document: Document) -> LimitError:
     """The error for more nesting than Python's stack can hold, whatever the limit is."""
     return LimitError(f"{document.name}: has too many levels of nesting to be read, whatever the limit.")
@@ -83,6 +94,7 @@ def depth(value: Any) -> int:
     return levels
 
 
+@per_document
 def first_records(document: Document) -> Head:
     """The start of the file, up to its first fault."""
     head = _head(document.utf8[:_HEAD_BYTES].decode(errors="ignore"))
@@ -111,10 +123,25 @@ def _head(text: str, most: int = _HEAD_RECORDS) -> Head:
     return Head(records, is_table and any(isinstance(record, dict) for record in records))
 
 
+def strings_in(value: Any, path: Path = ()) -> Iterator[tuple[Path, str]]:
+    """Each string within a value, after its path."""
+    if isinstance(value, str):
+        yield path, value
+    elif isinstance(value, dict | list):
+        for step, child in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from strings_in(child, (*path, step))
+
+
+@lru_cache(maxsize=4096)
+def is_text_name(step: str | int) -> bool:
+    """Whether a table would take a column of this name for its texts."""
+    return usual_column("text", [str(step)]) is not None
+
+
 @lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """A field's name in lower case and without marks, so that `isFinal`, `IsFinal` and `is_final` are one."""
-    return name.replace("_", "").replace("-", "").lower()
+    return str(name).replace("_", "").replace("-", "").lower()
 
 
 def with_plain_names(value: Any) -> Any:

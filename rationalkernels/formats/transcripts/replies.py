@@ -1,32 +1,36 @@
 """`find_replies`: the recognizers' replies within a JSON value, however they are listed or wrapped.
 
 An object that fits no dialect is searched in turn. So a job's reply, a row with an id and a response, and an object
-with a reply under each key need no dialect of their own.
+with a reply under each key need no dialect of their own. `is_reply` is the test for a value in memory.
 """
 
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+import re
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from rationalkernels.formats.document import Document, excerpt
+from rationalkernels.formats.options import Options
 from rationalkernels.formats.tables import rows
 from rationalkernels.formats.transcripts.dialects import (
-    BARE_TEXT,
     DIALECTS,
     FAILURE,
     FAILURE_FIELDS,
     LINK,
     NBEST,
+    SILENCE,
+    TRANSCRIPT,
     Dialect,
 )
 from rationalkernels.formats.transcripts.json_values import depth, plain_name, with_plain_names
 from rationalkernels.formats.transcripts.segments import is_scored_list
 
+_WRAPPING = r"\w*(meta|metadata|errors?|headers|config|options|params|parameters|settings|info|usage)|extras?"
+"""The fields that stand beside a reply in the object that wraps it."""
 
-@dataclass(frozen=True)
-class Reply:
+
+class Reply(NamedTuple):
     """A reply, or what stands where one was expected."""
 
     value: Any
@@ -35,6 +39,8 @@ class Reply:
     """Why it has no words, as the end of a message. With neither this nor a dialect, the value is unknown."""
     place: tuple[int, ...] = ()
     """Its position, from 1, in each list around it."""
+    within: tuple[str, ...] = ()
+    """The names of the fields around it."""
     key: str | None = None
     label: str | None = None
 
@@ -42,6 +48,22 @@ class Reply:
     def is_known(self) -> bool:
         """Whether it is a reply of some dialect, or of a failed job."""
         return bool(self.dialect or self.failure)
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether it is known, and by more than a common shape."""
+        return bool(self.failure or (self.dialect and not self.dialect.is_weak))
+
+
+def is_reply(value: Any) -> bool:
+    """Whether parsed JSON is a recognizer's reply, or holds some. The reply to a failed job counts."""
+    replies = find_replies(Document("-", b"", Options()), value)
+    return any(reply.is_known for reply in replies) or is_transcript(value)
+
+
+def is_transcript(value: Any) -> bool:
+    """Whether it is an object with a text and nothing else but metadata."""
+    return isinstance(value, dict) and bool(look_up(TRANSCRIPT.test, with_plain_names(value)))
 
 
 def look_up(expression: str, value: Any) -> Any:
@@ -55,43 +77,64 @@ def look_up(expression: str, value: Any) -> Any:
     return True if result == 0 and result is not False else result  # In JMESPath, 0 is true.
 
 
-def find_replies(document: Document, value: Any) -> list[Reply]:
-    """The replies in a value, in order. Beside them stand the unknown members of the lists that hold them."""
+def find_replies(document: Document, value: Any, trusted: Collection[str] = ()) -> list[Reply]:
+    """The replies in a value, in order. Beside them stand the unknown members of the lists that hold them.
+
+    `trusted` names the fields that hold replies elsewhere in the file.
+    """
     if isinstance(value, list):
-        return [
-            replace(reply, place=(number, *reply.place))
-            for number, member in enumerate(value, 1)
-            if isinstance(member, dict | list)
-            for reply in find_replies(document, member)
-        ]
+        return _in_list(document, value, trusted)
     if not isinstance(value, dict):
         return [Reply(value)]
-    dialect, plain = recognize(value, DIALECTS)
+    dialect, plain = recognize(value)
     if dialect is None:
-        found = _inside(document, value) or [Reply(value, failure=_failure(value))]
+        found = _in_fields(document, value, trusted) or [Reply(value, failure=_failure(value))]
         return [with_columns(document, each, value) for each in found]
     reply = Reply(plain, dialect, None if dialect.is_utterance else _failure(value))
-    if dialect.live and dialect.has_own_id:  # Each message has another id.
-        value = {name: child for name, child in value.items() if plain_name(name) != "id"}
+    if dialect.live and dialect.own_ids and document.options.asked("key_column") is None:
+        value = {name: child for name, child in value.items() if not matches(dialect.own_ids, name)}
     return [with_columns(document, reply, value)]
 
 
-def recognize(record: dict[str, Any], among: Iterable[Dialect]) -> tuple[Dialect | None, Any]:
-    """The first of these dialects that an object fits, if any, and the object as its expressions see it."""
-    names = set(map(plain_name, record))
-    candidates = [dialect for dialect in among if not names.isdisjoint(_names(dialect.fields))]
+def _in_list(document: Document, members: list[Any], trusted: Collection[str]) -> list[Reply]:
+    """Where other members have their replies, a silent one may stand too."""
+    found = {
+        number: find_replies(document, member, trusted)
+        for number, member in enumerate(members, 1)
+        if isinstance(member, dict | list)
+    }
+    holders = {name for replies in found.values() for reply in replies for name in reply.within}
+    for number, replies in found.items():
+        if holders and len(replies) == 1 and not replies[0].is_known and not replies[0].place:
+            found[number] = find_replies(document, members[number - 1], holders)
+    return [
+        reply._replace(place=(number, *reply.place)) for number, replies in found.items() for reply in replies
+    ]
+
+
+def recognize(record: dict[str, Any]) -> tuple[Dialect | None, Any]:
+    """The first dialect that an object fits, if any, and the object as its expressions see it."""
+    if not record:
+        return SILENCE, record
+    candidates = _candidates(tuple(record))
     plain = with_plain_names(record) if candidates else None
     return next((dialect for dialect in candidates if look_up(dialect.test, plain)), None), plain
 
 
-@cache
-def _names(fields: str) -> frozenset[str]:
-    return frozenset(fields.split())
+@lru_cache(maxsize=256)
+def _candidates(names: tuple[str, ...]) -> list[Dialect]:
+    lines = "\n".join(map(plain_name, names))
+    return [dialect for dialect in DIALECTS if re.search(f"(?m)^(?:{dialect.fields})$", lines)]
+
+
+@lru_cache(maxsize=4096)
+def matches(names: str, name: str) -> bool:
+    """Whether a regular expression matches the plain name of a field."""
+    return bool(re.fullmatch(names, plain_name(name)))
 
 
 def _failure(record: dict[str, Any]) -> str | None:
-    wanted = _names(FAILURE_FIELDS)
-    plain = with_plain_names({name: child for name, child in record.items() if plain_name(name) in wanted})
+    plain = with_plain_names({name: child for name, child in record.items() if matches(FAILURE_FIELDS, name)})
     if not plain:
         return None
     if reason := look_up(FAILURE, plain):
@@ -105,22 +148,33 @@ def _failure(record: dict[str, Any]) -> str | None:
     return None
 
 
-def _inside(document: Document, record: dict[str, Any]) -> list[Reply]:
+def _in_fields(document: Document, record: dict[str, Any], trusted: Collection[str]) -> list[Reply]:
     """The replies in the fields of an object. If several fields hold some, their names are the keys."""
-    if len(record) > 1 and all(map(is_scored_list, record.values())):
+    lists = [each for each in record.values() if each != []]
+    if len(record) > 1 and lists and all(map(is_scored_list, lists)):
         return [Reply({"nbest": with_plain_names(each)}, NBEST, key=name) for name, each in record.items()]
-    holders = {}
-    for name, child in record.items():
-        child = _unquoted(document, child)
-        if isinstance(child, dict | list):
-            found = find_replies(document, child)
-            if any(reply.is_known and reply.dialect is not BARE_TEXT for reply in found):
-                holders[name] = found
+    children = ((name, _unquoted(document, child)) for name, child in record.items())
+    found = {
+        name: find_replies(document, child, trusted)
+        for name, child in children
+        if isinstance(child, dict | list)
+    }
+    known = {name: each for name, each in found.items() if any(reply.is_known for reply in each)}
+    holders = {
+        name: each
+        for name, each in known.items()
+        if name in trusted or any(reply.is_certain for reply in each)
+    }
+    if holders and (len(holders) > 1 or len(known) == len(record)):
+        holders = {
+            name: each for name, each in known.items() if name in holders or not matches(_WRAPPING, name)
+        }
     replies = []
-    for name, found in holders.items():
-        first = found[0]
+    for name, held in holders.items():
+        first = held[0]
         is_keyed = len(holders) > 1 or (first.dialect and first.dialect.is_utterance and not first.place)
-        replies += [replace(reply, key=reply.key or name) if is_keyed else reply for reply in found]
+        key = name if is_keyed else None
+        replies += [reply._replace(key=reply.key or key, within=(name, *reply.within)) for reply in held]
     return replies
 
 
@@ -140,7 +194,9 @@ def with_columns(document: Document, reply: Reply, record: dict[str, Any]) -> Re
     options = document.options
     key = column(record, "key", options.key_column)
     label = column(record, "label", options.label_column)
-    return replace(reply, key=reply.key or rows.scalar(key), label=reply.label or rows.scalar(label))
+    return reply._replace(
+        key=reply.key or rows.scalar(key), label=reply.label or rows.label_text(label) or None
+    )
 
 
 def column(record: dict[str, Any], role: str, wanted: str | int | None) -> Any:

@@ -3,8 +3,8 @@
 An expression gives one segment, or a list of segments in a row.
 
 segment      a text; a list of alternatives; or an object with `text` or `alternatives`, and perhaps with
-             `scores` (one per alternative), `words`, `final` (false for an interim result) and `id` (a later
-             segment replaces one with the same id)
+             `scores` (one per alternative), `words`, `final` and `id` (a later segment replaces one with the same
+             id). `final` is false for an interim result; null counts as false where another segment has true
 alternative  a text; a pair of a text and a score; or an object with one of `TEXTS` and perhaps one of `SCORES`
 word         an object with `alternatives` for one word of the answer, and perhaps with `attaches` (previous, next
              or both, for punctuation) and `ends` (true at the end of a sentence)
@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from rationalkernels.formats.document import excerpt
 from rationalkernels.formats.naming import without_filler
-from rationalkernels.formats.transcripts.building import Builder, Choice, Parts, finite
+from rationalkernels.formats.transcripts.building import WORD_OR_FILLER, Builder, Choice, Parts, finite
 from rationalkernels.formats.transcripts.dialects import Dialect
 from rationalkernels.formats.transcripts.json_values import plain_name
 from rationalkernels.support.errors import warn
@@ -62,10 +62,11 @@ def as_segments(result: Any) -> list[dict[str, Any]]:
 
 def read_segments(builder: Builder, segments: list[dict[str, Any]], dialect: Dialect) -> list[Parts]:
     """The parts of each segment of one recording, without its interim results."""
+    segments = _finals(builder, segments)
     reader = _Reader(builder, dialect)
     result: list[Parts] = []
     sentence: list[dict[str, Any]] = []
-    for segment in _finals(builder, segments):
+    for segment in _in_one_spelling(builder, segments):
         if "alternatives" in segment:
             result.append(reader.segment(segment))
             continue
@@ -84,19 +85,55 @@ def _finals(builder: Builder, segments: list[dict[str, Any]]) -> list[dict[str, 
     """The segments that are neither interim nor replaced by a later one."""
     finals: dict[object, dict[str, Any]] = {}
     pending = None
+    has_finals = any(segment.get("final") for segment in segments)
     for number, segment in enumerate(segments):
-        if segment.get("final") is False:
+        final = segment.get("final", True)
+        if final is False or (final is None and has_finals):  # Google leaves out false.
             pending = segment
         else:
-            is_named = segment.get("final") and segment.get("id") is not None
+            is_named = "final" in segment and segment.get("id") is not None
             finals[str(segment["id"]) if is_named else number] = segment
             pending = None
-    if pending and (pending.get("words") or any(_alternatives(pending.get("alternatives")).texts)):
+    if not has_finals and 0 < len(finals) < sum(segment.get("final") is not False for segment in segments):
+        warn(
+            f"{builder.document.name}: no result is marked as final, so the last of each segment is read. "
+            "If each line is a recording of its own, give --format jsonl."
+        )
+    if pending and _has_words(pending):
         warn(
             f"{builder.document.name}: ends with an interim result, which is left out. If the stream was cut short, "
             "its last words are lost."
         )
     return list(finals.values())
+
+
+def is_only_interim(segments: list[dict[str, Any]]) -> bool:
+    """Whether these are words on their way to a result, and not silence."""
+    return (
+        bool(segments) and all(each.get("final") is False for each in segments) and _has_words(segments[-1])
+    )
+
+
+def _has_words(segment: dict[str, Any]) -> bool:
+    return bool(segment.get("words") or any(_alternatives(segment.get("alternatives")).texts))
+
+
+def _in_one_spelling(builder: Builder, segments: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Azure formats only its first alternative for display. So a recording with choices is read as `lexical`."""
+    if not any(_has_lexical(segment) and len(segment["alternatives"]) > 1 for segment in segments):
+        return segments
+    builder.document.notes["spelling"] = "Lexical, since only the first alternative is formatted for display"
+    return [
+        segment | {"alternatives": [each | {"text": each["lexical"]} for each in segment["alternatives"]]}
+        if _has_lexical(segment)
+        else segment
+        for segment in segments
+    ]
+
+
+def _has_lexical(segment: dict[str, Any]) -> bool:
+    listed = segment.get("alternatives")
+    return isinstance(listed, list) and all(isinstance(each, dict) and "lexical" in each for each in listed)
 
 
 def _objects(value: Any) -> list[dict[str, Any]]:
@@ -171,7 +208,8 @@ class _Reader:
     def __init__(self, builder: Builder, dialect: Dialect) -> None:
         self.builder = builder
         self.first_is_answer = not dialect.is_utterance
-        self.drops_fillers = dialect.drops_fillers and builder.document.options.fillers in (None, "drop")
+        rule = builder.document.options.fillers
+        self.drops_fillers = rule == "drop" or (rule is None and dialect.drops_fillers)
 
     def segment(self, segment: dict[str, Any]) -> Parts:
         """A choice among phrases, the first of which has the choices among words."""
@@ -187,7 +225,8 @@ class _Reader:
         )
 
     def _words(self, text: str) -> list[str]:
-        words = [word for word in text.split() if word != "<eps>"]
+        pieces = WORD_OR_FILLER.findall(text) if self.drops_fillers and "[" in text else text.split()
+        words = [word for word in pieces if word != "<eps>"]
         kept = [word for word in words if not (self.drops_fillers and _is_filler(word))]
         if len(kept) < len(words):
             self.builder.document.notes["fillers"] = "dropped; --fillers keep keeps them"

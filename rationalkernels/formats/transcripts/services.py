@@ -9,32 +9,36 @@ from collections import Counter
 from typing import Any
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.formats.document import Document, excerpt
+from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.sniffing import first_lines
 from rationalkernels.formats.strings import is_token
-from rationalkernels.formats.tables import rows
-from rationalkernels.formats.transcripts import json_values
-from rationalkernels.formats.transcripts.building import Builder, notice
-from rationalkernels.formats.transcripts.dialects import ALWAYS, DIALECTS, Dialect
+from rationalkernels.formats.transcripts import json_paths, json_values
+from rationalkernels.formats.transcripts.building import Builder
+from rationalkernels.formats.transcripts.columns import note_other_texts
+from rationalkernels.formats.transcripts.dialects import NO_WORDS, TRANSCRIPT, Dialect
+from rationalkernels.formats.transcripts.json_values import is_text_name, plain_name, with_plain_names
 from rationalkernels.formats.transcripts.replies import (
     Reply,
     column,
     find_replies,
+    is_transcript,
     look_up,
+    matches,
     recognize,
     with_columns,
 )
-from rationalkernels.formats.transcripts.segments import as_segments, read_segments
-from rationalkernels.support.errors import InputError, first_few
+from rationalkernels.formats.transcripts.segments import as_segments, is_only_interim, read_segments
+from rationalkernels.support.errors import warn
 
 _START = re.compile(rb'\s*(?:data: ?|\x1e)?(?:(?:\[\s*)*\{\s*["}]|(?:\[\s*)+")')
-_SILENCE = Dialect("Google", fields="", test=ALWAYS, whole="`[]`")
-"""Google's reply to audio with no speech is `{}`."""
+_WHISPER_CPP = re.compile(rb'\s*\{\s*"systeminfo"\s*:')
 
 
 def read(document: Document) -> Corpus:
     """One item per recording or utterance or, with the option `segments`, per segment."""
+    if _is_whisper_cpp(document) and not document.data.isascii():
+        document.data = json_values.without_partial_characters(document.data)
     try:
         recordings = _recordings(document, _replies(document))
         builder = Builder(document)
@@ -42,11 +46,10 @@ def read(document: Document) -> Corpus:
             _add(builder, key, replies)
     except RecursionError:
         raise json_values.too_deep(document) from None
-    dialects = dict.fromkeys(reply.dialect for replies in recordings for reply in replies if reply.dialect)
-    document.notes["dialect"] = ", ".join(dict.fromkeys(dialect.title for dialect in dialects))
-    for dialect in dialects:
-        if dialect.notice:
-            notice(document, "texts", dialect.notice)
+    titles = (_dialect(replies).title for replies in recordings if any(reply.dialect for reply in replies))
+    document.notes["dialect"] = ", ".join(dict.fromkeys(titles))
+    if recordings:
+        _note_other_texts(document, recordings[0][0])
     return builder.corpus()
 
 
@@ -55,60 +58,50 @@ def _replies(document: Document) -> list[Reply]:
     if not values:
         return []
     if document.options.json_path is not None:
-        dialect = Dialect("--json-path", "", ALWAYS, document.options.json_path, is_utterance=True)
-        return [
-            reply
-            for number, value in enumerate(values, 1)
-            for reply in _by_path(document, dialect, value, number)
-        ]
-    if values == [{}]:
-        return [Reply({}, _SILENCE)]
-    replies = find_replies(document, values[0] if len(values) == 1 else values)
-    if not any(reply.is_known for reply in replies):
-        raise InputError(
-            f"{document.name}: is JSON, but not of a recognizer that is known: it is {_described(values[0])}. "
-            "Say where its words are with --json-path, such as 'results[].text'; or, for rows, with --text-column."
-        )
+        return json_paths.replies_by_path(document, document.options.json_path, values)
+    whole = values[0] if len(values) == 1 else values
+    if (name := document.options.asked("text_column")) is not None:
+        whole = _only_column(document, whole, name)
+    replies = find_replies(document, whole)
+    are_known = bool(replies) and all(reply.is_known for reply in replies)
+    if are_known or any(reply.is_certain for reply in replies):
+        return replies
+    if all(map(is_transcript, values)):
+        return [with_columns(document, Reply(with_plain_names(each), TRANSCRIPT), each) for each in values]
+    if not any(map(_is_live, replies)):
+        raise json_paths.unknown_json(document, values[0])
     return replies
 
 
-def _by_path(document: Document, dialect: Dialect, value: Any, number: int) -> list[Reply]:
-    """What the user's expression gives for one value. Objects with a `key` are items of their own."""
-    from rationalkernels.formats.transcripts.expressions import evaluate
-
-    path = f"--json-path {excerpt(dialect.whole, 80)}"
-    try:
-        result = evaluate(dialect.whole, value)
-    except ValueError as error:
-        raise InputError(
-            f"{document.name}: {path} fails ({error}). Give a JMESPath expression that fits."
-        ) from None
-    if result is None or result == []:
-        failure = f"{path} finds nothing in it. It is {_described(value)}."
-        return [Reply(value, failure=failure, place=(number,))]
-    given = dialect._replace(whole="@")
-    members = result if isinstance(result, list) else [result]
-    if all(isinstance(member, dict) and "key" in member for member in members):
-        return [
-            Reply(
-                json_values.with_plain_names(member),
-                given,
-                place=(number, at),
-                key=rows.scalar(member["key"]),
-                label=rows.scalar(member.get("label")),
-            )
-            for at, member in enumerate(members, 1)
-        ]
-    reply = Reply(json_values.with_plain_names(result), given, place=(number,))
-    return [with_columns(document, reply, value) if isinstance(value, dict) else reply]
+def _only_column(document: Document, whole: Any, name: str) -> Any:
+    """The rows with just the column that the user named, beside their keys and labels."""
+    records = whole if isinstance(whole, list) else [whole]
+    if not all(isinstance(row, dict) for row in records) or not any(name in row for row in records):
+        warn(f"{document.name}: has no rows with a column {name!r}, so --text-column has no effect.")
+        return whole
+    return [
+        {
+            each: cell
+            for each, cell in row.items()
+            if each == name or not (isinstance(cell, dict) or is_text_name(each))
+        }
+        for row in records
+    ]
 
 
-def _described(value: Any) -> str:
-    if isinstance(value, dict) and value:
-        return f"an object with {first_few([name[:40] for name in list(value)], 8)}"
-    if isinstance(value, list) and value:
-        return f"a list that begins with {_described(value[0])}"
-    return excerpt(str(value))
+def _note_other_texts(document: Document, reply: Reply) -> None:
+    """Says which field of a table's rows is read, where they have others that could be."""
+    if not (reply.dialect and reply.dialect.is_utterance and reply.dialect.fields) or reply.within:
+        return
+    records, is_table = json_values.first_records(document)
+    row = next((record for record in records if isinstance(record, dict)), {})
+    names = sorted((name for name in row if matches(reply.dialect.fields, name)), key=_shortest_first)
+    if is_table and names:
+        note_other_texts(document, names[0], row)
+
+
+def _shortest_first(name: str) -> tuple[int, str]:
+    return len(plain_name(name)), plain_name(name)
 
 
 def _recordings(document: Document, replies: list[Reply]) -> list[list[Reply]]:
@@ -116,7 +109,7 @@ def _recordings(document: Document, replies: list[Reply]) -> list[list[Reply]]:
     groups: dict[tuple[tuple[int, ...], str | None], list[Reply]] = {}
     for reply in replies:
         groups.setdefault((reply.place[:-1], reply.key), []).append(reply)
-    streams = {name for name, group in groups.items() if any(map(_is_live, group))}
+    streams = {name for name, group in groups.items() if any(map(_is_live, _telling(group)))}
     lists_of_streams = {place for place, _ in streams}
     recordings = []
     for reply in replies:
@@ -129,6 +122,19 @@ def _recordings(document: Document, replies: list[Reply]) -> list[list[Reply]]:
         elif reply.is_known or name[0] not in lists_of_streams:  # A stream has messages without words too.
             recordings.append([reply])
     return recordings
+
+
+def _telling(replies: list[Reply]) -> list[Reply]:
+    """The replies that show which service wrote them, or else all that have a dialect. Silence does not."""
+    known = [(reply, reply.dialect) for reply in replies if reply.dialect]
+    telling = [reply for reply, dialect in known if not dialect.is_weak and dialect.whole != NO_WORDS]
+    return telling or [reply for reply, _ in known]
+
+
+def _dialect(replies: list[Reply]) -> Dialect:
+    dialect = _telling(replies)[0].dialect
+    assert dialect
+    return dialect
 
 
 def _is_live(reply: Reply) -> bool:
@@ -165,7 +171,7 @@ def _names_its_key(document: Document, reply: Reply) -> bool:
         return True
     if reply.dialect is None:
         return False
-    is_row = reply.dialect.is_also_row and not reply.dialect.has_own_id
+    is_row = reply.dialect.is_also_row and not reply.dialect.own_ids
     return reply.dialect.is_utterance or (is_row and column(reply.value, "key", None) is not None)
 
 
@@ -173,23 +179,26 @@ def _add(builder: Builder, key: str, replies: list[Reply]) -> None:
     """Adds one recording, or reports why it cannot be read."""
     document = builder.document
     place = document.name if key == document.stem else f"{document.name}, item {key!r}"
-    dialects = [reply.dialect for reply in replies if reply.dialect]
     failure = next((reply.failure for reply in replies if reply.failure), None)
-    if failure or not dialects:
-        unknown = f"is not a reply like the others: it is {_described(replies[0].value)}. Give --skip-bad."
-        document.reject_item(key, f"{place}: {failure or unknown}")
+    if failure or not any(reply.dialect for reply in replies):
+        found = json_paths.described(replies[0].value)
+        failure = failure or f"is not a reply like the others: it is {found}. Give --skip-bad."
+        document.reject_item(key, f"{place}: {failure}")
         return
+    dialect = _dialect(replies)
     try:
         segments = [segment for reply in replies for segment in _segments(document, reply)]
-        parts = read_segments(builder, _marking_interim(segments), dialects[0])
+        parts = read_segments(builder, segments, dialect)
     except ValueError as error:
         cure = "Say where its words are with --json-path."
         if document.options.json_path is not None:
             cure = "Have it give texts, lists of alternatives, or objects with text and score."
-        document.reject_item(key, f"{place}: does not fit {dialects[0].title}: {error}. {cure}")
+        document.reject_item(key, f"{place}: does not fit {dialect.title}: {error}. {cure}")
+        return
+    if key != document.stem and is_only_interim(segments):
         return
     label = next((reply.label for reply in replies if reply.label), None)
-    if dialects[0].is_utterance and len(parts) == 1:
+    if dialect.is_utterance and len(parts) == 1:
         builder.add(key, parts[0], label)
     else:
         builder.add_recording(key, parts, label)
@@ -203,11 +212,9 @@ def _segments(document: Document, reply: Reply) -> list[dict[str, Any]]:
     return as_segments(finer or evaluate(reply.dialect.whole, reply.value))
 
 
-def _marking_interim(segments: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Where some segments say that they are final, one whose `final` is null is not. Google leaves out false."""
-    if not any(segment.get("final") for segment in segments):
-        return segments
-    return [{**each, "final": False} if each.get("final", True) is None else each for each in segments]
+def _is_whisper_cpp(document: Document) -> bool:
+    """Its bytes tell, since they need not all be UTF-8."""
+    return bool(_WHISPER_CPP.match(document.data)) and b'"transcription"' in document.data
 
 
 def _is_json(document: Document) -> bool:
@@ -228,23 +235,39 @@ def _holds_replies(document: Document, records: list[dict[str, Any]]) -> bool:
     """Whether the first rows of a table are better read as replies, or refused as unknown JSON."""
     options = document.options
     has_texts = any(_is_text(column(record, "text", options.text_column)) for record in records)
-    if has_texts and options.asked("text_column") is not None:
-        return False
+    if (name := options.asked("text_column")) is not None:
+        cells = [{name: record[name]} for record in records if isinstance(record.get(name), dict | list)]
+        if any(reply.dialect and reply.is_certain for reply in find_replies(document, cells)):
+            return True
+        if has_texts:
+            return False
     # These two fields hold the text of a table's row, but a job's reply has them for other things.
     others = [
         {name: each for name, each in row.items() if name not in ("message", "body")} for row in records
     ]
     is_named = has_texts and options.text_column is not None
     if is_named or any(_is_text(column(record, "text", None)) for record in others):
-        is_alone = len(records) == 1 and document.ending == ".json"
-        among = [each for each in DIALECTS if is_alone or options.segments or not each.is_also_row]
-        return any(recognize(record, among)[0] for record in records)
+        return _outweighs_texts(document, records)
     replies = find_replies(document, records)
-    if any(reply.dialect or (reply.failure and len(records) == 1) for reply in replies):
+    if any(reply.dialect and reply.value for reply in replies) or (len(records) == 1 and replies[0].failure):
         return True
-    return records == [{}] or not (
+    return not any(records) or not (
         has_texts or options.text_column is not None or any(map(_is_flat, records))
     )
+
+
+def _outweighs_texts(document: Document, records: list[dict[str, Any]]) -> bool:
+    """Whether rows that have texts are replies all the same."""
+    dialects = [dialect for record in records if record and (dialect := recognize(record)[0])]
+    if len(records) == 1 and document.ending == ".json":
+        is_row = any(column(records[0], role, None) is not None for role in ("key", "label"))
+        return bool(dialects) or (is_transcript(records[0]) and not is_row)
+    segments = [str(record["segment"]) for record in records if "segment" in record]
+    if dialects and (document.options.segments or len(set(segments)) < len(segments)):
+        return True
+    certain = [dialect for dialect in dialects if not dialect.is_also_row]
+    # One message shows a stream, but a few rows with hypotheses do not make a table into n-best lists.
+    return any(not dialect.is_utterance for dialect in certain) or 2 * len(certain) > len(records)
 
 
 def _is_text(value: Any) -> bool:
@@ -261,8 +284,9 @@ FORMATS = [
         name="json",
         title="recognizer's JSON",
         read=read,
+        signature=_is_whisper_cpp,
         content=_is_json,
-        options=("segments", "json_path", "key_column", "label_column"),
+        options=("segments", "json_path", "text_column", "key_column", "label_column"),
         has_lattices=True,
     )
 ]

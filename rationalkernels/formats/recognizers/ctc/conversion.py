@@ -18,6 +18,7 @@ from rationalkernels.formats.recognizers.ctc.vocabulary import (
     Vocabulary,
     characters,
     fitted_vocabulary,
+    lists_no_blank,
     readable,
 )
 from rationalkernels.formats.recognizers.ctc.words import word_arcs
@@ -28,6 +29,8 @@ TOKEN_FLOOR = 0.001
 """The default of `token_floor`."""
 
 _FRAMES_TO_JUDGE = 30
+_FRAMES_TO_CHOOSE = 8
+"""Fewer frames are enough to choose between the first and the last column."""
 
 
 class Matrix(NamedTuple):
@@ -51,9 +54,8 @@ def matrices_in(
             f"{place}: is an array of {array.dtype.name} with the shape {array.shape}. CTC output is numbers "
             "in the shape (frames, tokens) or (items, frames, tokens)."
         )
-    # Frames first, as torch's CTC loss has it.
-    if array.ndim == 3 and array.shape[1] == 1 and lengths is None:
-        array = array[:, 0]
+    if array.ndim == 3:
+        array = _items_first(array, place, lengths)
     if array.ndim == 2:
         array = array[np.newaxis]
     if lengths is not None and (
@@ -71,6 +73,25 @@ def matrices_in(
             yield Matrix(f"{key}:{index + 1}", f"{place}, matrix {index + 1}", frames)
         else:
             yield Matrix(key, place, frames)
+
+
+def _items_first(batch: np.ndarray, place: str, lengths: Sequence[int] | None) -> np.ndarray:
+    """The batch, transposed if it certainly has its frames first, as torch's CTC loss takes them."""
+    first, second, _ = batch.shape
+    items = 1 if lengths is None else len(lengths)
+    if second == items and first != items:
+        return batch.swapaxes(0, 1)
+    if lengths is None and batch.size and first > min(second, _FRAMES_TO_JUDGE):
+        # A frame is often blank in all items, but an item is seldom blank in all frames.
+        winners = batch.argmax(axis=2)
+        is_blank = winners == np.bincount(winners.ravel()).argmax()
+        if is_blank.all(axis=1).sum() > 1 and is_blank.all(axis=1).mean() > is_blank.all(axis=0).mean():
+            warn(
+                f"{place}: is read as {first:,} items of {second:,} frames, and several of them are blank throughout. "
+                "If its shape is (frames, items, tokens), as for torch's CTC loss, swap its first two axes, or save "
+                "it with numpy.savez(path, logits=batch, lengths=frames_of_each_item)."
+            )
+    return batch
 
 
 def from_matrices(document: Document, matrices: Iterable[Matrix], table: Mapping[int, str] | None) -> Corpus:
@@ -102,8 +123,13 @@ def from_matrices(document: Document, matrices: Iterable[Matrix], table: Mapping
         places.append(place)
     if vocabulary is None or not items:
         raise InputError(document.skipped[0][1] if document.skipped else f"{document.name}: holds no matrix.")
-    if options.blank is None:
-        _warn_of_wrong_blank(document, vocabulary, np.concatenate([item.winners for item in items]))
+    blank = options.blank
+    wins = np.bincount(np.concatenate([item.winners for item in items]), minlength=len(vocabulary.names))
+    if blank is None and table and _blank_is_first(document, table, wins):
+        blank = 0
+        vocabulary = fitted_vocabulary(table, len(wins), blank, options.fillers or "drop", document.name)
+    elif blank is None:
+        _warn_of_wrong_blank(document, vocabulary, wins)
 
     are_letters = vocabulary.are_letters
     tokens = options.tokens or ("chars" if are_letters else "pieces")
@@ -118,8 +144,8 @@ def from_matrices(document: Document, matrices: Iterable[Matrix], table: Mapping
     if floor:
         document.dropped += np.maximum(-np.expm1(-totals(corpus.graphs)), 0).tolist()
     kept: dict[str, Any] = {"tokens": tokens, "symbols": dict(table or {}), "token_floor": floor}
-    if options.blank is not None:
-        kept["blank"] = options.blank
+    if blank is not None:
+        kept["blank"] = blank
     return replace(corpus, options=kept)
 
 
@@ -157,11 +183,27 @@ def _spellings(symbols: Symbols, vocabulary: Vocabulary) -> list[list[str]]:
     return [list(map(readable, characters(text_of[name]))) for name in symbols.names[1:]]
 
 
-def _warn_of_wrong_blank(document: Document, vocabulary: Vocabulary, winners: np.ndarray) -> None:
-    """The blank is the likeliest token in most frames of a CTC model. `winners` has that token for each frame."""
-    if len(winners) < _FRAMES_TO_JUDGE:
+def _blank_is_first(document: Document, table: Mapping[int, str], wins: np.ndarray) -> bool:
+    """Whether a blank that the table leaves out is in the first column, as in PaddleOCR, and not in the last.
+
+    The blank is the likeliest token in most frames of a CTC model. `wins` counts those frames for each column.
+    """
+    if len(table) != len(wins) - 1 or wins.sum() < _FRAMES_TO_CHOOSE or not lists_no_blank(table):
+        return False
+    if wins[0] <= max(0.4 * wins.sum(), 3 * wins[-1]):
+        return False
+    warn(
+        f"{document.name if document.title is None else 'in some files'}: the vocabulary lists no blank. Column 0 "
+        "is taken for it, since it is the likeliest in many frames. Give --blank 0 to confirm that, or "
+        f"--blank {len(table)} for the last column."
+    )
+    return True
+
+
+def _warn_of_wrong_blank(document: Document, vocabulary: Vocabulary, wins: np.ndarray) -> None:
+    if wins.sum() < _FRAMES_TO_JUDGE:
         return
-    shares = np.bincount(winners, minlength=len(vocabulary.names)) / len(winners)
+    shares = wins / wins.sum()
     commonest = int(shares.argmax())
     if shares[vocabulary.blank] < 0.02 and shares[commonest] > 0.4:
         warn(

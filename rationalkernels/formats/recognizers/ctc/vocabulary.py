@@ -10,7 +10,9 @@ from rationalkernels.formats.naming import without_filler
 from rationalkernels.support.errors import InputError, first_few
 
 _BLANK = re.compile(r"(?i)[<\[](ctc[_-]?)?(blank|blk)[>\]]")
-_USED_AS_BLANK = re.compile(r"(?i)[<\[](pad|eps|epsilon)[>\]]|")
+_USED_AS_BLANK = re.compile(r"(?i)[<\[](ctc|pad|eps|epsilon)[>\]]|")
+_FIRST_AS_BLANK = ("-", "_", "blank", "ε", "ϵ")
+"""These are blanks only in column 0, as in torchaudio."""
 _NEVER_PREDICTED = re.compile(r"#\d+|</?s>|<sos/eos>")
 """Tokens that tokenizers and Kaldi's scripts list after the model's last column."""
 _SILENT = re.compile(r"(?i)<(sos/eos|[sbe]os|pad|mask)>|\[(pad|cls|sep|mask)\]")
@@ -42,6 +44,8 @@ def fitted_vocabulary(
 
     The table may leave out the blank. `blank` is its name or column, if the user gave one.
     """
+    if columns == len(table) + 2 and str(blank) == "0" and lists_no_blank(table):
+        table = {**table, len(table): " "}  # PaddleOCR's use_space_char.
     if columns > len(table) + 1:
         raise _misfit(table, columns, place)
     listed = {
@@ -80,6 +84,11 @@ def names_a_blank(names: Sequence[str]) -> bool:
     return any(name and (_BLANK.fullmatch(name) or _USED_AS_BLANK.fullmatch(name)) for name in names)
 
 
+def lists_no_blank(table: Mapping[int, str]) -> bool:
+    """Whether a table numbers its tokens from 0 in a row, and so does not show where the blank is."""
+    return set(table) == set(range(len(table))) and not names_a_blank(list(table.values()))
+
+
 def _is_column(blank: str | int | None) -> bool:
     return bool(re.fullmatch(r"-?[0-9]{1,9}", str(blank)))
 
@@ -108,7 +117,7 @@ def _blank_column(table: Mapping[int, str], columns: int, blank: str | int | Non
         for column, name in sorted(table.items(), key=lambda entry: not entry[1]):
             if form.fullmatch(name):
                 return column
-    return None
+    return 0 if table.get(0) in _FIRST_AS_BLANK else None
 
 
 def _misfit(table: Mapping[int, str], columns: int, place: str) -> InputError:
@@ -119,6 +128,8 @@ def _misfit(table: Mapping[int, str], columns: int, place: str) -> InputError:
     cure = "Give --symbols the vocabulary of the model that wrote it."
     if len(table) == columns - 1:
         cure += f" If it leaves out the blank, give that column, such as --blank {columns - 1} for the last."
+    elif len(table) == columns - 2 and lists_no_blank(table):
+        cure += " If it leaves out a first blank and a last space, as PaddleOCR's do, give --blank 0."
     return InputError(f"{problem}. {cure}")
 
 
