@@ -181,11 +181,12 @@ def test_binary_files_are_refused_by_name(saved, title):
 @pytest.mark.parametrize("form", ["{key} {text}\n", "{text} ({key})\n", "{text} ({key} -4021)\n"])
 def test_a_key_at_either_end_of_each_line(saved, keys, form):
     said = ["the café (again)", "", "yes, please"]
+    wanted = said if form.startswith("{key}") else ["the café again", *said[1:]]  # An optional word of trn.
     text = "".join(form.format(key=key, text=each) for key, each in zip(keys, said, strict=True))
     ways = saved_as(text) if keys[0].isascii() else {"clean": text}
     for how, data in ways.items():
         corpus = rk.read(saved(data))
-        assert (corpus.keys, texts(corpus)) == (keys, said), how
+        assert (corpus.keys, texts(corpus)) == (keys, wanted), how
 
 
 def test_keys_that_are_words_must_be_asked_for(saved):

@@ -85,7 +85,7 @@ def _advice(value: Any) -> str:
     for path, text in strings_in(value):
         expression = _expression(path)
         examples.setdefault(expression, path)
-        sizes[expression] += text.count(" ") + (0.5 if path and is_text_name(path[-1]) else 0.001)
+        sizes[expression] += 1000 * text.count(" ") + (500 if path and is_text_name(path[-1]) else 1)
     if not sizes:
         return "It holds no text."
     expression = max(sizes, key=sizes.__getitem__)

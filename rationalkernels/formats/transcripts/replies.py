@@ -105,18 +105,22 @@ def _in_list(document: Document, members: list[Any], trusted: Collection[str]) -
     }
     holders = {name for replies in found.values() for reply in replies for name in reply.within}
     for number, replies in found.items():
-        if holders and len(replies) == 1 and not replies[0].is_known and not replies[0].place:
-            found[number] = find_replies(document, members[number - 1], holders)
+        member = members[number - 1]
+        if isinstance(member, dict) and not holders.isdisjoint(member) and not replies[0].is_known:
+            found[number] = find_replies(document, member, holders)
     return [
         reply._replace(place=(number, *reply.place)) for number, replies in found.items() for reply in replies
     ]
 
 
-def recognize(record: dict[str, Any]) -> tuple[Dialect | None, Any]:
-    """The first dialect that an object fits, if any, and the object as its expressions see it."""
+def recognize(record: dict[str, Any], with_rows: bool = True) -> tuple[Dialect | None, Any]:
+    """The first dialect that an object fits, if any, and the object as its expressions see it.
+
+    Without `with_rows`, the dialects that a table's rows may have too are not tried.
+    """
     if not record:
         return SILENCE, record
-    candidates = _candidates(tuple(record))
+    candidates = [each for each in _candidates(tuple(record)) if with_rows or not each.is_also_row]
     plain = with_plain_names(record) if candidates else None
     return next((dialect for dialect in candidates if look_up(dialect.test, plain)), None), plain
 
@@ -201,6 +205,11 @@ def with_columns(document: Document, reply: Reply, record: dict[str, Any]) -> Re
 
 def column(record: dict[str, Any], role: str, wanted: str | int | None) -> Any:
     """The value of the field that the user named, or else of the usual one for the role. None if there is none."""
-    header = list(record)
+    name = _column_name(tuple(record), role, wanted)
+    return None if name is None else record[name]
+
+
+@lru_cache(maxsize=256)
+def _column_name(header: tuple[str, ...], role: str, wanted: str | int | None) -> str | None:
     at = rows.usual_column(role, header) if wanted is None else rows.position(wanted, header)
-    return None if at is None or at >= len(header) else record[header[at]]
+    return None if at is None or at >= len(header) else header[at]

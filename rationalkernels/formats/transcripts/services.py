@@ -258,16 +258,15 @@ def _holds_replies(document: Document, records: list[dict[str, Any]]) -> bool:
 
 def _outweighs_texts(document: Document, records: list[dict[str, Any]]) -> bool:
     """Whether rows that have texts are replies all the same."""
-    dialects = [dialect for record in records if record and (dialect := recognize(record)[0])]
-    if len(records) == 1 and document.ending == ".json":
-        is_row = any(column(records[0], role, None) is not None for role in ("key", "label"))
-        return bool(dialects) or (is_transcript(records[0]) and not is_row)
-    segments = [str(record["segment"]) for record in records if "segment" in record]
-    if dialects and (document.options.segments or len(set(segments)) < len(segments)):
+    is_alone = len(records) == 1 and document.ending == ".json"
+    has_columns = any(column(records[0], role, None) is not None for role in ("key", "label"))
+    if is_alone and not has_columns and is_transcript(records[0]):
         return True
-    certain = [dialect for dialect in dialects if not dialect.is_also_row]
+    segments = [str(record["segment"]) for record in records if "segment" in record]
+    with_rows = is_alone or document.options.segments or len(set(segments)) < len(segments)
+    dialects = [dialect for record in records if record and (dialect := recognize(record, with_rows)[0])]
     # One message shows a stream, but a few rows with hypotheses do not make a table into n-best lists.
-    return any(not dialect.is_utterance for dialect in certain) or 2 * len(certain) > len(records)
+    return any(not dialect.is_utterance for dialect in dialects) or 2 * len(dialects) > len(records)
 
 
 def _is_text(value: Any) -> bool:
