@@ -29,6 +29,10 @@ ENTRIES = [
     Entry("fst", ".lattices.far"),
     Entry("xlsx", ".text.delimited"),
     Entry("parquet", ".text.delimited"),
+    # Annotated examples. They take only the JSON that is plainly theirs.
+    Entry("annotations", ".annotations.items"),
+    Entry("nlu", ".annotations.items"),
+    Entry("seq", ".annotations.items"),
     # Transcripts. JSON comes before nbest and jsonl, and leaves them the tables that are theirs.
     Entry("json", ".transcripts.services"),
     Entry("vtt", ".transcripts.captions"),

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -46,8 +47,17 @@ def summary(paths: Iterable[PathLike], options: Options) -> tuple[dict[str, str]
         "skipped": _some([key for key, _ in report.skipped]),
     }
     for title, notes in report.notes.items():
-        facts[title] = "; ".join(list(notes)[:3]) + ("; ..." if len(notes) > 3 else "")
+        facts[title] = (
+            _spans(notes) if title == "spans" else "; ".join(list(notes)[:3]) + "; ..." * (len(notes) > 3)
+        )
     return {title: fact for title, fact in facts.items() if fact}, corpus
+
+
+def _spans(files: Iterable[Any]) -> str:
+    """The readers of annotations note the examples themselves, since only this summary needs their spans."""
+    from rationalkernels.formats.annotations.reading import describe_spans
+
+    return describe_spans(files)
 
 
 def _some(keys: np.ndarray | list[str]) -> str:

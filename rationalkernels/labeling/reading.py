@@ -1,4 +1,4 @@
-"""Reads CoNLL, CoNLL-U and bracketed files, and finds the format from the content.
+"""Reads CoNLL, CoNLL-U, bracketed trees and files of spans, and finds the format from the content.
 
 `read` returns a file's structures. `read_file` also returns what is needed to write predictions back into it.
 `with_vectors` gives their words vectors from a file.
@@ -9,17 +9,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from rationalkernels.formats.annotations.reading import examples_of, open_annotations, report_skipped
+from rationalkernels.formats.annotations.table import Annotations
+from rationalkernels.formats.document import Document
+from rationalkernels.formats.options import Options
 from rationalkernels.formats.text.word_vectors import read_word_vectors
 from rationalkernels.formats.treebanks import brackets, conll, conllu
-from rationalkernels.formats.treebanks.structure import LabeledFile, Structure
+from rationalkernels.formats.treebanks.structure import Cells, LabeledFile, Structure
 from rationalkernels.labeling.structures import STRUCTURES
 from rationalkernels.support.errors import InputError, require_choice
 from rationalkernels.support.files import PathLike
-from rationalkernels.support.source import name_of, read_bytes
-from rationalkernels.support.text import decode
+from rationalkernels.support.source import name_of
 
 log = logging.getLogger("rationalkernels")
-FORMATS = ("conll", "conllu", "brackets")
+FORMATS = ("conll", "conllu", "brackets", "spans")
 
 
 def read(
@@ -34,14 +37,16 @@ def read(
     labeled: bool = True,
     break_cycles: bool = False,
     vectors: PathLike | None = None,
+    skip_bad: bool = False,
 ) -> list[Structure]:
     """Read the sentences, trees or graphs of a file.
 
     Parameters
     ----------
     path : str or path-like
-        A file, gzipped or not, or "-" for standard input.
-    format : {"conll", "conllu", "brackets"}, optional
+        A file, gzipped or not, or "-" for standard input; or a folder of seq.in and seq.out. A file of spans
+        gives sentences with BIO labels.
+    format : {"conll", "conllu", "brackets", "spans"}, optional
         By default it is found from the content.
     encoding : str, optional
         By default UTF-8, UTF-16 or Windows-1252, whichever the file has.
@@ -50,6 +55,7 @@ def read(
     word, label : int or str, optional
         A column: its name, or its number from 1, or from -1 at the end; in CoNLL-U also a key of MISC.
         By default those that a header names, or else the first and the last, and in CoNLL-U FORM and UPOS.
+        In a file of spans, the names of the fields that hold the text and the spans or tags.
     features : sequence of int or str, default=()
         More columns that describe each token.
     labeled : bool, default=True
@@ -59,6 +65,8 @@ def read(
     vectors : str or path-like, optional
         A file of word vectors: word2vec, fastText or GloVe text, or .npz. Each word gets its own vector, or else
         that of its lowercase form, or none.
+    skip_bad : bool, default=False
+        In a file of spans, whether to leave out a broken example, such as one whose spans overlap, with a warning.
 
     Returns
     -------
@@ -74,7 +82,9 @@ def read(
     (['en', 'Lugo'], ['O', 'B-LOC'])
     """
     options = {"word": word, "label": label, "features": features, "break_cycles": break_cycles}
-    _, file = read_file(path, format, encoding, structure=structure, labeled=labeled, **options)
+    _, file = read_file(
+        path, format, encoding, structure=structure, labeled=labeled, skip_bad=skip_bad, **options
+    )
     return file.structures if vectors is None else with_vectors(file.structures, vectors)
 
 
@@ -90,19 +100,28 @@ def read_file(
     features: Any = (),
     break_cycles: Any = False,
     headers: Any = (),
+    skip_bad: bool = False,
 ) -> tuple[str, LabeledFile]:
     """The name of the file's format, and its contents. The arguments are those of `read`.
 
     `headers` are those to assume for a CoNLL file of the same width that has none.
     """
     require_choice("structure", structure, STRUCTURES)
-    name = name_of(path)
-    text = decode(read_bytes(path), name, encoding)
+    text_column = word if isinstance(word, str) else None
+    document = open_annotations(path, Options(encoding=encoding, skip_bad=skip_bad, text_column=text_column))
+    name = document.name
     if format is None:
-        format = _format_of(text)
+        format = "spans" if document.format else _format_of(document.text)
     require_choice("format", format, FORMATS)
     log.debug("%s: read as %s", name, format)
     features = [features] if isinstance(features, str | int) else list(features)
+    if format == "spans":
+        if features:
+            raise InputError(
+                f"{name}: is a file of spans, which has no column {features[0]}. Leave --features out."
+            )
+        return format, _read_spans(document, label if labeled and isinstance(label, str) else None, labeled)
+    text = document.text
     if not labeled:
         label = None
     elif label is None and format == "conllu":
@@ -131,6 +150,31 @@ def read_file(
         labeled=labeled,
         known_headers=headers,
     )
+
+
+def _read_spans(document: Document, span_field: str | None, labeled: bool) -> LabeledFile:
+    """Predictions are written as CoNLL columns: the token, its label if it has one, and what is added."""
+    annotations = Annotations(document, span_field)
+    examples = [example for example in examples_of(annotations, labeled) if example.offsets]
+    report_skipped(document, len(examples))
+    structures = [
+        Structure(
+            example.tokens(),
+            labels=example.labels() if labeled else None,
+            source=example.place,
+            example=example,
+        )
+        for example in examples
+    ]
+
+    def with_predictions(predicted: Cells, confidences: Cells | None = None) -> str:
+        columns = [[each.tokens for each in structures], predicted, *([confidences] if confidences else [])]
+        if labeled:
+            columns.insert(1, [each.labels or () for each in structures])
+        sentences = (zip(*cells, strict=True) for cells in zip(*columns, strict=True))
+        return "\n".join("".join("\t".join(row) + "\n" for row in rows) for rows in sentences)
+
+    return LabeledFile(structures, with_predictions)
 
 
 def with_vectors(structures: Sequence[Structure], path: PathLike) -> list[Structure]:

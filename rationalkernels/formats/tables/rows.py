@@ -278,7 +278,14 @@ def width_problem(document: Document, row: Row, width: int, needed: int) -> str 
 
 
 def json_table(document: Document) -> Table:
-    """One object per line, or one array of objects. A missing field is None."""
+    """The objects of `json_records` as rows. A missing field is None."""
+    records = json_records(document)
+    header = list(dict.fromkeys(name for _, record in records for name in record))[:1000]
+    return Table(header, [Row(line, list(map(record.get, header))) for line, record in records], len(header))
+
+
+def json_records(document: Document) -> list[tuple[int, dict[str, Any]]]:
+    """One object per line, or one array of objects; each after the number of its line."""
     text = document.text
     is_array = text.lstrip().startswith("[")
     records = []
@@ -297,8 +304,7 @@ def json_table(document: Document) -> Table:
                     document.reject_item(
                         f"line {line}", f"{document.name}, line {line}: is not a JSON object. {cure}"
                     )
-    header = list(dict.fromkeys(name for _, record in records for name in record))[:1000]
-    return Table(header, [Row(line, list(map(record.get, header))) for line, record in records], len(header))
+    return records
 
 
 def _parsed(document: Document, piece: str, line: int) -> Any:
@@ -327,8 +333,22 @@ def scalar(value: Any) -> str | None:
     return (normalized(value.strip()) or None) if isinstance(value, str) else None
 
 
+def item_text(value: Any) -> str | list[str] | None:
+    """A cell or a JSON value as a text or a list of tokens; None if it is neither."""
+    if isinstance(value, str):
+        return normalized(value.strip())
+    if isinstance(value, list) and {str, int}.issuperset(map(type, value)):
+        return [normalized(str(token)) for token in value]
+    return None
+
+
 def label_text(value: Any) -> str:
-    """A cell or a JSON value as a label, which is empty if it is missing. A list's labels are joined by `;`."""
+    """A cell or a JSON value as a label, which is empty if it is missing. A list's labels are joined by `;`.
+
+    Of an object with a score for each class, as spaCy's `cats`, the labels are those that score at least a half.
+    """
+    if isinstance(value, dict):
+        value = [name for name, score in value.items() if isinstance(score, int | float) and score >= 0.5]
     return ";".join(filter(None, map(scalar, value if isinstance(value, list) else [value])))
 
 

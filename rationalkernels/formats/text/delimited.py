@@ -1,10 +1,7 @@
 """Tables, from `csv` to `parquet`: one item per row, with columns for text, key and label."""
 
-from collections import Counter
 from dataclasses import replace
-from difflib import get_close_matches
 from functools import partial
-from typing import Any, NamedTuple
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats import items
@@ -12,17 +9,10 @@ from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.recognizers import nbest
 from rationalkernels.formats.sniffing import first_lines, starts_as_json
-from rationalkernels.formats.strings import is_token
-from rationalkernels.formats.tables import columns, kinds, rows, sheets
+from rationalkernels.formats.tables import columns, kinds, roles, rows, sheets
 from rationalkernels.formats.tables.rows import Table
 from rationalkernels.formats.text.plain import from_lines
-from rationalkernels.support.errors import InputError, first_few, suggest, warn
-
-
-class _Positions(NamedTuple):
-    text: int
-    key: int | None
-    label: int | None
+from rationalkernels.support.errors import InputError
 
 
 def read(document: Document) -> Corpus:
@@ -38,11 +28,7 @@ def read(document: Document) -> Corpus:
         document.format = "nbest"
         document.skipped = []
         return nbest.read(document)
-    repeated = [key for key, count in Counter(corpus.keys).items() if count > 1]
-    warn(
-        f"{document.name}: several rows have the key {first_few(repeated, 3)}; each is an item of its own. "
-        "If that column is not the key, name another with --key-column."
-    )
+    roles.warn_of_repeated_keys(document, corpus.keys)
     return corpus
 
 
@@ -66,9 +52,9 @@ def _named(document: Document) -> tuple[str | int | None, ...]:
 
 def _read_rows(document: Document, table: Table) -> Corpus:
     """Row by row, for any table."""
-    at = _columns(document, table) if table.rows else _Positions(0, None, None)
+    at = roles.find(document, table) if table.rows else roles.Roles(0, None, None)
     if table.rows:
-        _warn_of_absent(document, at, table)
+        roles.warn_of_absent(document, at, table)
     needed = max(column or 0 for column in at)
     keys = []
     texts = []
@@ -81,7 +67,7 @@ def _read_rows(document: Document, table: Table) -> Corpus:
             document.reject_item(key or f"line {row.line}", problem)
         elif key is None:
             document.reject_item(f"line {row.line}", f"{place}: has no key. Fill it in, or drop the row.")
-        elif (text := _item(row.cells[at.text])) is None:
+        elif (text := rows.item_text(row.cells[at.text])) is None:
             document.reject_item(key, f"{place}: has no text. Give a string or a list of tokens.")
         else:
             keys.append(key)
@@ -98,7 +84,7 @@ def _read_regular(document: Document, mark: str | None) -> Corpus | None:
     if not start.rows or start.rows[0].line != 1 + has_header:
         return None
     try:
-        at = _columns(document, start)
+        at = roles.find(document, start)
     except InputError:  # A later row may have the column.
         return None
     wanted = sorted({column for column in at if column is not None})
@@ -127,72 +113,10 @@ def _read_regular(document: Document, mark: str | None) -> Corpus | None:
             return None
         if rows.is_doubtful_header(start.header, _named(document)):
             rows.note_header(document, rows.Row(1, start.header))
-    _warn_of_absent(document, at, start)
+    roles.warn_of_absent(document, at, start)
     graphs, symbols = from_lines(document, lines)
     keys = keys or document.numbered_keys(range(1, len(graphs.cyclic) + 1))
     return Corpus(keys, graphs, symbols, document.name, labels)
-
-
-def _item(value: Any) -> str | list[str] | None:
-    if isinstance(value, str):
-        return rows.normalized(value.strip())
-    if isinstance(value, list) and all(map(is_token, value)):
-        return [rows.normalized(str(token)) for token in value]
-    return None
-
-
-def _columns(document: Document, table: Table) -> _Positions:
-    """Which columns hold the text, the key and the label."""
-    options = document.options
-    header = table.header
-    wanted = {"text": options.text_column, "key": options.key_column, "label": options.label_column}
-    at = {role: rows.position(name, header) for role, name in wanted.items()}
-    for role in wanted:
-        if (at[role] or 0) >= table.width:
-            at[role] = None
-        if wanted[role] is None:
-            at[role] = rows.usual_column(role, header, list(at.values()))
-    if at["text"] is None and (wanted["text"] is None or (header is None and table.width <= 2)):
-        free = [
-            index
-            for index in range(max(table.width, min(len(table.rows[0].cells), 2)))
-            if index not in at.values()
-        ]
-        if header is None and len(free) == 2 and at["key"] is None:
-            at["key"], at["text"] = free
-            _require_keys(document, table, free[0])
-        elif len(free) == 1:
-            at["text"] = free[0]
-        elif header is None and table.width == 1:
-            at["text"] = 0
-    if at["text"] is None:
-        raise rows.missing_column_error(document, "text", wanted["text"], table)
-    return _Positions(at["text"], at["key"], at["label"])
-
-
-def _warn_of_absent(document: Document, at: _Positions, table: Table) -> None:
-    key = document.options.asked("key_column")
-    label = document.options.label_column
-    if at.key is None and key is not None:
-        warn(f"{document.name}: has no column {key!r}, so its keys are the numbers of its rows.")
-    # A model's label column is normally absent from new data, so only a near miss is worth a word.
-    if at.label is None and isinstance(label, str) and get_close_matches(label, table.header or []):
-        warn(f"{document.name}: has no column {label!r}, so no labels. {suggest(label, table.header or [])}")
-
-
-def _require_keys(document: Document, table: Table, column: int) -> None:
-    """Two columns with no header are a key and a text, unless the first cannot be keys."""
-    firsts = [row.cells[column] for row in table.rows if column < len(row.cells)]
-    repeated = [first for first, count in Counter(firsts).items() if count > 1]
-    spaced = sum(" " in first for first in firsts)
-    is_swapped = 2 * spaced > len(firsts) and not any(" " in row.cells[-1] for row in table.rows)
-    if repeated or (spaced and (document.format == "csv" or (is_swapped and len(firsts) > 2))):
-        cause = f"repeats {first_few(repeated, 3)}" if repeated else "holds spaces"
-        raise InputError(
-            f"{document.name}: has no known header, and its first column {cause}, so it may not be keys. "
-            "Give --text-column, and --key-column or --label-column, by name or by number from 1; "
-            "or --format text to take each line whole."
-        )
 
 
 def _is_tsv(document: Document) -> bool:

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+from rationalkernels.formats.annotations.example import Example
+
 Edge = tuple[int, int]
 
 
@@ -35,6 +37,9 @@ class Structure:
         What messages call this structure.
     vectors : array or sequence of vector, optional
         For each node, a vector beside its other features, such as an embedding; None for a node that has none.
+    example : Example, optional
+        For a sentence from a file of spans: its `text`, `key` and `intent`, the `offsets` of its tokens, and its
+        `spans`, each with `start`, `end`, `type` and perhaps a canonical `value`.
 
     Examples
     --------
@@ -52,6 +57,7 @@ class Structure:
     prior: Any = None
     source: str = field(default="", compare=False)
     vectors: Any = field(default=None, repr=False)
+    example: Example | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         # Edges are read more than once, and zip(heads, dependents) would be empty the second time.
