@@ -52,6 +52,7 @@ ENTRIES = [
     Entry("espnet", ".recognizers.beams"),
     Entry("fairseq", ".recognizers.beams"),
     Entry("nemo", ".recognizers.beams"),
+    Entry("fasttext", ".text.fasttext"),
     Entry("markdown", ".text.delimited"),
     # Markup and the field's other formats. A reader of any of them goes above this line.
     Entry("unsupported", ".text.foreign", is_refused=True),

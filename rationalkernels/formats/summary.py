@@ -53,11 +53,11 @@ def summary(paths: Iterable[PathLike], options: Options) -> tuple[dict[str, str]
     return {title: fact for title, fact in facts.items() if fact}, corpus
 
 
-def _spans(files: Iterable[Any]) -> str:
-    """The readers of annotations note the examples themselves, since only this summary needs their spans."""
+def _spans(documents: Iterable[Any]) -> str:
+    """The readers of annotations note their documents, since only this summary needs their spans."""
     from rationalkernels.formats.annotations.reading import describe_spans
 
-    return describe_spans(files)
+    return describe_spans(documents)
 
 
 def _some(keys: np.ndarray | list[str]) -> str:
@@ -114,5 +114,9 @@ def _pruning(corpus: Corpus, report: LoadReport) -> str:
 
 def _labels(corpus: Corpus) -> str:
     counts = Counter(corpus.labels or ())
+    unlabeled = counts.pop("", 0)
+    if not counts:
+        return ""
     commonest = ", ".join(f"{label!r} ({count:,})" for label, count in counts.most_common(5))
-    return f"{len(counts):,} classes: {commonest}{', ...' * (len(counts) > 5)}" if counts else ""
+    classes = f"{len(counts):,} class{'es' * (len(counts) > 1)}: {commonest}{', ...' * (len(counts) > 5)}"
+    return classes + f"; {unlabeled:,} without a label" * bool(unlabeled)

@@ -71,10 +71,14 @@ FILES = {
     "hocr": b"<html><body><div class='ocr_page'><span class='ocrx_word'>a</span></div></body></html>",
     "alto": b'<alto><Layout><Page><TextLine><String CONTENT="a"/></TextLine></Page></Layout></alto>',
     "k2": b"0 1 3 -0.5\n1 2 -1 0\n2\n",
+    "fasttext": b"__label__x a b\n__label__y __label__x c\n",
+    "annotations": b'{"text": "a b", "label": [[0, 1, "x"]]}\n{"text": "c", "label": []}\n',
+    "annotations snips": b'{"intents": {"on": {"utterances": [{"data": [{"text": "a", "slot_name": "x"}]}]}}}',
+    "nlu": b'nlu:\n- intent: x\n  examples: |\n    - a [b](y)\n    - [c]{"entity": "y"}\n',
     "fairseq": b"S-0\tx\nH-0\t-0.5\ta\nP-0\t-0.5 -0.5\n",
 }
-NEED_MORE = {"ctc", "nemo", "espnet"}
-"""They need a vocabulary, a beam size or a folder, and test_decoders.py damages them."""
+NEED_MORE = {"ctc", "nemo", "espnet", "seq"}
+"""They need a vocabulary, a beam size or a folder, and test_decoders.py or test_spans.py damages them."""
 PIECES = st.binary(min_size=1, max_size=4) | st.sampled_from(
     [b"", b"\n", b" ", b"\t", b"\n\n", b'"', b"'", b"\\", b"-", b"0", b",", b"(", b"]", b"=", b"9" * 25, b"e99", b"inf",
      b"\xff" * 4, b"\xff\xff\xff\x7f", b"\0" * 4, b"\0\0\x80\xff", b"\2", b"\xff" * 8]

@@ -103,7 +103,7 @@ def test_named_and_numbered_columns(saved):
         ("u1\nu2\ta\nu3\tb\n", {}, "line 1: has 1 cell"),
         ("spam\ta\nspam\tb\n", {}, "repeats 'spam'"),
         ('{"text": "a"}\n{"text": "b', {}, "line 2: ends in the middle of a JSON value"),
-        ('{"text": "a"}\n{"text": b}', {}, "line 2: is not JSON.*Mend it"),
+        ('{"text": "a"}\n{"text": b}', {}, "line 2: is not JSON.*Correct it"),
         ('{"text": "a"}\n```', {}, "line 2: is not JSON, but Markdown"),
         ('{"text": "a"}\n{"text": null}\n', {}, "line 2: has no text"),
         (">a\nAC\n>b\n", {}, "record 2 .* no sequence"),

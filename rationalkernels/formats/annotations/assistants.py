@@ -43,7 +43,7 @@ def _documents(document: Document) -> list[Any]:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
-            f"{document.name}, line {line}: is not YAML ({error.problem}). Mend it there."
+            f"{document.name}, line {line}: is not YAML ({error.problem}). Correct it there."
         ) from None
     except (yaml.YAMLError, ValueError, OverflowError, RecursionError) as error:
         raise InputError(

@@ -10,8 +10,7 @@ from rationalkernels.formats.sniffing import HEAD_BYTES
 _JSON = re.compile(rb'[\s\[]*[{"]')
 _FIELD = re.compile(
     rb'"(?:labels?|class|category|intents?|target|tags?|topic|sentiment|cats|accept|answer|spans|ents|entities|slots'
-    rb'|entity|annotations|completions|predictions|annot_utt|sentence_annotation|ner|row_idx|data|\w+_tags|O)"',
-    re.IGNORECASE,
+    rb'|entity|annotations|completions|predictions|annot_utt|sentence_annotation|ner|row_idx|data|o)"'
 )
 _RASA = rb"\nnlu: *(?:#.*)?\n(?:\s*#.*\n)*+\s*- "
 _SNIPS = rb"\ntype: *(?:intent|entity)\b"
@@ -22,7 +21,8 @@ def may_be_json(document: Document) -> bool:
     options = document.options
     if options.json_path is not None or not _JSON.match(document.utf8):
         return False
-    return options.text_column is not None or bool(_FIELD.search(document.utf8, 0, HEAD_BYTES))
+    head = document.utf8[:HEAD_BYTES].lower()
+    return options.text_column is not None or b'_tags"' in head or bool(_FIELD.search(head))
 
 
 def is_yaml(document: Document) -> bool:

@@ -10,12 +10,30 @@ from rationalkernels.formats.annotations import evidence
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.tables import kinds, roles, rows
+from rationalkernels.formats.text import delimited
 
 _FIRST_EXAMPLES = 50
 
 
 def read(document: Document) -> Corpus:
-    """One item per example. Faults in its spans do not matter here."""
+    """One item per example. Faults in its spans do not matter here, and only `summary` counts them."""
+    document.notes["spans"] = cast(Any, document)
+    if document.format == "annotations" and _is_plain_table(document):
+        return delimited.read(document.converted(document.utf8, "jsonl"))
+    return _read_examples(document)
+
+
+def _is_plain_table(document: Document) -> bool:
+    """Whether the spans are all that sets the file apart from a table, whose reader is several times faster."""
+    from rationalkernels.formats.annotations import sources
+    from rationalkernels.formats.transcripts import json_values
+
+    values, is_table = json_values.first_records(document)
+    is_plain = is_table and all(sources.is_plain_row(value, document.options.text_column) for value in values)
+    return is_plain and b'"answer"' not in document.utf8
+
+
+def _read_examples(document: Document) -> Corpus:
     from rationalkernels.formats.annotations.table import Annotations
 
     annotations = Annotations(document)
@@ -34,8 +52,6 @@ def read(document: Document) -> Corpus:
     roles.warn_of_repeated_keys(document, keys)
     if annotations.records.tool.title:
         document.notes["tool"] = annotations.records.tool.title
-    if annotations.span_field:
-        document.notes["spans"] = cast(Any, annotations)  # `summary` counts them, if it is asked to.
     corpus = items.corpus(texts, tokens=document.options.tokens or "words", keys=keys)
     return replace(corpus, source=document.name, labels=labels)
 

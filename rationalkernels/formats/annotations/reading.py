@@ -5,6 +5,7 @@
 
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
@@ -165,18 +166,24 @@ def _true_values(annotations: Annotations) -> list[TrueValues]:
     return truth
 
 
-def describe_spans(files: Iterable[Annotations]) -> str:
-    """How many spans of each type the files have, and what a labeler would refuse."""
+def describe_spans(documents: Iterable[Document]) -> str:
+    """How many spans of each type the files have, and what a labeler would refuse. Empty if they mark none."""
     types: Counter[str] = Counter()
     faults = []
-    for annotations in files:
-        original = annotations.document
-        annotations.document = Document(original.path, b"", replace(original.options, skip_bad=True))
-        try:
-            types.update(span.type for example in examples_of(annotations) for span in example.spans)
-        except InputError as error:
-            faults.append(str(error))
-        faults += [fault for _, fault in annotations.document.skipped]
+    for original in documents:
+        document = Document(original.path, original.data, replace(original.options, skip_bad=True))
+        document.format = original.format
+        with warnings.catch_warnings(action="ignore"):  # Reading the texts has given them.
+            annotations = Annotations(document)
+            try:
+                examples = examples_of(annotations) if annotations.span_field else []
+            except InputError as error:
+                faults.append(str(error))
+                continue
+        types.update(span.type for example in examples for span in example.spans)
+        faults += [fault for _, fault in document.skipped]
+    if not (types or faults):
+        return ""
     commonest = ", ".join(f"{kind!r} ({count:,})" for kind, count in types.most_common(5))
     counted = f"{types.total():,}" + f": {commonest}" * bool(types) + ", ..." * (len(types) > 5)
     return (

@@ -27,6 +27,7 @@ _JSON_LINES = re.compile(r"\s*\{.*\}[ \t]*\n\s*\{")
 _FOLDER_FILES = {"tokens": "seq.in", "tags": "seq.out", "intent": "label"}
 _OWN_LISTS = (*SPAN_FIELDS, "tokens", "words", "options")
 """Lists within one example whose members may have a text too."""
+_PART_FIELDS = ("partition", "split")
 _MOST_LEVELS = 4
 _HEAD = 50
 
@@ -110,7 +111,7 @@ def _flattened(document: Document, found: Records, number: int, name: str, value
         cause = f"is not an example of {found.tool.title}"
     place = f"{found.unit} {number}"
     document.reject_item(
-        place, f"{document.name}, {place}: {cause}, as the others are. Mend it, or give --skip-bad."
+        place, f"{document.name}, {place}: {cause}, as the others are. Correct it, or give --skip-bad."
     )
     return []
 
@@ -130,7 +131,7 @@ def _as_object(value: Any) -> Fields | None:
 def _warn_of_parts(document: Document, names: list[str], examples: list[Fields]) -> None:
     """Training and test examples in one file would be trained on together."""
     if len(set(names)) == 1 and examples:
-        column = next((name for name in ("partition", "split") if name in examples[0]), None)
+        column = next((name for name in _PART_FIELDS if name in examples[0]), None)
         names = [str(fields.get(column)) for fields in examples] if column else []
     if len(parts := list(dict.fromkeys(names))) > 1:
         warn(
@@ -156,16 +157,29 @@ def _synonyms(found: Records) -> dict[str, dict[str, str]]:
     return {piece.get("slot_name", piece["entity"]): values[piece["entity"]] for piece in pieces}
 
 
+def _cell(fields: Fields, role: str, wanted: str | int | None = None) -> Any:
+    header = list(fields)
+    at = rows.usual_column(role, header) if wanted is None else rows.position(wanted, header)
+    return fields[header[at]] if at is not None and at < len(header) else None
+
+
 def is_example(value: Any, text_column: str | int | None) -> bool:
     """Whether a JSON value has a text, or the shape of one of the tools."""
-    fields = _as_object(value)
-    if not fields:
-        return False
-    header = list(fields)
-    at = rows.usual_column("text", header) if text_column is None else rows.position(text_column, header)
-    text = fields[header[at]] if at is not None and at < len(header) else None
+    fields = _as_object(value) or {}
+    text = _cell(fields, "text", text_column)
     is_text = isinstance(text, str) or (isinstance(text, list) and bool(text) and isinstance(text[0], str))
     return is_text or tool_of(fields).flatten is not PLAIN.flatten or "slots" in fields
+
+
+def is_plain_row(value: Any, text_column: str | int | None) -> bool:
+    """Whether a JSON value has its text and its label, if any, where a table has them."""
+    return (
+        isinstance(value, dict)
+        and tool_of(value).flatten is PLAIN.flatten
+        and value.keys().isdisjoint((*MORE_LABELS, *_PART_FIELDS))
+        and isinstance(_cell(value, "text", text_column), str)
+        and not isinstance(_cell(value, "label"), list | dict)
+    )
 
 
 def has_label(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """`find`: which columns of a table hold the text, the key and the label."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -9,6 +10,8 @@ from rationalkernels.formats.document import Document
 from rationalkernels.formats.tables import rows
 from rationalkernels.formats.tables.rows import Table
 from rationalkernels.support.errors import InputError, first_few, suggest, warn
+
+log = logging.getLogger("rationalkernels")
 
 
 class Roles(NamedTuple):
@@ -37,8 +40,11 @@ def find(document: Document, table: Table) -> Roles:
             if index not in at.values()
         ]
         if header is None and len(free) == 2 and at["key"] is None:
-            at["key"], at["text"] = free
-            _require_keys(document, table, free[0])
+            if at["label"] is None and _is_text_then_label(table):
+                at["text"], at["label"] = free
+            else:
+                at["key"], at["text"] = free
+                _require_keys(document, table, free[0])
         elif len(free) == 1:
             at["text"] = free[0]
         elif header is None and table.width == 1:
@@ -50,6 +56,8 @@ def find(document: Document, table: Table) -> Roles:
 
 def warn_of_absent(document: Document, at: Roles, table: Table) -> None:
     """Warns of a column of keys or labels that was asked for, and is not there."""
+    if table.header is None and at.label is not None and document.options.label_column is None:
+        log.info("%s: has no header; its columns are taken for a text and a label", document.name)
     key = document.options.asked("key_column")
     label = document.options.label_column
     if at.key is None and key is not None:
@@ -59,13 +67,29 @@ def warn_of_absent(document: Document, at: Roles, table: Table) -> None:
         warn(f"{document.name}: has no column {label!r}, so no labels. {suggest(label, table.header or [])}")
 
 
+def _has_sentences_first(table: Table) -> bool:
+    """Whether the first of two columns has several words in a cell, and far more than the second."""
+    first, second = (
+        sum(len(cell.split()) for row in table.rows for cell in row.cells[at : at + 1]) for at in (0, 1)
+    )
+    return first > max(2 * len(table.rows), 1.5 * second)
+
+
+def _is_text_then_label(table: Table) -> bool:
+    labels = [row.cells[1] for row in table.rows if len(row.cells) > 1]
+    return 0 < 3 * len(set(labels)) <= 2 * len(labels) and _has_sentences_first(table)
+
+
 def _require_keys(document: Document, table: Table, column: int) -> None:
     """Two columns with no header are a key and a text, unless the first cannot be keys."""
     firsts = [row.cells[column] for row in table.rows if column < len(row.cells)]
     repeated = [first for first, count in Counter(firsts).items() if count > 1]
     spaced = sum(" " in first for first in firsts)
     is_swapped = 2 * spaced > len(firsts) and not any(" " in row.cells[-1] for row in table.rows)
-    if repeated or (spaced and (document.format == "csv" or (is_swapped and len(firsts) > 2))):
+    is_swapped = (is_swapped and len(firsts) > 2) or (
+        2 * spaced > len(firsts) and _has_sentences_first(table)
+    )
+    if repeated or (spaced and (document.format == "csv" or is_swapped)):
         cause = f"repeats {first_few(repeated, 3)}" if repeated else "holds spaces"
         raise InputError(
             f"{document.name}: has no known header, and its first column {cause}, so it may not be keys. "

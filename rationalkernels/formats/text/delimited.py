@@ -9,7 +9,7 @@ from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.recognizers import nbest
 from rationalkernels.formats.sniffing import first_lines, starts_as_json
-from rationalkernels.formats.tables import columns, kinds, roles, rows, sheets
+from rationalkernels.formats.tables import columns, kinds, roles, rows, sheets, totals
 from rationalkernels.formats.tables.rows import Table
 from rationalkernels.formats.text.plain import from_lines
 from rationalkernels.support.errors import InputError
@@ -21,6 +21,8 @@ def read(document: Document) -> Corpus:
     corpus = _read_regular(document, mark) if mark or document.format == "jsonl" else None
     if corpus is None:
         corpus = _read_rows(document, _table(document, mark))
+    if mark:
+        totals.warn_of_totals(document, mark, corpus.labels or ())
     if len(set(corpus.keys)) == len(corpus):
         return corpus
     # The format was found from the first rows, and the first key with several may come later.

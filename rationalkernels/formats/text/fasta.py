@@ -1,5 +1,6 @@
 """The format `fasta`: a `>` header, then a sequence on any number of lines. Letters are read as capitals."""
 
+import logging
 import re
 from collections.abc import Sequence
 from itertools import compress
@@ -11,8 +12,10 @@ from rationalkernels.formats.sniffing import first_lines, mostly
 from rationalkernels.formats.strings import from_strings
 from rationalkernels.support.errors import InputError
 
+log = logging.getLogger("rationalkernels")
+
 _SEQUENCE = re.compile(r"[A-Za-z*.-]+|(?:[A-Za-z*.-]{10} )+[A-Za-z*.-]+")
-_NAMED = re.compile(r"\b(\w++)=([^\s|;,\]]+)")
+_USUAL_FIELDS = ("label", "class")
 
 
 def read(document: Document) -> Corpus:
@@ -68,10 +71,9 @@ def _keys_and_labels(document: Document, headers: Sequence[str]) -> tuple[list[s
         fields = [re.split(r"[\s|]+", header)[int(wanted) - 1 : int(wanted)] for header in headers]
         return keys, ["".join(field) for field in fields] if any(fields) else None
     if any("=" in header for header in headers):
-        named = [{name.lower(): value for name, value in _NAMED.findall(header)} for header in headers]
-        for name in [wanted.lower()] if wanted else ["label", "class"]:
-            if any(name in fields for fields in named):
-                return keys, [fields.get(name, "") for fields in named]
+        for name in [wanted.lower()] if wanted else _USUAL_FIELDS:
+            if any(values := _field(document, headers, name)):
+                return keys, values
     if are_keys or len(set(headers)) > len(headers) / 2:
         # What follows the name is a class if it repeats, and a description if it does not.
         rests = [
@@ -81,6 +83,21 @@ def _keys_and_labels(document: Document, headers: Sequence[str]) -> tuple[list[s
         if all(rests):
             return keys, rests if len(set(rests)) < len(rests) else None
     return keys, list(headers)
+
+
+def _field(document: Document, headers: Sequence[str], name: str) -> list[str]:
+    """Each header's value of `name=`: up to its closing bracket or quote, or else to `|`, `;` or the next field."""
+    name = re.escape(name)
+    pattern = re.compile(rf'(?i)\[{name}=([^]]*)|\b{name}=(?:"([^"]*)"|((?:(?![\s,]+\[?\w+=)[^|;\t])*))')
+    values = [match[match.lastindex or 0].strip() if match else "" for match in map(pattern.search, headers)]
+    # In `label=x a free description`, the values would hardly repeat.
+    firsts = [re.split(r"[\s,]", value, maxsplit=1)[0] for value in values]
+    are_distinct = len(set(firsts)) < len(set(values)) > max(2, len(values) / 2)
+    are_numbers = firsts != values and all(map(str.isdecimal, filter(None, firsts)))
+    if are_numbers or (are_distinct and name in _USUAL_FIELDS):
+        log.info("%s: only the first word after %s= is taken for the label", document.name, name)
+        return firsts
+    return values
 
 
 def _is_fasta(document: Document) -> bool:

@@ -125,9 +125,9 @@ _UNSUPPORTED_FORMATS = (
     # Learning.
     _Kind("ARFF", "Export it as CSV", opening=r"(?i)(%.*\n\s*)*+@relation\s", marker=r"(?i)@attribute\s"),
     _Kind(
-        "fastText's labeled text",
-        "Write a table with the columns `label` and `text`",
-        line=r"__label__\S+\s.*",
+        "Rasa's Markdown",
+        "Convert it to Rasa's YAML",
+        opening=r"(<!--.*\n\s*)*+## *(intent|synonym|regex|lookup):",
     ),
     _Kind(
         "a LIBSVM file of features",
@@ -233,7 +233,7 @@ _NOT_PLAIN_TEXT = (
     ),
     _Kind(
         "columns of numbers",
-        "If it is a CTC matrix, give --format ctc and its vocabulary as --symbols",
+        _ITEMS,
         line=rf"[\[(\s]*+{_NUMBER}([\s,;]++{_NUMBER})*+[\s,;\])e+-]*",
         marker=_FRACTION,
         least=2,

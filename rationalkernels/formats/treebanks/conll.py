@@ -13,7 +13,13 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from rationalkernels.formats.treebanks.header import ADDED_HEADINGS, Columns, is_header, label_headings
+from rationalkernels.formats.treebanks.header import (
+    ADDED_HEADINGS,
+    Columns,
+    declared_columns,
+    is_header,
+    label_headings,
+)
 from rationalkernels.formats.treebanks.structure import (
     Cells,
     LabeledFile,
@@ -32,6 +38,7 @@ _TYPED_TAG = re.compile(r"[BI]-.*|.+-[BI]")
 _OTHER_TAG = re.compile(r"[A-Z]-.+|.+-[A-Z]")
 _COMMENT = re.compile(r"#+ *[\w. -]*\w *[=:] ")
 _JSON_OBJECT = re.compile(r'[\s\[]*\{\s*"[^"]*"\s*:')
+_NO_WORD = re.compile(r"[0-9]+[-.][0-9]+")
 _SPACES = re.compile(r"[ \t]+")
 
 
@@ -53,6 +60,10 @@ def parse(
     lines = text.split("\n")
     separator = _separator(lines)
     sentences = _sentences(lines, _splitter(separator))
+    declared = declared_columns(text)
+    passed_over: list[Line] = []
+    if declared[:1] == ["ID"]:
+        sentences, passed_over = _only_words(sentences)
     widths = Counter(len(row.cells) for rows in sentences for row in rows)
     if not widths:
         raise InputError(
@@ -63,7 +74,11 @@ def parse(
     sentences = _without_comments(sentences, lines, width)
     asked = [word_column, label_column if labeled else None, *feature_columns]
     header = _header(sentences, width, [column for column in asked if isinstance(column, str)], known_headers)
-    headings = next((known for known in known_headers if len(known) == width), ())
+    headings = declared or next((known for known in known_headers if len(known) == width), ())
+    if len(declared) not in (0, width):
+        raise InputError(
+            f"{name}: global.columns names {len(declared)} columns, but most rows have {width}. Name each one."
+        )
     if header:
         log.info("%s: skipped the header, down to line %d", name, header.at + 1)
         sentences = [kept for rows in sentences if (kept := [row for row in rows if row.at > header.at])]
@@ -102,7 +117,7 @@ def parse(
     if len(sentences) >= 10 and sum(len(rows) == 1 for rows in sentences) > 0.95 * len(sentences):
         warn(f"{name}: nearly all sentences have one token. Delete any empty lines within sentences.")
 
-    layout = _Layout(lines, separator, header, sentences)
+    layout = _Layout(lines, separator, header, sentences, passed_over)
     headers = [list(headings), [cell for at, cell in enumerate(headings) if at != label]] if headings else []
     return LabeledFile(structures, layout.with_predictions, width, headers)
 
@@ -114,6 +129,7 @@ class _Layout(NamedTuple):
     separator: str
     header: Line | None
     sentences: list[list[Line]]
+    passed_over: list[Line]
 
     def with_predictions(self, predicted: Cells, confidences: Cells | None = None) -> str:
         """The text with a column of predicted labels, and one of confidences if these are given."""
@@ -123,6 +139,10 @@ class _Layout(NamedTuple):
         for at, line in enumerate(self.lines):
             if _starts_document(line):
                 written[at] = self._extended(Line(at, []), ["O", "1"][: len(new_columns)])
+            elif line.startswith("#") and declared_columns(line):
+                written[at] = " ".join([line.rstrip(), *map(str.upper, ADDED_HEADINGS[: len(new_columns)])])
+        for row in self.passed_over:
+            written[row.at] = self._extended(row, ["_"] * len(new_columns))
         if self.header:
             written[self.header.at] = self._extended(self.header, ADDED_HEADINGS[: len(new_columns)])
         for rows, *new_cells in zip(self.sentences, *new_columns, strict=True):
@@ -219,15 +239,31 @@ def _sentences(lines: Sequence[str], split: Callable[[str], list[str]]) -> list[
     return [rows for rows in sentences if rows]
 
 
-def _without_comments(sentences: list[list[Line]], lines: Sequence[str], width: int) -> list[list[Line]]:
-    """`#` is also a word. A comment stands above a sentence, and is `# key = value` or of another width."""
+def _only_words(sentences: list[list[Line]]) -> tuple[list[list[Line]], list[Line]]:
+    """The words of CoNLL-U Plus without its comments; and apart, its multiword ranges and empty nodes."""
+    others = [row for rows in sentences for row in rows if _NO_WORD.fullmatch(row.cells[0])]
+    words = (
+        [row for row in rows if not (row.cells[0].startswith("#") or _NO_WORD.fullmatch(row.cells[0]))]
+        for rows in sentences
+    )
+    return list(filter(None, words)), others
 
-    def is_comment(row: Line) -> bool:
+
+def _without_comments(sentences: list[list[Line]], lines: Sequence[str], width: int) -> list[list[Line]]:
+    """`#` is also a word. A comment is above a sentence: `# key = value`, of another width, or above numbered rows."""
+
+    def is_comment(row: Line, rows: list[Line]) -> bool:
         line = lines[row.at].lstrip()
-        return bool(_COMMENT.match(line)) or (line.startswith("# ") and len(row.cells) != width)
+        if not line.startswith("#"):
+            return False
+        numbers = [other.cells[0] for other in rows if other.cells[0] != "#"][:2]
+        return bool(_COMMENT.match(line)) or (
+            row.cells[0] == "#" and (len(row.cells) != width or numbers == ["1", "2"])
+        )
 
     starts = [
-        next((at for at, row in enumerate(rows) if not is_comment(row)), len(rows)) for rows in sentences
+        next((at for at, row in enumerate(rows) if not is_comment(row, rows)), len(rows))
+        for rows in sentences
     ]
     return [rows[start:] for rows, start in zip(sentences, starts, strict=True) if rows[start:]]
 
@@ -303,11 +339,13 @@ def _check_default_columns(sentences: Sequence[Sequence[Line]], word: int, label
     if word == 0 and (1 in tagged or (counting and len(columns) > 2)):
         raise InputError(
             f"{name}: the first column holds {'entity tags' if 1 in tagged else 'running numbers'}, not words. "
-            "Name the columns with --word and --label, and save CoNLL-U with tabs and no quotes."
+            "Name the columns with --text-column and --label-column, "
+            "and save CoNLL-U with tabs and no quotes."
         )
     if tagged and label + 1 not in tagged:
         warn(
-            f"{name}: the labels come from column {label + 1}, but column {tagged[-1]} has entity tags. Give --label."
+            f"{name}: the labels come from column {label + 1}, but column {tagged[-1]} has entity tags. "
+            "Give --label-column."
         )
 
 

@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from rationalkernels.formats.treebanks.header import declared_columns
 from rationalkernels.formats.treebanks.structure import (
     Cells,
     Edge,
@@ -28,6 +29,9 @@ COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DE
 _HEAD, _DEPS, _MISC = map(COLUMNS.index, ("HEAD", "DEPS", "MISC"))
 _ID = re.compile(r"[0-9]{1,9}([-.][0-9]{1,9})?")
 _SENTENCE_ID = re.compile(r"#\s*sent_id\s*=?\s*(\S.*)")
+_SPACE_TOKEN = re.compile(r"^([0-9]+)\t\s+\t((?=.*(?:SPACE|_SP)\t)\S.*)", re.MULTILINE)
+_JOINED = "#\0"
+"""Takes the place of a line that was joined to the one above it, so that lines keep their numbers."""
 _PREDICTED = "Predicted="
 _CONFIDENCE = "Confidence="
 
@@ -53,7 +57,9 @@ def _cells(line: str) -> list[str]:
 
 
 def recognizes(text: str) -> bool:
-    """Whether most of the first rows have an ID and ten columns."""
+    """Whether most of the first rows have an ID and ten columns, and the file declares no others."""
+    if declared_columns(text) not in ([], list(COLUMNS)):
+        return False
     rows = [
         cells for line in text[:20000].split("\n") if (cells := _cells(line)) and not cells[0].startswith("#")
     ]
@@ -75,7 +81,7 @@ def parse(
 
     A field is a column's name or number, or else a key of MISC. `label=None` reads no labels.
     """
-    lines = text.split("\n")
+    lines = _with_spaces_mended(text, name).split("\n")
     sentences = list(_sentences(lines, name))
     if not sentences:
         raise InputError(f"{name}: has no sentences. Give CoNLL-U, with ten columns per word.")
@@ -126,9 +132,24 @@ def parse(
                 if confidences is not None:
                     misc.append(_CONFIDENCE + confidences[number][position])
                 written[row.at] = "\t".join([*row.cells[:_MISC], "|".join(misc)])
-        return "\n".join(written)
+        return "\n".join(line for line in written if line != _JOINED)
 
     return LabeledFile(structures, with_predictions)
+
+
+def _with_spaces_mended(text: str, name: str) -> str:
+    """spaCy makes a token of spare white space, which is written as it is, even a line end."""
+
+    def mended(match: re.Match[str]) -> str:
+        cells = [match[1], "\xa0", "_", *(cell or "_" for cell in match[2].split("\t")[-7:])]
+        return "\t".join(cells) + f"\n{_JOINED}" * match[0].count("\n")
+
+    if "SPACE\t" not in text and "\t_SP\t" not in text:
+        return text
+    text, count = _SPACE_TOKEN.subn(mended, text)
+    if count:
+        log.info("%s: has %d of spaCy's tokens of white space; each is read as a no-break space", name, count)
+    return text
 
 
 def _sentences(lines: Sequence[str], name: str) -> Iterator[_Sentence]:

@@ -15,7 +15,13 @@ _TAG_HEADINGS = ("tag", "tags")
 _LABEL_HEADINGS = (*_SURE_LABEL_HEADINGS, *_TAG_HEADINGS, "pos", "upos", "chunk")
 ADDED_HEADINGS = ("predicted", "confidence")
 """Those of the columns that a labeler writes."""
-_NEVER_LABELS = ("id", "index", "sentence", "sent", *ADDED_HEADINGS)
+_NEVER_LABELS = ("id", "index", "sentence", "sent", "misc", *ADDED_HEADINGS)
+
+
+def declared_columns(text: str) -> list[str]:
+    """The names in the first line of CoNLL-U Plus, `# global.columns = ID FORM ...`; of another file, none."""
+    match = re.match(r"\s*# *global\.columns *=(.*)", text)
+    return match[1].split() if match else []
 
 
 def _plain(heading: str) -> str:
@@ -23,8 +29,8 @@ def _plain(heading: str) -> str:
 
 
 def _stem(heading: str) -> str:
-    """`ner` of `NER_tags`."""
-    return re.split("[_ -]", _plain(heading))[0]
+    """`ner` of `NER_tags`, or of `PROJECT:NER`."""
+    return re.split("[_ -]", _plain(heading).rpartition(":")[2])[0]
 
 
 def label_headings(cells: Sequence[str]) -> list[int]:

@@ -30,7 +30,10 @@ def _as_strings(document: Document, treebank: LabeledFile) -> Corpus:
 
 
 def _is_conllu(document: Document) -> bool:
-    lines = [line for line in first_lines(document) if line[0] != "#"]
+    # A line end that spaCy took for a token breaks its row after the ID, and before SPACE.
+    lines = [
+        line for line in first_lines(document) if not (line.startswith(("#", "SPACE\t")) or line.isdecimal())
+    ]
     return mostly(lines, re.compile(r"[\d.-]+(\t[^\t]+){8}\t").match)
 
 
