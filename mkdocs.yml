@@ -12,6 +12,7 @@ nav:
       - Gram matrices: gram.md
   - Input:
       - Formats: formats.md
+      - Annotated examples: annotations.md
       - Speech services, OCR and captions: recognizers.md
       - CTC output: ctc.md
   - Learning:
