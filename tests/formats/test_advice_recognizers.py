@@ -70,6 +70,8 @@ CASES = {
     "misfit": Case(pretty({"nbest": [{"w": "no"}]}), "with --json-path", ["no"], "--json-path nbest[0].w"),
     "odd reply": Case(lines({"results": GOOGLE[2:]}, {"a": [{"b": 1}]}), "--skip-bad", ["lock it"]),
     "references": Case(MANIFEST, "--text-column text", BOTH),
+    "output": Case("text,asr\nx,pay a bill\nx,no\n", "--text-column asr", BOTH),
+    "one output": Case(pretty({"text": "x", "asr": "no"}), "--text-column asr", ["no"]),
     "no final": Case(
         lines(*({"text": t, "segment": 0, "is_final": False} for t in BOTH)), "--format jsonl", BOTH
     ),

@@ -77,6 +77,33 @@ def test_a_manifest_without_references_names_none(read, caplog):
     assert not caplog.text
 
 
+@pytest.mark.parametrize(
+    ("name", "cell", "wanted"),
+    [
+        ("asr_text", "lock it", "lock it"),
+        ("google", LOCK, "lock it"),
+        ("whisper", WHISPER, "my card lock it"),
+        ("hypothesis", ["lock", "it"], "lock it"),
+    ],
+)
+def test_output_beside_a_reference_gets_a_notice(read, caplog, name, cell, wanted):
+    caplog.set_level(logging.INFO)
+    rows = [{"id": key, "text": "the truth", name: cell} for key in "ab"]
+    files = {"u1.jsonl": lines(*rows), "u1.json": pretty(rows)}
+    if isinstance(cell, str):
+        files["u1.csv"] = f"id,text,{name}\na,the truth,{cell}\nb,the truth,{cell}\n"
+    for file, content in files.items():
+        caplog.clear()
+        assert texts(read(content, file)) == {"a": "the truth", "b": "the truth"}
+        assert f"--text-column {name}" in caplog.text
+        assert texts(read(content, file, text_column=name)) == {"a": wanted, "b": wanted}
+
+
+def test_a_column_that_a_reply_lacks(read):
+    with pytest.warns(RationalKernelsWarning, match="no rows with a column 'said'"):
+        assert texts(read(LOCK, text_column="said")) == {"u1": "lock it"}
+
+
 def test_azures_alternatives_have_one_spelling(read):
     best = [
         {"Confidence": 0.75, "Lexical": "pay two bills", "Display": "Pay 2 bills."},
@@ -322,7 +349,7 @@ def test_a_batch_with_its_frames_first(saved):
     "text",
     [
         "0 1 1 -0\n1 2 2 {a}\n1 2 3 {b}\n2 -0\n",
-        "0 1 9 1 0\n1 2 9 2 0\n1 3 9 3 0\n2 {a}\n3 {b}\n",
+        "0 1 9 1 0\n1 2 9 2 0\n1 3 9 3 0\n2 {a}\n3 {b}",
         "0 1 9 [ 1 2 ] {a}\n0 1 9 [ 1 3 ] {b}\n1 2\n",
     ],
 )

@@ -83,8 +83,9 @@ def _parsed(block: str, first_line: int, name: str) -> _Fsa:
     lines = [(number, line) for number, line in lines if line and line != "k2.FsaVec:"]
     if not lines:
         return _Fsa(2, [])
-    # A file that is cut short within an arc may end in two numbers too.
-    if "\n" in block[len(block.rstrip()) :] and _has_final_costs([line for _, line in lines]):
+    # A file that is cut short within an arc may end in two integers.
+    may_be_cut = not block.rstrip(" \t").endswith("\n") and lines[-1][1].split()[-1].isdecimal()
+    if not may_be_cut and _has_final_costs([line for _, line in lines]):
         return _from_openfst(lines, name)
     return _from_lines(lines, name)
 

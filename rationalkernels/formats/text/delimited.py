@@ -12,6 +12,7 @@ from rationalkernels.formats.sniffing import first_lines, starts_as_json
 from rationalkernels.formats.tables import columns, kinds, roles, rows, sheets, totals
 from rationalkernels.formats.tables.rows import Table
 from rationalkernels.formats.text.plain import from_lines
+from rationalkernels.formats.transcripts.columns import note_other_texts
 from rationalkernels.support.errors import InputError
 
 
@@ -52,11 +53,18 @@ def _named(document: Document) -> tuple[str | int | None, ...]:
     return document.options.text_column, document.options.key_column, document.options.label_column
 
 
+def _report_columns(document: Document, at: roles.Roles, table: Table) -> None:
+    roles.warn_of_absent(document, at, table)
+    if table.header and at.text < len(table.header):
+        first_row = dict(zip(table.header, table.rows[0].cells, strict=False))
+        note_other_texts(document, table.header[at.text], first_row)
+
+
 def _read_rows(document: Document, table: Table) -> Corpus:
     """Row by row, for any table."""
     at = roles.find(document, table) if table.rows else roles.Roles(0, None, None)
     if table.rows:
-        roles.warn_of_absent(document, at, table)
+        _report_columns(document, at, table)
     needed = max(column or 0 for column in at)
     keys = []
     texts = []
@@ -115,7 +123,7 @@ def _read_regular(document: Document, mark: str | None) -> Corpus | None:
             return None
         if rows.is_doubtful_header(start.header, _named(document)):
             rows.note_header(document, rows.Row(1, start.header))
-    roles.warn_of_absent(document, at, start)
+    _report_columns(document, at, start)
     graphs, symbols = from_lines(document, lines)
     keys = keys or document.numbered_keys(range(1, len(graphs.cyclic) + 1))
     return Corpus(keys, graphs, symbols, document.name, labels)

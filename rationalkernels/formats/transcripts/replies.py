@@ -91,8 +91,13 @@ def find_replies(document: Document, value: Any, trusted: Collection[str] = ()) 
         found = _in_fields(document, value, trusted) or [Reply(value, failure=_failure(value))]
         return [with_columns(document, each, value) for each in found]
     reply = Reply(plain, dialect, None if dialect.is_utterance else _failure(value))
-    if dialect.live and dialect.own_ids and document.options.asked("key_column") is None:
-        value = {name: child for name, child in value.items() if not matches(dialect.own_ids, name)}
+    if dialect.live and dialect.own_ids:
+        # A model's `id` may well come from a table, and so does not speak for a stream.
+        options = document.options
+        key = options.asked("key_column") if options.key_column == "id" else options.key_column
+        value = {
+            name: child for name, child in value.items() if name == key or not matches(dialect.own_ids, name)
+        }
     return [with_columns(document, reply, value)]
 
 

@@ -91,12 +91,13 @@ def _only_column(document: Document, whole: Any, name: str) -> Any:
 
 def _note_other_texts(document: Document, reply: Reply) -> None:
     """Says which field of a table's rows is read, where they have others that could be."""
-    if not (reply.dialect and reply.dialect.is_utterance and reply.dialect.fields) or reply.within:
+    dialect = reply.dialect
+    if not dialect or not (dialect is TRANSCRIPT or dialect.is_utterance) or reply.within:
         return
     records, is_table = json_values.first_records(document)
     row = next((record for record in records if isinstance(record, dict)), {})
-    names = sorted((name for name in row if matches(reply.dialect.fields, name)), key=_shortest_first)
-    if is_table and names:
+    names = sorted((name for name in row if name and matches(dialect.fields, name)), key=_shortest_first)
+    if names and (is_table or dialect is TRANSCRIPT):
         note_other_texts(document, names[0], row)
 
 
@@ -236,8 +237,7 @@ def _holds_replies(document: Document, records: list[dict[str, Any]]) -> bool:
     options = document.options
     has_texts = any(_is_text(column(record, "text", options.text_column)) for record in records)
     if (name := options.asked("text_column")) is not None:
-        cells = [{name: record[name]} for record in records if isinstance(record.get(name), dict | list)]
-        if any(reply.dialect and reply.is_certain for reply in find_replies(document, cells)):
+        if _has_replies_in(document, records, name):
             return True
         if has_texts:
             return False
@@ -254,6 +254,13 @@ def _holds_replies(document: Document, records: list[dict[str, Any]]) -> bool:
     return not any(records) or not (
         has_texts or options.text_column is not None or any(map(_is_flat, records))
     )
+
+
+def _has_replies_in(document: Document, records: list[dict[str, Any]], name: str) -> bool:
+    """Whether a column holds replies or hypotheses, and not lists of tokens."""
+    cells = [{name: record[name]} for record in records if isinstance(record.get(name), dict | list)]
+    replies = find_replies(document, cells)
+    return any(reply.dialect and (reply.within or not reply.dialect.is_also_row) for reply in replies)
 
 
 def _outweighs_texts(document: Document, records: list[dict[str, Any]]) -> bool:
