@@ -4,6 +4,9 @@ A feature's expected count is a sum over its occurrences, which are the paths of
 occurrence gets its share of the contribution, and passes it on in equal parts to the arcs whose symbols it
 keeps. A forward and a backward pass over X∘T∘(the trie of the features) do so for any counter T. What a
 rewritten item's arcs receive goes back to the arcs of the words that they were made from.
+
+Once an occurrence has written its last symbol, the rest of its path does not depend on the feature. Those tails are
+summed once for all features, so the work is linear in the item wherever a feature's span is bounded.
 """
 
 import math
@@ -30,6 +33,26 @@ from rationalkernels.support.errors import InputError
 Feature = tuple[str, ...]
 _MASK = MARKER + "_"
 """What grammars write for a symbol that they hide."""
+_TAIL = (MARKER,)
+"""Stands for any feature that is complete."""
+
+
+class Shares(dict[int, float]):
+    """A sparse vector. As a contribution it keeps the features apart, so that one pass traces each of them."""
+
+    __array_ufunc__ = None  # A NumPy number times a vector then calls `__rmul__`.
+
+    def __add__(self, other: Any) -> "Shares":
+        """The sum with another vector, or with the number 0."""
+        if not other:
+            return self
+        return Shares(self | {key: self.get(key, 0) + value for key, value in other.items()})
+
+    def __mul__(self, factor: float) -> "Shares":
+        return Shares({key: value * factor for key, value in self.items()})
+
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
 class _State(NamedTuple):
@@ -38,10 +61,16 @@ class _State(NamedTuple):
     lattice: int
     written: Feature
     counter: int
-    kept: int
+    kept: int = 0
     """How many of the lattice's symbols the feature has kept so far."""
-    after_epsilon: bool
+    after_epsilon: bool = False
     """The counter's own ε-moves come before the lattice's, so that no path is counted twice."""
+    is_complete: bool = False
+    """Whether the feature ends with the symbol that was just written. The path then goes on as its `tail`."""
+
+    @property
+    def tail(self) -> "_State":
+        return _State(self.lattice, _TAIL, self.counter)
 
 
 class _Move(NamedTuple):
@@ -52,7 +81,7 @@ class _Move(NamedTuple):
 
 
 def arc_contributions(kernel: Kernel, item: Corpus, names: FeatureNames, parts: np.ndarray) -> np.ndarray:
-    """Each arc's share of `parts`, which has an entry or a row for each of `names`.
+    """Each arc's share of `parts`, which has a number or `Shares` for each of `names`.
 
     A feature that keeps no symbol, or that belongs to a field, is credited to no arc. Raises InputError if the one
     lattice in `item` is cyclic, or becomes so by a rewrite.
@@ -61,23 +90,21 @@ def arc_contributions(kernel: Kernel, item: Corpus, names: FeatureNames, parts: 
     for column, part in enumerate(parts):
         term, node = names.locate(column)
         by_term[term][tuple(names.tries[term].spell(node))] = part
-    return credits_of(kernel, item, by_term, parts.shape[1:])
+    return credits_of(kernel, item, by_term).astype(parts.dtype)
 
 
-def credits_of(
-    kernel: Kernel, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]
-) -> np.ndarray:
+def credits_of(kernel: Kernel, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
     """Call `kernel.credit_arcs`, if there is anything to share out and the item is acyclic."""
     if not any(by_term) or not len(item.graphs.label):
-        return np.zeros((len(item.graphs.label), *shape))
+        return np.zeros(len(item.graphs.label), object)
     if item.graphs.cyclic[0]:
         raise InputError(f"{place(item, 0)} is cyclic, or a rewrite makes it so. Draw it with --best-path.")
-    return kernel.credit_arcs(item, by_term, shape)
+    return kernel.credit_arcs(item, by_term)
 
 
 def passed_back(credits: np.ndarray, origin: np.ndarray, item: Corpus) -> np.ndarray:
     """Give each credit to the arc of `item` that is its `origin`, unless that is −1."""
-    result = np.zeros((len(item.graphs.label), *credits.shape[1:]))
+    result = np.zeros(len(item.graphs.label), object)
     np.add.at(result, origin[origin >= 0], credits[origin >= 0])
     return result
 
@@ -107,15 +134,23 @@ class Occurrences:
         self.parts = parts
         self.machine = machine
         self.labels = machine.labels_of(item.symbols)
-        self.prefixes = {feature[:length] for feature in parts for length in range(len(feature) + 1)}
+        self.prefixes = {feature[:length] for feature in parts for length in range(len(feature))}
         self.rules: dict[tuple[int, int], list[tuple[int, int, float]]] = defaultdict(list)
         arcs = machine.arcs
         columns = arcs.source, arcs.ilabel, arcs.olabel, arcs.target, np.exp(-arcs.cost)
         for source, reads, writes, target, weight in zip(*(each.tolist() for each in columns), strict=True):
             self.rules[source, reads].append((writes, target, weight))
+        self.can_write = np.zeros(machine.states, bool)
+        sources = arcs.source[arcs.olabel > 0]
+        while not self.can_write[sources].all():
+            self.can_write[sources] = True
+            sources = arcs.source[self.can_write[arcs.target]]
 
     def _moves(self, state: _State) -> Iterator[_Move]:
         graph = self.graph
+        if state.is_complete:
+            yield _Move(state.tail, 1.0, -1)
+            return
         if not state.after_epsilon:
             yield from self._steps(state, -1, 0, state.lattice, 1.0)
         for arc in range(graph.first_arc[state.lattice], graph.first_arc[state.lattice + 1]):
@@ -129,24 +164,19 @@ class Occurrences:
 
     def _steps(self, state: _State, arc: int, label: int, target: int, weight: float) -> Iterator[_Move]:
         for writes, counter, factor in self.rules.get((state.counter, int(self.labels[label])), ()):
-            written = state.written
+            to = _State(target, state.written, counter, state.kept)
             credited = -1
             if writes:
                 name = self.symbols[label] if writes == OTHER else self.machine.names[writes - FIRST_NAMED]
-                written = (*written, name)
                 credited = -1 if name == _MASK else arc
-            if written in self.prefixes:
-                to = _State(target, written, counter, state.kept + (credited >= 0), False)
+                to = _State(target, (*state.written, name), counter, state.kept + (credited >= 0))
+                if to.written in self.parts:
+                    yield _Move(to._replace(is_complete=True), weight * factor, credited)
+            if to.written is _TAIL or (to.written in self.prefixes and self.can_write[counter]):
                 yield _Move(to, weight * factor, credited)
 
-    def _ending(self, state: _State) -> float:
-        if state.written not in self.parts:
-            return 0.0
-        return math.exp(-self.graph.final[state.lattice] - self.machine.arcs.final[state.counter])
-
-    def credits(self, shape: tuple[int, ...]) -> np.ndarray:
-        """credit(arc) = Σ α(from) × weight × β(to), where β ends in contribution / (count × symbols kept)."""
-        start = _State(0, (), 0, 0, False)
+    def _reached(self, start: _State) -> dict[_State, list[_Move]]:
+        """Each state's moves, in topological order."""
         moves: dict[_State, list[_Move]] = {}
         todo = [start]
         while todo:
@@ -154,20 +184,33 @@ class Occurrences:
                 moves[state] = list(self._moves(state))
                 todo += [move.to for move in moves[state]]
         order = sorted(moves, key=lambda state: (state.lattice, len(state.written)))
+        return {state: moves[state] for state in order}
+
+    def credits(self) -> np.ndarray:
+        """credit(arc) = Σ α(from) × weight × β(to), where β ends in tail × contribution / (count × symbols kept)."""
+        start = _State(0, (), 0)
+        moves = self._reached(start)
+        tails: dict[_State, float] = {}
+        for state in reversed([state for state in moves if state.written is _TAIL]):
+            ending = math.exp(-self.graph.final[state.lattice] - self.machine.arcs.final[state.counter])
+            tails[state] = ending + sum(move.weight * tails[move.to] for move in moves.pop(state))
 
         alpha: dict[_State, float] = defaultdict(float, {start: 1.0})
         counts: dict[Feature, float] = defaultdict(float)
-        for state in order:
-            counts[state.written] += alpha[state] * self._ending(state)
+        for state in moves:
+            if state.is_complete:
+                counts[state.written] += alpha[state] * tails[state.tail]
             for move in moves[state]:
                 alpha[move.to] += alpha[state] * move.weight
 
-        beta: dict[_State, Any] = {}
-        result = np.zeros((len(self.graph.label) + 1, *shape))  # The last takes what no arc is credited with.
-        for state in reversed(order):
-            shares = counts[state.written] * state.kept
-            beta[state] = self._ending(state) * self.parts[state.written] / shares if shares else 0.0
+        beta: dict[_State, Any] = defaultdict(float)
+        result = np.zeros(len(self.graph.label), object)
+        for state in reversed(moves):
+            if state.is_complete and (shares := counts[state.written] * state.kept):
+                beta[state] = self.parts[state.written] * (tails[state.tail] / shares)
             for move in moves[state]:
-                beta[state] += move.weight * beta[move.to]
-                result[move.credited] += alpha[state] * move.weight * beta[move.to]
-        return result[:-1]
+                if move.credited >= 0:
+                    result[move.credited] += alpha[state] * move.weight * beta[move.to]
+                if state.kept:  # No arc is credited on the way to any other state.
+                    beta[state] += move.weight * beta[move.to]
+        return result

@@ -145,7 +145,7 @@ class Kernel:
 
             cluster.check(client)
         problem = self.problem(X, Y, checked(Options(engine, jobs, factoring)))
-        _require_memory(*problem.layout.shape)
+        require_memory(*problem.layout.shape)
         gram = self.gram(problem)
         return fill(gram, jobs, progress, None if client is None else cluster.Cluster(gram, client))
 
@@ -270,6 +270,11 @@ class Kernel:
         return None
 
     @property
+    def compares_vectors(self) -> bool:
+        """Whether some part of it reads vectors of numbers."""
+        return any(operand.compares_vectors for operand in self.operands.values())
+
+    @property
     def only_combines(self) -> bool:
         """Whether its own work is cheap beside its operands', so that a search caches their values and not its own."""
         return False
@@ -298,9 +303,9 @@ class Kernel:
         """Describe the term of each trie of `counts`."""
         return [term for operand in self.operands.values() for term in operand.feature_terms()] or [Term()]
 
-    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
-        """Share contributions of this `shape` among the arcs of one acyclic item. By default no arc gets any."""
-        return np.zeros((len(item.graphs.label), *shape))
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
+        """Share contributions among the arcs of one acyclic item, as an array of objects. By default none gets any."""
+        return np.zeros(len(item.graphs.label), object)
 
     def machine(self) -> Machine:
         """Build one transducer with this kernel's values, or raise GrammarError if there is none."""
@@ -356,7 +361,8 @@ def _as_corpus(items: Any) -> Corpus:
     return items if isinstance(items, Corpus) else corpus(items)
 
 
-def _require_memory(rows: int, columns: int) -> None:
+def require_memory(rows: int, columns: int) -> None:
+    """Raise LimitError if a matrix of this shape does not fit in memory."""
     size = 8 * rows * columns
     if size > 1e8 and size > (free := free_memory()):
         raise LimitError(

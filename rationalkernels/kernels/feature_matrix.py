@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 Contributions = dict[tuple[str, ...], Any]
-"""By each feature's symbols, what it adds to a score: a number, or an array of several side by side."""
+"""By each feature's symbols, what it adds to a score: a number, or `attribution.Shares`."""
 
 
 class Term(NamedTuple):

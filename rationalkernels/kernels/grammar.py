@@ -243,10 +243,10 @@ class Grammar(TransducerKernel):
         with errors_named(self):
             return planner.counts_of(self.compiled, problem._replace(items=self.prepared(problem.items)))
 
-    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
         read, origin = as_read(self.compiled, item)
         occurrences = Occurrences(read, self.compiled.facing(read.symbols), by_term[0])
-        return passed_back(occurrences.credits(shape), origin, item)
+        return passed_back(occurrences.credits(), origin, item)
 
     def machine(self) -> Machine:
         if self._parameters.get("reverse_complement"):

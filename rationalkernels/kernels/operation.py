@@ -1,8 +1,8 @@
 """The base classes of the algebra: `Operation`, `Elementwise` for values, and `OnConverted` for items.
 
 A subclass with a `name` registers itself. That makes it a method of every kernel, a word of KERNEL expressions
-and a part of model files. `checked_kernel` and `checked_number` validate its arguments, and `index_of` gives any
-kernel's index.
+and a part of model files. `checked_kernel` and `checked_number` validate its arguments, and `index_of` and
+`squared_distances` ask any kernel for its index and its distances.
 """
 
 import copy
@@ -20,6 +20,7 @@ from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.engines.logarithms import combined_logarithms
 from rationalkernels.kernels.attribution import credits_of
 from rationalkernels.kernels.base import OPERATIONS, Kernel
+from rationalkernels.kernels.distances import InducedDistances
 from rationalkernels.kernels.feature_matrix import Contributions
 from rationalkernels.kernels.index import ColumnIndex, Inverter, Recomputed, Split, WeightedPart
 from rationalkernels.kernels.literals import literal
@@ -88,15 +89,19 @@ class Operation(Kernel):
             each.is_positive_definite for each in self.operands.values()
         )
 
+    def distance_gram(self, problem: Problem, unit: float) -> Gram | None:
+        """Squared distances that keep more digits than those made from the values, if it has any such."""
+        return None
+
     def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
         """Prepare the values against fixed columns. The result is None if no part of the kernel can be inverted."""
         return invert(self, columns)
 
-    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
-        credits = super().credit_arcs(item, by_term, shape)
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
+        credits = super().credit_arcs(item, by_term)
         for operand in self.operands.values():
             terms = len(operand.feature_terms())
-            credits += credits_of(operand, item, by_term[:terms], shape)
+            credits += credits_of(operand, item, by_term[:terms])
             by_term = by_term[terms:]
         return credits
 
@@ -122,7 +127,7 @@ class Elementwise(Operation):
         return True
 
     def gram(self, problem: Problem) -> Gram:
-        return _ElementwiseGram(self, [operand.gram(problem) for operand in self.operands.values()])
+        return ElementwiseGram(self, [operand.gram(problem) for operand in self.operands.values()])
 
     def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
         whole = invert(self, columns)
@@ -190,17 +195,22 @@ class OnConverted(Operation):
     def counts(self, problem: Problem) -> Counts:
         return self.kernel.counts(self.converted_problem(problem))
 
+    def distance_gram(self, problem: Problem, unit: float) -> Gram:
+        return squared_distances(self.kernel, self.converted_problem(problem), unit)
+
     def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
         return invert(self, columns) or ConvertedIndex(self, columns, invert)
 
-    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
-        return Kernel.credit_arcs(self, item, by_term, shape)  # The operand's arcs are not the item's.
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
+        return Kernel.credit_arcs(self, item, by_term)  # The operand's arcs are not the item's.
 
     def warn_of_absent_symbols(self, items: Corpus) -> None:
         self.kernel.warn_of_absent_symbols(self.converted(items))
 
 
-class _ElementwiseGram(Gram):
+class ElementwiseGram(Gram):
+    """Applies the kernel's `combine` to a matrix for each operand."""
+
     def __init__(self, kernel: Elementwise, parts: list[Gram]) -> None:
         self.layout = parts[0].layout
         self.grain = (min(part.grain[0] for part in parts), min(part.grain[1] for part in parts))
@@ -287,6 +297,22 @@ def index_of(kernel: Kernel, columns: Corpus, invert: Inverter) -> ColumnIndex |
     if not kernel.is_symmetric:
         return None
     return kernel.column_index(columns, invert) if isinstance(kernel, Operation) else invert(kernel, columns)
+
+
+def squared_distances(kernel: Kernel, problem: Problem, unit: float) -> Gram:
+    """The matrix of K(x, x) + K(y, y) − 2 K(x, y). Errors that are tiny beside `unit` do not matter.
+
+    Only vectors have an offset that says nothing of their distances, so only a kernel on them is taken apart.
+    """
+    if (
+        isinstance(kernel, Operation)
+        and kernel.compares_vectors
+        and (own := kernel.distance_gram(problem, unit))
+    ):
+        return own
+    induced = InducedDistances(kernel.gram(problem), kernel.is_positive_definite)
+    induced.warn_if_coarse(repr(kernel), unit)
+    return induced
 
 
 def is_registered(kernel: Kernel) -> bool:

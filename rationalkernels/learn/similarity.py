@@ -9,7 +9,7 @@ import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.gram import Options, fill
-from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.base import Kernel, require_memory
 from rationalkernels.support.errors import LimitError, RationalKernelsError, size_text, warn
 from rationalkernels.support.memory import free_memory
 from rationalkernels.support.threads import Progress
@@ -19,7 +19,7 @@ log = logging.getLogger("rationalkernels")
 REPAIRS = ("clip", "flip", "square")
 _LARGEST_VALUE = 1e30  # The solvers work in single precision.
 _WIDTH_SAMPLE = 64
-_SPECTRUM_SAMPLE = 500
+SPECTRUM_SAMPLE = 500
 
 
 def sample_indices(count: int, most: int) -> np.ndarray:
@@ -37,6 +37,7 @@ def values(
             return kernel(first, jobs=jobs, progress=progress)
         # One batch may well lack some of a pattern's words, so do not warn of that.
         problem = kernel.problem(first, second, Options(jobs=jobs), expect=False)
+        require_memory(*problem.layout.shape)
         return fill(kernel.gram(problem), jobs, progress)
 
     forward = matrix(rows, columns)
@@ -91,7 +92,7 @@ def warn_if_indefinite(kernel: Kernel, matrix: np.ndarray) -> None:
     """Warn unless the kernel is positive definite. A sample's negative eigenvalue proves that it is not."""
     if kernel.is_positive_definite:
         return
-    sample = sample_indices(len(matrix), _SPECTRUM_SAMPLE)
+    sample = sample_indices(len(matrix), SPECTRUM_SAMPLE)
     block = matrix[np.ix_(sample, sample)]
     spectrum = np.linalg.eigvalsh(block) if np.isfinite(block).all() else np.zeros(1)
     if spectrum[0] < -1e-9 * abs(spectrum[-1]):

@@ -1,5 +1,6 @@
 """Items for any scikit-learn estimator: `KernelVectorizer` and `KernelTransformer`, on their base `ItemTransformer`."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.engines.gram import Options
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
 from rationalkernels.learn import defaults, inputs, similarity
@@ -146,28 +148,48 @@ class KernelTransformer(SharesCache, ItemTransformer):
         self.tokens = tokens
         self.n_jobs = n_jobs
 
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Keep the training items. Their matrix is computed only if it has to be repaired."""
+        self._keep(X)
+        kernel = self.kernel_
+        if similarity.needed(self.repair, kernel):
+            self._training_matrix()
+            return self
+        kernel.problem(self.items_, None, Options())  # It checks the items.
+        if not (kernel.is_positive_definite or kernel.is_distance):
+            sample = self.items_[similarity.sample_indices(len(self.items_), similarity.SPECTRUM_SAMPLE)]
+            with warnings.catch_warnings(action="ignore"):  # All the items have been checked.
+                matrix = similarity.values(kernel, sample, None, self.n_jobs)
+            similarity.warn_if_indefinite(kernel, matrix)
+        return self
+
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Fit to the training items, and compute their square matrix."""
+        self._keep(X)
+        return self._training_matrix()
+
+    def _keep(self, X: Any) -> None:
         similarity.check_repair(self.repair)
         kernel, items = self._prepare(X)
-        if self.repair:
-            kernel = similarity.as_similarity(kernel, items, self.n_jobs)
-        if cache := self._share.cache:
-            matrix = cache.square(kernel, items, self.n_jobs)
-        else:
-            matrix = similarity.values(kernel, items, None, self.n_jobs)
-        self.kernel_ = kernel
+        self.kernel_ = similarity.as_similarity(kernel, items, self.n_jobs) if self.repair else kernel
         self.items_ = items
-        self._projection = None
-        if kernel.is_distance:
+        self._projection: np.ndarray | None = None
+        if self.kernel_.is_distance:
             warn(
                 f'{kernel!r} is a distance, and not positive definite. It suits metric="precomputed"; for '
                 'kernel="precomputed", give repair="clip".'
             )
-        elif not self.repair:
+
+    def _training_matrix(self) -> np.ndarray:
+        kernel = self.kernel_
+        if cache := self._share.cache:
+            matrix = cache.square(kernel, self.items_, self.n_jobs)
+        else:
+            matrix = similarity.values(kernel, self.items_, None, self.n_jobs)
+        if repair := similarity.needed(self.repair, kernel):
+            matrix, self._projection = similarity.repaired(matrix, repair)
+        elif not kernel.is_distance:
             similarity.warn_if_indefinite(kernel, matrix)
-        elif similarity.needed(self.repair, kernel):
-            matrix, self._projection = similarity.repaired(matrix, self.repair)
         return matrix
 
     def transform(self, X: Any) -> np.ndarray:

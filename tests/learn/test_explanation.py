@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 
 import rationalkernels as rk
-from rationalkernels.kernels.attribution import arc_contributions
+from rationalkernels.kernels.attribution import Occurrences, arc_contributions
 from tests.enumeration import Sketch, sketches
 from tests.learn.samples import INTENTS, TEXTS
 
@@ -109,3 +109,22 @@ def test_a_large_lattice_is_cut_down_to_the_paths_that_matter(tmp_path):
     dot = (tmp_path / "why.dot").read_text()
     assert dot.count("->") == 25
     assert all(text in dot for text in ('"w0/', '"pin/', "25 of 1,501 arcs"))
+
+
+@pytest.mark.parametrize("operation", ["within_words", "through"])
+def test_the_work_of_an_explanation_is_linear_in_the_items_length(operation, monkeypatch, tmp_path):
+    words = ["".join(word) for word in np.random.default_rng(0).choice(list("klmnoprstuvw"), (240, 4))]
+    kernel = rk.gappy(n=2, max_gap=2) + getattr(rk.ngram(n=4, min_n=3), operation)(rk.spelling())
+    model = rk.RationalSVC(kernel).fit([" ".join(words), "hello"], ["long", "short"])
+    states, moves = [], Occurrences._moves
+    monkeypatch.setattr(Occurrences, "_moves", lambda self, state: states.append(state) or moves(self, state))
+
+    def work(length):
+        states.clear()
+        (why,) = model.explain([" ".join(words[:length])], "long")
+        assert {word for found in why.sources() for word in found} == set(words[:length])
+        assert set(why.by_word()) == set(words[:length])
+        why.draw(tmp_path / "why.dot")
+        return len(states)
+
+    assert 0 < work(240) < 4.5 * work(60)

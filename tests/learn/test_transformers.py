@@ -13,6 +13,7 @@ from sklearn.svm import SVC, SVR
 import rationalkernels as rk
 from rationalkernels.learn import KernelTransformer, KernelVectorizer
 from tests.enumeration import edits
+from tests.kernels.custom import Length
 from tests.learn.samples import INTENTS, TEXTS
 
 NEW = ["lost my pin", "my balance is unheard of"]
@@ -92,3 +93,32 @@ def test_squaring_a_positive_definite_kernel_makes_its_rows_the_features(calls):
     peer = make_pipeline(KernelTransformer(kernel), SVC(kernel="linear", C=2)).fit(calls.train, y)
     model = rk.RationalSVC(kernel, C=2, repair="square").fit(calls.train, y)
     assert model.decision_function(calls.test) == pytest.approx(peer.decision_function(calls.test), abs=1e-2)
+
+
+def test_fitting_computes_no_matrix_that_it_does_not_need(monkeypatch):
+    pairs, compute = [], Length.compute
+    monkeypatch.setattr(
+        Length, "compute", lambda *given: pairs.append((found := compute(*given)).size) or found
+    )
+    transformer = KernelTransformer(Length()).fit(TEXTS * 50)
+    assert pairs == []
+    assert transformer.transform(TEXTS[:2]).size == sum(pairs) == 2 * 50 * len(TEXTS)
+
+    pairs.clear()
+    monkeypatch.setattr(Length, "is_positive_definite", False)
+    monkeypatch.setattr("rationalkernels.learn.similarity.SPECTRUM_SAMPLE", 20)
+    with pytest.warns(UserWarning, match="not positive definite by construction, though 20 items"):
+        KernelTransformer(Length()).fit(TEXTS * 50)
+    assert sum(pairs) == 20**2
+
+
+def test_fitting_alone_prepares_the_repair():
+    transformer = KernelTransformer("ngram(n=1)", repair="square").fit(TEXTS)
+    matrix = rk.ngram(n=1)(TEXTS)
+    assert transformer.transform(TEXTS[:3]) == pytest.approx(matrix[:3] @ matrix)
+
+
+def test_rows_that_would_not_fit_are_refused(monkeypatch):
+    monkeypatch.setattr("rationalkernels.kernels.base.free_memory", lambda: 10**6)
+    with pytest.raises(rk.RationalKernelsError, match="a 4,000 × 4,000 matrix takes"):
+        KernelTransformer("ngram(n=1)").fit(["tea"] * 4000).transform(["tea"] * 4000)

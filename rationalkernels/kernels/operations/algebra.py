@@ -20,10 +20,12 @@ from rationalkernels.kernels.operation import (
     PRODUCT,
     SUM,
     Elementwise,
+    ElementwiseGram,
     Operation,
     bracketed,
     checked_kernel,
     checked_number,
+    squared_distances,
 )
 from rationalkernels.support.errors import GrammarError
 
@@ -62,6 +64,9 @@ class Sum(Elementwise):
 
     def counts(self, problem: Problem) -> Counts:
         return self.k1.counts(problem).beside(self.k2.counts(problem))
+
+    def distance_gram(self, problem: Problem, unit: float) -> Gram:
+        return ElementwiseGram(self, [squared_distances(term, problem, unit) for term in (self.k1, self.k2)])
 
     def machine(self) -> Machine:
         first = self.k1.machine()
@@ -145,6 +150,10 @@ class Scaled(Elementwise):
     def counts(self, problem: Problem) -> Counts:
         return self.kernel.counts(problem).scaled(np.full(problem.layout.items, math.sqrt(self.factor)))
 
+    def distance_gram(self, problem: Problem, unit: float) -> Gram:
+        inner_unit = unit / self.factor if self.factor else math.inf
+        return ElementwiseGram(self, [squared_distances(self.kernel, problem, inner_unit)])
+
     def machine(self) -> Machine:
         machine = self.kernel.machine()
         return rational.scaled(machine, self.factor) if machine.semiring.is_linear else super().machine()
@@ -191,6 +200,9 @@ class Polynomial(Elementwise):
         a = values[0] + self.offset
         b = rests[0] + self.offset
         return [sum(a**k * b ** (self.degree - 1 - k) for k in range(self.degree))]
+
+    def distance_gram(self, problem: Problem, unit: float) -> Gram | None:
+        return squared_distances(self.kernel, problem, unit) if self.degree == 1 else None
 
     def __pow__(self, degree: int) -> Kernel:
         return Polynomial(self.kernel, degree, self.offset) if self.degree == 1 else super().__pow__(degree)

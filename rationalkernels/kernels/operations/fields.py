@@ -8,6 +8,7 @@ from rationalkernels.automata.corpus import Corpus, compacted, field_of
 from rationalkernels.engines.counts import Counts, Postings, Trie
 from rationalkernels.engines.gram import MAX_BLOCK, Gram, Layout, Problem
 from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.distances import VectorDistances
 from rationalkernels.kernels.feature_matrix import Term
 from rationalkernels.kernels.grammar import grammars_in
 from rationalkernels.kernels.index import ColumnIndex, Inverter
@@ -103,25 +104,36 @@ class Linear(Operation):
     def has_features(self) -> bool:
         return True
 
-    def _vectors(self, items: Corpus) -> np.ndarray:
+    @property
+    def compares_vectors(self) -> bool:
+        return True
+
+    def _given(self, items: Corpus) -> np.ndarray:
         if (vectors := items.vectors) is None:
             raise InputError(
                 "linear() compares vectors, and was given strings or lattices. "
                 'Apply it to a field of numbers, as in linear().on("NAME").'
             )
-        if self.units is not None:
-            if len(self.units) != vectors.shape[1]:
-                raise InputError(
-                    f"linear() has {len(self.units):,} units for vectors of length {vectors.shape[1]:,}. "
-                    "Give one for each coordinate."
-                )
-            vectors = vectors / self.units
+        if self.units is not None and len(self.units) != vectors.shape[1]:
+            raise InputError(
+                f"linear() has {len(self.units):,} units for vectors of length {vectors.shape[1]:,}. "
+                "Give one for each coordinate."
+            )
+        return vectors
+
+    def _vectors(self, items: Corpus) -> np.ndarray:
+        vectors = self._given(items) if self.units is None else self._given(items) / self.units
         if not np.isfinite(np.einsum("ij,ij->i", vectors, vectors)).all():
             raise LimitError("a value of linear() overflows a float. Scale the vectors down.")
         return vectors
 
     def gram(self, problem: Problem) -> Gram:
         return _InnerProducts(self._vectors(problem.items), problem.layout)
+
+    def distance_gram(self, problem: Problem, unit: float) -> Gram:
+        vectors = self._given(problem.items)
+        scales = np.ones(vectors.shape[1]) if self.units is None else np.array(self.units, float)
+        return VectorDistances(vectors, scales, problem.layout, unit)
 
     def counts(self, problem: Problem) -> Counts:
         vectors = self._vectors(problem.items)

@@ -18,6 +18,7 @@ from rationalkernels.kernels.operation import (
     checked_kernel,
     checked_number,
     index_of,
+    squared_distances,
 )
 from rationalkernels.support.errors import GrammarError, LimitError, RationalKernelsError
 
@@ -186,19 +187,18 @@ def _no_norm(items: Corpus, item: int | np.integer, value: str) -> RationalKerne
 
 
 class _GaussianGram(Gram):
-    def __init__(self, inner: Gram, sigma: float) -> None:
-        self.layout = inner.layout
-        self.grain = inner.grain
-        self._inner = inner
+    def __init__(self, squares: Gram, sigma: float) -> None:
+        self.layout = squares.layout
+        self.grain = squares.grain
+        self._squares = squares
         self._sigma = sigma
-        self._diagonal = inner.diagonal()
 
     def block(self, rows: slice, columns: slice) -> np.ndarray:
+        values = self._squares.block(rows, columns)
         with np.errstate(all="ignore"):
-            squares = self._diagonal[self.layout.row_items(rows), None] + self._diagonal[columns]
-            squares -= 2 * self._inner.block(rows, columns)
-            squares[self.layout.on_diagonal(rows, columns)[1]] = 0
-            return np.exp(-np.where(np.isnan(squares), np.inf, squares) / self._sigma / self._sigma)
+            values /= -self._sigma  # Its square may be beyond a float.
+            values /= self._sigma
+            return np.exp(values, out=values)
 
     def diagonal(self) -> np.ndarray:
         return np.ones(self.layout.items)
@@ -235,4 +235,6 @@ class Gaussian(Elementwise):
     def gram(self, problem: Problem) -> Gram:
         if self.kernel.is_distance:
             return super().gram(problem)
-        return _GaussianGram(self.kernel.gram(problem), self.sigma)
+        return _GaussianGram(
+            squared_distances(self.kernel, problem, float(self.sigma) * self.sigma), self.sigma
+        )

@@ -140,10 +140,10 @@ class Through(_Rewriting, OnConverted):
             )
         return Problem(result, problem.layout, options)
 
-    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
         read, origin = as_read(self.rewrite.definition, item)
         rewritten, inner_origin = rewritten_with_origins(read, *self.rewrite.transducer(read))
-        credits = credits_of(self.kernel, rewritten, by_term, shape)
+        credits = credits_of(self.kernel, rewritten, by_term)
         return passed_back(passed_back(credits, inner_origin, read), origin, item)
 
     def warn_of_absent_symbols(self, items: Corpus) -> None:
@@ -212,10 +212,8 @@ class WithinWords(_Rewriting):
             problem._replace(items=self.rewrite.applied(bags, problem.options, is_one_word=True))
         )
 
-    def credit_arcs(self, item: Corpus, by_term: list[Contributions], shape: tuple[int, ...]) -> np.ndarray:
-        return Occurrences(item, rewriting.word_counter(), self._by_word(compacted(item), by_term)).credits(
-            shape
-        )
+    def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
+        return Occurrences(item, rewriting.word_counter(), self._by_word(compacted(item), by_term)).credits()
 
     def _by_word(self, item: Corpus, by_term: list[Contributions]) -> Contributions:
         """Share each feature's part among the item's words, in proportion to what each adds to its count."""

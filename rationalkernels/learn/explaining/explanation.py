@@ -4,8 +4,8 @@ A product of kernels is split among its factors' features (see `kernels.index`).
 too many to hold, the parts are training items instead.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from rationalkernels.automata import drawing
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.gram import Options
+from rationalkernels.kernels.attribution import Shares
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames, Term, assemble
 from rationalkernels.kernels.index import WeightedPart
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 _Named = list[tuple[Kernel, FeatureNames]]
 """The parts of a kernel that have features, each with some of those."""
 _TYPICAL_ITEMS = 32
-_FEATURES_AT_ONCE = 256
 _LEAST_SHARE = 0.05
 
 
@@ -87,15 +87,16 @@ class Explanation:
         A feature's list has the words that give at least 5% of its count, the largest first. It is empty for a feature
         that is made of the item's own symbols or a field's, and for a cyclic item.
         """
-        result: list[list[str]] = [[] for _ in self.contributions[:top]]
         rewritten = self._rewritten(slice(top))
-        for start in range(0, len(rewritten), _FEATURES_AT_ONCE):
-            some = rewritten[start : start + _FEATURES_AT_ONCE]
-            words, shares = self._share_out(some, np.eye(len(some)))
-            for feature, own in zip(some.tolist(), shares.T, strict=True):
-                order = np.argsort(-own, kind="stable")[: np.count_nonzero(own >= _LEAST_SHARE)]
-                result[feature] = [words[k] for k in order]
-        return result
+        apart = np.array([Shares({feature: 1.0}) for feature in rewritten.tolist()], object)
+        by_feature: list[dict[str, float]] = [defaultdict(float) for _ in self.contributions[:top]]
+        for word, shares in self._credited_words(rewritten, apart):
+            for feature, share in shares.items():
+                by_feature[feature][word] += share
+        return [
+            [word for word, share in Counter(words).most_common() if share >= _LEAST_SHARE]
+            for words in by_feature
+        ]
 
     def by_word(self, skip: int = 0) -> dict[str, float]:
         """Add up the contributions of a rewrite's features, but the first `skip`, by the words that they come from.
@@ -103,10 +104,11 @@ class Explanation:
         A word's letters or phones give many small contributions, which say more together. The words are in descending
         order of absolute value. There are none if the kernel has no rewrite or the item is cyclic.
         """
-        if not len(rewritten := self._rewritten(slice(skip, None))):
-            return {}
-        words, sums = self._share_out(rewritten, self.contributions[rewritten])
-        return {words[k]: float(sums[k]) for k in _largest(sums)}
+        rewritten = self._rewritten(slice(skip, None))
+        sums: dict[str, float] = defaultdict(float)
+        for word, part in self._credited_words(rewritten, self.contributions[rewritten]):
+            sums[word] += float(part)
+        return {word: sums[word] for word in sorted(sums, key=lambda word: -abs(sums[word])) if sums[word]}
 
     def _rewritten(self, among: slice) -> np.ndarray:
         """The positions of the features that a rewrite has made."""
@@ -117,14 +119,18 @@ class Explanation:
             else positions[:0]
         )
 
-    def _share_out(self, features: np.ndarray, parts: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """The item's words, and each one's share of `parts`, which has an entry or a row for each feature."""
+    def _credited_words(self, features: np.ndarray, parts: np.ndarray) -> list[tuple[str, Any]]:
+        """Share out the features' `parts`, and list the word and the share of each arc that gets one."""
+        if not len(features):
+            return []
         assert isinstance(self.names, NamedFeatures)
-        labels, word = np.unique(self._item.graphs.label, return_inverse=True)
-        shares = np.zeros((len(labels), *parts.shape[1:]))
-        with suppress(InputError):  # The item is cyclic.
-            np.add.at(shares, word, self.names[features].arc_contributions(self._item, parts))
-        return [self._item.symbols[label] for label in labels], shares
+        try:
+            credits = self.names[features].arc_contributions(self._item, parts)
+        except InputError:  # The item is cyclic.
+            return []
+        labels = self._item.graphs.label
+        arcs = np.argsort(labels, kind="stable")
+        return [(self._item.symbols[labels[arc]], credits[arc]) for arc in arcs if credits[arc]]
 
     def _dot(self) -> str:
         names = self.names

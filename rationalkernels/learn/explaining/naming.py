@@ -77,8 +77,8 @@ class NamedFeatures(Sequence[str]):
         return result
 
     def arc_contributions(self, item: Corpus, contributions: np.ndarray) -> np.ndarray:
-        """Each arc's share of `contributions`, which has an entry or a row for each feature."""
-        result = np.zeros((len(item.graphs.label), *contributions.shape[1:]))
+        """Each arc's share of `contributions`, which has a number or `Shares` for each feature."""
+        result = np.zeros(len(item.graphs.label), contributions.dtype)
         for (kernel, _), (places, names) in zip(self._parts, self._by_part(), strict=True):
             result += arc_contributions(kernel, item, names, contributions[places])
         return result

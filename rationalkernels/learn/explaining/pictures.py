@@ -117,7 +117,8 @@ def _lattice_dot(item: Corpus, credits: np.ndarray, strengths: np.ndarray, capti
     for arc in np.argsort(-np.abs(credits), kind="stable").tolist():
         if len(shown) >= len(best) + MAX_ARCS:
             break
-        shown |= paths.through(arc)
+        if arc not in best:
+            shown |= paths.through(arc)
     drawing.check_size(len(shown), place(item, 0), "Explain it without a picture.")
     states = sorted({0, *(paths.target[arc] for arc in shown)})
     number = {state: position for position, state in enumerate(states)}
