@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.engines.gram import SMALLEST_FLOAT
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import descent, similarity
 from rationalkernels.learn.descent import Loss
@@ -78,7 +79,7 @@ def _by_libsvm(
         return column, wanted[0]
     most_steps = max(10**7, 100 * len(matrix))
     if loss.is_regression:
-        tolerance = 1e-3 * min(wanted.std(), 1)
+        tolerance = max(1e-3 * min(wanted.std(), 1), SMALLEST_FLOAT)  # The squares of tiny labels are 0.
         machine = SVR(kernel="precomputed", epsilon=loss.epsilon, tol=tolerance, max_iter=most_steps)
     else:
         machine = SVC(kernel="precomputed", max_iter=most_steps, random_state=0)
