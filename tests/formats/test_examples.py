@@ -32,6 +32,7 @@ FILES = {
     "accept": lines({"text": text, "accept": [label], "answer": "accept"} for text, label in PAIRS),
     "under a key": json.dumps({"name": "help", "authors": [{"name": "x"}], "sentences": ROWS}, indent=1),
     "under two keys, on one line": json.dumps({"data": {"items": ROWS}}),
+    "under data": json.dumps({"data": ROWS}),
     "each under its key": json.dumps(dict(enumerate(ROWS, 1)), indent=1),
     "objects in a row": " ".join(json.dumps(row, indent=1) for row in ROWS),
     "objects on one line": "".join(map(json.dumps, ROWS)),

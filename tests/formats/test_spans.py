@@ -72,7 +72,7 @@ def tagged(tags):
 
 
 SNIPS = [
-    {"text": "sail to "},
+    {"text": "sail to ", "checked": True},
     {"text": "Port Ellen", "entity": "harbour", "slot_name": "port"},
     {"text": " at"},
     {"text": " dawn", "entity": "time"},

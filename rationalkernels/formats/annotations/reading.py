@@ -26,7 +26,7 @@ from rationalkernels.support.errors import InputError, first_few, warn
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.source import read_bytes
 
-_JSON = re.compile(rb'[\s\[]*(\{\s*"[^"\n]*"\s*:|"(?:[^"\\\n]|\\.)*+"\s*,\s*\{)')
+_JSON = re.compile(rb'(?:(?:```|//).*\n)*+[\s\[]*(\{\s*"[^"\n]*"\s*:|"(?:[^"\\\n]|\\.)*+"\s*,\s*\{)')
 
 
 class _Unchecked(NamedTuple):

@@ -230,9 +230,8 @@ def _is_list(value: Any) -> bool:
 def _groups_under(
     parent: Fields, parent_name: str, text_column: str | int | None, levels: int
 ) -> Iterator[tuple[str, list[Any]]]:
-    if len(parent) > 1 and all(
-        is_example(value, text_column) and isinstance(value, dict) for value in parent.values()
-    ):
+    texts = (isinstance(value, dict) and _cell(value, "text", text_column) for value in parent.values())
+    if len(parent) > 1 and all(isinstance(text, str) for text in texts):
         yield parent_name, [{"key": key, **value} for key, value in parent.items()]
         return
     for name, value in parent.items():

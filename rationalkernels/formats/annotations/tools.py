@@ -74,11 +74,10 @@ def _label_studio(task: Fields, _: str) -> list[Fields]:
 
 
 def _is_snips(utterance: Fields) -> bool:
-    pieces = utterance.get("data")
-    return _begins_with(pieces, "text") and all(
-        isinstance(piece, dict) and piece.keys() <= {"text", "entity", "slot_name", "range"}
-        for piece in utterance["data"]
-    )
+    """`data` is also a usual name for a list of rows, but those have labels."""
+    if not _begins_with(utterance.get("data"), "text") or "text" in utterance:
+        return False
+    return rows.usual_column("label", list(utterance["data"][0])) is None
 
 
 def _snips(utterance: Fields, intent: str) -> list[Fields]:

@@ -74,7 +74,8 @@ def parse(
     sentences = _without_comments(sentences, lines, width)
     asked = [word_column, label_column if labeled else None, *feature_columns]
     header = _header(sentences, width, [column for column in asked if isinstance(column, str)], known_headers)
-    headings = declared or next((known for known in known_headers if len(known) == width), ())
+    remembered = next((known for known in known_headers if len(known) == width), ())
+    headings = declared or remembered
     if len(declared) not in (0, width):
         raise InputError(
             f"{name}: global.columns names {len(declared)} columns, but most rows have {width}. Name each one."
