@@ -7,6 +7,7 @@
 
 import math
 import operator
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, overload
@@ -15,7 +16,7 @@ import numpy as np
 
 from rationalkernels.automata import weights
 from rationalkernels.automata.distance import at_starts, to_final
-from rationalkernels.automata.graphs import Graphs, chains, join, take, view
+from rationalkernels.automata.graphs import Graphs, are_chains, chains, join, take, view
 from rationalkernels.automata.lattice import Lattice, divergence_error
 from rationalkernels.automata.nbest import best_strings
 from rationalkernels.automata.symbols import EPSILON, Symbols, merge
@@ -25,6 +26,7 @@ from rationalkernels.support.errors import (
     RationalKernelsError,
     first_few,
     require_choice,
+    warn,
 )
 
 WEIGHTS = ("posterior", "raw", "ignore")
@@ -35,8 +37,8 @@ class Corpus:
     """A sequence of lattices, with their keys and one symbol table.
 
     Make one with `rk.read` from files, or with `rk.corpus` from Python objects. It is immutable, and indexes like
-    an array: an integer gives a `Lattice`, and a slice, a mask or an array of indices gives a `Corpus`. The
-    operator `+` joins two corpora, matching their symbols by name.
+    an array: an integer or a key gives a `Lattice`, and a slice, a mask or a list of indices or keys gives a
+    `Corpus`. The operator `+` joins two corpora, matching their symbols by name.
 
     Parameters
     ----------
@@ -56,6 +58,10 @@ class Corpus:
         Further strings, lattices or vectors by name, one for each item. `k.on(name)` is a kernel on one of them.
     vectors : ndarray of shape (n_items, n_numbers), optional
         In a field of numbers, each item's vector. Its lattices are then empty strings.
+    defaulted : frozenset of str, optional
+        The options that were left to their defaults. A model may put its own in their place.
+    column_names : tuple of str, optional
+        In a field, the names of the table's columns that it came from.
 
     Examples
     --------
@@ -82,6 +88,8 @@ class Corpus:
     options: Mapping[str, Any] = field(default_factory=dict)
     fields: Mapping[str, "Corpus"] = field(default_factory=dict)
     vectors: np.ndarray | None = None
+    defaulted: frozenset[str] = frozenset()
+    column_names: tuple[str, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of commit ea6ad73 have no fields."""
@@ -104,15 +112,20 @@ class Corpus:
         return (self[item] for item in range(len(self)))
 
     @overload
-    def __getitem__(self, index: int | np.integer) -> Lattice: ...
+    def __getitem__(self, index: int | np.integer | str) -> Lattice: ...  # type: ignore[overload-overlap]
     @overload
-    def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> "Corpus": ...
+    def __getitem__(self, index: slice | Sequence[int | str] | np.ndarray) -> "Corpus": ...
     def __getitem__(self, index: Any) -> "Lattice | Corpus":
         if isinstance(index, tuple) and len(index) == 2 and index[1] is Ellipsis:  # as scikit-learn asks
             index = index[0]
+        if isinstance(index, str):
+            (index,) = positions(self, [index])
         if isinstance(index, int | np.integer):
             item = range(len(self))[operator.index(index)]
-            return Lattice(self.keys[item], view(self.graphs, item, item + 1), self.symbols)
+            graph = view(self.graphs, item, item + 1)
+            return Lattice(self.keys[item], graph, self.symbols, self.options, self.defaulted)
+        if not isinstance(index, slice) and len(index) and isinstance(next(iter(index)), str):
+            index = positions(self, index)
         if isinstance(index, slice) and (run := range(len(self))[index]) and run.step == 1:
             graphs = view(self.graphs, run.start, run.stop)  # Consecutive items need no copy.
         else:
@@ -133,6 +146,11 @@ class Corpus:
         if unshared := sorted(self.fields.keys() ^ other.fields.keys()):
             raise InputError(
                 f"only one of the two corpora has the field {first_few(unshared)}. Give both the same fields."
+            )
+        if differing := _read_differently(self, other):
+            warn(
+                f"the two corpora were read with different values of {first_few(differing)}, so their items are "
+                "not alike, and a model can keep only one reading. Read both with the same options."
             )
         return concatenate([self, other])
 
@@ -157,7 +175,7 @@ class Corpus:
             raise RationalKernelsError(f"n cannot be {n!r}. Give a number of strings, 1 or more.")
         for item in np.flatnonzero(self.graphs.cyclic).tolist():
             raise InputError(f"{place(self, item)}: is cyclic, and n-best strings need acyclic items.")
-        joint = " " if self.options.get("tokens", "words") == "words" else ""
+        joint = " " if self.options.get("tokens", "words") in ("words", "mixed") else ""
         lists = []
         for item, lattice in enumerate(factored(self)[0]):
             if (strings := best_strings(lattice.graph, n)) is None:
@@ -194,6 +212,36 @@ class Corpus:
         return self if how == "raw" else factored(self)[0]
 
 
+def positions(corpus: Corpus, keys: Iterable[str]) -> list[int]:
+    """Return the index of the item with each key. Raise `InputError` for a key that no item has, or several."""
+    wanted = list(keys)
+    found = {key: position for position, key in enumerate(corpus.keys)}
+    source = corpus.source or "The corpus"
+    if missing := [key for key in wanted if key not in found]:
+        raise InputError(
+            f"{source}: has no item {first_few(missing)}. Its keys are {first_few(corpus.keys)}."
+        )
+    counts = Counter(corpus.keys)
+    if repeated := [key for key in wanted if counts[key] > 1]:
+        raise InputError(f"{source}: several items have the key {first_few(repeated)}. Give each its own.")
+    return [found[key] for key in wanted]
+
+
+def _read_differently(first: Corpus, second: Corpus) -> list[str]:
+    """The options that shaped one corpus, and would have changed the other."""
+    differing = set()
+    for one, other in ((first, second), (second, first)):
+        names = ["tokens", "fold", "uppercase"]
+        if not are_chains(other.graphs):
+            names += ["scale", "prune", "best_path", "weights"]
+        for name in names:
+            value = one.options.get(name)
+            if_unset = value if name in ("tokens", "weights") or value in (False, "none") else None
+            if len(other) and value is not None and other.options.get(name, if_unset) != value:
+                differing.add(name)
+    return sorted(differing)
+
+
 def _selected(values: tuple[str, ...], index: slice | np.ndarray) -> tuple[str, ...]:
     return values[index] if isinstance(index, slice) else tuple(map(values.__getitem__, index.tolist()))
 
@@ -207,6 +255,26 @@ def from_vectors(keys: Sequence[str], vectors: np.ndarray, source: str = "") -> 
     for item in np.flatnonzero(~np.isfinite(vectors).all(axis=1)):
         raise InputError(f"{place(result, item)}: has a number that is missing or infinite. Fill it in.")
     return result
+
+
+def in_columns(field: Corpus, names: Sequence[str]) -> Corpus:
+    """Return the numbers of these columns, in this order. A field whose numbers have no names stays as it is."""
+    if (
+        field.vectors is None
+        or len(field.column_names) != field.vectors.shape[1]
+        or field.column_names == tuple(names)
+    ):
+        return field
+    found = {name.casefold(): at for at, name in enumerate(field.column_names)}
+    found |= {name: at for at, name in enumerate(field.column_names)}
+    order = [found.get(name, found.get(name.casefold())) for name in names]
+    if missing := [name for name, at in zip(names, order, strict=True) if at is None]:
+        raise InputError(
+            f"lacks the column {first_few(missing)}. It has {first_few(field.column_names)}. Add or rename it."
+        )
+    return replace(
+        field, vectors=np.ascontiguousarray(field.vectors[:, np.array(order)]), column_names=tuple(names)
+    )
 
 
 def field_of(corpus: Corpus, name: str) -> Corpus:
@@ -285,12 +353,15 @@ def bare_integers_error(numbered: str, named: str) -> InputError:
 def concatenate(corpora: Iterable[Corpus]) -> Corpus:
     """Return one corpus with all the items, in order. Symbols are matched by name, never by label.
 
-    The result has labels, or a field, only if every part has, and it takes its options from the first part. Raises
-    `InputError` if some parts have named symbols and others have bare integers, or vectors of another length.
+    The result has a field only if every part has. A part without labels gets empty ones, and each option comes from
+    the first part that has it. Raises `InputError` if some parts have named symbols and others have bare integers, or
+    vectors of another length.
     """
     parts = list(corpora)
     if len(parts) == 1:
         return parts[0]
+    if parts and parts[0].column_names:
+        parts = [in_columns(part, parts[0].column_names) for part in parts]
     vectors = _joined_vectors(parts)
     by_numbered = {part.symbols.numbered: part for part in parts if len(part.symbols) > 1}
     if len(by_numbered) == 2:
@@ -307,8 +378,8 @@ def concatenate(corpora: Iterable[Corpus]) -> Corpus:
             for part, new in zip(parts, relabelings, strict=True)
         ]
     labels = None
-    if parts and all(part.labels is not None for part in parts):
-        labels = tuple(label for part in parts for label in part.labels or ())
+    if any(part.labels is not None for part in parts):
+        labels = tuple(label for part in parts for label in part.labels or [""] * len(part))
     sources = list(dict.fromkeys(part.source for part in parts if part.source))
     if len(sources) > 2:
         sources = [sources[0], f"{len(sources) - 1:,} more files"]
@@ -318,9 +389,11 @@ def concatenate(corpora: Iterable[Corpus]) -> Corpus:
         symbols=symbols,
         source=" and ".join(sources),
         labels=labels,
-        options=parts[0].options if parts else {},
+        options={name: value for part in reversed(parts) for name, value in part.options.items()},
         fields=_joined_fields(parts) if parts else {},
         vectors=vectors,
+        defaulted=frozenset().union(*(part.defaulted for part in parts)),
+        column_names=parts[0].column_names if parts else (),
     )
 
 

@@ -4,7 +4,10 @@
 item whose sum has no value.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from functools import lru_cache
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -42,6 +45,19 @@ def divergence_error(place: str, tropical: bool) -> DivergenceError:
     )
 
 
+@lru_cache(maxsize=2)
+def _openfst_table(symbols: Symbols) -> Any:
+    import pywrapfst
+
+    epsilon = symbols[0]
+    while epsilon in symbols:
+        epsilon = f"<{epsilon}>"
+    table = pywrapfst.SymbolTable()
+    for label, name in enumerate([epsilon, *symbols.names[1:]]):
+        table.add_symbol(name, label)
+    return table
+
+
 class Lattice:
     """A weighted acceptor with its key and its symbols. Get one by indexing a `Corpus`.
 
@@ -55,6 +71,8 @@ class Lattice:
         Its states and arcs, as the only item of these arrays. Weights are costs, −ln p.
     symbols : Symbols
         The name of each arc label.
+    options, defaulted : optional
+        Those of its Corpus, so that a model does not read it a second time.
 
     Examples
     --------
@@ -75,10 +93,23 @@ class Lattice:
     }
     """
 
-    def __init__(self, key: str, graph: Graphs, symbols: Symbols) -> None:
+    options: Mapping[str, Any] = MappingProxyType({})
+    defaulted: frozenset[str] = frozenset()
+
+    def __init__(
+        self,
+        key: str,
+        graph: Graphs,
+        symbols: Symbols,
+        options: Mapping[str, Any] | None = None,
+        defaulted: frozenset[str] = frozenset(),
+    ) -> None:
         self.key = key
         self.graph = graph
         self.symbols = symbols
+        if options is not None:
+            self.options = options
+            self.defaulted = defaulted
 
     @property
     def num_states(self) -> int:
@@ -98,25 +129,17 @@ class Lattice:
         return [self.symbols[label] for label in best_paths(self.graph, best).label if label]
 
     def to_fst(self, arc_type: str = "log64") -> "pynini.Fst":
-        """Copy the lattice into pynini, as an acceptor with a table of the symbols that it uses.
+        """Copy the lattice into pynini, as an acceptor with its corpus's symbol table, so that two can be combined.
 
         `arc_type` is "log64", "log" or "standard"; only the first keeps the costs in double precision. A lattice that
         was read as bare integers gets those integers as its labels, and no table.
         """
         require_pynini()
-        import pywrapfst
-
         require_choice("arc_type", arc_type, WEIGHT_TYPES)
         if self.symbols.numbered:
             numbers = np.array([int(self.symbols[k]) if k else 0 for k in self.graph.label], np.int32)
             return from_arrays(acceptor(self.graph._replace(label=numbers)), arc_type)
-        table = pywrapfst.SymbolTable()
-        used = {int(label): self.symbols[label] for label in np.unique(self.graph.label) if label}
-        epsilon = self.symbols[0]
-        while epsilon in used.values():
-            epsilon = f"<{epsilon}>"
-        for label, name in {0: epsilon, **used}.items():
-            table.add_symbol(name, label)
+        table = _openfst_table(self.symbols)
         fst = from_arrays(acceptor(self.graph), arc_type)
         return fst.set_input_symbols(table).set_output_symbols(table)
 

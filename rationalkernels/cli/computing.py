@@ -30,7 +30,12 @@ kernel_options = flags.together(
     ),
     flags.results,
     click.option("--normalize", is_flag=True, help="Give each item the norm 1."),
-    click.option("--labels", metavar="FILE", help="For .libsvm: a `key<TAB>label` line for each item of X."),
+    click.option(
+        "--labels",
+        metavar="FILE",
+        multiple=True,
+        help="For .libsvm: a `key<TAB>label` line for each item of X.",
+    ),
     click.option(
         "--engine",
         type=click.Choice(["auto", "openfst", "features", "pairwise"]),
@@ -50,7 +55,9 @@ def kernel_of(expression: str, normalize: bool) -> "Kernel":
     return kernel.normalized() if normalize else kernel
 
 
-def output_format(output: str, formats: Sequence[str], labels: str | None, beside: Sequence[str] = ()) -> str:
+def output_format(
+    output: str, formats: Sequence[str], labels: Sequence[str], beside: Sequence[str] = ()
+) -> str:
     """Return OUT's extension, which must be one of `formats` and suit --labels.
 
     `beside` has the endings of the files that go with any form but .tsv. They are guarded as OUT is.
@@ -58,7 +65,7 @@ def output_format(output: str, formats: Sequence[str], labels: str | None, besid
     from rationalkernels.formats.writing.matrices import format_of
 
     kind = format_of(output, formats)
-    if labels is not None and kind != ".libsvm":
+    if labels and kind != ".libsvm":
         raise click.UsageError(f"{kind} holds no labels. Drop --labels, or end OUT in .libsvm.")
     if kind != ".tsv" and not is_stream(output):
         for ending in [*beside, ".classes"] if kind == ".libsvm" else beside:
@@ -94,15 +101,15 @@ def read_inputs(
     return first, second
 
 
-def labels_of(items: "Corpus", path: str | None, kind: str, reading: dict[str, Any]) -> list[str] | None:
-    """Return the labels for a .libsvm file: those in the file `path`, or else the items' own. Otherwise None."""
+def labels_of(items: "Corpus", paths: Sequence[str], kind: str, reading: dict[str, Any]) -> list[str] | None:
+    """Return the labels for a .libsvm file: those in the files `paths`, or else the items' own. Otherwise None."""
     if kind != ".libsvm":
         return None
-    if path is None and items.labels is None:
+    if not paths and items.labels is None:
         warn(
             f"{items.source}: has no labels, so each line gets the label 0. To train or score, give --labels."
         )
         return None
     from rationalkernels.formats.text.labels import labels_for
 
-    return labels_for(items, path, encoding=reading.get("encoding"))
+    return labels_for(items, paths, encoding=reading.get("encoding"))

@@ -50,7 +50,7 @@ FIGURES = {
 @reading_options
 def command(
     paths: tuple[str, ...],
-    labels: str | None,
+    labels: tuple[str, ...],
     by_file: bool,
     fields: dict[str, Any],
     as_json: bool,
@@ -73,7 +73,7 @@ def command(
     names = [paths[0], *itertools.takewhile(storage.looks_like_model, paths[1:])]
     if not (inputs := paths[len(names) :]):
         raise click.UsageError("X is missing: give the items after the models.")
-    sources = filter(None, (*inputs, labels, *files_of(fields)))
+    sources = (*inputs, *labels, *files_of(fields))
     if len(names) > 1 and any(
         path == "-" or (is_stream(path) and not os.path.isfile(path)) for path in sources
     ):

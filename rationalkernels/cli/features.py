@@ -18,7 +18,7 @@ def command(
     expression: str,
     output: str,
     normalize: bool,
-    labels: str | None,
+    labels: tuple[str, ...],
     like: str | None,
     fields: dict[str, Any],
     reading: dict[str, Any],

@@ -104,7 +104,12 @@ calibrate = click.option(
     "--probability", is_flag=True, help="Calibrate probabilities, for `predict --probability`."
 )
 labels = together(
-    click.option("--labels", metavar="FILE", help="`key<TAB>label` lines.  [default: the labels within X]"),
+    click.option(
+        "--labels",
+        metavar="FILE",
+        multiple=True,
+        help="`key<TAB>label` lines, in one file or several.  [default: the labels within X]",
+    ),
     click.option(
         "--label-by-file",
         "by_file",

@@ -29,7 +29,7 @@ def command(
     expression: str,
     output: str,
     normalize: bool,
-    labels: str | None,
+    labels: tuple[str, ...],
     scheduler: str | None,
     fields: dict[str, Any],
     reading: dict[str, Any],

@@ -38,11 +38,11 @@ def command(
     It is an SVM on the normalized kernel, with each class or label against the rest. With fields and no -k, the
     default kernel multiplies them in.
     """
-    from rationalkernels.learn.files import fit_files, read_training
+    from rationalkernels.learn.files import fit_and_count, read_training
 
     model = training.estimator(kernel, **values)
     examples, dev = read_training(model, files, reading)
-    count = fit_files(model, files, examples, dev, console.progress, validate=values["cv"] is not None)
+    count = fit_and_count(model, examples, dev, console.progress, validate=values["cv"] is not None)
     model.save(output)
 
     table = model.cv_results_ or {}

@@ -58,7 +58,9 @@ _data_flags = flags.together(
         multiple=True,
         help="Held-out items on which to choose C and the threshold, in place of folds.",
     ),
-    click.option("--dev-labels", metavar="FILE", help="Their labels.  [default: those within them]"),
+    click.option(
+        "--dev-labels", metavar="FILE", multiple=True, help="Their labels.  [default: those within them]"
+    ),
     click.option("--dev-field", "dev_fields", metavar="NAME=FILE", multiple=True, help="Their fields."),
 )
 
@@ -129,13 +131,13 @@ def data_options(command: Callable[..., Any]) -> Any:
     def with_files(
         *,
         inputs: tuple[str, ...],
-        labels: str | None,
+        labels: tuple[str, ...],
         by_file: bool,
         are_classes: bool,
         fields: dict[str, Any],
         groups: str | None,
         dev: tuple[str, ...],
-        dev_labels: str | None,
+        dev_labels: tuple[str, ...],
         dev_fields: tuple[str, ...],
         **others: Any,
     ) -> Any:

@@ -95,7 +95,7 @@ def command(
     Trials are judged on folds or on --dev. The best expression is printed, and after a # the other flags to give
     `rk train`. It is never worse there than the start. One -C is where its search starts. --json lists every trial.
     """
-    from rationalkernels.learn.files import fit_files, read_training
+    from rationalkernels.learn.files import fit_and_count, read_training
     from rationalkernels.learn.tuning.function import changed_settings
     from rationalkernels.learn.tuning.proposals import require_optuna
     from rationalkernels.learn.tuning.search import Search, SearchLimits
@@ -120,7 +120,7 @@ def command(
     del search  # Its matrices are of no more use.
     if output:
         model.set_params(**changed_settings(given, best.settings))
-        count = fit_files(model, files, examples, dev, console.progress)
+        count = fit_and_count(model, examples, dev, console.progress)
         model.save(output)
         console.say(f"wrote {output}: {count:,} items, {summary(model)}")
 

@@ -1,12 +1,11 @@
 """Warnings for input that is valid, but would give a useless result.
 
-`read` issues most. `like_training` and `warn_if_disjoint` compare items with those that a model was trained on.
+`read` issues most. `warn_if_unfolded` and `warn_if_disjoint` compare items with those that a model was trained on.
 """
 
 import logging
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from rationalkernels.automata.corpus import Corpus, bare_integers_error
 from rationalkernels.automata.distance import totals
 from rationalkernels.automata.graphs import Graphs, arc_counts, offsets, state_counts, take, view
 from rationalkernels.automata.symbols import Symbols
-from rationalkernels.formats.folding import BREAK, fold_names, folded
+from rationalkernels.formats.folding import BREAK, fold_names
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.options import DECLARATIONS, FOLDS, Options
+from rationalkernels.formats.scripts import looks_unspaced
 from rationalkernels.support.errors import first_few, warn
 
 log = logging.getLogger("rationalkernels")
@@ -122,15 +122,19 @@ def warn_of_unknown_bases(corpus: Corpus) -> None:
         )
 
 
-def like_training(corpus: Corpus, reading: Mapping[str, Any], known: Symbols) -> Corpus:
-    """The items, folded as a model's `reading` options say, unless they are folded already.
+def note_unspaced(corpus: Corpus) -> None:
+    """Says so if texts that were split at spaces by default have hardly any."""
+    if "tokens" in corpus.defaulted and corpus.options.get("tokens") == "words" and looks_unspaced(corpus):
+        log.info(
+            "%s: has a script with no spaces between words, so whole phrases are single words. --tokens mixed makes "
+            "a token of each such character, and training does so unasked",
+            corpus.source,
+        )
 
-    Warns if they still differ from the model's symbols, `known`, in case, punctuation or accents.
-    """
-    if "fold" not in corpus.options:
-        corpus = folded(corpus, reading.get("fold"), corpus.options.get("tokens", reading.get("tokens")))
+
+def warn_if_unfolded(corpus: Corpus, known: Symbols) -> None:
+    """Warns if the items differ from a model's symbols, `known`, in case, punctuation or accents."""
     _warn_if_unfolded(corpus, known.names[1:], known, "the training data")
-    return corpus
 
 
 def _warn_if_unfolded(corpus: Corpus, names: tuple[str, ...], known: Container[str], other: str) -> None:

@@ -40,6 +40,10 @@ class Document:
         self.limits = options.limits
         self.title = title
         self.format = options.format or ""
+        self.is_on_disk = True
+        """If not, `path` is only a name."""
+        self.label: str | None = None
+        """The class of all its items, if the file stands for one."""
         self.is_converted = False
         """Whether we wrote its text, so that `format` is certain."""
         self.skipped: list[tuple[str, str]] = []
@@ -113,6 +117,13 @@ class Document:
     def text(self) -> str:
         """The cleaned text, as a string."""
         return self.utf8.decode()
+
+    def release(self) -> None:
+        """Lets go of the contents, once they are read."""
+        self.data = b""
+        self.findings = {}
+        for name in ("utf8", "text"):
+            vars(self).pop(name, None)
 
     def reject_item(self, key: str, problem: str | RationalKernelsError) -> None:
         """Raises the problem of one item or, under `skip_bad`, records that the item is left out."""

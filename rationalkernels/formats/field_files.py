@@ -18,7 +18,7 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus, concatenate, contents_text, from_vectors, vector_width
 from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.fields import by_key
-from rationalkernels.formats.items import corpus
+from rationalkernels.formats.items import converted
 from rationalkernels.formats.options import Options
 from rationalkernels.formats.reading import options_from, read_like
 from rationalkernels.formats.sniffing import starts_as_json
@@ -30,7 +30,15 @@ from rationalkernels.support.source import expand, read_bytes
 
 log = logging.getLogger("rationalkernels")
 
-_OF_THE_ITEMS_ALONE = ("format", "text_column", "label_column", "segments", "json_path")
+_OF_THE_ITEMS_ALONE = (
+    "format",
+    "text_column",
+    "label_column",
+    "segments",
+    "json_path",
+    "documents",
+    "domain",
+)
 
 
 class FieldSource(NamedTuple):
@@ -41,6 +49,8 @@ class FieldSource(NamedTuple):
     """Names, numbers from 1, or patterns such as `x*`."""
     reading: Mapping[str, Any] | None = None
     """For a field that is known to hold strings or lattices, the arguments of `read` that it had before."""
+    known: tuple[str, ...] = ()
+    """The columns that the field had in training."""
 
 
 def read_fields(
@@ -55,14 +65,11 @@ def read_fields(
     fields = dict(items.fields)
     for name, source in sources.items():
         own = {**(source.reading or {}), **shared}
-        may_be_numbers = source.reading is None
         try:
             if source.paths:
-                fields[name] = _from_files(items, source.paths, own, may_be_numbers)
+                fields[name] = _from_files(items, source.paths, own, source.reading is None)
             else:
-                fields[name] = _from_columns(
-                    items, paths, source.columns, options_from(**own), may_be_numbers
-                )
+                fields[name] = _from_columns(items, paths, source, options_from(**own))
         except RationalKernelsError as error:
             raise InputError(f"the field {name!r}: {error}") from None
         log.debug("the field %r holds %s", name, contents_text(vector_width(fields[name])))
@@ -118,9 +125,10 @@ def _vectors_in(path: str, items: Corpus, options: Options) -> Corpus | None:
 def _from_number_table(document: Document, mark: str, items: Corpus) -> Corpus | None:
     """A key and then numbers on each line. Lattices in text can look alike, but repeat their first cell."""
     body = list(rows.split(document, document.text, mark))
-    if len(body) > 1 and body[0].cells[0] not in items.keys:
-        is_header = any(math.isnan(rows.number(cell, mark)) for cell in body[0].cells[1:])
-        body = body[is_header:]
+    names: list[str] = []
+    has_no_key = len(body) > 1 and body[0].cells[0] not in items.keys
+    if has_no_key and any(math.isnan(rows.number(cell, mark)) for cell in body[0].cells[1:]):
+        names = body.pop(0).cells[1:]
     keys = [rows.normalized(row.cells[0]) for row in body]
     width = len(body[0].cells)
     is_text = width == 2 and any(
@@ -129,7 +137,8 @@ def _from_number_table(document: Document, mark: str, items: Corpus) -> Corpus |
     if is_text or width < 2 or len(set(keys)) < len(keys):
         return None
     table = Table(None, body, width)
-    return from_vectors(keys, _numbers(document, table, range(1, width), mark), document.name)
+    field = from_vectors(keys, _numbers(document, table, range(1, width), mark), document.name)
+    return replace(field, column_names=tuple(names)) if len(set(names)) == width - 1 else field
 
 
 def _from_arrays(path: str, items: Corpus, options: Options) -> Corpus | None:
@@ -166,29 +175,35 @@ def _from_arrays(path: str, items: Corpus, options: Options) -> Corpus | None:
     return from_vectors(list(numeric), np.stack([array.ravel() for array in numeric.values()]), path)
 
 
-def _from_columns(
-    items: Corpus, paths: Sequence[str], columns: Sequence[str], options: Options, may_be_numbers: bool
-) -> Corpus:
-    files = expand(paths)
+def _from_columns(items: Corpus, paths: Sequence[str], source: FieldSource, options: Options) -> Corpus:
+    columns = source.columns
     cells: list[tuple[Document, Table, list[int], str | None]] = []
-    for path in files:
+    for path in expand(paths):
         if not os.path.isfile(path):
             raise InputError(
                 f"its column is read from {path} a second time, so that must be a file, not a pipe."
             )
         document, mark = _opened(path, options)
         table = rows.table(document, mark, columns) if mark else rows.json_table(document)
-        cells.append((document, table, _positions(document, table, columns), mark))
+        positions = _positions(document, table, columns)
+        cells.append((document, table, positions, mark))
+        if table.header and len({table.header[at] for at in positions} - {""}) == len(positions):
+            columns = tuple(table.header[at] for at in positions)  # The other files follow the first.
     if (count := sum(len(table.rows) for _, table, _, _ in cells)) != len(items):
         raise InputError(
             f"{items.source}: has {count:,} rows and {len(items):,} items, so its columns cannot be matched to "
             "them. Put the field in a file of its own, with keys."
         )
-    if may_be_numbers and all(_holds_numbers(table, at, mark) for _, table, at, mark in cells):
-        parts = [from_vectors([""] * len(part[1].rows), _numbers(*part)) for part in cells]
-        return replace(concatenate(parts), keys=items.keys, source=items.source)
-    texts = [_text(row.cells, at) for _, table, at, _ in cells for row in table.rows]
-    return replace(corpus(texts, tokens=options.tokens or "words", keys=items.keys), source=items.source)
+    if source.reading is None and all(_holds_numbers(table, at, mark) for _, table, at, mark in cells):
+        field = concatenate(from_vectors([""] * len(part[1].rows), _numbers(*part)) for part in cells)
+    else:
+        texts = [_text(row.cells, at) for _, table, at, _ in cells for row in table.rows]
+        field = converted(texts, options.shaping())
+    # Columns that the user has listed in place of all of training's stand for those, in order.
+    are_replacements = columns == source.columns and set(source.known).isdisjoint(columns)
+    if source.columns == source.known or (are_replacements and len(columns) == len(source.known)):
+        columns = source.known
+    return replace(field, keys=items.keys, source=items.source, column_names=columns)
 
 
 def _positions(document: Document, table: Table, columns: Sequence[str]) -> list[int]:

@@ -57,21 +57,17 @@ def fold_names(names: Sequence[str], ways: Collection[str]) -> list[str]:
     return results
 
 
-def folded(corpus: Corpus, fold: str | Collection[str] | None, tokens: str | None = None) -> Corpus:
-    """The items folded as `fold` says, which their options then record. Bare integers stay as they are.
-
-    `tokens` says what their symbols are, if their options do not.
-    """
+def folded(corpus: Corpus, fold: str | Collection[str]) -> Corpus:
+    """The items folded as `fold` says. Bare integers stay as they are."""
     ways = ways_to_fold(fold)
     if not ways:
         return corpus
-    corpus = replace(corpus, options={**corpus.options, "fold": ",".join(ways)})
     names = corpus.symbols.names[1:]
     results = fold_names(names, ways)
     squeezes = "punctuation" in ways and " " in corpus.symbols
     if corpus.symbols.numbered or (tuple(results) == names and not squeezes):
         return corpus
-    are_letters = (tokens or corpus.options.get("tokens")) == "chars" and all(len(n) == 1 for n in names)
+    are_letters = corpus.options.get("tokens") == "chars" and all(len(n) == 1 for n in names)
     if are_letters:
         pieces = [list(result.replace(BREAK, " ")) for result in results]
     else:

@@ -49,6 +49,8 @@ class Format:
     """If so, items are reweighted as `weights` says, and their words are spelled out for `tokens="chars"`."""
     drops_fillers: bool = False
     """Whether silence and fillers are dropped, unless the user says otherwise."""
+    is_uppercase: bool = False
+    """Whether letters are read as capitals, unless the user says otherwise."""
     file_names_as_keys: bool = False
     """Whether files of one item each are keyed by their names, if the keys inside them repeat."""
     read_together: Callable[[Sequence[Document]], "Corpus | None"] | None = None

@@ -1,6 +1,6 @@
 """`corpus`: a Corpus from Python objects. Every kernel call passes its arguments through it.
 
-`corpus_like` converts further items with the options of an earlier corpus.
+`converted` does that with the reading of a model.
 """
 
 import os
@@ -15,13 +15,14 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.automata.graphs import join
 from rationalkernels.automata.lattice import Lattice
+from rationalkernels.formats import steps
 from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.fields import with_fields
-from rationalkernels.formats.folding import folded
+from rationalkernels.formats.keys import own_keys
 from rationalkernels.formats.lattices.far import FstCollector
 from rationalkernels.formats.lattices.symbol_table import as_table
 from rationalkernels.formats.naming import with_table
-from rationalkernels.formats.options import Options, limits_from
+from rationalkernels.formats.options import DECLARATIONS, Options, limits_from
 from rationalkernels.formats.strings import from_strings, from_tokens, is_token
 from rationalkernels.support.errors import InputError
 
@@ -38,13 +39,14 @@ def corpus(
     fold: str | Collection[str] | None = None,
     blank: str | int | None = None,
     token_floor: float | None = None,
+    **options: Any,
 ) -> Corpus:
     """Make a Corpus from Python objects.
 
     Parameters
     ----------
     items : list, array, Series, dict or Corpus
-        A Corpus is returned as it is. Otherwise the items are, in any mix:
+        A Corpus keeps its tokens. Otherwise the items are, in any mix:
 
         - strings, or lists of tokens;
         - n-best lists: ``[(text, score), ...]``, ``{text: score}`` or ``[{"text": ..., "score": ...}, ...]``;
@@ -55,13 +57,14 @@ def corpus(
 
         Scores are probabilities if all lie between 0 and 1, and otherwise natural logarithms. The paths of a list,
         a network or a matrix are scaled to sum to 1.
-    tokens : {"words", "chars", "pieces"}, optional
+    tokens : {"words", "chars", "mixed", "pieces"}, optional
         What a symbol is. The default is "words", and for CTC matrices the model's own tokens.
     symbols : path, pynini.SymbolTable, list or dict, optional
         The vocabulary of CTC matrices, or the symbol table for FSTs that have none. If the first FST has a table,
         that one is used.
     keys : iterable, optional
-        One key per item. The default is a dict's keys, a Lattice's own key, or the position from 0.
+        One key per item. The default is a dict's keys, a Series's index of strings, a Lattice's own key, or the
+        position from 0.
     fields : dict or DataFrame, optional
         Further values for each item, by name, for ``k.on(name)``: strings, lattices, numbers or vectors, as a list,
         an array, a Corpus or a dict by key. A DataFrame's numeric columns make one field, "numbers".
@@ -71,6 +74,9 @@ def corpus(
         The blank of CTC matrices: a token, or a column from 0. By default it is found by its name.
     token_floor : float, optional
         Drop the tokens of a CTC frame that are less likely than this. The default is 0.001, and 0 keeps all.
+    **options
+        Any other option of `read` that a model keeps, such as `scale`, `prune` or `best_path`. Those that concern
+        only files, such as columns, have no effect.
 
     Returns
     -------
@@ -98,22 +104,22 @@ def corpus(
     >>> rk.corpus([frames], symbols=["<blank>", "a", "b"])[0].best_path()
     ['a', 'b']
     """
-    table = as_table(symbols)
-    options = Options(tokens=tokens, symbols=table, blank=blank, token_floor=token_floor)
+    for name in options:
+        if name not in DECLARATIONS or not DECLARATIONS[name].is_kept:
+            raise TypeError(f"corpus() got an unexpected keyword argument {name!r}")
+    reading = dict(options, tokens=tokens, symbols=symbols, fold=fold, blank=blank, token_floor=token_floor)
     if isinstance(items, Corpus):
-        result = with_table(items, table)
+        asked = Options(fold=fold, **options).shaping()
+        result = with_table(items, as_table(symbols))
+        if asked:
+            result = steps.apply(replace(result, defaulted=result.defaulted | asked.keys() & {"fold"}), asked)
     else:
-        if isinstance(items, Mapping):
-            keys = items.keys() if keys is None else keys
-            items = list(items.values())
-        result = _converted(_listed(items, has_vocabulary=table is not None), options)
+        result = converted(items, reading)
     if keys is not None:
         names = tuple(map(str, keys))
         if len(names) != len(result):
             raise InputError(f"There are {len(names):,} keys for {len(result):,} items. Give one for each.")
         result = replace(result, keys=names)
-    if fold is not None:
-        result = folded(result, fold)
     if fields is not None:
         result = with_fields(
             result, fields, lambda values: corpus(values, tokens=tokens, symbols=symbols, fold=fold)
@@ -121,13 +127,32 @@ def corpus(
     return result
 
 
-def corpus_like(items: Any, options: Mapping[str, Any]) -> Corpus:
-    """`corpus`, with those of a corpus's or a model's `options` that it takes."""
-    if isinstance(items, Corpus):
-        return items
-    return corpus(
-        items, **{name: options.get(name) for name in ("tokens", "symbols", "fold", "blank", "token_floor")}
+def converted(items: Any, reading: steps.Reading) -> Corpus:
+    """Python objects as a Corpus. Items of one kind are converted together, and then put back in order."""
+    options = Options(**{**reading, "symbols": as_table(reading.get("symbols"))})
+    keys = own_keys(items)
+    items = _listed(
+        list(items.values()) if isinstance(items, Mapping) else items, options.symbols is not None
     )
+    groups: dict[tuple[str, int], list[int]] = defaultdict(list)
+    for position, item in enumerate(items):
+        if type(item) is str:
+            groups["string", 0].append(position)
+        elif type(item) is list and item and type(item[0]) is str:
+            groups["tokens", 0].append(position)
+        elif isinstance(item, Lattice):  # Those of two corpora may have had different steps.
+            groups["lattice", id(item.options)].append(position)
+        else:
+            items[position] = _unwrapped(item)
+            groups[_kind(items[position], position), 0].append(position)
+    parts = [
+        _of_kind(kind, [items[position] for position in positions], tuple(map(str, positions)), options)
+        for (kind, _), positions in (groups or {("string", 0): []}).items()
+    ]
+    result = concatenate(parts)
+    if len(parts) > 1:
+        result = result[np.argsort(np.concatenate(list(groups.values())))]
+    return result if keys is None else replace(result, keys=tuple(keys))
 
 
 def _listed(items: Any, has_vocabulary: bool) -> list[Any]:
@@ -186,8 +211,6 @@ def _described(value: object) -> str:
 def _kind(example: object, position: int) -> str:
     if isinstance(example, str):
         return "string"
-    if isinstance(example, Lattice):
-        return "lattice"
     if hasattr(example, "write_to_string") and hasattr(example, "num_arcs"):
         return "fst"
     if isinstance(example, Mapping):
@@ -213,44 +236,33 @@ def _kind_of_list(first: Any) -> str:
     return "tokens" if len(first) and isinstance(first[0], str) else "slots"
 
 
-def _converted(items: list[Any], options: Options) -> Corpus:
-    """Items of one kind are converted together, and then put back in order."""
-    groups: dict[str, list[int]] = defaultdict(list)
-    for position, item in enumerate(items):
-        if type(item) is str:
-            groups["string"].append(position)
-        elif type(item) is list and item and type(item[0]) is str:
-            groups["tokens"].append(position)
-        else:
-            items[position] = _unwrapped(item)
-            groups[_kind(items[position], position)].append(position)
-    parts = [
-        _of_kind(kind, [items[position] for position in positions], tuple(map(str, positions)), options)
-        for kind, positions in (groups or {"string": []}).items()
-    ]
-    if len(parts) == 1:
-        return parts[0]
-    return concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
-
-
 def _of_kind(kind: str, items: list[Any], keys: tuple[str, ...], options: Options) -> Corpus:
-    tokens = options.tokens or "words"
-    if kind == "string":
-        return Corpus(keys, *from_strings(items, tokens), options={"tokens": tokens})
-    if kind == "tokens":
-        return _from_token_lists(items, keys)
+    """Items of one kind, after the same steps and with the same defaults as a file of that kind."""
+    asked = options.shaping()
     if kind == "lattice":
-        return with_table(_from_lattices(items), options.symbols)
-    if kind == "fst":
-        return with_table(_from_fsts(items, keys, options.symbols), options.symbols)
+        return steps.apply(with_table(_from_lattices(items), options.symbols), asked)
+    if kind == "tokens":  # They are split already, so only an unspaced script is split further.
+        tokens = "mixed" if options.tokens == "mixed" else None
+        return steps.apply(_from_token_lists(items, keys), {**asked, "tokens": tokens})
+    defaults = {"tokens": "words"}
+    if kind == "string":
+        raw = Corpus(keys, *from_strings(items, options.tokens or "words"))
+    elif kind == "fst":
+        raw = _from_fsts(items, keys, options.symbols)
+    else:
+        raw = _from_recognizer(kind, items, keys, options)
+        defaults |= {"fillers": "drop", "weights": "posterior"}
+    result = steps.from_reader(raw, options, defaults, is_split=kind == "string")
+    return steps.weighed(result, options, defaults.get("weights"))
+
+
+def _from_recognizer(kind: str, items: list[Any], keys: tuple[str, ...], options: Options) -> Corpus:
     from rationalkernels.formats.recognizers import objects
 
-    convert = {"hypotheses": objects.from_nbest, "slots": objects.from_slots, "matrix": objects.from_ctc}[
-        kind
-    ]
-    return replace(convert(Document("The items", b"", options), keys, items), source="").reweighted(
-        "posterior"
-    )
+    convert = {"hypotheses": objects.from_nbest, "slots": objects.from_slots, "matrix": objects.from_ctc}
+    if kind != "matrix":  # Their words are spelled out by a step, as those of a file are.
+        options = replace(options, tokens="words")
+    return replace(convert[kind](Document("The items", b"", options), keys, items), source="")
 
 
 def _from_token_lists(lists: list[Any], keys: tuple[str, ...]) -> Corpus:
@@ -264,10 +276,13 @@ def _from_token_lists(lists: list[Any], keys: tuple[str, ...]) -> Corpus:
 
 
 def _from_lattices(lattices: list[Lattice]) -> Corpus:
-    if all(lattice.symbols is lattices[0].symbols for lattice in lattices):
+    first = lattices[0]
+    if all(lattice.symbols is first.symbols for lattice in lattices):
         graphs = join([lattice.graph for lattice in lattices])
-        return Corpus(tuple(lattice.key for lattice in lattices), graphs, lattices[0].symbols)
-    return concatenate(Corpus((lattice.key,), lattice.graph, lattice.symbols) for lattice in lattices)
+        result = Corpus(tuple(lattice.key for lattice in lattices), graphs, first.symbols)
+    else:
+        result = concatenate(Corpus((lattice.key,), lattice.graph, lattice.symbols) for lattice in lattices)
+    return replace(result, options=first.options, defaulted=first.defaulted)
 
 
 def _from_fsts(fsts: list[Any], keys: tuple[str, ...], table: Mapping[int, str] | None) -> Corpus:
@@ -277,10 +292,13 @@ def _from_fsts(fsts: list[Any], keys: tuple[str, ...], table: Mapping[int, str] 
     first: dict[int, str] | None = None
     blobs: list[bytes] = []
     size = 0
+    shared = _checksum(fsts[0])
     for done, fst in enumerate(fsts, 1):
+        if done > 1 and shared and _checksum(fst) == shared:
+            fst = fst.copy().set_input_symbols(None).set_output_symbols(None)
         blobs.append(fst.write_to_string())
         size += len(blobs[-1])
-        # Each FST's bytes repeat its table, so many at once could fill the memory.
+        # Each FST's bytes hold any table of its own, so many at once could fill the memory.
         if size > 1 << 26 or done == len(fsts):
             collector = FstCollector(Document("The list of FSTs", b"".join(blobs), options), first)
             for key in keys[done - len(blobs) : done]:
@@ -290,3 +308,9 @@ def _from_fsts(fsts: list[Any], keys: tuple[str, ...], table: Mapping[int, str] 
             blobs = []
             size = 0
     return concatenate(parts)
+
+
+def _checksum(fst: Any) -> bytes | None:
+    """Of the output table, if the FST has one that can be taken off it."""
+    table = fst.output_symbols() if hasattr(fst, "set_output_symbols") else None
+    return None if table is None else table.labeled_checksum()

@@ -1,28 +1,34 @@
-"""The two halves of `read`: `load` gets the items out of files, and `apply_options` scales and prunes them."""
+"""The two halves of `read`: `load` gets the items out of their sources, and `apply_options` checks and weighs them."""
 
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-
-import numpy as np
+from typing import Any
 
 from rationalkernels.automata.corpus import Corpus, concatenate
-from rationalkernels.formats import checks
-from rationalkernels.formats.detection import detect, detect_folder
+from rationalkernels.formats import checks, steps
+from rationalkernels.formats.detection import detect
 from rationalkernels.formats.document import Document
-from rationalkernels.formats.folding import folded
-from rationalkernels.formats.naming import rename_labels, with_table, without_filler
+from rationalkernels.formats.format import Format
+from rationalkernels.formats.naming import with_table, without_filler
 from rationalkernels.formats.options import Options
-from rationalkernels.formats.registry import format_named
-from rationalkernels.formats.spelling import spell_out
-from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, warn
-from rationalkernels.support.files import PathLike
-from rationalkernels.support.source import expand, name_of, read_bytes
+from rationalkernels.formats.registry import format_named, format_names
+from rationalkernels.formats.sources import Source, sources_of
+from rationalkernels.formats.text.documents import folder_of
+from rationalkernels.support.errors import (
+    InputError,
+    RationalKernelsError,
+    first_few,
+    one_warning_of_each_kind,
+    warn,
+)
+from rationalkernels.support.source import name_of
 
 _SMALL_FILE_BYTES = 200_000
 _BATCH_FILES = 200
+_SCORE_SCALES = {"acoustic_scale", "lm_scale", "word_penalty"}
 
 
 @dataclass
@@ -43,36 +49,35 @@ class LoadReport:
     lm_scale: float = 1.0
 
 
-def load(paths: PathLike | Iterable[PathLike], options: Options) -> tuple[Corpus, LoadReport]:
-    """The items of all files, with their costs as stored but for the acoustic and LM scales, and a report."""
-    given = [paths] if isinstance(paths, str | bytes) or not isinstance(paths, Iterable) else list(paths)
-    files, whole_folders = _expand(given, options)
+def load(given: Any, options: Options) -> tuple[Corpus, LoadReport]:
+    """The items of all sources, with their costs as stored but for the acoustic and LM scales, and a report."""
+    sources = sources_of(given, options)
     report = LoadReport()
-    folder = next((path for path in given if os.path.isdir(path)), None)
     parts = []
     stems = []
     examples: dict[bool, str] = {}
-    for documents, part in _parts(files, whole_folders, options, report):
-        document = documents[0]
-        kind = format_named(document.format)
-        examples.setdefault(kind.has_lattices, document.name)
-        if folder and len(examples) == 2 and not options.format:
-            raise InputError(
-                f"{folder}: holds both lattices ({examples[True]}) and text ({examples[False]}). "
-                "Name the files to read with a pattern, such as 'lat.*.gz'."
-            )
-        parts.append(part)
+    with one_warning_of_each_kind() if len(sources) > 1 else nullcontext():
+        read = list(_parts(sources, options, report))
+    for documents, part in read:
+        kind = format_named(documents[0].format)
+        examples.setdefault(kind.has_lattices, documents[0].name)
+        if len(examples) == 2 and not options.format:
+            _refuse_mixed_folder(sources, examples)
+        label = documents[0].label
+        parts.append(part if label is None else replace(part, labels=(label,) * len(part)))
         may_rename = kind.file_names_as_keys and len(part) == len(documents)
         stems += [each.stem if may_rename else "" for each in documents]
+    if any(part.options["tokens"] == "chars" for part in parts):  # Such as CTC output, beside texts.
+        parts = [steps.apply(part, {"tokens": "chars"}) for part in parts]
     corpus = concatenate(parts)
-    if len(files) > 2:
-        corpus = replace(corpus, source=f"{name_of(files[0])} and {len(files) - 1:,} more files")
-    elif len(files) == 2:
-        corpus = replace(corpus, source=" and ".join(map(name_of, files)))
+    first = name_of(sources[0].path)
+    if len(sources) > 1:
+        others = name_of(sources[1].path) if len(sources) == 2 else f"{len(sources) - 1:,} more files"
+        corpus = replace(corpus, source=f"{first} and {others}")
     if len(stems) > 1 and all(stems) and len(set(corpus.keys)) < len(corpus):
         corpus = replace(corpus, keys=tuple(stems))
     if not len(corpus):
-        raise InputError(report.skipped[0][1] if report.skipped else f"{name_of(files[0])}: holds no items.")
+        raise InputError(report.skipped[0][1] if report.skipped else f"{first}: holds no items.")
     if report.skipped:
         keys = [key for key, _ in report.skipped]
         count = f"{len(keys):,} broken item{'s' * (len(keys) > 1)}"
@@ -80,20 +85,14 @@ def load(paths: PathLike | Iterable[PathLike], options: Options) -> tuple[Corpus
     return corpus, report
 
 
-def _expand(given: list[PathLike], options: Options) -> tuple[list[str], dict[str, str]]:
-    """The paths to read, and the format of each that is a folder to be read whole."""
-    paths = []
-    whole_folders = {}
-    for path in given:
-        is_folder = isinstance(path, str | os.PathLike) and os.path.isdir(path)
-        if is_folder and (kind := detect_folder(os.fspath(path), options.format)):
-            paths.append(os.path.normpath(path))
-            whole_folders[paths[-1]] = kind.name
-        else:
-            paths += expand([path])
-    if not paths:
-        raise InputError("No file is given. Name at least one.")
-    return paths, whole_folders
+def _refuse_mixed_folder(sources: list[Source], examples: dict[bool, str]) -> None:
+    """A folder of lattices often holds their symbol table and transcripts too, which are no items."""
+    folders = {source.path: source.within for source in sources}
+    if (folder := folders.get(examples[True])) and folder == folders.get(examples[False]):
+        raise InputError(
+            f"{folder}: holds both lattices ({examples[True]}) and text ({examples[False]}). "
+            "Name the files to read with a pattern, such as 'lat.*.gz'."
+        )
 
 
 @contextmanager
@@ -102,26 +101,44 @@ def _skipping(document: Document, report: LoadReport) -> Iterator[None]:
     try:
         yield
     except RationalKernelsError as error:
-        if document.title is None or not document.options.skip_bad or not os.path.exists(document.path):
+        is_missing = document.is_on_disk and not os.path.exists(document.path)
+        if document.title is None or not document.options.skip_bad or is_missing:
             raise
         report.skipped.append((document.stem, str(error)))
 
 
-def _documents(
-    files: list[str], whole_folders: dict[str, str], options: Options, report: LoadReport
-) -> Iterator[Document]:
+def _documents(sources: list[Source], options: Options, report: LoadReport) -> Iterator[Document]:
     """Each input with its bytes and its format."""
-    names = [os.path.basename(path) for path in files]
-    titles = names if len(set(names)) == len(names) else files
-    for path, title in zip(files, titles, strict=True):
-        document = Document(path, b"", options, title if len(files) > 1 else None)
+    has_classes = (
+        options.documents and len({folder_of(each.path) for each in sources if each.data is None}) > 1
+    )
+    for source, title in zip(sources, _titles(sources), strict=True):
+        document = Document(source.path, b"", options, title)
+        document.is_on_disk = source.data is None
         with _skipping(document, report):
-            if path in whole_folders:
-                document.format = whole_folders[path]
-            else:
-                document.data = read_bytes(path, options.limits.bytes)
-                document.format = document.format or detect(document).name
+            document.data = source.contents(options.limits.bytes)
+            document.format = source.folder_format or document.format or _detected(document)
+            is_in_class = has_classes and document.format == "document"
+            document.label = source.label or (folder_of(source.path) if is_in_class else None)
             yield document
+
+
+def _detected(document: Document) -> str:
+    """Prose can look like anything, so under `documents` only a signature or an ending speaks for another format."""
+    if document.options.documents:
+        ending = None if document.ending in (".txt", ".md") else document.ending
+        readable = map(format_named, format_names())
+        if not any(each.signature(document) or ending in each.endings for each in readable):
+            return "document"
+    return detect(document).name
+
+
+def _titles(sources: list[Source]) -> list[str | None]:
+    """What tells the sources apart: their names, or else their paths. One alone needs none."""
+    if len(sources) == 1:
+        return [None]
+    names: list[str | None] = [os.path.basename(source.path) for source in sources]
+    return names if len(set(names)) == len(names) else [source.path for source in sources]
 
 
 def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
@@ -129,7 +146,8 @@ def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
     batch: list[Document] = []
     for document in documents:
         joins = format_named(document.format).read_together and len(document.data) < _SMALL_FILE_BYTES
-        if batch and not (joins and document.format == batch[0].format and len(batch) < _BATCH_FILES):
+        is_alike = batch and (document.format, document.label) == (batch[0].format, batch[0].label)
+        if batch and not (joins and is_alike and len(batch) < _BATCH_FILES):
             yield batch
             batch = []
         if joins:
@@ -141,37 +159,39 @@ def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
 
 
 def _parts(
-    files: list[str], whole_folders: dict[str, str], options: Options, report: LoadReport
+    sources: list[Source], options: Options, report: LoadReport
 ) -> Iterator[tuple[list[Document], Corpus]]:
     """The items of each file or batch, beside the documents that they come from."""
-    for batch in _batches(_documents(files, whole_folders, options, report)):
+    for batch in _batches(_documents(sources, options, report)):
         kind = format_named(batch[0].format)
         corpus = kind.read_together(batch) if kind.read_together and len(batch) > 1 else None
         if corpus is not None:
-            yield batch, _finish(corpus, batch, report)
+            yield batch, _with_symbols(corpus, batch, report)
             continue
         for document in batch:
             with _skipping(document, report):
-                yield [document], _finish(kind.read(document), [document], report)
+                yield [document], _with_symbols(kind.read(document), [document], report)
 
 
-def _finish(corpus: Corpus, documents: list[Document], report: LoadReport) -> Corpus:
-    """Names the symbols, applies the rule for fillers, folds, and adds the files to the report."""
+def _defaults(kind: Format) -> dict[str, Any]:
+    return {
+        "tokens": kind.tokens,
+        "fillers": "drop" if kind.drops_fillers else None,
+        "uppercase": kind.is_uppercase or None,
+    }
+
+
+def _with_symbols(corpus: Corpus, documents: list[Document], report: LoadReport) -> Corpus:
+    """Names the symbols, runs the steps that change them, and adds the files to the report."""
     document = documents[0]
-    options = document.options
     kind = format_named(document.format)
-    corpus = with_table(corpus, options.symbols)
-    rule = options.fillers or ("drop" if kind.drops_fillers else "keep")
+    corpus = with_table(corpus, document.options.symbols)
+    rule = document.options.fillers or ("drop" if kind.drops_fillers else "keep")
     if rule != "keep" and not corpus.symbols.numbered:
-        names = [without_filler(name, rule) for name in corpus.symbols.names[1:]]
-        report.fillers.update(
-            old for old, new in zip(corpus.symbols.names[1:], names, strict=True) if not new
-        )
-        corpus = rename_labels(corpus, names)
-    corpus = folded(corpus, options.fold, options.tokens or kind.tokens)
-    if options.tokens == "chars" and kind.has_lattices:
-        corpus = spell_out(corpus)
+        report.fillers.update(name for name in corpus.symbols.names[1:] if not without_filler(name, rule))
+    corpus = steps.from_reader(corpus, document.options, _defaults(kind), is_split=not kind.has_lattices)
     for each in documents:
+        each.release()
         for title, note in each.notes.items():
             report.notes.setdefault(title, Counter())[note] += 1
     report.formats[document.format] += len(documents)
@@ -183,27 +203,13 @@ def _finish(corpus: Corpus, documents: list[Document], report: LoadReport) -> Co
 
 
 def apply_options(corpus: Corpus, report: LoadReport, options: Options) -> Corpus:
-    """Scales, prunes, takes best paths and reweights, in that order."""
+    """Warns of what looks wrong, runs the steps that change weights, and records the reading."""
     kinds = [format_named(name) for name in report.formats]
     checks.warn_of_idle_options(corpus, options, kinds, report.has_two_scores)
     checks.warn_of_unknown_bases(corpus)
+    checks.note_unspaced(corpus)
     checks.warn_of_weights(corpus, options, report.has_two_scores, report.lm_scale)
-    if options.scale is not None:
-        graphs = corpus.graphs
-        final = np.multiply(graphs.final, options.scale, out=graphs.final.copy(), where=graphs.final < np.inf)
-        corpus = replace(corpus, graphs=graphs._replace(cost=graphs.cost * options.scale, final=final))
-    if options.prune is not None:
-        corpus = corpus.pruned(options.prune)
-    if options.best_path:
-        corpus = corpus.best_paths()
-    usual_tokens = {kind.tokens for kind in kinds}
-    resolved = replace(
-        options,
-        tokens=options.tokens
-        or corpus.options.get("tokens")
-        or (usual_tokens.pop() if len(usual_tokens) == 1 else "words"),
-        fillers=options.fillers or ("drop" if any(kind.drops_fillers for kind in kinds) else None),
-    )
-    # A string weighs 1 whatever is asked.
-    weights = options.weights if any(kind.has_lattices for kind in kinds) else "raw"
-    return replace(corpus.reweighted(weights), options={**corpus.options, **resolved.shaping()})
+    corpus = steps.weighed(corpus, options, "posterior")
+    asked = options.shaping()
+    defaulted = corpus.defaulted | (_SCORE_SCALES - asked.keys() if report.has_two_scores else set())
+    return replace(corpus, options={**corpus.options, **asked}, defaulted=defaulted)

@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 from rationalkernels.support.errors import LimitError, RationalKernelsError, require_choice
 from rationalkernels.support.source import MAX_BYTES
 
-TOKENS = ("words", "chars", "pieces")
+TOKENS = ("words", "chars", "mixed", "pieces")
 FOLDS = ("case", "punctuation", "accents")
 WEIGHTS = ("posterior", "raw", "ignore")
+USUAL = {"weights": "posterior", "fold": "none"}
+"""Values that ask for no more than leaving the option out does."""
 
 
 class Limits(NamedTuple):
@@ -94,16 +96,16 @@ class Options:
         "[default: found from the content]", metavar="FORMAT", is_kept=False, is_general=True
     )
     tokens: str | None = _option(
-        "What a symbol is.  [default: words; chars for FASTA; a CTC model's own tokens]",
+        "What a symbol is. `mixed` is words, but characters in scripts with no spaces.  "
+        "[default: words; chars for FASTA; a CTC model's own tokens; mixed where training needs it]",
         choices=TOKENS,
         is_general=True,
     )
     symbols: Mapping[int, str] | None = _option(
         "The symbol table for bare integers, or a CTC model's vocabulary.", metavar="FILE", is_kept=False
     )
-    weights: str = _option(
+    weights: str | None = _option(
         "Make each item's paths sum to 1, keep the stored weights, or weigh each path 1.  [default: posterior]",
-        default="posterior",
         choices=WEIGHTS,
     )
     acoustic_scale: float | None = _option(
@@ -120,7 +122,7 @@ class Options:
     scale: float | None = _option(
         "Multiplies whole costs, in any format; below 1 flattens posteriors.", kind=float
     )
-    best_path: bool = _option("Keep only each item's cheapest path.", default=False, kind=bool)
+    best_path: bool | None = _option("Keep only each item's cheapest path.", kind=bool)
     prune: float | None = _option(
         "Drop paths that cost this much more than the best.", kind=float, metavar="BEAM"
     )
@@ -129,6 +131,9 @@ class Options:
         "[default: drop in recognizers' formats]",
         metavar="drop|keep|REGEX",
         is_general=True,
+    )
+    uppercase: bool | None = _option(
+        "Read letters as capitals.  [default: for FASTA]", kind=bool, is_general=True
     )
     fold: str | Collection[str] | None = _option(
         f"Ignore any of {', '.join(FOLDS)}: a list with commas, or none.", metavar="WAYS", is_general=True
@@ -157,6 +162,12 @@ class Options:
     json_path: str | None = _option(
         "Where the words are in JSON of an unknown kind, such as 'results[].text'.", metavar="JMESPATH"
     )
+    documents: bool = _option(
+        "Make one item of each file of text. Its folder is its class.",
+        default=False,
+        kind=bool,
+        is_general=True,
+    )
     keep_empty: bool = _option("Take an empty line of plain text as an item.", default=False, kind=bool)
     encoding: str | None = _option(
         "The encoding of text that is not UTF-8, UTF-16 or Windows-1252.",
@@ -183,7 +194,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.fold is not None:
-            object.__setattr__(self, "fold", ",".join(ways_to_fold(self.fold)) or None)
+            object.__setattr__(self, "fold", ",".join(ways_to_fold(self.fold)) or "none")
         for name, declared in DECLARATIONS.items():
             value = getattr(self, name)
             if value is getattr(Options, name):  # The default.
@@ -208,15 +219,15 @@ class Options:
     def asked(self, name: str) -> Any:
         """The value of an option if it was given for these files and is not the default, and otherwise None."""
         value = getattr(self, name)
-        return None if name in self.inherited or value == getattr(Options, name) else value
+        is_usual = value == getattr(Options, name) or value is False or value == USUAL.get(name)
+        return None if name in self.inherited or is_usual else value
 
     def shaping(self) -> dict[str, Any]:
         """The options that are set and that a corpus keeps, as JSON values."""
         kept = {}
         for name, declared in DECLARATIONS.items():
             value = getattr(self, name)
-            is_set = bool(value) if declared.kind is bool else value is not None
-            if declared.is_kept and is_set:
+            if declared.is_kept and value is not None and value is not getattr(Options, name):
                 kept[name] = value if declared.kind is str else declared.kind(value)
         return kept
 

@@ -1,31 +1,37 @@
-"""`read`: a Corpus from files of any format. `read_like` adds a model's options, and `options_from` checks them."""
+"""`read`: a Corpus from files of any format. `options_from` checks its arguments.
 
-from collections.abc import Collection, Iterable, Mapping
+`read_like` reads files with a model's options, and `items_like` takes whatever a model is given.
+"""
+
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats import items, steps
 from rationalkernels.formats.lattices.symbol_table import as_table
 from rationalkernels.formats.loading import apply_options, load
 from rationalkernels.formats.options import Options, limits_from
 from rationalkernels.formats.registry import format_names
-from rationalkernels.support.errors import require_choice
-from rationalkernels.support.files import PathLike
+from rationalkernels.formats.sources import is_source
+from rationalkernels.formats.steps import Reading
+from rationalkernels.support.errors import require_choice, warn
 
 
 def read(
-    paths: PathLike | Iterable[PathLike],
+    paths: Any,
     *,
     format: str | None = None,
     tokens: str | None = None,
     symbols: Any = None,
-    weights: str = "posterior",
+    weights: str | None = None,
     acoustic_scale: float | None = None,
     lm_scale: float | None = None,
     word_penalty: float | None = None,
     scale: float | None = None,
-    best_path: bool = False,
+    best_path: bool | None = None,
     prune: float | None = None,
     fillers: str | None = None,
+    uppercase: bool | None = None,
     fold: str | Collection[str] | None = None,
     blank: str | int | None = None,
     token_floor: float | None = None,
@@ -35,6 +41,7 @@ def read(
     label_column: str | int | None = None,
     segments: bool = False,
     json_path: str | None = None,
+    documents: bool = False,
     keep_empty: bool = False,
     encoding: str | None = None,
     skip_bad: bool = False,
@@ -44,13 +51,15 @@ def read(
 
     Parameters
     ----------
-    paths : path or iterable of paths
-        Files, folders, globs, or ``-`` for standard input. Any file may be gzip.
+    paths : path, bytes, open file or parsed JSON; or several
+        A path is a file, a folder, a glob, or ``-`` for standard input. Any file may be gzip. Parsed JSON is a dict,
+        or a list of dicts or lists, and is read as its file would be.
     format : str, optional
         By default it is found from the content. docs/formats.md lists the names.
-    tokens : {"words", "chars", "pieces"}, optional
+    tokens : {"words", "chars", "mixed", "pieces"}, optional
         What a symbol is. The default is "words", and "chars" for FASTA. For CTC output it is the model's
-        own tokens, which are "chars" or "pieces".
+        own tokens, which are "chars" or "pieces". "mixed" is words, but each character of a script with no spaces,
+        such as Chinese; training turns to it where the texts need it.
     symbols : path, pynini.SymbolTable, list or dict, optional
         The symbol table for files that have bare integers, or the vocabulary of a CTC model.
     weights : {"posterior", "raw", "ignore"}, default "posterior"
@@ -68,6 +77,8 @@ def read(
     fillers : str, optional
         "drop" removes silence, sentence marks, noises and the ``(2)`` of a pronunciation, and "keep" does not.
         A regular expression names the words to drop. The default is "drop" in recognizers' formats.
+    uppercase : bool, optional
+        Read letters as capitals. That is the default for FASTA.
     fold : str or list of str, optional
         Differences to ignore, of "case", "punctuation" and "accents", as in ``fold="case,punctuation"``.
     blank : str or int, optional
@@ -82,6 +93,8 @@ def read(
         Make an item of each segment of a recognizer's JSON, or of each line of hOCR or ALTO.
     json_path : str, optional
         A JMESPath expression that gives the words in JSON of an unknown kind. See docs/recognizers.md.
+    documents : bool, default False
+        Make one item of each file of text. If the files lie in several folders, those are their classes.
     keep_empty : bool, default False
         Take an empty line of plain text as an item.
     encoding : str, optional
@@ -118,15 +131,31 @@ def read(
     return apply_options(*load(paths, options), options)
 
 
-def read_like(
-    paths: PathLike | Iterable[PathLike], inherited: Mapping[str, Any], given: Mapping[str, Any]
-) -> Corpus:
+def read_like(paths: Any, inherited: Reading, given: Reading) -> Corpus:
     """`read` with the options `given`, and for the rest with those `inherited`, such as a model's.
 
     An inherited option draws no warning if it has no effect on these files.
     """
     options = options_from(**{**inherited, **given}, inherited=frozenset(inherited.keys() - given.keys()))
     return apply_options(*load(paths, options), options)
+
+
+def items_like(given: Any, reading: Reading) -> Corpus:
+    """Items in any form, as a model with this reading reads them.
+
+    A Corpus or a Lattice gets the steps that it has not had. It keeps the options that it was given by name.
+    """
+    listed = given if isinstance(given, list | tuple) and given else [given]
+    if all(map(is_source, listed)):
+        return read_like(given, reading, {})
+    corpus = steps.apply(given, reading) if isinstance(given, Corpus) else items.converted(given, reading)
+    if lost := steps.beyond_repair(corpus, reading):
+        wanted = ", ".join(f"{name}={reading[name]!r}" for name in lost)
+        warn(
+            f"{corpus.source or 'The input'}: was not read with {wanted}, as the training items were, and that "
+            "cannot be made up for. Read it with that, or pass its pathlib.Path in place of a Corpus."
+        )
+    return corpus
 
 
 def options_from(symbols: Any = None, limits: Mapping[str, float] | None = None, **others: Any) -> Options:

@@ -17,11 +17,12 @@ from rationalkernels.formats.naming import rename_labels, symbols_of
 def spell_out(corpus: Corpus) -> Corpus:
     """Each path as the characters of its words, with a space between two words, and the same weight.
 
+    Lattices whose symbols are all single characters stay as they are.
     Every state has two copies, before and after the first word, so that no path begins with a space.
     """
     names = corpus.symbols.names[1:]
-    are_letters = corpus.options.get("tokens") == "chars" or all(len(name) == 1 for name in names)
-    if corpus.symbols.numbered or are_letters:
+    are_texts = corpus.options.get("tokens") == "words" and are_strings(corpus.graphs)
+    if corpus.symbols.numbered or (not are_texts and all(len(name) == 1 for name in names)):
         return corpus
     symbols, letters = symbols_of([None, *(letter for name in names for letter in " " + name)])
     first_letter = offsets([1, *(len(name) + 1 for name in names)])

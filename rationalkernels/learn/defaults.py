@@ -37,9 +37,8 @@ WORDS = (
 )
 DNA = (
     "0.8 * gapped_kmer(length=8, gaps=2, reverse_complement=True).damped(power=0.5).normalized() "
-    f"+ 0.2 * {_LONG_NGRAMS}.normalized()"
+    "+ 0.2 * ngram(n=8, min_n=1, reverse_complement=True).damped(power=0.3).normalized()"
 )
-"""The n-grams keep what only one strand shows."""
 PROTEINS = (
     'alignment(matrix="BLOSUM62", gap_open=12, beta=0.267, semiring="tropical", psi="negate")'
     ".significance(factor=0.041)"
@@ -81,7 +80,7 @@ class Needs(NamedTuple):
 def kind_of(items: Corpus) -> str:
     """What the items are, as a key of `COUNTERS`."""
     tokens = items.options.get("tokens", "words")
-    if tokens == "words":
+    if tokens in ("words", "mixed"):
         are_integers = items.symbols.numbered or all(map(str.isdecimal, items.symbols.names[1:]))
         return "integers" if are_integers else "words"
     if tokens != "chars":

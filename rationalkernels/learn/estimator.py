@@ -25,7 +25,7 @@ _OF_CLASSIFIERS = ("multilabel", "threshold", "loss", "class_weight", "probabili
 class SupportVectorMachine(SharesCache):
     """An SVM on strings and lattices. A subclass stores the fields of `training.TrainingSettings` that apply to it."""
 
-    tokens: str
+    tokens: str | None
     n_jobs: int | None
 
     if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class SupportVectorMachine(SharesCache):
             dev = dev, None
         if not isinstance(dev, tuple) or len(dev) != 2:
             raise InputError("dev must be a pair of items and labels, as in dev=(X_dev, y_dev).")
-        reading = {"tokens": self.tokens, **items.options}
+        reading = inputs.reading_of(items, self.tokens)
         try:
             held = inputs.later_items(dev[0], reading, examples.items.symbols, inputs.field_kinds(items))
             return examples, inputs.held_out_examples(held, dev[1], examples)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rationalkernels.learn import decisions, inputs
+from rationalkernels.learn import decisions
+from rationalkernels.learn.labels import labels_of
 from rationalkernels.learn.targets import LabelSets, Multiclass, Target
 from rationalkernels.support.errors import RationalKernelsError
 
@@ -225,7 +226,7 @@ def evaluate(model: "SupportVectorMachine", X: Any, y: Any = None) -> Any:
     """
     items = model.as_items(X)
     target = model.fitted_.target
-    return from_scores(model.scores(items), target, inputs.labels_of(y, items, type(target)))
+    return from_scores(model.scores(items), target, labels_of(y, items, type(target)))
 
 
 def from_scores(scores: np.ndarray, target: Target, labels: list[Any]) -> Evaluation | RegressionEvaluation:

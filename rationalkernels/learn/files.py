@@ -1,7 +1,7 @@
-"""A model applied to files, as the commands apply it: `fit_files`, `load_model`, `read_items` and `evaluate_files`.
+"""A model applied to files, as the commands apply it: `read_training`, `load_model`, `read_items` and `evaluate_files`.
 
 `reading` is a dict of the arguments of `read` that the user gave. A model remembers those that shaped its training
-items, and its fields' names. `read_training` reads what `fit_files` trains on.
+items, and its fields' names and columns.
 """
 
 import logging
@@ -11,15 +11,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from rationalkernels.automata.corpus import Corpus, concatenate
+from rationalkernels.automata.corpus import Corpus, positions
 from rationalkernels.formats.checks import warn_if_disjoint
 from rationalkernels.formats.field_files import FieldSource, read_fields
 from rationalkernels.formats.reading import options_from, read_like
-from rationalkernels.formats.text.labels import labels_for, spelled_like
+from rationalkernels.formats.sources import sources_of
+from rationalkernels.formats.steps import Reading, settled
+from rationalkernels.formats.text.labels import labels_for, some_labels_for, spelled_like
 from rationalkernels.learn import inputs, storage
 from rationalkernels.learn.estimator import PlainSVM, SupportVectorMachine
 from rationalkernels.learn.evaluation import Evaluation, RegressionEvaluation, from_scores
 from rationalkernels.learn.inputs import Examples, FieldKind
+from rationalkernels.learn.labels import labels_of
 from rationalkernels.learn.scorers import BySupport
 from rationalkernels.learn.targets import LabelSets, Multiclass, Target, label_array, label_warning
 from rationalkernels.learn.training import Stage
@@ -28,7 +31,6 @@ from rationalkernels.support.source import expand
 
 log = logging.getLogger("rationalkernels")
 
-Reading = Mapping[str, Any]
 Fields = Mapping[str, FieldSource]
 
 
@@ -36,8 +38,8 @@ class Labeled(NamedTuple):
     """The files of some labeled items."""
 
     paths: Sequence[str]
-    labels: str | None = None
-    """The label file. Without one, the items' own labels are used."""
+    labels: Sequence[str] = ()
+    """The label files. Without any, the items' own labels are used."""
     fields: Fields | None = None
     by_file: bool = False
     """Whether each path is a class, named after it or written as LABEL=PATH."""
@@ -66,37 +68,39 @@ def read_training(
     if table := options_from(symbols=reading.get("symbols"), encoding=encoding).symbols:
         reading = {**reading, "symbols": table}
     kind = model.target_kind
-    items = _read_labeled(files.train, {}, reading, files.train.fields or {})
+    items = settled(_read_labeled(files.train, {}, reading, files.train.fields or {}))
     if table:
         items = replace(items, options={**items.options, "symbols": table})
-    labels = _labels(items, files.train, kind, reading)
+    every_item = items
+    items, labels, kept = _labeled_part(items, files.train, kind, reading)
     if (
         kind is Multiclass
         and not (files.are_classes or files.train.by_file)
         and (warning := label_warning(labels))
     ):
-        message = f"{files.train.labels or items.source}: {warning.message}"
+        message = f"{_where(files.train, items)}: {warning.message}"
         if warning.is_grave:
             raise InputError(f"{message} If they are classes, give --classes.")
         warn(message)
-    groups = None if files.groups is None else _groups(items, files.groups, files.train, reading)
+    groups = None if files.groups is None else _groups(every_item, kept, files.groups, files.train, reading)
     if groups == labels:
         warn(
             f"--groups {files.groups} gives each item's label as its group, so no fold sees the class that it tests."
         )
     dev = None
     if files.dev is not None:
-        kinds = _with_columns(inputs.field_kinds(items), files.train.fields or {})
-        sources = _sources(kinds, files.dev.fields or {}, "the training items have", "--dev-field")
+        sources = _sources(
+            inputs.field_kinds(items), files.dev.fields or {}, "the training items have", "--dev-field"
+        )
         held = _read_labeled(files.dev, items.options, reading, sources)
         warn_if_disjoint(held, items)
-        dev = held, _spelled_like(_labels(held, files.dev, kind, reading), kind, kind.of(labels))
+        held, truth, _ = _labeled_part(held, files.dev, kind, reading)
+        dev = held, _spelled_like(truth, kind, kind.of(labels))
     return model.examples(items, labels, None, groups, dev)
 
 
-def fit_files(
+def fit_and_count(
     model: SupportVectorMachine,
-    files: TrainingFiles,
     examples: Examples,
     dev: Examples | None,
     stage: Stage,
@@ -107,14 +111,7 @@ def fit_files(
     `validate` asks for held-out figures.
     """
     model.fit_examples(examples, dev, stage, validate)
-    _remember_columns(model, files.train.fields or {})
     return len(examples.items) + (len(dev.items) if dev is not None and model.settings.refit else 0)
-
-
-def _remember_columns(model: SupportVectorMachine, fields: Fields) -> None:
-    """Note in a fitted model which of its fields were columns, so that later tables need no flag for them."""
-    fitted = model.fitted_
-    model.set_fitted(fitted._replace(fields=_with_columns(fitted.fields or {}, fields)))
 
 
 def load_model(path: str) -> SupportVectorMachine:
@@ -132,14 +129,7 @@ def read_items(
 ) -> Corpus:
     """Read items as the model's training items were read, except for `reading`. `keys`, if any, select items."""
     items = _read_for(model, Labeled(paths, fields=fields), reading)
-    if not keys:
-        return items
-    positions = {key: position for position, key in enumerate(items.keys)}
-    if missing := [key for key in keys if key not in positions]:
-        raise InputError(
-            f"{items.source}: has no item {first_few(missing)}. Its keys are {first_few(items.keys)}."
-        )
-    return items[[positions[key] for key in keys]]
+    return items[positions(items, keys)] if keys else items
 
 
 def evaluate_files(
@@ -149,7 +139,8 @@ def evaluate_files(
     items = _read_for(model, files, reading)
     kind = type(model.fitted_.target)
     target = kind(label_array(map(str, model.fitted_.classes.tolist())))
-    truth = _spelled_like(_labels(items, files, kind, reading), kind, target)
+    items, labels, _ = _labeled_part(items, files, kind, reading)
+    truth = _spelled_like(labels, kind, target)
     with stage("predicting") as progress:
         scores = model.scores(model.as_items(items), progress)
     return from_scores(scores, target, truth)
@@ -166,10 +157,6 @@ def _read_for(model: SupportVectorMachine, files: Labeled, reading: Reading) -> 
     return items
 
 
-def _with_columns(kinds: Mapping[str, FieldKind], sources: Fields) -> dict[str, FieldKind]:
-    return {name: kind._replace(columns=sources[name].columns) for name, kind in kinds.items()}
-
-
 def _sources(kinds: Mapping[str, FieldKind], given: Fields, owner: str, flag: str) -> dict[str, FieldSource]:
     """Where to read each field that training had: where the user says, or else in the same columns."""
     unknown = [name for name in given if name not in kinds]
@@ -181,7 +168,9 @@ def _sources(kinds: Mapping[str, FieldKind], given: Fields, owner: str, flag: st
                 f"{owner} the field {name!r}, which is missing here. Give {flag} {name}=FILE.{other}"
             )
         source = given.get(name, FieldSource(columns=kind.columns))
-        sources[name] = source._replace(reading=kind.reading if kind.width is None else None)
+        sources[name] = source._replace(
+            reading=kind.reading if kind.width is None else None, known=kind.columns
+        )
     if unknown:
         log.info("%s no field %s, so it is not read", owner, first_few(unknown))
     return sources
@@ -194,14 +183,12 @@ def _read_labeled(files: Labeled, inherited: Reading, reading: Reading, fields: 
     }
     inherited = {**inherited, **for_labels}
     own = {name: value for name, value in reading.items() if name not in for_labels}
-    if files.by_file:
-        classes = _classes_of_files(files.paths)
-        paths = [path for _, path in classes]
-        items = _joined_classes([(label, path, read_like(path, inherited, own)) for label, path in classes])
-    else:
-        paths = list(files.paths)
-        items = read_like(paths, inherited, own)
-    return read_fields(items, paths, fields, reading)
+    if not files.by_file:
+        return read_fields(read_like(files.paths, inherited, own), files.paths, fields, reading)
+    options = options_from(**{**inherited, **own})
+    classes = _classes_of_files(files.paths)
+    sources = [each._replace(label=label) for label, path in classes for each in sources_of(path, options)]
+    return read_fields(read_like(sources, inherited, own), [path for _, path in classes], fields, reading)
 
 
 def _classes_of_files(arguments: Sequence[str]) -> list[tuple[str, str]]:
@@ -221,24 +208,27 @@ def _classes_of_files(arguments: Sequence[str]) -> list[tuple[str, str]]:
     return classes
 
 
-def _joined_classes(parts: list[tuple[str, str, Corpus]]) -> Corpus:
-    """Keys that only number a file's items get the file's name, as `read` gives it to them."""
-    labeled = []
-    for label, path, part in parts:
-        keys = part.keys
-        if len(parts) > 1 and all(map(str.isdecimal, keys)) and keys[0] == "1":
-            keys = tuple(f"{os.path.basename(path).removesuffix('.gz')}:{key}" for key in keys)
-        labeled.append(replace(part, keys=keys, labels=(label,) * len(part)))
-    return concatenate(labeled)
-
-
-def _labels(items: Corpus, files: Labeled, kind: type[Target], reading: Reading) -> list[Any]:
-    multilabel = issubclass(kind, LabelSets)
-    cells = labels_for(items, files.labels, encoding=reading.get("encoding"), multilabel=multilabel)
+def _labeled_part(
+    items: Corpus, files: Labeled, kind: type[Target], reading: Reading
+) -> tuple[Corpus, list[Any], list[int]]:
+    """The items that have a label, their labels, and their positions."""
+    cells = some_labels_for(
+        items,
+        files.labels,
+        encoding=reading.get("encoding"),
+        multilabel=issubclass(kind, LabelSets),
+        may_share_keys=len(files.paths) > 1,
+    )
+    kept = [position for position, cell in enumerate(cells) if cell is not None]
+    items = items if len(kept) == len(items) else items[kept]
     try:
-        return inputs.labels_of(cells, items, kind)
+        return items, labels_of([cells[position] for position in kept], items, kind), kept
     except InputError as error:
-        raise InputError(f"{files.labels or items.source}: {error}") from None
+        raise InputError(f"{_where(files, items)}: {error}") from None
+
+
+def _where(files: Labeled, items: Corpus) -> str:
+    return " and ".join(files.labels) or items.source
 
 
 def _spelled_like(labels: list[Any], kind: type[Target], target: Target) -> list[Any]:
@@ -252,11 +242,14 @@ def _spelled_like(labels: list[Any], kind: type[Target], target: Target) -> list
     return [sorted({spelling[label] for label in each}) for each in labels]
 
 
-def _groups(items: Corpus, name: str, files: Labeled, reading: Reading) -> list[str]:
-    """Each item's group, from the file of this name, or else from that column of the items' own table."""
+def _groups(items: Corpus, kept: list[int], name: str, files: Labeled, reading: Reading) -> list[str]:
+    """Each kept item's group, from the file of this name, or else from that column of the items' own table."""
     if os.path.exists(name) or name == "-":
         try:
-            return labels_for(replace(items, options={}), name, encoding=reading.get("encoding"))
+            named = replace(items[kept], options={}, labels=None)
+            return labels_for(
+                named, name, encoding=reading.get("encoding"), may_share_keys=len(files.paths) > 1
+            )
         except InputError as error:
             raise InputError(f"--groups is read like a label file: {error}") from None
     paths = [path for _, path in _classes_of_files(files.paths)] if files.by_file else files.paths
@@ -266,4 +259,4 @@ def _groups(items: Corpus, name: str, files: Labeled, reading: Reading) -> list[
         ]
     except InputError:
         raise InputError(f"--groups {name}: is neither a file nor a column of {items.source}.") from None
-    return [" ".join(each.best_path()) for each in column]
+    return [" ".join(each.best_path()) for each in column[kept]]

@@ -1,6 +1,6 @@
 """Converts and checks what the estimators are given.
 
-`training_items` and `later_items` convert X, `labels_of` converts y, `examples` joins them for training, and
+`training_items` and `later_items` convert X, `examples` joins X and y for training, and
 `given_kernel` interprets the parameter `kernel`.
 """
 
@@ -22,14 +22,19 @@ from rationalkernels.automata.corpus import (
     concatenate,
     contents_text,
     field_of,
+    in_columns,
     vector_width,
 )
 from rationalkernels.automata.symbols import Symbols
-from rationalkernels.formats.checks import like_training
-from rationalkernels.formats.fields import is_table, split_table, with_fields
-from rationalkernels.formats.items import corpus, corpus_like
+from rationalkernels.formats.checks import warn_if_unfolded
+from rationalkernels.formats.fields import columns_named, is_table, split_table, text_column, with_fields
+from rationalkernels.formats.keys import by_own_keys
+from rationalkernels.formats.reading import items_like
+from rationalkernels.formats.steps import Reading, settled
+from rationalkernels.formats.tables.rows import usual_column
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.expression import parse
+from rationalkernels.learn.labels import indicator_names, labeled_part, per_item
 from rationalkernels.learn.targets import Indicators, LabelSets, Multiclass, Target, Truth, label_array
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, warn
 
@@ -45,7 +50,7 @@ class FieldKind(NamedTuple):
     reading: dict[str, Any]
     """The arguments of `read` that shaped it."""
     columns: tuple[str, ...] = ()
-    """The columns of the items' table that it came from, if it did."""
+    """The columns of the table that it came from, if it did."""
 
 
 class Examples(NamedTuple):
@@ -71,17 +76,19 @@ def examples(
     class_weight: Any = None,
     groups: Any = None,
 ) -> Examples:
-    """Check the labels, the weights and the groups of training items, and drop the items of weight 0."""
+    """Check the labels, the weights and the groups of training items, and drop the items of no label or weight 0."""
     if class_weight is not None and kind is not Multiclass:
         raise RationalKernelsError("class_weight needs one class for each item. Give sample_weight instead.")
-    labels = labels_of(y, items, kind)
-    given = sample_weights(sample_weight, len(items))
+    labels, is_labeled = labeled_part(y, items, kind)
+    given = sample_weights(sample_weight, items)[is_labeled]
+    numbers = None if groups is None else _group_numbers(groups, items)[is_labeled]
+    items = items if is_labeled.all() else items[is_labeled]
     weights = given if class_weight is None else given * _class_weights(class_weight, labels, given)
     kept = weights > 0
     labels = list(itertools.compress(labels, kept))
-    matrix = _indicator_matrix(y) if issubclass(kind, LabelSets) else None
-    target = kind.of(labels) if matrix is None else Indicators(label_array(_column_names(y, matrix)))
-    numbers = None if groups is None else _group_numbers(groups, items)[kept]
+    names = indicator_names(y) if issubclass(kind, LabelSets) else None
+    target = kind.of(labels) if names is None else Indicators(label_array(names))
+    numbers = None if numbers is None else numbers[kept]
     items = compacted(items if kept.all() else items[kept])
     return Examples(items, target, target.truth(labels), given[kept], weights[kept], numbers, labels)
 
@@ -91,7 +98,8 @@ def held_out_examples(items: Corpus, y: Any, training: Examples) -> Examples:
     if not len(items):
         raise InputError("it has no items. Give at least one.")
     target = training.target
-    labels = labels_of(y, items, type(target))
+    labels, is_labeled = labeled_part(y, items, type(target))
+    items = items if is_labeled.all() else items[is_labeled]
     truth = target.truth(labels)
     if type(target) is Multiclass and truth.unseen.all():
         raise InputError(
@@ -135,19 +143,33 @@ def given_kernel(kernel: Any) -> Kernel:
     return copy.copy(kernel)
 
 
-def training_items(X: Any, tokens: str) -> Corpus:
+def training_items(X: Any, tokens: str | None) -> Corpus:
     """Convert the items given to `fit`, of which there must be at least one. A DataFrame's other columns are fields."""
-    X, fields = split_table(X) if is_table(X) else (X, {})
-    items = corpus(X, tokens=tokens)
+    convert = partial(_as_given, tokens=tokens)
+    if is_table(X):
+        texts, fields = split_table(X)
+        items = with_fields(convert(texts), fields, convert)
+        if usual_column("text", [str(texts.name)]) is None:  # Only its name can find it in a later table.
+            items = replace(items, options={**items.options, "text_column": str(texts.name)})
+    else:
+        items = convert(X)
     if not len(items):
         raise InputError("There are no items to fit. Give at least one.")
-    items = with_fields(items, fields, partial(corpus, tokens=tokens))
     if not items.fields and not items.graphs.label.any():
         raise InputError(
             f"{items.source or 'X'}: every text is empty, so nothing can be learned. "
             "Check --text-column; `rk info` shows what is read."
         )
-    return items
+    return settled(items)
+
+
+def _as_given(X: Any, tokens: str | None) -> Corpus:
+    return X if isinstance(X, Corpus) else items_like(X, {"tokens": tokens})
+
+
+def reading_of(items: Corpus, tokens: str | None) -> dict[str, Any]:
+    """What a model keeps of how its training items were read. `tokens` is its estimator's parameter."""
+    return {"tokens": tokens or "words", **items.options}
 
 
 def warn_if_labels_are_a_column(X: Any, y: Any) -> None:
@@ -162,7 +184,10 @@ def warn_if_labels_are_a_column(X: Any, y: Any) -> None:
 
 def field_kinds(items: Corpus) -> dict[str, FieldKind]:
     """What a model must remember of the training items' fields."""
-    return {name: FieldKind(vector_width(each), dict(each.options)) for name, each in items.fields.items()}
+    return {
+        name: FieldKind(vector_width(each), dict(each.options), each.column_names)
+        for name, each in items.fields.items()
+    }
 
 
 def with_only(items: Corpus, fields: Iterable[str]) -> Corpus:
@@ -170,90 +195,64 @@ def with_only(items: Corpus, fields: Iterable[str]) -> Corpus:
     return replace(items, fields={name: field_of(items, name) for name in fields})
 
 
-def later_items(
-    X: Any, reading: Mapping[str, Any], known: Symbols, fields: Mapping[str, FieldKind]
-) -> Corpus:
+def later_items(X: Any, reading: Reading, known: Symbols, fields: Mapping[str, FieldKind]) -> Corpus:
     """Convert the items given to a fitted estimator, whose training items had the symbols `known` and these fields."""
-    X, columns = split_table(X, fields) if is_table(X) else (X, {})
-    items = corpus_like(X, reading)
+    items = _from_table(X, reading, fields) if is_table(X) else items_like(X, reading)
     if items.symbols.numbered != known.numbered and min(len(items.symbols), len(known)) > 1:
         source = items.source or "The input"
         if known.numbered:
             raise bare_integers_error("the training data", source)
         raise bare_integers_error(source, "the training data")
-    for name in fields.keys() & columns.keys():
-        items = with_fields(items, {name: columns[name]}, partial(corpus_like, options=fields[name].reading))
-    items = with_only(like_training(items, reading, known), fields)
+    warn_if_unfolded(items, known)
+    return replace(items, fields={name: _as_in_training(items, name, kind) for name, kind in fields.items()})
+
+
+def _from_table(table: Any, reading: Reading, fields: Mapping[str, FieldKind]) -> Corpus:
+    """The items of a DataFrame, with each field from the columns that it had in training."""
+    taken = {column for name, kind in fields.items() for column in (name, *kind.columns)}
+    main = text_column(table, reading.get("text_column"), taken)
+    items = items_like(table[main], reading)
     for name, kind in fields.items():
-        if len(items) and (width := vector_width(items.fields[name])) != kind.width:
-            raise InputError(
-                f"the field {name!r} holds {contents_text(width)}, and in training it held "
-                f"{contents_text(kind.width)}. Give the same kind."
-            )
+        if name in table.columns and name not in kind.columns:
+            values = table[name]
+        elif kind.columns:
+            try:
+                values = table[columns_named(table, kind.columns)]
+            except InputError as error:
+                raise InputError(f"the items lack the field {name!r}, since {error}") from None
+        elif (values := split_table(table, main)[1].get(name)) is None:
+            continue
+        items = with_fields(items, {name: values}, partial(items_like, reading=kind.reading))
     return items
 
 
-def labels_of(y: Any, items: Corpus, kind: type[Target]) -> list[Any]:
-    """One checked label per item, from a list or a dict by key. Without `y`, the labels that came with the items."""
-    if y is None and items.labels is None:
-        raise InputError("This estimator requires y to be passed, but the target y is None. Give the labels.")
-    if issubclass(kind, LabelSets) and (matrix := _indicator_matrix(y)) is not None:
-        names = _column_names(y, matrix)
-        y = [[names[column] for column in np.flatnonzero(row)] for row in matrix]
-    labels = _per_item("y", "label", items.labels if y is None else y, items)
-    return [kind.checked(label, key) for key, label in zip(items.keys, labels, strict=True)]
-
-
-def _per_item(name: str, noun: str, values: Any, items: Corpus) -> list[Any]:
-    if isinstance(values, Mapping):
-        if missing := [key for key in items.keys if key not in values]:
-            raise InputError(
-                f"{name} has no {noun} for {len(missing):,} of the keys: {first_few(missing)}. Add them."
-            )
-        return [values[key] for key in items.keys]
-    if len(getattr(values, "shape", ())) == 2 and values.shape[1] == 1:
-        values = np.asarray(values)[:, 0]
-    if (
-        isinstance(values, str)
-        or not isinstance(values, Iterable)
-        or len(getattr(values, "shape", (0,))) != 1
-    ):
-        several = " For several labels, give RationalSVC multilabel=True." if name == "y" else ""
-        raise InputError(f"{name} must be a list with one {noun} for each item.{several}")
-    listed = values.tolist() if hasattr(values, "tolist") else list(values)
-    if len(listed) != len(items):
-        raise InputError(f"There are {len(listed):,} {noun}s for {len(items):,} items. Give one for each.")
-    return listed
-
-
-def _indicator_matrix(y: Any) -> np.ndarray | None:
-    """The labels as a matrix of 0 and 1, if they are one. Plain lists count only if they cannot be sets."""
-    if isinstance(y, list) and y and all(isinstance(row, list) and len(row) == len(y[0]) for row in y):
-        is_binary = all(cell in (0, 1) for row in y for cell in row)
-        return np.array(y) if is_binary and any(len(set(row)) < len(row) for row in y) else None
-    if len(getattr(y, "shape", ())) != 2:
-        return None
-    matrix = np.asarray(y.toarray() if hasattr(y, "toarray") else y)
-    if matrix.dtype.kind in "biuf" and np.isin(matrix, (0, 1)).all():
-        return matrix
-    if matrix.shape[1] == 1:
-        return None
-    raise InputError(
-        "A matrix of labels must hold only 0 and 1. Otherwise give a set of labels for each item."
-    )
-
-
-def _column_names(y: Any, matrix: np.ndarray) -> list[Any]:
-    return list(y.columns if is_table(y) else range(matrix.shape[1]))
+def _as_in_training(items: Corpus, name: str, kind: FieldKind) -> Corpus:
+    field = field_of(items, name)
+    if field.vectors is None:
+        field = items_like(field, kind.reading)
+    elif len(kind.columns) == kind.width:
+        try:
+            field = in_columns(field, kind.columns)
+        except InputError as error:
+            raise InputError(f"the field {name!r} {error}") from None
+    if len(items) and (width := vector_width(field)) != kind.width:
+        raise InputError(
+            f"the field {name!r} holds {contents_text(width)}, and in training it held "
+            f"{contents_text(kind.width)}. Give the same kind."
+        )
+    return field
 
 
 def _group_numbers(groups: Any, items: Corpus) -> np.ndarray:
-    names = map(str, _per_item("groups", "group", groups, items))
+    names = map(str, per_item("groups", "group", groups, items))
     return np.unique(list(names), return_inverse=True)[1]
 
 
-def sample_weights(given: Any, count: int) -> np.ndarray:
-    """One weight for each of `count` items, from None, a number or a list."""
+def sample_weights(given: Any, items: Corpus) -> np.ndarray:
+    """One weight for each item, from None, a number, a list, or a dict or Series by key."""
+    count = len(items)
+    if by_own_keys(given, items.keys) is not None:
+        given = per_item("sample_weight", "weight", given, items)
     try:
         weights = np.array(np.ones(count) if given is None else given, float)
     except (TypeError, ValueError):

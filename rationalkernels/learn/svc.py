@@ -11,6 +11,7 @@ from sklearn.utils.metaestimators import available_if
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import inputs, storage
 from rationalkernels.learn.estimator import SupportVectorMachine
+from rationalkernels.learn.labels import labels_of
 from rationalkernels.learn.targets import Multiclass, label_warning
 from rationalkernels.support.errors import RationalKernelsError, warn
 
@@ -56,7 +57,7 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         LIBLINEAR works on the features, and the others on the Gram matrix. "auto" picks the cheapest for the loss.
     landmarks : int, optional
         Approximates the kernel by the values against this many training items, so that memory is linear in the items.
-    tokens : {"words", "chars"}, default="words"
+    tokens : {"words", "chars", "mixed"}, optional
         How plain strings are split. A Corpus is already split.
     n_jobs : int, optional
         The number of cores, by default all.
@@ -106,7 +107,7 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         repair: str | None = None,
         solver: str = "auto",
         landmarks: int | None = None,
-        tokens: str = "words",
+        tokens: str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.kernel = kernel
@@ -191,9 +192,9 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         """Compute the accuracy, which with `multilabel` is exact match. The arguments are as for `fit`."""
         items = self.as_items(X)
         target = self._target
-        truth = target.truth(inputs.labels_of(y, items, type(target)))
+        truth = target.truth(labels_of(y, items, type(target)))
         is_right = target.is_right(self.scores(items), truth)
-        return float(np.average(is_right, weights=inputs.sample_weights(sample_weight, len(items))))
+        return float(np.average(is_right, weights=inputs.sample_weights(sample_weight, items)))
 
     def __sklearn_tags__(self) -> Tags:
         tags = inputs.taking_items(super().__sklearn_tags__())

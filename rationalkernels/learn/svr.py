@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import inputs
 from rationalkernels.learn.estimator import SupportVectorMachine
+from rationalkernels.learn.labels import labels_of
 from rationalkernels.learn.targets import Numbers
 
 
@@ -53,7 +54,7 @@ class RationalSVR(RegressorMixin, SupportVectorMachine, BaseEstimator):
         repair: str | None = None,
         solver: str = "auto",
         landmarks: int | None = None,
-        tokens: str = "words",
+        tokens: str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.kernel = kernel
@@ -77,10 +78,8 @@ class RationalSVR(RegressorMixin, SupportVectorMachine, BaseEstimator):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Compute the coefficient of determination, R². The arguments are as for `fit`."""
         items = self.as_items(X)
-        weights = inputs.sample_weights(sample_weight, len(items))
-        return float(
-            r2_score(inputs.labels_of(y, items, Numbers), self.scores(items)[:, 0], sample_weight=weights)
-        )
+        weights = inputs.sample_weights(sample_weight, items)
+        return float(r2_score(labels_of(y, items, Numbers), self.scores(items)[:, 0], sample_weight=weights))
 
     def __sklearn_tags__(self) -> Tags:
         return inputs.taking_items(super().__sklearn_tags__())

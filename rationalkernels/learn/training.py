@@ -59,7 +59,7 @@ class TrainingSettings(NamedTuple):
     repair: str | None = None
     solver: str = "auto"
     landmarks: int | None = None
-    tokens: str = "words"
+    tokens: str | None = None
     n_jobs: int | None = None
 
     def check(self) -> None:
@@ -254,7 +254,7 @@ def train(
         classes=examples.target.classes,
         C=choice.C,
         symbols=plan.items.symbols,
-        reading={"tokens": settings.tokens, **plan.items.options},
+        reading=inputs.reading_of(plan.items, settings.tokens),
         calibration=choice.calibration,
         search=choice.table,
         kind=examples.target.kind,

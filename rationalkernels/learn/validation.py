@@ -43,7 +43,8 @@ def folds_of(examples: Examples, count: Any) -> list[Fold]:
         raise RationalKernelsError(f"cv cannot be {count!r}. Give a number of folds, 2 or more.")
     wanted = examples.truth.wanted
     strata = decisions.winners(wanted) if type(examples.target) is Multiclass else None
-    if (groups := examples.groups) is not None:
+    groups = _shared_keys(examples) if examples.groups is None else examples.groups
+    if groups is not None:
         if (found := len(set(groups.tolist()))) < 2:
             raise InputError("All items are in one group, so none can be held out. Give two groups or more.")
         count = min(int(count), found)
@@ -64,6 +65,16 @@ def folds_of(examples: Examples, count: Any) -> list[Fold]:
             f"the smallest has {sizes.min()}. {cure} items."
         )
     return list(StratifiedKFold(count, shuffle=True, random_state=0).split(strata, strata))
+
+
+def _shared_keys(examples: Examples) -> np.ndarray | None:
+    """A group for each key, if some key names one example twice, as a lattice and as its transcript."""
+    keys = examples.items.keys
+    if len(set(keys)) == len(keys):
+        return None
+    _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
+    wanted = examples.truth.wanted
+    return groups if len(first) > 1 and np.array_equal(wanted, wanted[first[groups]]) else None
 
 
 class Assessment(NamedTuple):

@@ -4,7 +4,7 @@
 
 `header.json` holds `format`, `version`, `kind` (which model it is), the model's own `content`, and `members`, the
 names of the other members, each `NAME.npy`. ZIP's checksums reveal damage within a member, and that list a member that
-is lost. A reader that does not know the list can ignore it, so it needs no version of its own.
+is lost. Versions 1 and 2 have no such list.
 
 A small file could unpack to fill the memory, so the members' sizes are checked first, and `save` compresses no
 further than that check allows.
@@ -26,7 +26,7 @@ from rationalkernels.support.errors import InputError, LimitError, RationalKerne
 from rationalkernels.support.files import PathLike, atomic_bytes
 
 FORMAT = "rationalkernels model"
-VERSION = 2
+VERSION = 3
 _MOST_EXPANSION = 50
 _ALWAYS_UNPACKED = 32_000_000  # Bytes.
 _HEADER = "header.json"

@@ -5,9 +5,12 @@ the place, the cause and the cure.
 """
 
 import difflib
+import sys
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class RationalKernelsError(ValueError):
@@ -60,9 +63,30 @@ class RationalKernelsWarning(UserWarning):
     """
 
 
+_held: ContextVar[dict[tuple[str, int], list[str]] | None] = ContextVar("held", default=None)
+
+
 def warn(message: str) -> None:
     """Issue a `RationalKernelsWarning`, attributed to the caller of the function that calls `warn`."""
-    warnings.warn(message, RationalKernelsWarning, stacklevel=3)
+    if (held := _held.get()) is None:
+        warnings.warn(message, RationalKernelsWarning, stacklevel=3)
+    else:
+        caller = sys._getframe(1)  # noqa: SLF001 (it is documented)
+        held.setdefault((caller.f_code.co_filename, caller.f_lineno), []).append(message)
+
+
+@contextmanager
+def one_warning_of_each_kind() -> Iterator[None]:
+    """Hold back warnings until the block ends. Of those that one line issued, issue the first and count the rest."""
+    held: dict[tuple[str, int], list[str]] = {}
+    token = _held.set(held)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+        for first, *others in held.values():
+            more = f" There {'is' if len(others) == 1 else 'are'} {len(others):,} more like this."
+            warn(first + more if others else first)
 
 
 def first_few(names: Sequence[object], shown: int = 5) -> str:

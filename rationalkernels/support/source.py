@@ -1,4 +1,7 @@
-"""Where input comes from: `expand` turns folders and globs into files, and `read_bytes` loads one."""
+"""Where input comes from: `expand` turns folders and globs into files, and `read_bytes` loads one.
+
+`read_stream` and `unpacked` are its two halves, for input that has no path.
+"""
 
 import glob
 import gzip
@@ -8,7 +11,7 @@ import re
 import sys
 import zlib
 from collections.abc import Iterable
-from typing import IO
+from typing import IO, Any, AnyStr
 
 from rationalkernels.support.errors import InputError, LimitError, size_text
 from rationalkernels.support.files import PathLike
@@ -83,24 +86,42 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     It is refused if it is empty, packed in another way, or over `limit` bytes when unpacked.
     """
     name = name_of(path)
+    if path == "-":
+        if sys.stdin is None:
+            raise InputError(f"{name}: is closed. Name a file, or pipe one in.")
+        return unpacked(read_stream(sys.stdin.buffer, name, limit), name, limit)
     try:
-        if path == "-":
-            data = _read_at_most(sys.stdin.buffer, name, limit)
-        elif os.path.isfile(path):
+        with open(path, "rb") as stream:
+            if not os.path.isfile(path):
+                return unpacked(read_stream(stream, name, limit), name, limit)
             if os.path.getsize(path) > limit:
                 raise _too_large(name, limit)
-            with open(path, "rb") as stream:
-                data = stream.read()
-        else:
-            with open(path, "rb") as stream:
-                data = _read_at_most(stream, name, limit)
+            return unpacked(stream.read(), name, limit)
     except FileNotFoundError:
         raise InputError(f"{name}: no such file.") from None
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {error.strerror or error}.") from None
+
+
+def read_stream(stream: IO[AnyStr], name: str, limit: int) -> AnyStr:
+    """Read the rest of an open file, of bytes or of text."""
+    try:
+        return _read_at_most(stream, name, limit)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{name}: is not valid {error.encoding}. Open it with the mode 'rb'.") from None
+    except LimitError:
+        raise
+    except (EOFError, OSError, ValueError, zlib.error) as error:
+        raise InputError(f"{name}: cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def unpacked(data: bytes, name: str, limit: int) -> bytes:
+    """The contents of a file with these bytes."""
+    if len(data) > limit:
+        raise _too_large(name, limit)
     if data.startswith(_GZIP):
         try:
-            data = _unpacked(data, name, limit)
+            data = _gunzipped(data, name, limit)
         except (EOFError, OSError, zlib.error) as error:
             raise InputError(f"{name}: the gzip file is cut short or damaged ({error}).") from None
     if not data:
@@ -109,7 +130,7 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     return data
 
 
-def _unpacked(data: bytes, name: str, limit: int) -> bytes:
+def _gunzipped(data: bytes, name: str, limit: int) -> bytes:
     """Unpack gzip. If its beginning suggests that it exceeds the limit, measure it before keeping any of it."""
     if len(data) * _MAX_GZIP_RATIO > limit:
         packed = io.BytesIO(data)
@@ -122,12 +143,14 @@ def _unpacked(data: bytes, name: str, limit: int) -> bytes:
     return _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), name, limit)
 
 
-def _read_at_most(stream: IO[bytes] | gzip.GzipFile, name: str, limit: int) -> bytes:
-    gathered = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
+def _read_at_most(stream: Any, name: str, limit: int) -> Any:
+    chunk = stream.read(_CHUNK)
+    gathered: Any = io.StringIO(newline="") if isinstance(chunk, str) else io.BytesIO()
+    while chunk:
         if gathered.tell() + len(chunk) > limit:
             raise _too_large(name, limit)
         gathered.write(chunk)
+        chunk = stream.read(_CHUNK)
     return gathered.getvalue()
 
 

@@ -7,8 +7,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import rationalkernels as rk
-from rationalkernels.formats.checks import like_training
+from rationalkernels.formats.checks import warn_if_unfolded
 from rationalkernels.formats.folding import folded
+from rationalkernels.formats.reading import items_like
 from tests.formats.samples import paths
 
 ALL = "case,punctuation,accents"
@@ -78,9 +79,9 @@ def test_a_warning_where_one_side_alone_has_the_marks():
     written = rk.corpus(["Reset my PIN, please.", "The card"])
     for items, training in ((written, plain), (plain, written)):
         with pytest.warns(rk.RationalKernelsWarning, match="--fold case,punctuation "):
-            like_training(items, {}, training.symbols)
+            warn_if_unfolded(items, training.symbols)
     with pytest.warns(rk.RationalKernelsWarning, match="'café'.*--fold accents "):
-        like_training(rk.corpus(["the café"]), {}, plain.symbols)
-    like_training(rk.corpus(["my brand new words"]), {}, plain.symbols)
-    like_training(rk.corpus(["Reset my PIN, please. The card my Card"]), {}, written.symbols)
-    assert like_training(written, {"fold": ALL}, plain.symbols)[1].best_path() == ["the", "card"]
+        warn_if_unfolded(rk.corpus(["the café"]), plain.symbols)
+    warn_if_unfolded(rk.corpus(["my brand new words"]), plain.symbols)
+    warn_if_unfolded(rk.corpus(["Reset my PIN, please. The card my Card"]), written.symbols)
+    assert items_like(written, {"fold": ALL})[1].best_path() == ["the", "card"]

@@ -213,8 +213,10 @@ def test_searches_over_a_table_tell_equal_texts_apart_by_their_fields():
     assert search.predict(table[["age", "text", "asked"]]).tolist() == y.tolist()
     with pytest.raises(rk.RationalKernelsError, match="lack the field 'asked'"):
         search.predict(table[["text", "age"]])
+    assert search.predict(table.assign(a_height=1)).tolist() == y.tolist()
+    wider = rk.corpus(table.text, fields={"asked": table.asked, "numbers": np.ones((24, 2))})
     with pytest.raises(rk.RationalKernelsError, match="'numbers' holds vectors of length 2, and in training"):
-        search.predict(table.assign(height=1))
+        search.predict(wider)
     texts, sets = orders(60, 0)
     assert GridSearchCV(rk.RationalSVC(KERNEL, multilabel=True), {"C": [1e-3, 4]}).fit(
         texts, sets
