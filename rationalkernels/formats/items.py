@@ -248,7 +248,10 @@ def _of_kind(kind: str, items: list[Any], keys: tuple[str, ...], options: Option
     if kind == "string":
         raw = Corpus(keys, *from_strings(items, options.tokens or "words"))
     elif kind == "fst":
-        raw = _from_fsts(items, keys, options.symbols)
+        raw = replace(
+            _from_fsts(items, keys, options.symbols),
+            options={"symbols": options.symbols} if options.symbols else {},
+        )
     else:
         raw = _from_recognizer(kind, items, keys, options)
         defaults |= {"fillers": "drop", "weights": "posterior"}

@@ -212,4 +212,4 @@ def apply_options(corpus: Corpus, report: LoadReport, options: Options) -> Corpu
     corpus = steps.weighed(corpus, options, "posterior")
     asked = options.shaping()
     defaulted = corpus.defaulted | (_SCORE_SCALES - asked.keys() if report.has_two_scores else set())
-    return replace(corpus, options={**corpus.options, **asked}, defaulted=defaulted)
+    return replace(corpus, options={**asked, **corpus.options}, defaulted=defaulted)

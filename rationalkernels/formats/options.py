@@ -102,7 +102,7 @@ class Options:
         is_general=True,
     )
     symbols: Mapping[int, str] | None = _option(
-        "The symbol table for bare integers, or a CTC model's vocabulary.", metavar="FILE", is_kept=False
+        "The symbol table for bare integers, or a CTC model's vocabulary.", metavar="FILE"
     )
     weights: str | None = _option(
         "Make each item's paths sum to 1, keep the stored weights, or weigh each path 1.  [default: posterior]",

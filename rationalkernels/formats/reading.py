@@ -4,17 +4,21 @@
 """
 
 from collections.abc import Collection, Mapping
+from numbers import Real
 from typing import Any
 
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.formats import items, steps
 from rationalkernels.formats.lattices.symbol_table import as_table
 from rationalkernels.formats.loading import apply_options, load
+from rationalkernels.formats.naming import with_table
 from rationalkernels.formats.options import Options, limits_from
 from rationalkernels.formats.registry import format_names
 from rationalkernels.formats.sources import is_source
 from rationalkernels.formats.steps import Reading
 from rationalkernels.support.errors import require_choice, warn
+
+_MOST_FIELDS_OF_A_REPLY = 50
 
 
 def read(
@@ -145,10 +149,15 @@ def items_like(given: Any, reading: Reading) -> Corpus:
 
     A Corpus or a Lattice gets the steps that it has not had. It keeps the options that it was given by name.
     """
-    listed = given if isinstance(given, list | tuple) and given else [given]
-    if all(map(is_source, listed)):
+    if isinstance(given, Corpus):
+        corpus = steps.apply(with_table(given, reading.get("symbols")), reading)
+    elif _is_file(given):
         return read_like(given, reading, {})
-    corpus = steps.apply(given, reading) if isinstance(given, Corpus) else items.converted(given, reading)
+    elif isinstance(given, list | tuple) and any(map(_is_file, given)):
+        parts = [items_like(each if _is_file(each) else [each], reading) for each in given]
+        return concatenate(parts)
+    else:
+        corpus = items.converted(given, reading)
     if lost := steps.beyond_repair(corpus, reading):
         wanted = ", ".join(f"{name}={reading[name]!r}" for name in lost)
         warn(
@@ -156,6 +165,19 @@ def items_like(given: Any, reading: Reading) -> Corpus:
             "cannot be made up for. Read it with that, or pass its pathlib.Path in place of a Corpus."
         )
     return corpus
+
+
+def _is_file(value: Any) -> bool:
+    """Whether this is a file in some form, or a recognizer's parsed reply, and not an item or a dict of items."""
+    if not isinstance(value, dict):
+        return type(value) is not str and is_source(value)
+    if not 0 < len(value) <= _MOST_FIELDS_OF_A_REPLY or all(
+        isinstance(each, Real) for each in value.values()
+    ):
+        return False
+    from rationalkernels.formats.transcripts.replies import is_reply
+
+    return all(isinstance(name, str) for name in value) and is_reply(value)
 
 
 def options_from(symbols: Any = None, limits: Mapping[str, float] | None = None, **others: Any) -> Options:

@@ -59,18 +59,10 @@ class TrainingFiles(NamedTuple):
 def read_training(
     model: SupportVectorMachine, files: TrainingFiles, reading: Reading
 ) -> tuple[Examples, Examples | None]:
-    """Read the training examples, and the development set if there is one, for `model.fit_examples`.
-
-    The items' options get the contents of a symbol table, so that predicting does not need the table's file.
-    """
+    """Read the training examples, and the development set if there is one, for `model.fit_examples`."""
     model.settings.check()
-    encoding = reading.get("encoding")
-    if table := options_from(symbols=reading.get("symbols"), encoding=encoding).symbols:
-        reading = {**reading, "symbols": table}
     kind = model.target_kind
     items = settled(_read_labeled(files.train, {}, reading, files.train.fields or {}))
-    if table:
-        items = replace(items, options={**items.options, "symbols": table})
     every_item = items
     items, labels, kept = _labeled_part(items, files.train, kind, reading)
     if (
