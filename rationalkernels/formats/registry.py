@@ -71,6 +71,7 @@ ENTRIES = [
     Entry("trn", ".text.keyed"),
     Entry("keyed", ".text.keyed"),
     Entry("text", ".text.plain"),
+    Entry("document", ".text.documents"),  # Only --documents chooses it.
 ]
 
 

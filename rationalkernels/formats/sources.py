@@ -36,7 +36,11 @@ class Source(NamedTuple):
 
 def is_source(value: Any) -> bool:
     """Whether this is a file in some form. A string is not, since it may be a text."""
-    return isinstance(value, os.PathLike | bytes | bytearray | memoryview) or hasattr(value, "read")
+    return isinstance(value, os.PathLike | bytes | bytearray | memoryview) or _is_open(value)
+
+
+def _is_open(value: Any) -> bool:
+    return hasattr(value, "read") and hasattr(value, "close")
 
 
 def sources_of(given: Any, options: Options) -> list[Source]:
@@ -68,7 +72,7 @@ def _sources_in(given: Any, options: Options) -> list[Source]:
         return [Source(_UNNAMED, bytes(given))]
     if isinstance(given, Mapping):
         return [_from_json(given, options)]
-    if not hasattr(given, "read"):
+    if not _is_open(given):
         raise InputError(
             f"Expected the path of a file, its bytes, an open file or parsed JSON, not {type(given).__name__}."
         )

@@ -100,7 +100,7 @@ def _weights(stored: Corpus, corpus: Corpus, report: LoadReport, options: Option
         )
     shares = checks.best_shares(corpus.graphs)
     median = f"; the best path's median share is {np.median(shares):.1%}" if len(shares) else ""
-    return f"{held}; read as {options.weights}{median}"
+    return f"{held}; read as {options.weights or 'posterior'}{median}"
 
 
 def _pruning(corpus: Corpus, report: LoadReport) -> str:

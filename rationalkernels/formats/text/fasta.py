@@ -57,7 +57,7 @@ def _records(document: Document, as_words: bool) -> tuple[list[str], list[str]]:
     if not headers or re.fullmatch(r"[A-Za-z]{20,}", "".join(preamble.split("\n"))):
         raise InputError(f"{document.name}: does not begin with a `>` header, as FASTA does.")
     for index, body in enumerate(sequences):
-        sequences[index] = body.upper() if as_words else "".join(body.split()).upper()
+        sequences[index] = body if as_words else "".join(body.split())
     return headers, sequences
 
 
@@ -117,5 +117,6 @@ FORMATS = [
         endings=(".fasta", ".fa", ".faa", ".fna"),
         options=("label_column",),
         tokens="chars",
+        is_uppercase=True,
     )
 ]

@@ -45,7 +45,7 @@ def read(document: Document) -> Corpus:
         warn(
             f"{document.name}, line {np.argmin(sizes) + 1}: is empty, so it is not an item. "
             f"In all, {skipped:,} {'is' if skipped == 1 else 'are'} skipped. Keys stay line numbers; "
-            "--keep-empty makes items of empty lines."
+            "--keep-empty makes items of empty lines, and --documents one item of the whole file."
         )
     if not document.options.format and _NUMBERED.match(document.utf8, 0, HEAD_BYTES):
         warn(
