@@ -12,6 +12,7 @@ nav:
       - Gram matrices: gram.md
   - Input:
       - Formats: formats.md
+      - One item, one answer: reading.md
       - Annotated examples: annotations.md
       - Speech services, OCR and captions: recognizers.md
       - CTC output: ctc.md

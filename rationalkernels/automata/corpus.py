@@ -230,8 +230,9 @@ def positions(corpus: Corpus, keys: Iterable[str]) -> list[int]:
 def _read_differently(first: Corpus, second: Corpus) -> list[str]:
     """The options that shaped one corpus, and would have changed the other."""
     differing = set()
+    are_letters = all(len(name) == 1 for each in (first, second) for name in each.symbols.names[1:])
     for one, other in ((first, second), (second, first)):
-        names = ["tokens", "fold", "uppercase"]
+        names = ["fold", "uppercase"] if are_letters else ["tokens", "fold", "uppercase"]
         if not are_chains(other.graphs):
             names += ["scale", "prune", "best_path", "weights"]
         for name in names:

@@ -33,7 +33,7 @@ Place = Callable[[Block, np.ndarray], None]
 """A function that stores a block's values."""
 
 
-class Options(NamedTuple):
+class EngineOptions(NamedTuple):
     """How to compute a kernel: the engine (one of `ENGINES`), the number of threads, and the engines' settings."""
 
     engine: str = "auto"
@@ -87,7 +87,7 @@ class Problem(NamedTuple):
 
     items: Corpus
     layout: Layout
-    options: Options
+    options: EngineOptions
 
 
 class Gram(ABC):

@@ -21,13 +21,13 @@ from rationalkernels.engines import planner
 from rationalkernels.engines.budget import BYTES_PER_POSTING, Budget
 from rationalkernels.engines.counts import SMALLEST, Counts, Postings
 from rationalkernels.engines.features.walker import CHUNK_POSTINGS
-from rationalkernels.engines.gram import Options, Problem
+from rationalkernels.engines.gram import EngineOptions, Problem
 from rationalkernels.grammar.machine import ANOTHER, OTHER, Machine
 from rationalkernels.grammar.semirings import Semiring
 from rationalkernels.support.jit import hot
 
 
-def rewritten(items: Corpus, rewrite: FstArrays, symbols: Symbols, options: Options) -> Corpus:
+def rewritten(items: Corpus, rewrite: FstArrays, symbols: Symbols, options: EngineOptions) -> Corpus:
     """The output side of X∘R for each item X. R reads the items' labels, and writes those of `symbols`."""
     if options.engine == "openfst":
         graphs = _by_openfst(items.graphs, rewrite)

@@ -16,7 +16,6 @@ from rationalkernels.formats.naming import with_table, without_filler
 from rationalkernels.formats.options import Options
 from rationalkernels.formats.registry import format_named, format_names
 from rationalkernels.formats.sources import Source, sources_of
-from rationalkernels.formats.text.documents import folder_of
 from rationalkernels.support.errors import (
     InputError,
     RationalKernelsError,
@@ -110,7 +109,7 @@ def _skipping(document: Document, report: LoadReport) -> Iterator[None]:
 def _documents(sources: list[Source], options: Options, report: LoadReport) -> Iterator[Document]:
     """Each input with its bytes and its format."""
     has_classes = (
-        options.documents and len({folder_of(each.path) for each in sources if each.data is None}) > 1
+        options.documents and len({_folder_of(each.path) for each in sources if each.data is None}) > 1
     )
     for source, title in zip(sources, _titles(sources), strict=True):
         document = Document(source.path, b"", options, title)
@@ -119,18 +118,21 @@ def _documents(sources: list[Source], options: Options, report: LoadReport) -> I
             document.data = source.contents(options.limits.bytes)
             document.format = source.folder_format or document.format or _detected(document)
             is_in_class = has_classes and document.format == "document"
-            document.label = source.label or (folder_of(source.path) if is_in_class else None)
+            document.label = source.label or (_folder_of(source.path) if is_in_class else None)
             yield document
 
 
 def _detected(document: Document) -> str:
     """Prose can look like anything, so under `documents` only a signature or an ending speaks for another format."""
-    if document.options.documents:
-        ending = None if document.ending in (".txt", ".md") else document.ending
+    if document.options.documents and document.ending not in (".csv", ".tsv"):
         readable = map(format_named, format_names())
-        if not any(each.signature(document) or ending in each.endings for each in readable):
+        if not any(each.signature(document) or document.ending in each.endings for each in readable):
             return "document"
     return detect(document).name
+
+
+def _folder_of(path: str) -> str:
+    return os.path.basename(os.path.dirname(os.path.abspath(path)))
 
 
 def _titles(sources: list[Source]) -> list[str | None]:
@@ -212,4 +214,7 @@ def apply_options(corpus: Corpus, report: LoadReport, options: Options) -> Corpu
     corpus = steps.weighed(corpus, options, "posterior")
     asked = options.shaping()
     defaulted = corpus.defaulted | (_SCORE_SCALES - asked.keys() if report.has_two_scores else set())
-    return replace(corpus, options={**asked, **corpus.options}, defaulted=defaulted)
+    recorded = {**asked, **corpus.options}
+    if not options.best_path and not any(kind.has_lattices for kind in kinds):
+        recorded.pop("best_path", None)
+    return replace(corpus, options=recorded, defaulted=defaulted)

@@ -3,6 +3,7 @@
 `read_like` reads files with a model's options, and `items_like` takes whatever a model is given.
 """
 
+import logging
 from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
@@ -18,6 +19,8 @@ from rationalkernels.formats.sources import is_source
 from rationalkernels.formats.steps import Reading
 from rationalkernels.support.errors import require_choice, warn
 
+log = logging.getLogger("rationalkernels")
+
 _MOST_FIELDS_OF_A_REPLY = 50
 
 
@@ -32,7 +35,7 @@ def read(
     lm_scale: float | None = None,
     word_penalty: float | None = None,
     scale: float | None = None,
-    best_path: bool | None = None,
+    best_path: bool = False,
     prune: float | None = None,
     fillers: str | None = None,
     uppercase: bool | None = None,
@@ -75,7 +78,7 @@ def read(
     scale : float, optional
         Multiplies whole costs, in any format.
     best_path : bool, default False
-        Keep only each item's cheapest path.
+        Keep only each item's cheapest path. Without it, lattices stay whole for any model.
     prune : float, optional
         Drop the paths that cost this much more than the best, after scaling.
     fillers : str, optional
@@ -158,6 +161,8 @@ def items_like(given: Any, reading: Reading) -> Corpus:
         return concatenate(parts)
     else:
         corpus = items.converted(given, reading)
+    if reading.get("best_path") and corpus.options.get("best_path") is False:
+        log.info("the model was trained on best paths, and is given whole lattices")
     if lost := steps.beyond_repair(corpus, reading):
         wanted = ", ".join(f"{name}={reading[name]!r}" for name in lost)
         warn(

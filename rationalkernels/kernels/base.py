@@ -12,7 +12,7 @@ from rationalkernels.automata.corpus import Corpus, compacted, concatenate
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.automata.utf8 import check_one_encoding
 from rationalkernels.engines.counts import Counts
-from rationalkernels.engines.gram import ENGINES, Gram, Layout, Options, Problem, fill
+from rationalkernels.engines.gram import ENGINES, EngineOptions, Gram, Layout, Problem, fill
 from rationalkernels.formats.items import corpus
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.blockwise import BlockwiseGram, checked_values
@@ -144,14 +144,14 @@ class Kernel:
             from rationalkernels.engines.out_of_core import cluster
 
             cluster.check(client)
-        problem = self.problem(X, Y, checked(Options(engine, jobs, factoring)))
+        problem = self.problem(X, Y, checked(EngineOptions(engine, jobs, factoring)))
         require_memory(*problem.layout.shape)
         gram = self.gram(problem)
         return fill(gram, jobs, progress, None if client is None else cluster.Cluster(gram, client))
 
     def diag(self, X: Any, *, engine: str = "auto", jobs: int | None = None) -> np.ndarray:
         """Compute each item's value with itself. `engine` and `jobs` are as when calling the kernel."""
-        return self.gram(self.row_problem(X, Options(engine, jobs))).diagonal()
+        return self.gram(self.row_problem(X, EngineOptions(engine, jobs))).diagonal()
 
     def features(
         self, X: Any, *, like: FeatureNames | None = None, engine: str = "auto", jobs: int | None = None
@@ -162,7 +162,7 @@ class Kernel:
         they still count towards a normalized item's length. `engine` and `jobs` are as when calling the kernel.
         Raises RationalKernelsError if the kernel has no features, or they do not fit in memory.
         """
-        problem = self.row_problem(X, Options(engine, jobs), expect=like is None)
+        problem = self.row_problem(X, EngineOptions(engine, jobs), expect=like is None)
         counts = self.counts(problem)
         counts.warn_of_lost_values(problem.items)
         return assemble(counts, like)
@@ -318,7 +318,7 @@ class Kernel:
         for operand in self.operands.values():
             operand.warn_of_absent_symbols(items)
 
-    def problem(self, X: Any, Y: Any, options: Options, expect: bool = True) -> Problem:
+    def problem(self, X: Any, Y: Any, options: EngineOptions, expect: bool = True) -> Problem:
         """Put the rows X and the columns Y over one symbol table. `expect` turns on `warn_of_absent_symbols`."""
         if Y is None or Y is X:
             items = _as_corpus(X)
@@ -334,13 +334,13 @@ class Kernel:
             self.warn_of_absent_symbols(items)
         return Problem(items, layout, options)
 
-    def row_problem(self, X: Any, options: Options, expect: bool = True) -> Problem:
+    def row_problem(self, X: Any, options: EngineOptions, expect: bool = True) -> Problem:
         """Make a problem with rows and no columns, as a diagonal or features need."""
         problem = self.problem(X, None, checked(options), expect)
         return problem._replace(layout=Layout(len(problem.items), 0, square=False))
 
 
-def checked(options: Options) -> Options:
+def checked(options: EngineOptions) -> EngineOptions:
     """Return the options, or raise RationalKernelsError if one of them is invalid."""
     require_choice("engine", options.engine, ENGINES)
     if options.factoring not in (10, 11):

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, compacted
-from rationalkernels.engines.gram import Layout, Options, Problem, fill
+from rationalkernels.engines.gram import EngineOptions, Layout, Problem, fill
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames, SparseRows, assemble
 from rationalkernels.support.jit import hot
@@ -76,10 +76,10 @@ class Recomputed(ColumnIndex):
         self.diagonal = self._diagonal_of(columns)
 
     def _diagonal_of(self, items: Corpus) -> np.ndarray:
-        return self.kernel.gram(self.kernel.row_problem(items, Options(), expect=False)).diagonal()
+        return self.kernel.gram(self.kernel.row_problem(items, EngineOptions(), expect=False)).diagonal()
 
     def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
-        problem = self.kernel.problem(items, self.columns, Options(), expect=False)
+        problem = self.kernel.problem(items, self.columns, EngineOptions(), expect=False)
         return fill(self.kernel.gram(problem)), self._diagonal_of(items)
 
 
@@ -100,14 +100,14 @@ class InvertedIndex(ColumnIndex):
     def of(kernel: Kernel, columns: Corpus) -> "InvertedIndex":
         """Count the columns' features. Nothing is said of the columns, which were checked when they were chosen."""
         layout = Layout(len(columns), 0, square=False)
-        counts = kernel.counts(Problem(compacted(columns), layout, Options()))
+        counts = kernel.counts(Problem(compacted(columns), layout, EngineOptions()))
         diagonal = counts.squared_norms()
         matrix, names = assemble(counts, None)
         del counts  # Free them before the transposed copy is made.
         return InvertedIndex(kernel, names, matrix.T.tocsr(), diagonal)
 
     def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
-        counts = self.kernel.counts(self.kernel.row_problem(items, Options(), expect=False))
+        counts = self.kernel.counts(self.kernel.row_problem(items, EngineOptions(), expect=False))
         rows = SparseRows.of(assemble(counts, self.names).matrix)
         return dense_product(rows, SparseRows.of(self.by_feature), len(self.diagonal)), counts.squared_norms()
 

@@ -18,7 +18,7 @@ from rationalkernels.automata.fst import FstArrays
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.automata.utf8 import as_bytes
 from rationalkernels.engines import rewriting
-from rationalkernels.engines.gram import Options
+from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.engines.planner import check_alphabet
 from rationalkernels.grammar import words
 from rationalkernels.grammar.loading.compiled import reads_bytes
@@ -80,7 +80,7 @@ class Rewrite:
         compiled = copy.copy(self._grammar).set_params(semiring=name, psi=None).compiled
         return Rewrite(self.expression, compiled, self._grammar)
 
-    def applied(self, items: Corpus, options: Options, is_one_word: bool = False) -> Corpus:
+    def applied(self, items: Corpus, options: EngineOptions, is_one_word: bool = False) -> Corpus:
         """Each item composed with the rewrite. `is_one_word` says that each of its paths is a single word.
 
         Raises InputError if an item has a symbol outside the rewrite's alphabet.

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 
 from rationalkernels.automata.corpus import field_contents
-from rationalkernels.engines.gram import Block, Gram, Options, Problem, Workers, blocks, fill, threads
+from rationalkernels.engines.gram import Block, EngineOptions, Gram, Problem, Workers, blocks, fill, threads
 from rationalkernels.engines.out_of_core.journal import Fingerprint, Unfinished, temporary
 from rationalkernels.engines.out_of_core.tiles import TilePlanner, Tiling, write_tiles
 from rationalkernels.formats.writing.matrices import (
@@ -101,7 +101,7 @@ def write_gram(
         from rationalkernels.engines.out_of_core.cluster import check
 
         check(client)
-    problem = kernel.problem(X, Y, checked(Options(engine, jobs, factoring)))
+    problem = kernel.problem(X, Y, checked(EngineOptions(engine, jobs, factoring)))
     classes = _classes(labels, problem.layout.shape[0], kind)
     if classes and kernel.is_distance:
         warn(f"{kernel!r} is a distance, and LIBSVM needs a similarity. Add .gaussian(sigma=...).")

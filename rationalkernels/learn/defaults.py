@@ -207,13 +207,14 @@ def _field_kernel(field: Corpus) -> Kernel:
 
     units = _units(field.vectors)
     sample = field.vectors[similarity.sample_indices(len(field), 4 * _SAMPLE)]
+    sample = sample - sample[0]
     distances = pdist(sample if units is None else sample / units)
     return linear(units).gaussian(similarity.typical_distance(distances))
 
 
 def _units(vectors: np.ndarray) -> list[float] | None:
     """The standard deviations, if a few coordinates would otherwise drown the rest, as a table's columns do."""
-    spreads = vectors.std(axis=0)
+    spreads = (vectors - vectors[0]).std(axis=0)  # A constant column stays exactly 0, at any offset.
     varying = spreads[spreads > 0]
     if not len(varying) or varying.max() <= 3 * np.quantile(varying, 0.1, method="lower"):
         return None

@@ -20,7 +20,7 @@ class LandmarkTransformer(ItemTransformer):
         eigenvalues are dropped. The default is a counter that suits the items, normalized.
     landmarks : int, default=1000
         How many training items to sample, the same on every run. With all of them, a positive definite kernel is exact.
-    tokens : {"words", "chars"}, default="words"
+    tokens : {"words", "chars", "mixed"}, optional
         How plain strings are split. A Corpus is already split.
     n_jobs : int, optional
         The number of cores, by default all.
@@ -45,7 +45,7 @@ class LandmarkTransformer(ItemTransformer):
         kernel: Kernel | str | None = None,
         landmarks: int = 1000,
         *,
-        tokens: str = "words",
+        tokens: str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.kernel = kernel

@@ -12,7 +12,7 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.engines.budget import TooManyFeatures
-from rationalkernels.engines.gram import Options
+from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.index import InvertedIndex
 from rationalkernels.learn.similarity import sample_indices
@@ -50,7 +50,7 @@ def _estimate(kernel: Kernel, items: Corpus, max_counts: float) -> _Estimate | N
     sample = items[live[sample_indices(len(live), _SAMPLE)]]
     if not (size := len(sample)):
         return _Estimate(0, 0)
-    options = Options(jobs=1, memory=int(1e6 + _BYTES_PER_COUNT * max_counts * size / len(live)))
+    options = EngineOptions(jobs=1, memory=int(1e6 + _BYTES_PER_COUNT * max_counts * size / len(live)))
     try:
         counts = kernel.counts(kernel.row_problem(sample, options, expect=False))
     except TooManyFeatures:

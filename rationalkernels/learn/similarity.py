@@ -8,7 +8,7 @@ import logging
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.engines.gram import Options, fill
+from rationalkernels.engines.gram import EngineOptions, fill
 from rationalkernels.kernels.base import Kernel, require_memory
 from rationalkernels.support.errors import LimitError, RationalKernelsError, size_text, warn
 from rationalkernels.support.memory import free_memory
@@ -36,7 +36,7 @@ def values(
         if second is None:
             return kernel(first, jobs=jobs, progress=progress)
         # One batch may well lack some of a pattern's words, so do not warn of that.
-        problem = kernel.problem(first, second, Options(jobs=jobs), expect=False)
+        problem = kernel.problem(first, second, EngineOptions(jobs=jobs), expect=False)
         require_memory(*problem.layout.shape)
         return fill(kernel.gram(problem), jobs, progress)
 

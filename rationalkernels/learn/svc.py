@@ -58,7 +58,8 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
     landmarks : int, optional
         Approximates the kernel by the values against this many training items, so that memory is linear in the items.
     tokens : {"words", "chars", "mixed"}, optional
-        How plain strings are split. A Corpus is already split.
+        How plain strings are split. The default is "words", or "mixed" where the training texts have a script with no
+        spaces, such as Chinese. A Corpus is already split.
     n_jobs : int, optional
         The number of cores, by default all.
 

@@ -282,6 +282,11 @@ class Numbers(Target):
     def of(cls, labels: list[Any]) -> Self:
         if not labels:
             raise InputError("The training data has no item with a weight above 0. Give at least one.")
+        if 0 < (spread := np.ptp(labels)) < 1e-100:
+            raise InputError(
+                f"The labels differ by only {spread:.3g}, which is too little to learn from. "
+                "Multiply them by a constant."
+            )
         return cls(np.array(["value"]))
 
     def truth(self, labels: list[Any]) -> Truth:

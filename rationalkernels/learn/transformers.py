@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.engines.gram import Options
+from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
 from rationalkernels.learn import defaults, inputs, similarity
@@ -22,7 +22,7 @@ class ItemTransformer(TransformerMixin, BaseEstimator):
     """Converts the items, and remembers how. A subclass overrides `fit` or `fit_transform`."""
 
     kernel: Kernel | str | None
-    tokens: str
+    tokens: str | None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of release 0.1.0 have no fields, and keep the tokens alone of the reading options."""
@@ -43,7 +43,7 @@ class ItemTransformer(TransformerMixin, BaseEstimator):
             else inputs.given_kernel(self.kernel)
         )
         items = inputs.with_only(items, fields_in(kernel))
-        self._reading = {"tokens": self.tokens, **items.options}
+        self._reading = inputs.reading_of(items, self.tokens)
         self._symbols = items.symbols
         self._fields = inputs.field_kinds(items)
         return kernel, items
@@ -63,7 +63,7 @@ class KernelVectorizer(ItemTransformer):
     ----------
     kernel : Kernel or str, optional
         A kernel or a KERNEL expression, used as it is. The default is a counter that suits the items, normalized.
-    tokens : {"words", "chars"}, default="words"
+    tokens : {"words", "chars", "mixed"}, optional
         How plain strings are split. A Corpus is already split.
     n_jobs : int, optional
         The number of cores, by default all.
@@ -81,7 +81,7 @@ class KernelVectorizer(ItemTransformer):
     """
 
     def __init__(
-        self, kernel: Kernel | str | None = None, *, tokens: str = "words", n_jobs: int | None = None
+        self, kernel: Kernel | str | None = None, *, tokens: str | None = None, n_jobs: int | None = None
     ) -> None:
         self.kernel = kernel
         self.tokens = tokens
@@ -116,7 +116,7 @@ class KernelTransformer(SharesCache, ItemTransformer):
         "clip" and "flip" remove the negative eigenvalues of a kernel that is not positive definite, in the
         training matrix and in later rows alike. "square" squares the eigenvalues of any kernel. A distance is
         converted to a similarity first.
-    tokens : {"words", "chars"}, default="words"
+    tokens : {"words", "chars", "mixed"}, optional
         How plain strings are split. A Corpus is already split.
     n_jobs : int, optional
         The number of cores, by default all.
@@ -140,7 +140,7 @@ class KernelTransformer(SharesCache, ItemTransformer):
         kernel: Kernel | str | None = None,
         *,
         repair: str | None = None,
-        tokens: str = "words",
+        tokens: str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.kernel = kernel
@@ -155,7 +155,7 @@ class KernelTransformer(SharesCache, ItemTransformer):
         if similarity.needed(self.repair, kernel):
             self._training_matrix()
             return self
-        kernel.problem(self.items_, None, Options())  # It checks the items.
+        kernel.problem(self.items_, None, EngineOptions())  # It checks the items.
         if not (kernel.is_positive_definite or kernel.is_distance):
             sample = self.items_[similarity.sample_indices(len(self.items_), similarity.SPECTRUM_SAMPLE)]
             with warnings.catch_warnings(action="ignore"):  # All the items have been checked.

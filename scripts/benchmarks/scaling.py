@@ -10,7 +10,7 @@ import pynini
 
 import rationalkernels as rk
 from rationalkernels.automata.graphs import arc_counts
-from rationalkernels.engines.gram import Options, fill
+from rationalkernels.engines.gram import EngineOptions, fill
 from rationalkernels.support.errors import size_text
 from scripts.timing import CORES, fastest, in_turns, machine, run_rk
 
@@ -76,11 +76,11 @@ def costs(data: Path) -> None:
         size = (matrix.data.nbytes + matrix.indices.nbytes) / len(items)
         work = f"`{kernel}`, the {matrix.nnz / len(items):,.0f} features per lattice"
         print(f"| {work} | {1e6 * seconds / len(items):.0f} µs | {size_text(size)} |")
-        gram = kernel.gram(kernel.problem(items, None, Options()))
+        gram = kernel.gram(kernel.problem(items, None, EngineOptions()))
         seconds = fastest(partial(fill, gram))[0]
         print(f"| `{kernel}`, per pair | {1e9 * seconds / gram.layout.pairs:.0f} ns | 16 bytes |", flush=True)
     kernel = rk.edit_distance()
-    gram = kernel.gram(kernel.problem(items[::40], None, Options()))
+    gram = kernel.gram(kernel.problem(items[::40], None, EngineOptions()))
     print(
         f"| `{kernel}`, per pair | {1e6 * fastest(partial(fill, gram))[0] / gram.layout.pairs:.0f} µs | 16 bytes |"
     )

@@ -62,7 +62,7 @@ def test_a_kernel_that_is_not_positive_definite_warns_unless_repaired(run):
     ("labels", "options", "message"),
     [
         ("".join(f"t{k}\tsame\n" for k in range(12)), (), "only one class, 'same'"),
-        ("t0\ta\nt1\tb\n", (), "no label for 10 items ('t2', "),
+        ("t0\ta\nt1\tb\nT2\ta\n", (), "no label for 10 items ('t2', "),
         (None, ("--cv", 5), "5 folds need 5 items of each class"),
         (None, ("-C", "big"), "give a number"),
         (None, ("-C", "-1"), "C cannot be -1"),

@@ -186,3 +186,8 @@ def test_many_files_with_one_fault_draw_one_warning(run):
     assert outcome.err.count("warning") == 1
     assert "--documents" in outcome.err
     assert "2 more" in outcome.err
+
+
+def test_labels_that_hardly_differ_are_refused():
+    with pytest.raises(rk.RationalKernelsError, match="differ by only 3e-180"):
+        rk.RationalSVR().fit(TEXTS, np.arange(4) * 1e-180)

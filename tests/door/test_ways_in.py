@@ -93,7 +93,10 @@ def test_every_way_in_gives_one_score(tmp_path_factory, seed, kind, options):
         "lattices": pickle.loads(pickle.dumps(list(read))),
     }
     if options.get("weights") != "raw" and "fillers" not in options:
-        ways |= {"read with no options": rk.read(path), "a corpus with none": rk.corpus(lists)}
+        ways |= {
+            "read with no options": rk.read(path, best_path="best_path" in options),
+            "a corpus with none": rk.corpus(lists),
+        }
     for way, X in ways.items():
         assert scores(model, X) == pytest.approx(expected, rel=1e-12, abs=1e-12), way
     texts = [each[0][0] for each in lists]

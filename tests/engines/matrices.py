@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rationalkernels.engines.gram import Gram, Layout, Options
+from rationalkernels.engines.gram import EngineOptions, Gram, Layout
 
 
 class Known(Gram):
@@ -34,4 +34,4 @@ def sentences(count, seed=0):
 
 
 def gram_of(kernel, X, Y=None, **options):
-    return kernel.gram(kernel.problem(X, Y, Options(**options)))
+    return kernel.gram(kernel.problem(X, Y, EngineOptions(**options)))

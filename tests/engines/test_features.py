@@ -10,7 +10,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 import rationalkernels as rk
 from rationalkernels.engines.features import counting as features
 from rationalkernels.engines.features import product, walker
-from rationalkernels.engines.gram import Options, fill
+from rationalkernels.engines.gram import EngineOptions, fill
 from tests.enumeration import Sketch, gappy_counts
 
 
@@ -108,10 +108,12 @@ def test_the_planner_turns_to_pairs_where_features_do_not_fit(texts, caplog):
     caplog.set_level("DEBUG", "rationalkernels")
     wanted = kernel(X)
     assert "engine: features" in caplog.text
-    assert_allclose(fill(kernel.gram(kernel.problem(X, None, Options(memory=1000)))), wanted, rtol=1e-12)
+    assert_allclose(
+        fill(kernel.gram(kernel.problem(X, None, EngineOptions(memory=1000)))), wanted, rtol=1e-12
+    )
     assert "engine: pairwise" in caplog.text
     with pytest.raises(rk.RationalKernelsError, match="features would take more than 1 kB"):
-        kernel.gram(kernel.problem(X, None, Options("features", memory=1000)))
+        kernel.gram(kernel.problem(X, None, EngineOptions("features", memory=1000)))
 
 
 def test_the_planner_gives_up_early_on_exponentially_many_features(caplog):

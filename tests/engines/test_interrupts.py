@@ -16,7 +16,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rationalkernels as rk
-from rationalkernels.engines.gram import Options, fill
+from rationalkernels.engines.gram import EngineOptions, fill
 from rationalkernels.engines.openfst import composition
 from rationalkernels.engines.pairwise import levenshtein, scratch
 from rationalkernels.engines.pairwise import pairs as pairwise
@@ -78,14 +78,14 @@ def test_ctrl_c_ends_one_long_pair(caplog, monkeypatch, expression, length, engi
     caplog.set_level("DEBUG", "rationalkernels")
     kernel = rk.parse(expression)
     X = bases(length, 2)
-    gram = kernel.gram(kernel.problem(X[:1], X[1:], Options(engine)))
+    gram = kernel.gram(kernel.problem(X[:1], X[1:], EngineOptions(engine)))
     assert method in caplog.text
     interrupted(gram, jobs=1)
 
 
 def test_ctrl_c_ends_the_pairs_of_all_threads():
     kernel = rk.edit_distance(delete=2, insert=3)
-    interrupted(kernel.gram(kernel.problem(bases(300_000, 5), None, Options())), jobs=2)
+    interrupted(kernel.gram(kernel.problem(bases(300_000, 5), None, EngineOptions())), jobs=2)
 
 
 def test_a_stopped_loop_gives_no_result():
@@ -144,14 +144,14 @@ def test_a_child_ends_with_its_parent():
 @pytest.mark.parametrize("expression", ["edit_distance(delete=2)", "gapped_kmer(16, 2)"])
 def test_a_pair_that_needs_more_than_the_memory_is_refused(expression):
     kernel = rk.parse(expression)
-    problem = kernel.problem(bases(400_000), None, Options("pairwise", memory=5_000_000))
+    problem = kernel.problem(bases(400_000), None, EngineOptions("pairwise", memory=5_000_000))
     with pytest.raises(LimitError, match=r"one pair of its items needs .* 5 MB is left"):
         fill(kernel.gram(problem))
 
 
 def test_a_string_too_long_for_the_lanes_takes_the_general_loop():
     kernel = rk.edit_distance(delete=2)
-    problem = kernel.problem(bases(200_000), bases(500), Options(memory=5_000_000))
+    problem = kernel.problem(bases(200_000), bases(500), EngineOptions(memory=5_000_000))
     assert fill(kernel.gram(problem)).tolist() == [[2 * 199_500]]
 
 

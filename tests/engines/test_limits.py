@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import rationalkernels as rk
 from rationalkernels.engines import budget
-from rationalkernels.engines.gram import Options
+from rationalkernels.engines.gram import EngineOptions
 from tests.enumeration import Sketch, gappy_counts, sketches
 from tests.grammar.helpers import ANY_WARNING
 
@@ -89,7 +89,7 @@ def test_countless_features_are_refused_early_with_advice_that_works(monkeypatch
     with pytest.raises(
         rk.RationalKernelsError, match=r"than 4 GB. Count shorter features. Or drop \.damped\(\)"
     ):
-        damped.gram(damped.problem(items, None, Options(engine, memory=4_000_000_000)))
+        damped.gram(damped.problem(items, None, EngineOptions(engine, memory=4_000_000_000)))
     assert sum(spent) < 50_000_000
     assert kernel(items) == 2**40
 
@@ -100,10 +100,10 @@ def test_features_that_just_fit_are_not_refused_by_the_forecast(monkeypatch, ker
     chance = random.Random(0)
     items = [chance.choices(range(1, 200), [1 / k for k in range(1, 200)], k=k % 30) for k in range(300)]
     kernel = rk.parse(kernel)
-    counts = kernel.counts(kernel.row_problem(items, Options()))
+    counts = kernel.counts(kernel.row_problem(items, EngineOptions()))
     size = budget.BYTES_PER_NODE * len(counts.tries[0])
     size += budget.BYTES_PER_POSTING * sum(len(part.item) for part in counts.parts)
-    again = kernel.counts(kernel.row_problem(items, Options(memory=size)))
+    again = kernel.counts(kernel.row_problem(items, EngineOptions(memory=size)))
     assert again.squared_norms().tolist() == counts.squared_norms().tolist()
 
 
@@ -120,6 +120,6 @@ def test_normalizing_counts_comes_before_underflow():
     near = "a " + "x " * 200 + "b"
     tiny = GAP + 4 * GAP
     for texts in ([near, "a b"], [FAR_APART, "a b", "x"]):
-        counts = tiny.counts(tiny.row_problem(texts, Options())).normalized()
+        counts = tiny.counts(tiny.row_problem(texts, EngineOptions())).normalized()
         values = np.concatenate([part.value for part in counts.parts])
         assert_allclose(values**2, [0.2, 0.2, 0.8, 0.8], 1e-9)

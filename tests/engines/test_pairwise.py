@@ -14,7 +14,7 @@ from rapidfuzz import distance, process
 import rationalkernels as rk
 from rationalkernels.automata.fst import FstArrays
 from rationalkernels.engines import planner
-from rationalkernels.engines.gram import Options, fill
+from rationalkernels.engines.gram import EngineOptions, fill
 from rationalkernels.engines.pairwise import pairs as pairwise
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.grammar.semirings import Semiring
@@ -92,7 +92,9 @@ def check(transducer, items, semiring, engine, tolerance):
         )
 
     wanted = np.array([[cost(x, y) for y in items] for x in items])
-    problem = rk.edit_distance(1, 2, 3).problem([sketch.fst() for sketch in items], None, Options(engine))
+    problem = rk.edit_distance(1, 2, 3).problem(
+        [sketch.fst() for sketch in items], None, EngineOptions(engine)
+    )
     values = fill(planner.gram_of(compiled(transducer, semiring), problem))
     if semiring.is_linear:
         assert_allclose(values, np.exp(-wanted), rtol=tolerance)

@@ -91,7 +91,12 @@ def test_scales_come_before_pruning_and_weights_last(saved):
 
 def test_options_read_other_formats_alike(saved):
     train = rk.read(saved(">1\nacgt\n>0\nAC\n"), prune=np.float32(4))
-    assert json.loads(json.dumps(train.options)) == {"tokens": "chars", "weights": "posterior", "prune": 4}
+    assert json.loads(json.dumps(train.options)) == {
+        "tokens": "chars",
+        "weights": "posterior",
+        "prune": 4,
+        "uppercase": True,
+    }
     assert rk.read(saved("GT\n"), **train.options)[0].best_path() == ["G", "T"]
     lattices = rk.read(saved(TEXTS["slf"]))
     assert rk.read(saved("[noise] yes\n"), **lattices.options)[0].best_path() == ["yes"]

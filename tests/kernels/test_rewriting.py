@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import rationalkernels as rk
-from rationalkernels.engines.gram import Options
+from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.kernels.state import from_state, identity, to_state
 from tests.enumeration import WORDS, Sketch, edits, gappy_counts, inner_products, sketches
@@ -229,7 +229,7 @@ def test_a_rewrite_over_bytes_reads_utf8():
 def test_rewritten_items_keep_to_a_limit_on_memory():
     kernel = rk.ngram(n=1).through(rk.spelling())
     with pytest.raises(rk.RationalKernelsError, match="rewritten items would have more than"):
-        kernel.gram(kernel.problem(["unquestionably " * 100], None, Options(memory=50_000)))
+        kernel.gram(kernel.problem(["unquestionably " * 100], None, EngineOptions(memory=50_000)))
 
 
 OWN_RULE = """

@@ -21,7 +21,7 @@ from rationalkernels.automata.distance import totals
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
 from rationalkernels.automata.graphs import Graphs, arc_counts, offsets, view
 from rationalkernels.automata.lattice import acceptor
-from rationalkernels.engines.gram import Gram, Layout, Options, grain_for
+from rationalkernels.engines.gram import EngineOptions, Gram, Layout, grain_for
 from rationalkernels.grammar.machine import OTHER, Machine
 from rationalkernels.grammar.simplify import select
 from rationalkernels.support.errors import DivergenceError
@@ -158,7 +158,7 @@ class _Distances:
 class OpenFstGram(Gram):
     """A Gram matrix of shortest distances, which are costs."""
 
-    def __init__(self, machine: Machine, items: Corpus, layout: Layout, options: Options) -> None:
+    def __init__(self, machine: Machine, items: Corpus, layout: Layout, options: EngineOptions) -> None:
         self.layout = layout
         self.grain = grain_for(layout, 1e-3)
         self._distances: Callable[..., np.ndarray] = _Distances(machine, items, options.factoring)

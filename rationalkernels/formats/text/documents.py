@@ -1,7 +1,5 @@
 """The format `document`: a whole file of text is one item."""
 
-import os
-
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
@@ -12,11 +10,6 @@ def read(document: Document) -> Corpus:
     """The file's text, with each run of spaces and line ends as one space. Its key is the file's name."""
     text = " ".join(document.text.split())
     return Corpus((document.stem,), *from_strings([text], document.options.tokens or "words"), document.name)
-
-
-def folder_of(path: str) -> str:
-    """The name of the folder that holds a document, which is its class."""
-    return os.path.basename(os.path.dirname(os.path.abspath(path)))
 
 
 FORMATS = [Format(name="document", title="documents", read=read)]

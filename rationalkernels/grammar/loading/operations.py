@@ -13,6 +13,7 @@ in `sigma.any - "um"` to bytes, which match nothing.
 import builtins
 import inspect
 import operator
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -137,6 +138,10 @@ class Operations:
 
     def _call(self, name: str, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
         """Call a function or method of pynini after checking the arguments that must be FSTs."""
+        if (
+            name == "string_file"
+        ):  # OpenFst opens it, so Python would not tell the guard of a command's outputs.
+            sys.audit("open", arguments[0] if arguments else options.get("filename"), "r", os.O_RDONLY)
         if name in _STRING_COMPILERS:
             position, keyword = _STRING_COMPILERS[name]
             token_type = arguments[position] if len(arguments) > position else options.get(keyword)

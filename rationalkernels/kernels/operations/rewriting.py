@@ -12,7 +12,7 @@ from rationalkernels.automata.graphs import state_counts
 from rationalkernels.engines import rewriting
 from rationalkernels.engines.budget import Budget, TooManyFeatures
 from rationalkernels.engines.counts import Counts
-from rationalkernels.engines.gram import Gram, Layout, Options, Problem
+from rationalkernels.engines.gram import EngineOptions, Gram, Layout, Problem
 from rationalkernels.engines.inner_products import inner_products
 from rationalkernels.grammar.loading.compiled import is_fst
 from rationalkernels.kernels.attribution import (
@@ -121,7 +121,7 @@ class Through(_Rewriting, OnConverted):
         return self.kernel.homogeneity
 
     def converted(self, items: Corpus) -> Corpus:
-        return self.rewrite.applied(items, Options())
+        return self.rewrite.applied(items, EngineOptions())
 
     def converted_problem(self, problem: Problem) -> Problem:
         items = problem.items
@@ -187,7 +187,7 @@ class WithinWords(_Rewriting):
     def homogeneity(self) -> float | None:
         return 1
 
-    def rewritten_words(self, items: Corpus, options: Options) -> Corpus:
+    def rewritten_words(self, items: Corpus, options: EngineOptions) -> Corpus:
         """An item for each word in the table of `items`: its rewriting, when it stands alone."""
         return self.rewrite.applied(rewriting.vocabulary(items), options, is_one_word=True)
 
@@ -217,11 +217,12 @@ class WithinWords(_Rewriting):
 
     def _by_word(self, item: Corpus, by_term: list[Contributions]) -> Contributions:
         """Share each feature's part among the item's words, in proportion to what each adds to its count."""
-        words = self.rewritten_words(item, Options())
+        words = self.rewritten_words(item, EngineOptions())
         layout = Layout(len(words), 0, square=False)
-        matrix, names = assemble(self.kernel.counts(Problem(words, layout, Options())), None)
+        matrix, names = assemble(self.kernel.counts(Problem(words, layout, EngineOptions())), None)
         counts, listed = assemble(
-            rewriting.word_counts(Problem(item, Layout(1, 0, square=False), Options())).normalized(), None
+            rewriting.word_counts(Problem(item, Layout(1, 0, square=False), EngineOptions())).normalized(),
+            None,
         )
         expected = dict(zip(listed, counts.toarray()[0], strict=True))
         added = matrix.multiply(np.array([[expected.get(word, 0)] for word in words.keys])).tocsc()
@@ -238,7 +239,7 @@ class WithinWords(_Rewriting):
     def warn_of_absent_symbols(self, items: Corpus) -> None:
         self.rewrite.warn_if_unfit(items)
         if _expects_symbols(self.kernel):
-            self.kernel.warn_of_absent_symbols(self.rewritten_words(items, Options()))
+            self.kernel.warn_of_absent_symbols(self.rewritten_words(items, EngineOptions()))
 
 
 def _expects_symbols(kernel: Kernel) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 
 from rationalkernels.automata import drawing
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.engines.gram import Options
+from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.kernels.attribution import Shares
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames, Term, assemble
@@ -231,7 +231,7 @@ def _names(scorer: Scorer, parts: _Named, chosen: np.ndarray) -> Sequence[str]:
 
 
 def _counts(kernel: Kernel, item: Corpus, names: FeatureNames) -> "sparse.csr_matrix":
-    return assemble(kernel.counts(kernel.row_problem(item, Options(), expect=False)), names).matrix
+    return assemble(kernel.counts(kernel.row_problem(item, EngineOptions(), expect=False)), names).matrix
 
 
 def _weighted_parts(
