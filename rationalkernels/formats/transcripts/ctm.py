@@ -40,6 +40,8 @@ def read(document: Document) -> Corpus:
         line = line.strip()
         if match := None if _is_comment(line) else _LINE.fullmatch(line):
             recording, channel, start, text, confidence = match.groups()
+            if text[0] == "(":
+                text = OPTIONAL_WORD.sub(r"\1", text)
             word = _Word(number, finite(start), text.replace("\\;", ";"), finite(confidence))
             channels.setdefault((recording, channel), []).append(word)
         elif line and not _is_comment(line):
@@ -101,8 +103,7 @@ def _parts(builder: Builder, words: list[_Word]) -> Parts:
 
 
 def _texts(words: list[_Word]) -> list[str]:
-    texts = (OPTIONAL_WORD.sub(r"\1", word.text) if word.text[0] == "(" else word.text for word in words)
-    return [text for text in texts if text not in _NO_WORD]
+    return [word.text for word in words if word.text not in _NO_WORD]
 
 
 def _choice(builder: Builder, branches: list[list[_Word]]) -> Parts:

@@ -8,6 +8,7 @@ from typing import Any
 import jmespath
 from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions, signature
+from jmespath.visitor import TreeInterpreter
 
 from rationalkernels.formats.transcripts.building import finite
 from rationalkernels.formats.transcripts.json_values import is_text_name, strings_in
@@ -51,14 +52,15 @@ def _letters(text: str) -> str:
     return "".join(filter(str.isalpha, text.casefold()))
 
 
-_OPTIONS = jmespath.Options(custom_functions=_Functions())
+# The library's `search` would build an interpreter for each call, which takes longer than most expressions.
+_INTERPRETER = TreeInterpreter(jmespath.Options(custom_functions=_Functions()))
 _compiled = cache(jmespath.compile)
 
 
 def evaluate(expression: str, value: Any) -> Any:
     """The result of an expression. Raises ValueError, with one line, if it is wrong or does not fit the value."""
     try:
-        return _compiled(expression).search(value, _OPTIONS)
+        return _INTERPRETER.visit(_compiled(expression).parsed, value)
     except (JMESPathError, TypeError, OverflowError, re.error) as error:
         problem = str(error).partition("\n")[0].rstrip(":")
         raise ValueError(problem if len(problem) < 150 else f"{problem[:70]} … {problem[-70:]}") from None

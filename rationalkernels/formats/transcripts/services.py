@@ -16,7 +16,7 @@ from rationalkernels.formats.strings import is_token
 from rationalkernels.formats.transcripts import json_paths, json_values
 from rationalkernels.formats.transcripts.building import Builder
 from rationalkernels.formats.transcripts.columns import note_other_texts
-from rationalkernels.formats.transcripts.dialects import NO_WORDS, TRANSCRIPT, Dialect
+from rationalkernels.formats.transcripts.dialects import NO_WORDS, SILENCE, TRANSCRIPT, Dialect
 from rationalkernels.formats.transcripts.json_values import is_text_name, plain_name, with_plain_names
 from rationalkernels.formats.transcripts.replies import (
     Reply,
@@ -46,8 +46,9 @@ def read(document: Document) -> Corpus:
             _add(builder, key, replies)
     except RecursionError:
         raise json_values.too_deep(document) from None
-    titles = (_dialect(replies).title for replies in recordings if any(reply.dialect for reply in replies))
-    document.notes["dialect"] = ", ".join(dict.fromkeys(titles))
+    dialects = (reply.dialect for replies in recordings for reply in replies)
+    titles = dict.fromkeys(dialect.title for dialect in dialects if dialect and dialect is not SILENCE)
+    document.notes["dialect"] = ", ".join(titles or [SILENCE.title])
     if recordings:
         _note_other_texts(document, recordings[0][0])
     return builder.corpus()
@@ -266,12 +267,12 @@ def _has_replies_in(document: Document, records: list[dict[str, Any]], name: str
 def _outweighs_texts(document: Document, records: list[dict[str, Any]]) -> bool:
     """Whether rows that have texts are replies all the same."""
     is_alone = len(records) == 1 and document.ending == ".json"
-    has_columns = any(column(records[0], role, None) is not None for role in ("key", "label"))
-    if is_alone and not has_columns and is_transcript(records[0]):
-        return True
     segments = [str(record["segment"]) for record in records if "segment" in record]
     with_rows = is_alone or document.options.segments or len(set(segments)) < len(segments)
     dialects = [dialect for record in records if record and (dialect := recognize(record, with_rows)[0])]
+    if is_alone and not dialects:
+        has_columns = any(column(records[0], role, None) is not None for role in ("key", "label"))
+        return not has_columns and is_transcript(records[0])
     # One message shows a stream, but a few rows with hypotheses do not make a table into n-best lists.
     return any(not dialect.is_utterance for dialect in dialects) or 2 * len(dialects) > len(records)
 
