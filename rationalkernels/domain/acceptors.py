@@ -24,7 +24,7 @@ _Leaving = dict[int, list[tuple[str, int, float]]]
 def soft_model(graph: Graphs, symbols: Symbols, letters: bool, name: str) -> tuple[LanguageModel, list[str]]:
     """Return a model that accepts every string, and the words of its tokens from 1 on.
 
-    A string of the grammar keeps its weight. At `STRAY_COST`, an unknown word may stand between the grammar's words,
+    A path of the grammar keeps its weight. At `STRAY_COST`, an unknown word may stand between the grammar's words,
     or in place of one. With `letters`, the symbols are joined into words at their spaces.
     """
     if symbols.numbered:

@@ -137,7 +137,7 @@ class Domain:
         return replace(self, phrases=tuple(Phrase(*key, count) for key, count in times.items()))
 
     def apply(self, corpus: Corpus, **changes: float) -> Rescored:
-        """Compose each item with the domain. `changes` replace fields of the default `DomainOptions`, such as `beam`."""
+        """Compose each item with the domain. `changes` replace default `DomainOptions`, such as `beam`."""
         defaults: Any = FOR_LETTERS if are_letters(corpus) else FOR_WORDS
         options: DomainOptions = replace(defaults, **changes)
         return rescored(corpus, self.model, self.phrases, options)

@@ -1,4 +1,7 @@
-"""`DomainOptions`: the costs and the beam with which a domain is applied. `FOR_LETTERS` and `FOR_WORDS` are the defaults."""
+"""`DomainOptions`: the costs and the beam with which a domain is applied.
+
+`FOR_LETTERS` and `FOR_WORDS` are the defaults.
+"""
 
 import math
 from dataclasses import dataclass
@@ -46,13 +49,13 @@ FOR_LETTERS = DomainOptions(
     beam=15.0,
     weight=1.3,
     bonus=2.3,
-    unknown=7.0,
+    unknown=9.0,
     spelling=0.4,
-    background=1.3,
-    clarity=4.0,
-    substitution=6.5,
+    background=1.6,
+    clarity=5.0,
+    substitution=8.0,
     insertion=8.0,
-    deletion=4.3,
+    deletion=5.5,
     deletions=3,
 )
-FOR_WORDS = DomainOptions(beam=12.0, weight=0.7, bonus=1.0, unknown=3.0, spelling=0.0, background=1.3)
+FOR_WORDS = DomainOptions(beam=12.0, weight=0.7, bonus=1.0, unknown=5.0, spelling=0.0, background=1.6)

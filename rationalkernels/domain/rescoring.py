@@ -208,10 +208,11 @@ def _fit(
 ) -> np.ndarray:
     """The odds are Σ over paths of their weight over their probability in the background.
 
-    The weight is without the bonus, and with unknown words spelled at random, however clear they are.
+    The weight is without the bonus, and an unknown word costs `_RANDOM_LETTER` for each letter in place of its options.
     """
     length = np.array([0, *(sum(len(word) + 1 for word in words) for words in spellings)])
     units = length if letters else np.array([0, *map(len, spellings)])
     change = options.bonus * units - options.weight * options.background * length
     change[first_unknown:] += (options.weight * _RANDOM_LETTER - options.spelling) * length[first_unknown:]
+    change[first_unknown:] -= options.unknown
     return np.exp(-np.logaddexp(0, totals(graphs._replace(cost=graphs.cost + change[graphs.label]))))

@@ -1,8 +1,8 @@
 """`UnknownWords`: the words that an item may keep though the domain lacks them. `clear_words` finds those of letters.
 
 A lattice of letters spells exponentially many words, and their probabilities add up to 1 however garbled the speech is.
-So each is weighted by its clearness, c / (1 + 100 (1 − c)), where c is its expected count, or 1 if that is more. Up to a
-factor these are the odds that it was said, kept finite.
+So each is weighted by its clearness, c / (1 + 100 (1 − c)), where c is its expected count, or 1 if that is more.
+Up to a factor these are the odds that it was said, kept finite.
 """
 
 import math
@@ -88,7 +88,7 @@ def _sum_spaces(item: Graphs, chance: np.ndarray, forward: np.ndarray, starts: n
 def _extend(
     item: Graphs, chance: np.ndarray, before: np.ndarray, label: int, reach: np.ndarray, counts: np.ndarray
 ) -> None:
-    """Add to `reach` what comes from `before` by the label, if any, and then by ε-arcs. Count the labels that follow."""
+    """Add to `reach` what comes from `before` by the label, if any, and then by ε-arcs. Count the next labels."""
     for state in range(len(reach)):
         if (label and before[state]) or reach[state]:
             for arc in range(item.first_arc[state], item.first_arc[state + 1]):
