@@ -127,7 +127,9 @@ def _prepared(
         np.array([units.get(key, -2) for key in keys], np.int32),
         len(phrases) + 1,
         float(options.bonus),
-        *(math.exp(-cost) for cost in (options.substitution, options.insertion, options.deletion)),
+        math.exp(-options.substitution),
+        math.exp(-options.insertion),
+        math.exp(-options.deletion),
         options.deletions,
     )
     return weights.pushed(graphs, to_final(graphs)), names, rules

@@ -42,6 +42,8 @@ def clear_words(
     """
     chance = np.exp(-item.cost)
     least = math.exp(-options.beam / 5)
+    # Half of the cost is due at a word's first letter and half at its end, so that the beam favours neither side.
+    half = math.exp(-options.unknown / 2)
     nodes = [[0, 0, 0, 1.0]]
     words = {}
     waiting = [(0, "", 1.0, _word_starts(item, chance))]
@@ -50,7 +52,7 @@ def clear_words(
         label = int(nodes[node][2])
         if label == SPACE:
             words[node] = joined(prefix[:-1])
-            nodes[node][3] *= math.exp(-options.unknown) * (word_key([words[node]]) not in known)
+            nodes[node][3] *= half * (word_key([words[node]]) not in known)
             continue
         reach = np.zeros(len(before)) if node else before
         counts = np.zeros(len(names))
@@ -60,10 +62,13 @@ def clear_words(
             count = min(counts[label], 1.0)
             longer = count / (1 + 100 * (1 - count))
             waiting.append((len(nodes), prefix + names[label], longer, reach))
-            nodes.append([0, 0, label, math.exp(-options.spelling) * (longer / clearness) ** options.clarity])
+            step = math.exp(-options.spelling) * (longer / clearness) ** options.clarity
+            nodes.append([0, 0, label, step if node else step * half])
         nodes[node][1] = len(nodes)
-    first, stop, labels, step = np.array(nodes).T.copy()
-    return UnknownWords(first.astype(int), stop.astype(int), labels.astype(int), step, labels == SPACE), words
+    first, stop, labels, steps = np.array(nodes).T.copy()
+    return UnknownWords(
+        first.astype(int), stop.astype(int), labels.astype(int), steps, labels == SPACE
+    ), words
 
 
 def _word_starts(item: Graphs, chance: np.ndarray) -> np.ndarray:
