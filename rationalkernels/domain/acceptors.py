@@ -14,6 +14,7 @@ STRAY_COST = 5.0
 """Of a word that the grammar does not have in its place."""
 STOP_COST = 10.0
 """Of ending where the grammar does not."""
+_LARGEST_COST = 200
 _MOST_ARCS = 2_000_000
 _MOST_SQUARINGS = 24
 
@@ -31,6 +32,11 @@ def soft_model(graph: Graphs, symbols: Symbols, letters: bool, name: str) -> tup
         raise GrammarError(f"{name}: has bare integers for labels. Store its symbol table with it.")
     if not graph.label.any():
         raise GrammarError(f"{name}: accepts no word. Give a grammar of the sentences that people say.")
+    largest = np.abs(np.concatenate([graph.cost, graph.final[graph.final < np.inf]])).max()
+    if largest > _LARGEST_COST:
+        raise GrammarError(
+            f"{name}: has a cost of size {largest:g}. Scale its costs to within ±{_LARGEST_COST}."
+        )
     leaving, final = _without_epsilons(graph, symbols, name)
     if letters:
         leaving, final = _joined_letters(leaving, final, name)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -105,14 +105,13 @@ def _prepared(
     prior = np.bincount(model.token[is_lowest], np.exp(-model.cost[is_lowest]))
     prior = np.maximum(prior / prior.sum(), 1e-12)
     letters = are_letters(corpus)
+    as_bytes = letters and lexicon.has_bytes(names)
+    tree, units = _tree(tuple(phrases), prior.tobytes(), options.weight, letters, as_bytes)
     if letters:
-        spell = partial(lexicon.letter_units, as_bytes=lexicon.has_bytes(names))
-        tree, units = lexicon.lexicon(phrases, spell, prior, options.weight)
         graphs, names = lexicon.as_letters(graphs, names)
         keys = list(map(lexicon.lowered, names))
         copy = np.zeros(0)  # Each item has its own unknown words.
     else:
-        tree, units = lexicon.lexicon(phrases, lexicon.phrase_units, prior, options.weight)
         graphs, names = lexicon.as_words(graphs, names, units)
         keys = [lexicon.word_key([name]) for name in names]
         copy = options.unknown + options.spelling * np.array([len(key) + 1.0 for key in keys])
@@ -133,6 +132,15 @@ def _prepared(
         options.deletions,
     )
     return weights.pushed(graphs, to_final(graphs)), names, rules
+
+
+@lru_cache(maxsize=4)
+def _tree(
+    phrases: tuple[Phrase, ...], prior: bytes, power: float, letters: bool, as_bytes: bool
+) -> tuple[lexicon.Lexicon, dict[str, int]]:
+    """The last trees are kept, since a server applies one domain to one item after another."""
+    spell = partial(lexicon.letter_units, as_bytes=as_bytes) if letters else lexicon.phrase_units
+    return lexicon.lexicon(phrases, spell, np.frombuffer(prior), power)
 
 
 def _has_capitals_only(phrases: Sequence[Phrase]) -> bool:

@@ -199,6 +199,7 @@ def test_a_grammar_of_letters_weighs_the_words_that_it_spells():
         ([(0, "a", 0, 1), (1, "", 0, 1)], False, "cycle of ε-arcs"),
         ([(0, "a", 0, 1), (1, "", -1, 1)], False, "cycle of ε-arcs"),
         ([(0, "a", 0, 1), (1, "a", 1, 1)], True, "endlessly many words"),
+        ([(0, "a", 900, 1)], False, "cost of size 900"),
         ([(0, "", 0, 1)], False, "accepts no word"),
     ],
 )
