@@ -4,45 +4,99 @@ It is an A* search over prefixes, which determinizes the lattice only as far as 
 An Efficient Algorithm for the N-Best-Strings Problem). Since paths are summed, the best way on from a state is not
 known, and `_bounds` gives an upper bound in its place. The bound is exact in a deterministic lattice. Otherwise
 the problem is NP-hard, so the search has a limit.
+
+Only the n best prefixes that reach one determinized state can begin one of the n best strings. Dropping the others keeps
+the search linear in a long item whose uncertain stretches are apart.
 """
 
 import heapq
 import itertools
 import math
 from collections import defaultdict
+from dataclasses import dataclass
 
 from rationalkernels.automata.graphs import Graphs
 
 _MAX_PREFIXES_PER_STRING = 20_000
+_DIGITS = 12
 
 Arcs = list[list[tuple[int, int, float]]]
 """For each state, the label, the target and the weight of each of its arcs."""
+Prefix = tuple["Prefix", int] | None
+"""A string of labels, as the prefix before its last label and that label."""
+
+
+@dataclass(slots=True)
+class _Subset:
+    """A state of the determinized lattice."""
+
+    shares: dict[int, float]
+    """The weight of each of its states. They sum to 1."""
+    steps: list[tuple[float, int, "_Subset | None"]] | None = None
+    """The cost, the label and the target of each way on, cheapest first. A string's end has no target."""
+    visits: int = 0
+
+
+class _Determinizer:
+    """Makes each `_Subset` once, when it is first reached."""
+
+    def __init__(self, graph: Graphs) -> None:
+        self._arcs, self._final, self.start_cost = _bounds(graph)
+        self._known: dict[tuple[tuple[int, float], ...], _Subset] = {}
+
+    def steps(self, subset: _Subset) -> list[tuple[float, int, _Subset | None]]:
+        if subset.steps is None:
+            ending, by_label = _successors(subset.shares, self._arcs, self._final)
+            subset.steps = [(-math.log(ending), 0, None)] if ending else []
+            for label, reached in by_label.items():
+                if total := sum(reached.values()):
+                    subset.steps.append((-math.log(total), label, self._subset(reached, total)))
+            subset.steps.sort(key=lambda step: step[0])
+        return subset.steps
+
+    def _subset(self, reached: dict[int, float], total: float) -> _Subset:
+        shares = {state: share for state, weight in sorted(reached.items()) if (share := weight / total)}
+        key = tuple((state, round(math.log(share), _DIGITS)) for state, share in shares.items())
+        return self._known.setdefault(key, _Subset(shares))
 
 
 def best_strings(graph: Graphs, n: int) -> list[tuple[tuple[int, ...], float]] | None:
     """Return the labels and the weights of the n heaviest strings of one item, or None if the limit is reached."""
     if not len(graph.final):
         return []
-    arcs, final, start_cost = _bounds(graph)
+    lattice = _Determinizer(graph)
     order = itertools.count(0, -1)  # Of equal prefixes the latest is taken, which reaches an end soonest.
-    # An entry has a bound's cost, a prefix, and the shares of the states that it reaches, or None if it is whole.
-    queue: list[tuple[float, int, tuple[int, ...], dict[int, float] | None]] = [(start_cost, 0, (), {0: 1.0})]
+    queue: list[tuple[float, int, float, Prefix, _Subset, int]] = []
+
+    def offer(cost: float, prefix: Prefix, subset: _Subset, rank: int) -> None:
+        """Queue the prefix with its subset's step of this rank. The next step waits until that one is taken."""
+        if rank < len(steps := lattice.steps(subset)):
+            heapq.heappush(queue, (cost + steps[rank][0], next(order), cost, prefix, subset, rank))
+
+    offer(lattice.start_cost, None, _Subset({0: 1.0}), 0)
     found = []
-    for _ in range(n * (_MAX_PREFIXES_PER_STRING + len(final))):
-        cost, _, prefix, shares = heapq.heappop(queue)
-        if shares is None:
-            found.append((prefix, math.exp(-cost)))
-        else:
-            ending, by_label = _successors(shares, arcs, final)
-            if ending:
-                heapq.heappush(queue, (cost - math.log(ending), next(order), prefix, None))
-            for label, reached in by_label.items():
-                if total := sum(reached.values()):
-                    scaled = {state: weight / total for state, weight in reached.items()}
-                    heapq.heappush(queue, (cost - math.log(total), next(order), (*prefix, label), scaled))
-        if len(found) == n or not queue:
-            return found
-    return None
+    expansions = 0
+    while queue and len(found) < n:
+        cost, _, before, prefix, subset, rank = heapq.heappop(queue)
+        _, label, target = lattice.steps(subset)[rank]
+        offer(before, prefix, subset, rank + 1)
+        if target is None:
+            found.append((_labels(prefix), math.exp(-cost)))
+        elif target.visits < n:
+            target.visits += 1
+            expansions += 1
+            offer(cost, (prefix, label), target, 0)
+        if expansions > n * (_MAX_PREFIXES_PER_STRING + len(graph.final)):
+            return None
+    return found
+
+
+def _labels(prefix: Prefix) -> tuple[int, ...]:
+    labels = []
+    while prefix is not None:
+        prefix, label = prefix
+        labels.append(label)
+    return tuple(reversed(labels))
 
 
 def _bounds(graph: Graphs) -> tuple[Arcs, list[float], float]:

@@ -63,6 +63,18 @@ def test_what_has_no_exact_answer_is_refused(monkeypatch):
     with pytest.raises(rk.RationalKernelsError, match="n cannot be 0"):
         rk.corpus(["a"]).nbest(0)
     monkeypatch.setattr(nbest, "_MAX_PREFIXES_PER_STRING", 1)
-    arcs = [(state, state + 1, label, 1) for state in range(30) for label in (0, 1, 2)]
+    arcs = [(state, state + 1, label, state * label % 7 / 8) for state in range(30) for label in (0, 1, 2)]
     with pytest.raises(rk.RationalKernelsError, match="too many strings"):
         rk.corpus([acceptor(arcs, [30])], symbols=SYMBOLS).nbest(1)
+
+
+def test_the_work_on_many_uncertain_stretches_is_linear(monkeypatch):
+    """In each stretch, `a` has two paths, and the bound overrates the prefix that ends between them."""
+    arcs = []
+    for at in range(0, 900, 3):
+        arcs += [(at, at + 1, 1, 0.5), (at, at + 2, 1, 0.5), (at, at + 3, 2, 1.25)]
+        arcs += [(at + 1, at + 3, 1, 0), (at + 2, at + 3, 2, 0.25)]
+    monkeypatch.setattr(nbest, "_MAX_PREFIXES_PER_STRING", 0)
+    (found,) = rk.corpus([acceptor(arcs, [900])], symbols=SYMBOLS).nbest(3)
+    assert [text.count("b") for text, _ in found] == [0, 1, 1]
+    assert found[1][1] / found[0][1] == pytest.approx(math.exp(-0.25))
