@@ -16,6 +16,7 @@ nav:
       - Annotated examples: annotations.md
       - Speech services, OCR and captions: recognizers.md
       - CTC output: ctc.md
+      - Domains: domain.md
   - Learning:
       - Classification: learning.md
       - Labels: targets.md
