@@ -174,6 +174,8 @@ def _read_labeled(files: Labeled, inherited: Reading, reading: Reading, fields: 
         name: reading[name] for name in ("key_column", "label_column") if files.labels and name in reading
     }
     inherited = {**inherited, **for_labels}
+    if str(for_labels.get("label_column")).isdecimal():  # A number would fit the items' file by chance.
+        del inherited["label_column"]
     own = {name: value for name, value in reading.items() if name not in for_labels}
     if not files.by_file:
         return read_fields(read_like(files.paths, inherited, own), files.paths, fields, reading)
@@ -204,8 +206,9 @@ def _labeled_part(
     items: Corpus, files: Labeled, kind: type[Target], reading: Reading
 ) -> tuple[Corpus, list[Any], list[int]]:
     """The items that have a label, their labels, and their positions."""
+    columns = {"label_column": reading["label_column"]} if "label_column" in reading else {}
     cells = some_labels_for(
-        items,
+        replace(items, options={**items.options, **columns}),
         files.labels,
         encoding=reading.get("encoding"),
         multilabel=issubclass(kind, LabelSets),
