@@ -1,23 +1,25 @@
 """`rk predict`: a label and a confidence for each item, or a number."""
 
+import json
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options
 from rationalkernels.cli.reading import reading_options
-from rationalkernels.support.errors import InputError
+from rationalkernels.support.errors import InputError, warn
 from rationalkernels.support.files import atomic_text
 from rationalkernels.support.text import cell
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from rationalkernels.learn.decisions import PlattScaling, Rejection
-    from rationalkernels.learn.targets import Multiclass
+    from rationalkernels.learn.answers import Answers
+    from rationalkernels.learn.decisions import Rejection
+    from rationalkernels.learn.storage import FittedModel
 
 REJECTED = "<rejected>"
 _LINES_AT_ONCE = 4096
@@ -54,6 +56,13 @@ def _rejection(_context: click.Context, _option: click.Parameter, given: str | N
     help="Give signed scores in place of the confidence. Two classes have one, positive for the label that sorts "
     "last; otherwise each label has a column, in sorted order.",
 )
+@click.option(
+    "--top",
+    type=click.IntRange(0),
+    metavar="N",
+    help="List the N best labels, each with its score or probability; 0 for all.  [default: the predicted ones]",
+)
+@flags.as_json
 @flags.results
 @flags.jobs
 @field_options
@@ -64,6 +73,8 @@ def command(
     reject: "Rejection | None",
     probability: bool,
     shows_scores: bool,
+    top: int | None,
+    as_json: bool,
     output: str,
     jobs: int | None,
     fields: dict[str, Any],
@@ -72,57 +83,135 @@ def command(
     """Apply a model to items.
 
     Prints `key<TAB>label<TAB>confidence` lines. The confidence is the margin between the two best scores. Several
-    labels are separated by `;`, and a regression prints `key<TAB>number`. X is read as the training data was, except
-    for the options given here.
+    labels are separated by `;`, and a regression prints `key<TAB>number`. With --json, each item is a line
+    {"key": ..., "labels": [{"label": ..., "score": ...}, ...]}. X is read as the training data was, except for the
+    options given here.
     """
-    if probability and shows_scores:
-        raise click.UsageError("--probability and --scores both fill the third column. Give one of them.")
     from rationalkernels.learn import files
-    from rationalkernels.learn.targets import Multiclass
 
+    style = AnswerStyle(reject, probability, shows_scores, top, as_json)
+    style.check()
     model = files.load_model(model_path).set_params(n_jobs=jobs)
-    target = model.fitted_.target
-    if target.is_regression and (probability or shows_scores or reject is not None):
-        raise InputError(
-            f"{model_path}: is a regression, which has no confidence, probabilities or class scores."
-        )
-    calibration = model.fitted_.calibration if probability else None
-    if probability and calibration is None:
-        raise InputError(f"{model_path}: has no probabilities. Train it with --probability.")
+    style.check_model(model.fitted_, model_path)
     items = files.read_items(model, inputs, reading, fields=fields)
     with console.progress("predicting") as progress:
-        scores = model.scores(model.as_items(items), progress)
-    if isinstance(target, Multiclass):
-        answers = _answers(target, scores, calibration, reject, shows_scores)
-    else:
-        answers = (f"{value:.9g}" for value in scores[:, 0].tolist())
+        answers = model.answers(model.as_items(items), progress)
+    is_rejected = style.rejected(answers)
+    style.summarize(len(items), int(is_rejected.sum()), int((~answers.is_known).sum()))
     with atomic_text(output) as stream:
-        stream.writelines(f"{cell(key)}\t{answer}\n" for key, answer in zip(items.keys, answers, strict=True))
+        stream.writelines(f"{line}\n" for line in style.lines(answers, is_rejected))
 
 
-def _answers(
-    target: "Multiclass",
-    scores: "np.ndarray",
-    calibration: "PlattScaling | None",
-    reject: "Rejection | None",
-    shows_scores: bool,
-) -> Iterator[str]:
-    """Each item's line after its key."""
-    from rationalkernels.learn.decisions import Rejection
-    from rationalkernels.learn.targets import SEPARATOR
+class AnswerStyle(NamedTuple):
+    """The flags that turn answers into lines."""
 
-    names = list(map(str, target.classes.tolist()))
-    confidence = target.confidence(scores, calibration)
-    is_rejected = (reject or Rejection()).mask(confidence)
-    if reject is not None and reject != Rejection():
-        rule = "the least confident" if reject.share else f"confidence below {reject.threshold:g}"
-        console.say(f"rejected {is_rejected.sum():,} of {len(scores):,} items: {rule}")
-    if shows_scores and target.problems > 1:
-        console.say(f"the scores are those of {', '.join(map(cell, names))}")
-    numbers = scores if shows_scores else confidence[:, None]
-    for start in range(0, len(scores), _LINES_AT_ONCE):
-        some = slice(start, start + _LINES_AT_ONCE)
-        rows = zip(target.chosen(scores[some]), numbers[some].tolist(), is_rejected[some], strict=True)
-        for chosen, row, rejected in rows:
-            label = REJECTED if rejected else cell(SEPARATOR.join(names[index] for index in chosen))
-            yield "\t".join([label, *(f"{number:.6f}" for number in row)])
+    reject: "Rejection | None" = None
+    probability: bool = False
+    shows_scores: bool = False
+    top: int | None = None
+    as_json: bool = False
+
+    @property
+    def _lists_labels(self) -> bool:
+        return self.as_json or self.top is not None
+
+    def check(self) -> None:
+        """Refuse flags that do not go together."""
+        if self.probability and self.shows_scores and not self.as_json:
+            raise click.UsageError(
+                "--probability and --scores both fill the third column. Give one of them, or --top N --json, "
+                "which lists the best labels with both."
+            )
+        if self.probability and self.reject is not None and self.reject.threshold > 1:
+            raise click.UsageError(
+                f"--reject {self.reject.threshold:g} would reject every item, since no probability is above 1. "
+                "`rk evaluate --probability` gives thresholds for probabilities."
+            )
+
+    def check_model(self, fitted: "FittedModel", path: str) -> None:
+        """Refuse flags that the model cannot serve, and say what its output will mean."""
+        from rationalkernels.learn.targets import Multiclass
+
+        if fitted.is_regression and (self.probability or self.shows_scores or self.reject is not None):
+            raise InputError(
+                f"{path}: is a regression, which has no confidence, probabilities or class scores."
+            )
+        if self.probability and fitted.calibration is None:
+            raise InputError(f"{path}: has no probabilities. Train it with --probability.")
+        threshold = 0 if self.reject is None else self.reject.threshold
+        if self.probability and fitted.kind == Multiclass.kind and 0 < threshold <= 1 / len(fitted.classes):
+            warn(
+                f"--reject {threshold:g} rejects only items with no known feature, since the best of "
+                f"{len(fitted.classes):,} classes is never less likely. `rk evaluate --probability` gives "
+                "thresholds for probabilities."
+            )
+        if self.shows_scores and not self._lists_labels and fitted.target.problems > 1:
+            console.say(
+                f"the scores are those of {', '.join(cell(str(each)) for each in fitted.classes.tolist())}"
+            )
+
+    def rejected(self, answers: "Answers") -> "np.ndarray":
+        """Whether each item is rejected."""
+        import numpy as np
+
+        if self.reject is None:
+            return np.zeros(len(answers.keys), bool)
+        return self.reject.mask(answers.confidence(self.probability))
+
+    def summarize(self, items: int, rejected: int, unknown: int) -> None:
+        """Say how many items were rejected, and how many have no known feature."""
+        if unknown:
+            console.say(
+                f"no feature is known in {unknown:,} of {items:,} items, so their answers are guesses"
+            )
+        if self.reject is not None and (self.reject.share or self.reject.threshold > -math.inf):
+            rule = (
+                "the least confident" if self.reject.share else f"confidence below {self.reject.threshold:g}"
+            )
+            measure = "probability" if self.probability else "margin"
+            console.say(f"rejected {rejected:,} of {items:,} items: {rule}, by the {measure}")
+
+    def lines(self, answers: "Answers", is_rejected: "np.ndarray") -> Iterator[str]:
+        """Each item's line, without its end."""
+        if self.as_json:
+            for record, rejected in zip(
+                answers.records(1 if self.top is None else self.top), is_rejected.tolist(), strict=True
+            ):
+                verdict = {} if self.reject is None else {"rejected": rejected}
+                yield json.dumps(record | verdict, ensure_ascii=False)
+            return
+        if answers.target.is_regression:
+            rows: Iterator[list[str]] = ([f"{value:.9g}"] for value in answers.scores[:, 0].tolist())
+        else:
+            rows = (self._best if self._lists_labels else self._predicted)(answers)
+        for key, (label, *rest), rejected in zip(answers.keys, rows, is_rejected, strict=True):
+            yield "\t".join([cell(key), REJECTED if rejected else label, *rest])
+
+    def _best(self, answers: "Answers") -> Iterator[list[str]]:
+        """For each item, its best labels, each followed by its number."""
+        number = "probability" if self.probability else "score"
+        for record in answers.records(self.top):
+            yield [
+                text
+                for each in record["labels"]
+                for text in (cell(str(each["label"])), f"{each[number]:.6f}")
+            ]
+
+    def _predicted(self, answers: "Answers") -> Iterator[list[str]]:
+        """For each item, its prediction, and then its confidence or its scores."""
+        from rationalkernels.learn.targets import SEPARATOR, Multiclass
+
+        names = list(map(str, answers.target.classes.tolist()))
+        if self.shows_scores:
+            numbers = answers.scores
+        elif self.probability and answers.target.kind == Multiclass.kind:
+            numbers = answers.probabilities().max(axis=1, keepdims=True)
+        else:
+            numbers = answers.confidence(self.probability)[:, None]
+        for start in range(0, len(numbers), _LINES_AT_ONCE):
+            some = slice(start, start + _LINES_AT_ONCE)
+            for chosen, row in zip(
+                answers.target.chosen(answers.scores[some]), numbers[some].tolist(), strict=True
+            ):
+                label = cell(SEPARATOR.join(names[index] for index in chosen))
+                yield [label, *(f"{number:.6f}" for number in row)]

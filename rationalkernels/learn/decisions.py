@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_HAIR = 1e-8
+
 
 def winners(scores: np.ndarray) -> np.ndarray:
     """The index of each item's best class."""
@@ -47,10 +49,19 @@ class PlattScaling(NamedTuple):
     def logits(self, scores: np.ndarray) -> np.ndarray:
         return _per_class(self.slope * scores + self.offset)
 
-    def probabilities(self, scores: np.ndarray) -> np.ndarray:
-        from scipy import special
+    def probabilities(self, scores: np.ndarray, is_known: np.ndarray | None = None) -> np.ndarray:
+        """The winner is always the likeliest class, if only by a hair, as it is for items that are not known.
 
-        return special.softmax(self.logits(scores), axis=1)
+        The sigmoid's ½ lies a little off the score 0. Between the two, the probability stays at ½.
+        """
+        logits = self.logits(scores)
+        tied = _per_class(_HAIR * scores)
+        is_tied = logits.argmax(axis=1) != winners(scores)
+        if is_known is not None:
+            is_tied |= ~is_known
+        logits[is_tied] = tied[is_tied]
+        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+        return odds / odds.sum(axis=1, keepdims=True)
 
 
 class Rejection(NamedTuple):

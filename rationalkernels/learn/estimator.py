@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.learn import inputs, label_counts, storage, training
+from rationalkernels.learn import familiarity, inputs, label_counts, storage, training
+from rationalkernels.learn.answers import Answers, Record
 from rationalkernels.learn.explaining import explanation
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.scorers import BySupport
@@ -119,6 +120,15 @@ class SupportVectorMachine(SharesCache):
         """Score what `as_items` gave, with a column per problem."""
         return label_counts.combined(self._raw_scores(items, progress), self._fitted.target.problems)
 
+    def answers(self, items: Corpus, progress: Progress | None = None) -> Answers:
+        """Score what `as_items` gave, and find out which items have a known feature."""
+        fitted = self._fitted
+        target = fitted.target
+        raw = self._raw_scores(items, progress)
+        is_known = familiarity.are_known(items, raw, fitted.scorer.bias, fitted.symbols, self._raw_scores)
+        scores = label_counts.combined(raw, target.problems)
+        return Answers(items.keys, target, scores, is_known, fitted.calibration)
+
     def _raw_scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
         scorer = self._fitted.scorer
         if (cache := self._share.cache) and isinstance(scorer, BySupport):
@@ -135,6 +145,16 @@ class SupportVectorMachine(SharesCache):
         With `multilabel`, each element is a sorted list of labels; or, if y was a matrix, the result is one too.
         """
         return self.fitted_.target.predictions(self.scores(self.as_items(X)))
+
+    def classify(self, X: Any, top: int | None = 1) -> list[Record]:
+        """List each item's `top` best labels, or all for None, in the records that `rk predict --json` prints.
+
+        A record is `{"key": ..., "labels": [{"label": ..., "score": ...}, ...]}`, best first, with each label's
+        `probability` if the model has them. An item with no known feature also has `"unknown": True`. With
+        `multilabel`, the labels with a score above 0 are given, and are all listed. A regression's one label is
+        "value", and its score is the prediction.
+        """
+        return list(self.answers(self.as_items(X)).records(top))
 
     def explain(self, X: Any, label: Any = None) -> list[explanation.Explanation]:
         """Split each item's score for the class `label`, by default its predicted one, among its features.

@@ -177,17 +177,18 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
     def confidence(self, X: Any) -> np.ndarray:
         """Compute the margin between each item's two best scores. Reject the items where it is low.
 
-        With `multilabel` it is the distance from 0 of the score that is closest to it.
+        With `multilabel` it is the distance from 0 of the score that is closest to it. It is 0 for an item with no
+        known feature.
         """
-        return self._target.confidence(self.scores(self.as_items(X)))
+        return self.answers(self.as_items(X)).confidence()
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any) -> np.ndarray:
         """Estimate each item's probability for each of `classes_`. This needs fitting with `probability=True`."""
-        scores = self.scores(self.as_items(X))
-        if self._fitted.calibration is None:
+        answers = self.answers(self.as_items(X))
+        if answers.calibration is None:
             raise RationalKernelsError("The model was fitted without probability=True. Fit it again.")
-        return self._target.probabilities(scores, self._fitted.calibration)
+        return answers.probabilities()
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Compute the accuracy, which with `multilabel` is exact match. The arguments are as for `fit`."""

@@ -147,9 +147,11 @@ class Multiclass(Target):
         known = truth.unseen == 0
         return decisions.calibrated(scores[known], decisions.winners(truth.wanted[known]), weights[known])
 
-    def probabilities(self, scores: np.ndarray, calibration: decisions.PlattScaling) -> np.ndarray:
-        """A column for each class."""
-        return calibration.probabilities(scores)
+    def probabilities(
+        self, scores: np.ndarray, calibration: decisions.PlattScaling, is_known: np.ndarray | None = None
+    ) -> np.ndarray:
+        """A column for each class. None is likely for an item that is not known."""
+        return calibration.probabilities(scores, is_known)
 
     def is_right(self, scores: np.ndarray, truth: Truth) -> np.ndarray:
         """Whether each item's prediction is an exact match."""
@@ -213,8 +215,11 @@ class LabelSets(Multiclass):
         is_given = (truth.wanted > 0).ravel().astype(int)
         return decisions.calibrated(scores.reshape(-1, 1), is_given, np.repeat(weights, self.problems))
 
-    def probabilities(self, scores: np.ndarray, calibration: decisions.PlattScaling) -> np.ndarray:
-        return calibration.probabilities(scores.reshape(-1, 1))[:, 1].reshape(scores.shape)
+    def probabilities(
+        self, scores: np.ndarray, calibration: decisions.PlattScaling, is_known: np.ndarray | None = None
+    ) -> np.ndarray:
+        is_trusted = None if is_known is None else (is_known[:, None] | (scores <= 0)).ravel()
+        return calibration.probabilities(scores.reshape(-1, 1), is_trusted)[:, 1].reshape(scores.shape)
 
     def is_right(self, scores: np.ndarray, truth: Truth) -> np.ndarray:
         return ((scores > 0) == (truth.wanted > 0)).all(axis=1) & (truth.unseen == 0)
