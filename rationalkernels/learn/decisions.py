@@ -49,19 +49,25 @@ class PlattScaling(NamedTuple):
     def logits(self, scores: np.ndarray) -> np.ndarray:
         return _per_class(self.slope * scores + self.offset)
 
-    def probabilities(self, scores: np.ndarray, is_known: np.ndarray | None = None) -> np.ndarray:
-        """The winner is always the likeliest class, if only by a hair, as it is for items that are not known.
+    def probabilities(self, scores: np.ndarray) -> np.ndarray:
+        return _softmax(self.logits(scores))
 
-        The sigmoid's ½ lies a little off the score 0. Between the two, the probability stays at ½.
+    def agreeing(self, scores: np.ndarray, is_known: np.ndarray | None = None) -> np.ndarray:
+        """Probabilities by which the winner is the likeliest class, if only by a hair, as for an unknown item.
+
+        The sigmoid's ½ may lie off the score 0. Between the two, the probability stays at ½.
         """
         logits = self.logits(scores)
-        tied = _per_class(_HAIR * scores)
         is_tied = logits.argmax(axis=1) != winners(scores)
         if is_known is not None:
             is_tied |= ~is_known
-        logits[is_tied] = tied[is_tied]
-        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-        return odds / odds.sum(axis=1, keepdims=True)
+        logits[is_tied] = _per_class(_HAIR * scores[is_tied])
+        return _softmax(logits)
+
+
+def _softmax(logits: np.ndarray) -> np.ndarray:
+    odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)
 
 
 class Rejection(NamedTuple):

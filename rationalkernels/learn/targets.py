@@ -140,7 +140,7 @@ class Multiclass(Target):
         """Each item's margin or, given a calibration, the probability of its prediction."""
         if calibration is None:
             return decisions.margins(scores)
-        return calibration.probabilities(scores)[np.arange(len(scores)), decisions.winners(scores)]
+        return calibration.agreeing(scores)[np.arange(len(scores)), decisions.winners(scores)]
 
     def calibrated(self, scores: np.ndarray, truth: Truth, weights: np.ndarray) -> decisions.PlattScaling:
         """Fit probabilities to held-out scores."""
@@ -151,7 +151,7 @@ class Multiclass(Target):
         self, scores: np.ndarray, calibration: decisions.PlattScaling, is_known: np.ndarray | None = None
     ) -> np.ndarray:
         """A column for each class. None is likely for an item that is not known."""
-        return calibration.probabilities(scores, is_known)
+        return calibration.agreeing(scores, is_known)
 
     def is_right(self, scores: np.ndarray, truth: Truth) -> np.ndarray:
         """Whether each item's prediction is an exact match."""
@@ -219,7 +219,7 @@ class LabelSets(Multiclass):
         self, scores: np.ndarray, calibration: decisions.PlattScaling, is_known: np.ndarray | None = None
     ) -> np.ndarray:
         is_trusted = None if is_known is None else (is_known[:, None] | (scores <= 0)).ravel()
-        return calibration.probabilities(scores.reshape(-1, 1), is_trusted)[:, 1].reshape(scores.shape)
+        return calibration.agreeing(scores.reshape(-1, 1), is_trusted)[:, 1].reshape(scores.shape)
 
     def is_right(self, scores: np.ndarray, truth: Truth) -> np.ndarray:
         return ((scores > 0) == (truth.wanted > 0)).all(axis=1) & (truth.unseen == 0)

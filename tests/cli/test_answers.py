@@ -70,7 +70,7 @@ def test_every_given_label_is_listed_and_a_regression_gives_its_value():
 @pytest.mark.parametrize("offset", [-1.0, 1.0])
 def test_a_label_agrees_with_its_probability(offset):
     scores = np.linspace(-2, 2, 40)[:, None]
-    chances = decisions.PlattScaling(2.0, offset).probabilities(scores)
+    chances = decisions.PlattScaling(2.0, offset).agreeing(scores)
     assert np.array_equal(chances.argmax(axis=1), scores[:, 0] > 0)
     assert (np.diff(chances[:, 1]) > 0).all()
     assert chances[-1, 1] == pytest.approx(1 / (1 + np.exp(-4 - offset)))
