@@ -14,7 +14,7 @@ import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, place
 from rationalkernels.support.errors import LimitError, first_few, warn
-from rationalkernels.support.jit import hot
+from rationalkernels.support.jit import hot, inline
 
 SMALLEST = 1e-290
 """A value below this, or above its inverse, is too near the end of a float's range to be trusted."""
@@ -55,20 +55,22 @@ class Trie:
         return symbols[::-1]
 
     @cached_property
-    def _children(self) -> np.ndarray:
+    def children(self) -> np.ndarray:
+        """The range of each node's children."""
         children = np.zeros((len(self), 2), np.int32)
         _find_children(self.parent, children)
         return children
 
     @cached_property
-    def _symbols(self) -> dict[str, int]:
+    def symbols(self) -> dict[str, int]:
+        """The symbol of each name."""
         return {name: symbol for symbol, name in enumerate(self.names)}
 
     def find(self, other: "Trie") -> np.ndarray:
         """Return, for each node of `other`, the node of this trie with the same string, or −1."""
-        own = np.array([self._symbols.get(name, -1) for name in other.names], np.int32)
+        own = np.array([self.symbols.get(name, -1) for name in other.names], np.int32)
         found = np.zeros(len(other), np.int32)
-        _match(self._children, self.symbol, other.parent, own[other.symbol], found)
+        _match(self.children, self.symbol, other.parent, own[other.symbol], found)
         return found
 
     def restricted(self, nodes: np.ndarray) -> tuple["Trie", np.ndarray]:
@@ -92,25 +94,28 @@ def _find_children(parent: np.ndarray, children: np.ndarray) -> None:
         children[parent[node], 1] = node + 1
 
 
+@inline
+def find_child(children: np.ndarray, symbols: np.ndarray, node: int, symbol: int) -> int:
+    """Return the child of a trie's node that adds this symbol, or −1, by binary search."""
+    low = children[node, 0]
+    high = children[node, 1]
+    while low < high:
+        middle = low + (high - low) // 2
+        if symbols[middle] < symbol:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < children[node, 1] and symbols[low] == symbol else -1
+
+
 @hot
 def _match(
     children: np.ndarray, own: np.ndarray, parent: np.ndarray, symbol: np.ndarray, found: np.ndarray
 ) -> None:
-    """Look up each node of another trie (`parent`, `symbol`) by binary search among its matched parent's children."""
+    """Look up each node of another trie (`parent`, `symbol`) among its matched parent's children."""
     for node in range(1, len(parent)):
         above = found[parent[node]]
-        found[node] = -1
-        if above >= 0:
-            low = children[above, 0]
-            high = children[above, 1]
-            while low < high:
-                middle = low + (high - low) // 2
-                if own[middle] < symbol[node]:
-                    low = middle + 1
-                else:
-                    high = middle
-            if low < children[above, 1] and own[low] == symbol[node]:
-                found[node] = low
+        found[node] = find_child(children, own, above, symbol[node]) if above >= 0 else -1
 
 
 class Counts(NamedTuple):

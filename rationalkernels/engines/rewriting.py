@@ -88,7 +88,7 @@ def word_counts(problem: Problem) -> Counts:
     return planner.counts_of(word_counter(), problem)
 
 
-def _by_word(words: Counts, as_logs: bool) -> Rows:
+def by_word(words: Counts, as_logs: bool) -> Rows:
     """What `word_counts` gave, with a row per item and a column per item of the `vocabulary`."""
     rows = _by_item(words, as_logs)
     return rows._replace(column=words.tries[0].symbol[rows.column].astype(np.int64) - 1)
@@ -96,7 +96,7 @@ def _by_word(words: Counts, as_logs: bool) -> Rows:
 
 def bags(items: Corpus, words: Counts) -> Corpus:
     """Each item as the union of its words, each weighted by its expected count."""
-    rows = _by_word(words, as_logs=True)
+    rows = by_word(words, as_logs=True)
     zeros = np.zeros(len(rows.column), int)
     first_state = 2 * np.arange(len(items) + 1)
     final = np.tile([np.inf, 0], len(items))
@@ -108,18 +108,22 @@ def bags(items: Corpus, words: Counts) -> Corpus:
 def mixed(words: Counts, features: Counts, budget: Budget) -> Counts:
     """count(item, f) = Σ count(item, word) × count(word, f), where `features` has the counts of the `vocabulary`."""
     as_logs = any(each.logs or not each.lie_within(SMALLEST**0.5) for each in (words, features))
-    by_word = _by_word(words, as_logs)
+    of_items = by_word(words, as_logs)
     by_feature = _by_item(features, as_logs)
     nodes = sum(map(len, features.tries))
     first = np.zeros(nodes + 2, np.int64)
     _mix(
-        by_word, by_feature, np.full(nodes, -1), as_logs, Postings(first, np.zeros(0, np.uint32), np.zeros(0))
+        of_items,
+        by_feature,
+        np.full(nodes, -1),
+        as_logs,
+        Postings(first, np.zeros(0, np.uint32), np.zeros(0)),
     )
     np.cumsum(first, out=first)
     budget.spend(BYTES_PER_POSTING * int(first[-1]))
     result = Postings(first, np.empty(first[-1], np.uint32), np.empty(first[-1]))
     if first[-1]:
-        _mix(by_word, by_feature, np.full(nodes, -1), as_logs, result)
+        _mix(of_items, by_feature, np.full(nodes, -1), as_logs, result)
     parts = _in_chunks(result._replace(first=first[:-1]))
     counts = Counts(words.items, parts, features.tries)
     return counts.from_logs() if as_logs else counts

@@ -1,26 +1,30 @@
 """The rational operations on kernels: `union` (equation 2), `concat` (equation 3), `closure` and `scaled`.
 
-Each takes machines of one semiring, and returns a machine that is not a counter.
+Each takes machines of one semiring, and returns a machine that is not a counter. `counter_union` and `scaled_counter`
+give the same values as a counter.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pynini
 
 from rationalkernels.automata.fst import from_arrays, to_arrays
+from rationalkernels.grammar.alphabet import one_step
 from rationalkernels.grammar.kit import weighted
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, MARKER, OTHER, Machine
 from rationalkernels.support.errors import DivergenceError, GrammarError
 
 
-def _combined(operation: Callable[..., pynini.Fst], *operands: Machine) -> Machine:
-    """Apply a pynini operation to machines.
+def _combined(operation: Callable[..., pynini.Fst], *operands: Machine, is_counter: bool = False) -> Machine:
+    """Apply a pynini operation to machines: to counters as they are if `is_counter`, and otherwise to T∘T⁻¹.
 
     A name that only some of them know first gets its own arcs in the others, where the stand-ins covered it.
     """
-    machines = [operand.transducer for operand in operands]
+    machines = [operand if is_counter else operand.transducer for operand in operands]
     semiring = machines[0].semiring
     are_linear = all(each.semiring.is_linear for each in machines)
     if not are_linear and any(each.semiring != semiring for each in machines):
@@ -42,7 +46,7 @@ def _combined(operation: Callable[..., pynini.Fst], *operands: Machine) -> Machi
     return Machine.compiled(
         to_arrays(operation(*fsts)),
         names,
-        is_counter=False,
+        is_counter=is_counter,
         semiring=semiring,
         alphabet=alphabet,
         expected=_merged(each.expected for each in machines),
@@ -79,6 +83,21 @@ def concat(one: Machine, other: Machine) -> Machine:
 def scaled(machine: Machine, factor: float) -> Machine:
     """Return the machine with the weight of every path multiplied by `factor`."""
     return _combined(lambda fst: weighted(fst, factor), machine)
+
+
+def counter_union(one: Machine, other: Machine) -> Machine:
+    """Return a counter with the features of two. Those of the second begin with a new marker, and so stay apart."""
+    markers = (f"{MARKER}[{number}]" for number in itertools.count(2))
+    marker = next(name for name in markers if name not in one.labels and name not in other.labels)
+    writing = one_step(np.zeros(1, int), np.array([FIRST_NAMED + len(other.names)]))
+    arcs = to_arrays(writing + from_arrays(other.arcs))
+    marked = replace(other, arcs=arcs, names=(*other.names, marker), numbers=None)
+    return _combined(pynini.union, one, marked, is_counter=True)
+
+
+def scaled_counter(counter: Machine, factor: float) -> Machine:
+    """Return the counter whose kernel is `factor` times this one's."""
+    return _combined(lambda fst: weighted(fst, math.sqrt(factor)), counter, is_counter=True)
 
 
 def closure(machine: Machine) -> Machine:

@@ -60,6 +60,17 @@ class Semiring:
                 return 0 - cost if self.psi == "log" else PSI[self.psi](np.exp(-cost))
             return PSI[self.psi](cost)
 
+    def slope(self, value: np.ndarray) -> np.ndarray:
+        """Return the derivative of each of the kernel's values by its shortest distance. Not for the boolean."""
+        with np.errstate(all="ignore"):
+            if self.name == "probability":
+                if self.psi == "exp":
+                    return -value * np.log(value)
+                return np.full_like(value, -1) if self.psi == "log" else -value
+            if self.psi in ("identity", "negate"):
+                return np.full_like(value, 1 if self.psi == "identity" else -1)
+            return -value if self.psi == "exp" else np.exp(-value)
+
 
 def plus(a: float, b: float, tropical: bool) -> float:
     """Return a ⊕ b for two costs: the lesser one if `tropical`, and otherwise −ln(exp(−a) + exp(−b))."""

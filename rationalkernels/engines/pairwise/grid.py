@@ -123,13 +123,13 @@ class _SecondItem(NamedTuple):
 
 
 @inline
-def _times(a: float, b: float, mode: int) -> float:
+def times(a: float, b: float, mode: int) -> float:
     """a ⊗ b."""
     return a * b if mode == REAL else a + b
 
 
 @inline
-def _plus(a: float, b: float, mode: int) -> float:
+def plus(a: float, b: float, mode: int) -> float:
     """a ⊕ b. In the log semiring, a term that costs 40 more than the other is below the rounding error."""
     if mode == REAL:
         return a + b
@@ -138,16 +138,17 @@ def _plus(a: float, b: float, mode: int) -> float:
 
 
 @inline
-def _add_row(into: np.ndarray, row: np.ndarray, weight: float, mode: int) -> None:
+def add_row(into: np.ndarray, row: np.ndarray, weight: float, mode: int) -> None:
+    """into ⊕= row ⊗ weight."""
     for j in range(len(row)):
-        into[j] = _plus(into[j], _times(row[j], weight, mode), mode)
+        into[j] = plus(into[j], times(row[j], weight, mode), mode)
 
 
 @inline
 def _read_second(row: np.ndarray, b: _SecondItem, mode: int) -> None:
     """Apply, within one row, every move that reads only an arc of B."""
     for k in range(len(b.factor)):
-        row[b.into[k]] = _plus(row[b.into[k]], _times(row[b.out_of[k]], b.factor[k], mode), mode)
+        row[b.into[k]] = plus(row[b.into[k]], times(row[b.out_of[k]], b.factor[k], mode), mode)
 
 
 @inline
@@ -179,21 +180,21 @@ def _read_different(
             any_barred = True
         while f:
             if b.label[f - 1] != label:
-                factor = _times(_times(weight, b.weight[f - 1], mode), exceptions.weight[k], mode)
-                term = _times(before[b.source[f - 1]], factor, mode)
-                after[b.target[f - 1]] = _plus(after[b.target[f - 1]], term, mode)
+                factor = times(times(weight, b.weight[f - 1], mode), exceptions.weight[k], mode)
+                term = times(before[b.source[f - 1]], factor, mode)
+                after[b.target[f - 1]] = plus(after[b.target[f - 1]], term, mode)
             f = b.earlier_of_kind[f - 1]
     if moves.different.weight[e, kind] == (0.0 if mode == REAL else np.inf):
         pass
     elif splits.through[e] >= 0 and not (any_barred or (bars_same and b.scratch.latest[label])):
-        usual = _times(weight, moves.different.weight[e, kind], mode)
-        _add_row(after, row[splits.through[e] * width :][:width], usual, mode)
+        usual = times(weight, moves.different.weight[e, kind], mode)
+        add_row(after, row[splits.through[e] * width :][:width], usual, mode)
     else:
-        usual = _times(weight, moves.different.weight[e, kind], mode)
+        usual = times(weight, moves.different.weight[e, kind], mode)
         for f in range(len(b.label)):
             if not (bars_same if b.label[f] == label else is_barred[moves.kind[b.label[f]]]):
-                term = _times(before[b.source[f]], _times(usual, b.weight[f], mode), mode)
-                after[b.target[f]] = _plus(after[b.target[f]], term, mode)
+                term = times(before[b.source[f]], times(usual, b.weight[f], mode), mode)
+                after[b.target[f]] = plus(after[b.target[f]], term, mode)
     if any_barred:
         for k in range(exceptions.first[own], exceptions.first[own + 1]):
             is_barred[exceptions.kind[k]] = False
@@ -218,15 +219,15 @@ def _read_first(
         if moves.x.weight[e, kind] != zero:
             source = moves.x.source[e] * width
             target = moves.x.target[e] * width
-            factor = _times(weight, moves.x.weight[e, kind], mode)
-            _add_row(into[target : target + width], row[source : source + width], factor, mode)
+            factor = times(weight, moves.x.weight[e, kind], mode)
+            add_row(into[target : target + width], row[source : source + width], factor, mode)
     f = b.scratch.latest[label]
     while f:
         for e in range(len(moves.same.source)):
             source = moves.same.source[e] * width + b.source[f - 1]
             target = moves.same.target[e] * width + b.target[f - 1]
-            factor = _times(_times(weight, b.weight[f - 1], mode), moves.same.weight[e, kind], mode)
-            into[target] = _plus(into[target], _times(row[source], factor, mode), mode)
+            factor = times(times(weight, b.weight[f - 1], mode), moves.same.weight[e, kind], mode)
+            into[target] = plus(into[target], times(row[source], factor, mode), mode)
         f = b.earlier[f - 1]
     for e in splits.remaining:
         _read_different(row, into, label, weight, e, b, moves, splits, mode)
@@ -264,8 +265,8 @@ def _sweep(
         if graphs.final[state] != zero:
             for j in range(width):
                 for q in range(len(moves.final) if b.final[j] != zero else 0):
-                    factor = _times(_times(graphs.final[state], b.final[j], mode), moves.final[q], mode)
-                    total = _plus(total, _times(row[q * width + j], factor, mode), mode)
+                    factor = times(times(graphs.final[state], b.final[j], mode), moves.final[q], mode)
+                    total = plus(total, times(row[q * width + j], factor, mode), mode)
         for k in range(len(row)):
             row[k] = zero
     return total
@@ -299,7 +300,7 @@ def _second_item(graphs: Graphs, y: int, moves: Moves, scratch: _Scratch, mode: 
             for e in range(steps):
                 out_of[f * steps + e] = moves.y.source[e] * (end - begin) + j
                 into[f * steps + e] = moves.y.target[e] * (end - begin) + target[f]
-                factor[f * steps + e] = _times(weight[f], moves.y.weight[e, kind], mode)
+                factor[f * steps + e] = times(weight[f], moves.y.weight[e, kind], mode)
     final = graphs.final[begin:end]
     return _SecondItem(
         source, target, label, weight, final, earlier, earlier_of_kind, scratch, out_of, into, factor

@@ -31,6 +31,12 @@ _GENERATED = "*StringFstSymbolTable"  # The entry in which Thrax keeps the names
 
 def save(machine: Machine, path: PathLike) -> None:
     """Write a machine as an OpenFst file, atomically."""
+    with atomic_bytes(path) as stream:
+        stream.write(to_fst(machine).write_to_string())
+
+
+def to_fst(machine: Machine) -> pynini.Fst:
+    """Return the FST that `save` writes, from which `from_given` restores the machine."""
     facts = {
         "version": VERSION,
         "kind": "counter" if machine.is_counter else "transducer",
@@ -45,9 +51,7 @@ def save(machine: Machine, path: PathLike) -> None:
         table.add_symbol(name)
     for name in (*machine.names, _SIGNATURE + json.dumps(facts, separators=(",", ":"))):
         table.add_symbol(name)
-    fst = from_arrays(machine.arcs).set_input_symbols(table).set_output_symbols(table)
-    with atomic_bytes(path) as stream:
-        stream.write(fst.write_to_string())
+    return from_arrays(machine.arcs).set_input_symbols(table).set_output_symbols(table)
 
 
 def load(
