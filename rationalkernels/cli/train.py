@@ -69,6 +69,8 @@ def summary(model: "SupportVectorMachine") -> str:
         parts.append("squared hinge")
     if parameters.get("multilabel"):
         parts.append(f"threshold {fitted.threshold:g}")
+    if (column := model.scope_column_) is not None:
+        parts.append(f"{fitted.classes.tolist()[column]!r} below a score of {fitted.scorer.bias[column]:.3g}")
     if parameters["landmarks"]:
         parts.append(f"up to {parameters['landmarks']:,} landmarks")
     return ", ".join(parts)

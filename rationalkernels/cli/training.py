@@ -102,6 +102,17 @@ model_options = flags.together(
         callback=_class_weight,
         help="Make errors on some classes cost more.",
     ),
+    click.option(
+        "--rebalance/--no-rebalance",
+        default=None,
+        help="Raise the scores of very small classes, as far as held-out items favor it.  [default: on]",
+    ),
+    click.option(
+        "--out-of-scope",
+        metavar="LABEL[=N%]",
+        help="Items with this label are examples of no class, and it is the answer where the best score is below a "
+        "threshold. With =5%, that gives up 5% of the held-out items in scope, and needs no examples.",
+    ),
     flags.calibrate,
     click.option(
         "--repair",
@@ -178,7 +189,7 @@ def estimator(
     given = {
         name: value
         for name, value in values.items()
-        if value is not None and (value is not False or name == "normalize")
+        if value is not None and (value is not False or name in ("normalize", "rebalance"))
     }
     for name in given.keys() - model.get_params().keys():
         raise click.UsageError(

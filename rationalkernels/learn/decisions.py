@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 _HAIR = 1e-8
+_CLEAR_GAIN = 0.02
 
 
 def winners(scores: np.ndarray) -> np.ndarray:
@@ -116,3 +117,21 @@ def calibrated(scores: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> 
 
     slope, offset = optimize.minimize(loss, [1.0, 0.0], jac=True, bounds=[(1e-6, None), (None, None)]).x
     return PlattScaling(float(slope / unit), float(offset - slope * center / unit))
+
+
+def centered(
+    calibration: PlattScaling, scores: np.ndarray, wanted: np.ndarray, weights: np.ndarray
+) -> tuple[float, PlattScaling]:
+    """For two classes, the score at which to decide, and the calibration of scores that have it taken off.
+
+    That is the sigmoid's ½ if it makes clearly fewer errors than 0 on held-out scores, as after a very small C.
+    """
+    middle = -calibration.offset / calibration.slope
+    at_middle, at_zero = (
+        np.average(winners(scores - each) != winners(wanted), weights=weights) for each in (middle, 0)
+    )
+    return (
+        (middle, calibration._replace(offset=0.0))
+        if at_middle < at_zero - _CLEAR_GAIN
+        else (0.0, calibration)
+    )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.learn import familiarity, inputs, label_counts, storage, training
+from rationalkernels.learn import familiarity, inputs, label_counts, scope, storage, training
 from rationalkernels.learn.answers import Answers, Record
 from rationalkernels.learn.explaining import explanation
 from rationalkernels.learn.inputs import Examples
@@ -20,7 +20,15 @@ from rationalkernels.support.errors import InputError, RationalKernelsError, sug
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.threads import Progress
 
-_OF_CLASSIFIERS = ("multilabel", "threshold", "loss", "class_weight", "probability")
+_OF_CLASSIFIERS = (
+    "multilabel",
+    "threshold",
+    "loss",
+    "class_weight",
+    "probability",
+    "out_of_scope",
+    "rebalance",
+)
 
 
 class SupportVectorMachine(SharesCache):
@@ -28,6 +36,8 @@ class SupportVectorMachine(SharesCache):
 
     tokens: str | None
     n_jobs: int | None
+    scope_column_: int | None = None
+    """The class that is out of scope, whose score is the threshold."""
 
     if TYPE_CHECKING:
 
@@ -66,6 +76,8 @@ class SupportVectorMachine(SharesCache):
         class_weight = getattr(self, "class_weight", None)
         examples = inputs.examples(items, y, self.target_kind, sample_weight, class_weight, groups)
         inputs.warn_if_labels_are_a_column(X, y)
+        if (outside := self.settings.scope) is not None:
+            examples = outside.added_to(examples)
         if dev is None:
             return examples, None
         if isinstance(dev, Corpus):
@@ -101,6 +113,9 @@ class SupportVectorMachine(SharesCache):
         self.intercept_ = fitted.scorer.bias[: fitted.target.problems]
         self.solver_ = fitted.solver_name
         self.cv_results_ = fitted.search
+        outside = scope.Scope.of(getattr(self, "out_of_scope", None))
+        is_learned = outside is not None and str(outside.label) in map(str, fitted.classes.tolist())
+        self.scope_column_ = outside.column(fitted.target) if outside and is_learned else None
 
     @property
     def fitted_(self) -> storage.FittedModel:
@@ -118,6 +133,8 @@ class SupportVectorMachine(SharesCache):
 
     def scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
         """Score what `as_items` gave, with a column per problem."""
+        if self.scope_column_ is not None:
+            return self.answers(items, progress).scores
         return label_counts.combined(self._raw_scores(items, progress), self._fitted.target.problems)
 
     def answers(self, items: Corpus, progress: Progress | None = None) -> Answers:
@@ -127,6 +144,8 @@ class SupportVectorMachine(SharesCache):
         raw = self._raw_scores(items, progress)
         is_known = familiarity.are_known(items, raw, fitted.scorer.bias, fitted.symbols, self._raw_scores)
         scores = label_counts.combined(raw, target.problems)
+        if self.scope_column_ is not None:
+            scores = scope.outside_if_unknown(scores, is_known, self.scope_column_)
         return Answers(items.keys, target, scores, is_known, fitted.calibration)
 
     def _raw_scores(self, items: Corpus, progress: Progress | None = None) -> np.ndarray:
@@ -167,7 +186,9 @@ class SupportVectorMachine(SharesCache):
         problems = fitted.target.problems
         raw = self._raw_scores(items)
         if label is None:
-            scores = label_counts.combined(raw, problems)
+            scores = (
+                label_counts.combined(raw, problems) if self.scope_column_ is None else self.scores(items)
+            )
             predicted = fitted.target.chosen(scores)
             chosen = [indices or [int(row.argmax())] for indices, row in zip(predicted, scores, strict=True)]
         else:

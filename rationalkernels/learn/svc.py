@@ -46,6 +46,13 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         Multiplies C for the items of each class.
     probability : bool, default=False
         Whether to calibrate `predict_proba` on held-out scores.
+    out_of_scope : str or int, optional
+        The label of items that are examples of no class. It is predicted where the best score is below a threshold,
+        the one with the fewest errors on held-out items. With "LABEL=5%", the threshold gives up that share of the
+        held-out items that are in scope, and no item needs to have the label.
+    rebalance : bool, default=True
+        Among three classes or more, whether to raise the scores of those with far fewer items than the others, as far
+        as held-out items favor it.
     cv : int, default=5
         The number of folds, where something is chosen on held-out items and `fit` gets no `dev`.
     refit : bool, default=False
@@ -90,6 +97,8 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
     threshold_ = 0.0
     loss = "auto"
     refit = False
+    out_of_scope: str | int | None = None
+    rebalance = True
     landmarks: int | None = None
 
     def __init__(
@@ -103,6 +112,8 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         loss: str = "auto",
         class_weight: str | Mapping[Any, float] | None = None,
         probability: bool = False,
+        out_of_scope: str | int | None = None,
+        rebalance: bool = True,
         cv: int = 5,
         refit: bool = False,
         repair: str | None = None,
@@ -119,6 +130,8 @@ class RationalSVC(ClassifierMixin, SupportVectorMachine, BaseEstimator):
         self.loss = loss
         self.class_weight = class_weight
         self.probability = probability
+        self.out_of_scope = out_of_scope
+        self.rebalance = rebalance
         self.cv = cv
         self.refit = refit
         self.repair = repair

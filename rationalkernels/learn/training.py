@@ -19,15 +19,28 @@ from scipy import sparse
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
-from rationalkernels.learn import defaults, inputs, label_counts, landmarks, planning, similarity, validation
+from rationalkernels.learn import (
+    corrections,
+    decisions,
+    defaults,
+    folds,
+    inputs,
+    label_counts,
+    landmarks,
+    planning,
+    similarity,
+    validation,
+)
 from rationalkernels.learn.cache import GramCache
+from rationalkernels.learn.corrections import Correction
 from rationalkernels.learn.decisions import PlattScaling
 from rationalkernels.learn.descent import Loss
 from rationalkernels.learn.inputs import Examples
+from rationalkernels.learn.scope import Scope
 from rationalkernels.learn.solvers import OnFeatures, OnLandmarks, OnMatrix, Solution, Solver
 from rationalkernels.learn.storage import FittedModel
 from rationalkernels.learn.targets import LabelSets, Multiclass, Numbers
-from rationalkernels.learn.validation import Assessment, HeldOut
+from rationalkernels.learn.validation import Assessment, HeldOut, OpenChoices
 from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, require_choice, warn
 from rationalkernels.support.threads import Progress, thread_count
 
@@ -61,10 +74,23 @@ class TrainingSettings(NamedTuple):
     landmarks: int | None = None
     tokens: str | None = None
     n_jobs: int | None = None
+    out_of_scope: Any = None
+    rebalance: bool = True
+
+    @property
+    def scope(self) -> Scope | None:
+        """What `out_of_scope` says."""
+        return Scope.of(self.out_of_scope)
+
+    def choices(self, examples: Examples) -> OpenChoices:
+        """What held-out items have to decide besides C."""
+        has_small = self.rebalance and corrections.shortfalls(examples, self.scope).max() > 1
+        return OpenChoices(self.threshold, self.scope, bool(has_small))
 
     def check(self) -> None:
         """Raise RationalKernelsError for an invalid setting, before any long work."""
         validation.candidates(self.C)
+        Scope.of(self.out_of_scope)
         require_choice("solver", self.solver, planning.SOLVERS)
         require_choice("loss", self.loss, LOSSES)
         similarity.check_repair(self.repair)
@@ -103,6 +129,8 @@ def held_out_for(
     examples: Examples, dev: Examples | None, settings: TrainingSettings, always: bool = False
 ) -> HeldOut | None:
     """The development set; or else folds, if there is something to choose or `always` is set; or else None."""
+    if settings.scope is not None:
+        settings.scope.check(examples, dev)
     if dev is not None:
         if examples.groups is not None:
             raise RationalKernelsError(
@@ -121,11 +149,8 @@ def held_out_for(
         )
     has_threshold = isinstance(examples.target, LabelSets) and settings.threshold is None
     is_asked = always or examples.groups is not None or isinstance(settings.C, Iterable)
-    return (
-        validation.folds_of(examples, settings.cv)
-        if is_asked or has_threshold or settings.probability
-        else None
-    )
+    is_needed = has_threshold or settings.probability or settings.scope is not None
+    return folds.folds_of(examples, settings.cv) if is_asked or is_needed else None
 
 
 def plan_for(examples: Examples, settings: TrainingSettings, has_folds: bool = False) -> SolverPlan:
@@ -220,7 +245,7 @@ def assess(examples: Examples, held_out: HeldOut, settings: TrainingSettings) ->
     """Score the kernel and each C of `settings` on folds or a development set, just as `train` would."""
     settings.check()
     plan = plan_for(examples, settings, isinstance(held_out, list))
-    return validation.assess(prepared_solver(plan), examples, held_out, plan.Cs, settings.threshold)
+    return validation.assess(prepared_solver(plan), examples, held_out, plan.Cs, settings.choices(examples))
 
 
 def train(
@@ -244,13 +269,17 @@ def train(
     if settings.refit and isinstance(held_out, Examples):
         del solver  # Free its matrix before the larger one is made.
         examples = inputs.joined(examples, held_out)
+        examples = examples if settings.scope is None else settings.scope.added_to(examples)
         plan = plan._replace(items=inputs.with_only(examples.items, plan.items.fields))
         with stage("refitting") as progress:
             solver = prepared_solver(plan, cache, progress)
             solution = choice.solve(solver, examples, lambda: None)
 
+    if choice.correction.power:
+        small = examples.target.classes[corrections.shortfalls(examples, settings.scope) > 1].tolist()
+        log.info("held-out items favor raising the scores of the small classes: %s", first_few(small))
     return FittedModel(
-        scorer=solver.scorer(choice.folded_into(solution, examples.target.problems)),
+        scorer=solver.scorer(choice.folded_into(solution, examples)),
         classes=examples.target.classes,
         C=choice.C,
         symbols=plan.items.symbols,
@@ -268,6 +297,7 @@ def train(
 class _Selection(NamedTuple):
     C: float
     threshold: float
+    correction: Correction
     count_weight: float = 0.0
     calibration: PlattScaling | None = None
     table: dict[str, np.ndarray] | None = None
@@ -279,16 +309,18 @@ class _Selection(NamedTuple):
         wanted = label_counts.with_counts(wanted) if self.count_weight else wanted
         return solver.solve(wanted, self.C * examples.weights, tick)
 
-    def folded_into(self, solution: Solution, problems: int) -> Solution:
-        """The solution with the threshold taken off, and any count problems weighted or else dropped."""
+    def folded_into(self, solution: Solution, examples: Examples) -> Solution:
+        """The solution corrected, with the threshold taken off, and any count problems weighted or else dropped."""
         coefficients, bias = solution
-        is_own = np.arange(len(bias)) < problems
-        if not is_own.all():
-            factors = np.where(is_own, 1, self.count_weight)
-            scaling = sparse.diags(factors, format="csr")[:, factors > 0]
+        factors, shifts = self.correction.terms(examples)
+        problems = len(factors)
+        if self.count_weight:
+            factors = np.append(factors, np.full(len(bias) - problems, self.count_weight))
+        if len(factors) < len(bias) or (factors != 1).any():
+            scaling = sparse.diags(factors, shape=(len(bias), len(factors)), format="csr")
             coefficients = coefficients @ scaling
             bias = bias @ scaling
-        return Solution(coefficients, bias - self.threshold * is_own[: len(bias)])
+        return Solution(coefficients, bias + np.pad(shifts - self.threshold, (0, len(bias) - problems)))
 
 
 def _choose(
@@ -299,10 +331,12 @@ def _choose(
     settings: TrainingSettings,
     tick: Callable[[], None],
 ) -> _Selection:
-    """Settle what held-out items decide. Without any, the settings have left nothing open."""
+    """Settle what held-out items decide. Without any, the settings have left only small classes open."""
+    choices = settings.choices(examples)
     if held_out is None:
-        return _Selection(Cs[0], float(settings.threshold or 0))
-    found = validation.assess(solver, examples, held_out, Cs, settings.threshold, tick)
+        power = validation.power_for(solver, examples, Cs[0], None) if choices.rebalance else 0.0
+        return _Selection(Cs[0], float(settings.threshold or 0), Correction(power))
+    found = validation.assess(solver, examples, held_out, Cs, choices, tick)
     threshold = found.judgement.threshold
     calibration = None
     if settings.probability and isinstance(examples.target, Multiclass):
@@ -310,8 +344,18 @@ def _choose(
         calibration = examples.target.calibrated(
             found.scores - threshold, judged.truth, judged.sample_weights
         )
+        if found.scores.shape[1] < len(examples.target.classes):
+            threshold, calibration = decisions.centered(
+                calibration, found.scores, judged.truth.wanted, judged.weights
+            )
     return _Selection(
-        found.C, threshold, found.judgement.count_weight, calibration, found.table, found.solution
+        found.C,
+        threshold,
+        found.correction,
+        found.judgement.count_weight,
+        calibration,
+        found.table,
+        found.solution,
     )
 
 

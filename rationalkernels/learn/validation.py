@@ -1,26 +1,29 @@
 """Held-out scores from a prepared solver, so that the kernel is computed once for all folds and every C.
 
-`folds_of` splits the items, and `assess` tries each C on the folds or on a development set.
+`assess` tries each C on folds or on a development set, and `power_for` corrects small classes where neither is.
 """
 
 import math
 from collections.abc import Callable, Iterable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from rationalkernels.learn import decisions, label_counts
+from rationalkernels.learn import corrections, folds, label_counts
+from rationalkernels.learn.corrections import Correction
+from rationalkernels.learn.folds import Fold
 from rationalkernels.learn.inputs import Examples
+from rationalkernels.learn.scope import Scope
 from rationalkernels.learn.solvers import Solution, Solver
-from rationalkernels.learn.targets import Judgement, Multiclass
-from rationalkernels.support.errors import InputError, RationalKernelsError, first_few
+from rationalkernels.learn.targets import Judgement, Truth
+from rationalkernels.support.errors import RationalKernelsError
 
-Fold = tuple[np.ndarray, np.ndarray]
 HeldOut = list[Fold] | Examples
 """Folds of the training items, or a development set."""
 SEARCHED_COSTS = (0.125, 0.5, 2.0, 8.0, 32.0)
+_QUICK_FOLDS = 3
 
 
 def candidates(C: Any, default: float = 1.0, unit: float = 1.0) -> list[float]:
@@ -33,48 +36,6 @@ def candidates(C: Any, default: float = 1.0, unit: float = 1.0) -> list[float]:
     if not values or not all(isinstance(value, Real) and 0 < float(value) < math.inf for value in values):
         raise RationalKernelsError(f"C cannot be {C!r}. Give a number above 0, or a list of them to search.")
     return sorted(set(map(float, values)))
-
-
-def folds_of(examples: Examples, count: Any) -> list[Fold]:
-    """Split the items into `count` folds, the same on every run. Classes are spread evenly, and groups stay whole."""
-    from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
-
-    if not isinstance(count, Integral) or int(count) < 2:
-        raise RationalKernelsError(f"cv cannot be {count!r}. Give a number of folds, 2 or more.")
-    wanted = examples.truth.wanted
-    strata = decisions.winners(wanted) if type(examples.target) is Multiclass else None
-    groups = _shared_keys(examples) if examples.groups is None else examples.groups
-    if groups is not None:
-        if (found := len(set(groups.tolist()))) < 2:
-            raise InputError("All items are in one group, so none can be held out. Give two groups or more.")
-        count = min(int(count), found)
-        if strata is None or count == found or np.bincount(strata).min() < count:
-            return list(GroupKFold(count).split(wanted, groups=groups))
-        folds = StratifiedGroupKFold(count).split(wanted, strata, groups)
-        return [(train, test) for train, test in folds if len(test)]
-    if strata is None:
-        if len(wanted) < 2:
-            raise InputError("There is one item, so none can be held out. Add items.")
-        return list(KFold(min(int(count), len(wanted)), shuffle=True, random_state=0).split(wanted))
-    sizes = np.bincount(strata)
-    if len(small := examples.target.classes[sizes < int(count)]):
-        cure = f"Give --cv {sizes.min()} (in Python, cv=), or add" if sizes.min() > 1 else "Drop it, or add"
-        raise InputError(
-            f"{count} folds need {count} items of each class, and {len(small):,} "
-            f"{'class has' if len(small) == 1 else 'classes have'} fewer ({first_few(small.tolist())}); "
-            f"the smallest has {sizes.min()}. {cure} items."
-        )
-    return list(StratifiedKFold(count, shuffle=True, random_state=0).split(strata, strata))
-
-
-def _shared_keys(examples: Examples) -> np.ndarray | None:
-    """A group for each key, if some key names one example twice, as a lattice and as its transcript."""
-    keys = examples.items.keys
-    if len(set(keys)) == len(keys):
-        return None
-    _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
-    wanted = examples.truth.wanted
-    return groups if len(first) > 1 and np.array_equal(wanted, wanted[first[groups]]) else None
 
 
 class Assessment(NamedTuple):
@@ -90,6 +51,18 @@ class Assessment(NamedTuple):
     examples: Examples
     solution: Solution | None
     """With a development set, the solution on all training items."""
+    correction: Correction
+    """What `scores` have had, and `solution` has not."""
+
+
+class OpenChoices(NamedTuple):
+    """What held-out items decide besides C."""
+
+    threshold: float | None = None
+    """For several labels. None is tuned."""
+    scope: Scope | None = None
+    rebalance: bool = False
+    """Whether there are small classes to correct."""
 
 
 def assess(
@@ -97,33 +70,80 @@ def assess(
     examples: Examples,
     held_out: HeldOut,
     Cs: list[float],
-    threshold: float | None = None,
+    choices: OpenChoices,
     tick: Callable[[], None] = lambda: None,
 ) -> Assessment:
-    """Train with each C, and judge it on held-out items. For several labels, a threshold of None is tuned too."""
+    """Train with each C, make the other choices for it, and judge it on held-out items."""
     target = examples.target
-    judged = held_out if isinstance(held_out, Examples) else examples
+    threshold, scope, rebalance = choices
+    judged = held_out if isinstance(held_out, Examples) else _part(examples, folds.tested(held_out))
     wanted = target.posed(examples.truth, judged.truth, threshold)
     costs = [C * examples.weights for C in Cs]
     solutions: list[Solution | None] = [None] * len(Cs)
-    scores = np.empty((len(Cs), len(judged.items), wanted.shape[1]))
     if isinstance(held_out, Examples):
         rows = solver.rows(held_out.items)
+        scores = np.empty((len(Cs), len(judged.items), wanted.shape[1]))
         for number, cost in enumerate(costs):
             solutions[number] = solution = solver.solve(wanted, cost, tick)
             scores[number] = _scores(rows, solution)
     else:
-        for train, test in held_out:
-            part, rows = solver.split(train, test)
-            for number, cost in enumerate(costs):
-                scores[number, test] = _scores(rows, part.solve(wanted[train], cost[train], tick))
-            del part, rows  # Free them before the next fold copies the matrix.
+        scores = _by_folds(solver, wanted, costs, held_out, tick)
+
+    found = []
+    for C, each in zip(Cs, scores, strict=True):
+        power = 0.0
+        if rebalance and isinstance(held_out, Examples):  # It may well lack the small classes.
+            power = power_for(solver, examples, C, scope)
+        elif rebalance and isinstance(held_out, list):
+            power = corrections.best_power(each, folds.tested(held_out), examples, scope)
+        correction = Correction(power, scope)
+        if scope is not None:
+            correction = correction._replace(
+                threshold=scope.threshold(correction.applied(each, examples), judged)
+            )
+        each[:] = correction.applied(each, examples)
+        found.append(correction)
+
     judgements = [target.judge(each, judged.truth, judged.weights, threshold) for each in scores]
     best = min(range(len(Cs)), key=lambda number: judgements[number].loss)
     table = {name: np.array([each.figures[name] for each in judgements]) for name in judgements[0].figures}
     final = label_counts.combined(scores[best], target.problems, judgements[best].count_weight)
     return Assessment(
-        Cs[best], judgements[best], {"C": np.array(Cs), **table}, final, judged, solutions[best]
+        Cs[best], judgements[best], {"C": np.array(Cs), **table}, final, judged, solutions[best], found[best]
+    )
+
+
+def power_for(solver: Solver, examples: Examples, C: float, scope: Scope | None) -> float:
+    """Choose the correction of small classes on a few folds of a sample."""
+    sample = folds.quick_folds(examples, _QUICK_FOLDS)
+    (scores,) = _by_folds(solver, examples.truth.wanted, [C * examples.weights], sample, lambda: None)
+    return corrections.best_power(scores, folds.tested(sample), examples, scope)
+
+
+def _by_folds(
+    solver: Solver, wanted: np.ndarray, costs: list[np.ndarray], splits: list[Fold], tick: Callable[[], None]
+) -> np.ndarray:
+    """For each of the costs, the scores of the items that the folds hold out."""
+    tested = folds.tested(splits)
+    scores = np.empty((len(costs), len(tested), wanted.shape[1]))
+    for train, test in splits:
+        part, rows = solver.split(train, test)
+        places = np.searchsorted(tested, test)
+        for number, cost in enumerate(costs):
+            scores[number, places] = _scores(rows, part.solve(wanted[train], cost[train], tick))
+        del part, rows  # Free them before the next fold copies the matrix.
+    return scores
+
+
+def _part(examples: Examples, items: np.ndarray) -> Examples:
+    if len(items) == len(examples.items):
+        return examples
+    return Examples(
+        examples.items[items],
+        examples.target,
+        Truth(*(each[items] for each in examples.truth)),
+        examples.sample_weights[items],
+        examples.weights[items],
     )
 
 
