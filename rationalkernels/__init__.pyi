@@ -30,6 +30,9 @@ from .learn import LandmarkTransformer as LandmarkTransformer
 from .learn import RationalSVC as RationalSVC
 from .learn import RationalSVR as RationalSVR
 from .learn import tune as tune
+from .learn.gaussian_process import GaussianProcessKernel as GaussianProcessKernel
+from .search.index import Index as Index
+from .search.neighbors import NeighborsTransformer as NeighborsTransformer
 from .support.errors import RationalKernelsError as RationalKernelsError
 from .support.errors import RationalKernelsWarning as RationalKernelsWarning
 

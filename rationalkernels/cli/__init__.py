@@ -29,6 +29,7 @@ COMMANDS = (
     "predict",
     "evaluate",
     "explain",
+    "nearest",
     "info",
     "convert",
     "grammar",

@@ -28,7 +28,9 @@ def command(inputs: tuple[str, ...], show: int, reading: dict[str, Any]) -> None
 
     models = [path for path in inputs if os.path.isfile(path) and container.begins_as_model(path)]
     for number, path in enumerate(models):
-        facts = _of_labeler(path) if container.kind_of(path) == "labeler" else _of_classifier(path)
+        facts = {"labeler": _of_labeler, "index": _of_index}.get(container.kind_of(path), _of_classifier)(
+            path
+        )
         if number:
             click.echo()
         _print_facts({title: _printable(fact) for title, fact in {"file": path, **facts}.items() if fact})
@@ -70,6 +72,18 @@ def _settings(values: Mapping[str, Any]) -> str:
 
 def _labels(labels: list[Any]) -> str:
     return f"{len(labels):,}: {first_few(labels, 12)}"
+
+
+def _of_index(path: str) -> dict[str, str]:
+    from rationalkernels.search import storage
+
+    kernel, items = storage.load(path, None)
+    return {
+        "index": f"{len(items):,} items",
+        "kernel": repr(kernel),
+        "fields": ", ".join(items.fields),
+        "reading": ", ".join(f"{name}={value}" for name, value in items.options.items()),
+    }
 
 
 def _of_classifier(path: str) -> dict[str, str]:

@@ -78,6 +78,7 @@ _GRAMS = {
         'alignment("BLOSUM62", semiring="tropical", psi="negate")',
     ),
 }
+_SEARCHES = "edit_distance()", "ngram(n=2).distance()", "alignment()"
 _LABELERS = (
     "a.conll",
     "a.conll --vectors words.vec",
@@ -103,6 +104,7 @@ def _kernel_commands() -> Iterator[str]:
     yield "features nets.far -k 'ngram(n=2)' -o out.libsvm"
     yield "gram nets.far -k 'ngram(n=2)' -o out.tsv"
     yield "gram nets.far -k 'ngram(n=2).through(lexicon(\"lexicon.txt\"))' -o out.npy"
+    yield from (f"nearest texts.txt -k '{kernel}'" for kernel in _SEARCHES)
     for inputs, kernels in _GRAMS.items():
         for kernel in kernels:
             yield f"gram {inputs} -k {shlex.quote(kernel)} -o out.npy --jobs 2"

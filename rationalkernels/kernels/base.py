@@ -175,6 +175,7 @@ class Kernel:
         def damped(self, power: float = 0.5) -> "Kernel": ...
         def polynomial(self, degree: int = 2, offset: float = 1) -> "Kernel": ...
         def gaussian(self, sigma: float = 1) -> "Kernel": ...
+        def distance(self) -> "Kernel": ...
         def sigmoid(self, scale: float = 1, offset: float = 0) -> "Kernel": ...
         def concat(self, other: "Kernel") -> "Kernel": ...
         def star(self) -> "Kernel": ...
@@ -285,9 +286,18 @@ class Kernel:
         return self
 
     @property
+    def distance_of(self) -> "Kernel | None":
+        """The kernel whose `distance()` this one is, if it is one."""
+        return None
+
+    @property
     def written_names(self) -> dict[str, str]:
         """Its parameters in the order in which its expression writes them, each with its name in a search."""
         return {name: name for name in self.get_params(deep=False)}
+
+    def prepared(self, items: Corpus) -> Corpus:
+        """The items as the transducer `compiled` reads them."""
+        return items
 
     def gram(self, problem: Problem) -> Gram:
         """Prepare the problem's matrix, whose blocks are then computed on demand."""

@@ -1,16 +1,21 @@
-"""Matrices of squared distances, d² = K(x, x) + K(y, y) − 2 K(x, y): `InducedDistances` and `VectorDistances`.
+"""Matrices of squared distances, d² = K(x, x) + K(y, y) − 2 K(x, y): `InducedDistances` and two that keep more digits.
 
 That difference cancels where two items lie close together and far from the origin. Its error is the rounding of
 K(x, x) + K(y, y), and matters once that is large beside both d² and the `unit`, the squared distance that the caller
-takes for 1. `operation.squared_distances` chooses the class.
+takes for 1. With a unit of 0, the smallest distances matter too. `operation.squared_distances` chooses the class.
 """
 
 import numpy as np
 
 from rationalkernels.engines.gram import MAX_BLOCK, Gram, Layout
+from rationalkernels.kernels.feature_matrix import SparseRows
 from rationalkernels.support.errors import LimitError, warn
-from rationalkernels.support.jit import jit_with
+from rationalkernels.support.jit import hot, jit_with
 
+CANCELLED = 1e-3
+"""A squared distance below this share of K(x, x) + K(y, y) has lost three digits, and is taken feature by feature."""
+_NOISE = 1e-14
+"""One below this share is no more than the rounding of its terms."""
 _MOST_CANCELLED = 64
 """A difference of vectors' inner products may be this many times smaller than its terms, which costs two digits."""
 _LARGEST_SILENT_ERROR = 1e-6  # In units.
@@ -49,6 +54,51 @@ class InducedDistances(Gram):
 
     def diagonal(self) -> np.ndarray:
         return np.zeros(self.layout.items)
+
+
+class SmallDistances(InducedDistances):
+    """The same for a unit of 0. `features`, if the kernel has any, has a row for each item.
+
+    Without features, a distance that is only rounding becomes 0.
+    """
+
+    def __init__(self, inner: Gram, is_definite: bool, features: SparseRows | None) -> None:
+        super().__init__(inner, is_definite)
+        self._features = features
+
+    def block(self, rows: slice, columns: slice) -> np.ndarray:
+        squares = super().block(rows, columns)
+        items = self.layout.row_items(rows)
+        both = np.abs(self._squares[items, None]) + np.abs(self._squares[columns])
+        both *= _NOISE if self._features is None else CANCELLED
+        xs, ys = np.nonzero(np.abs(squares) < np.where(both < np.inf, both, 0))
+        if self._features is None:
+            squares[xs, ys] = 0
+        else:
+            squares[xs, ys] = between_rows(self._features, xs + items.start, ys + columns.start)
+        return squares
+
+
+def between_rows(rows: SparseRows, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+    """The squared distance between the rows xs[k] and ys[k] of a matrix with sorted columns, for each k."""
+    squares = np.zeros(len(xs))
+    _add_differences(rows, xs, ys, squares)
+    return squares
+
+
+@hot
+def _add_differences(rows: SparseRows, xs: np.ndarray, ys: np.ndarray, squares: np.ndarray) -> None:
+    for k in range(len(squares)):
+        i = np.int64(rows.first[xs[k]])
+        j = np.int64(rows.first[ys[k]])
+        x_end = np.int64(rows.first[xs[k] + 1])
+        y_end = np.int64(rows.first[ys[k] + 1])
+        while i < x_end or j < y_end:
+            takes_x = j == y_end or (i < x_end and rows.column[i] <= rows.column[j])
+            takes_y = i == x_end or (j < y_end and rows.column[j] <= rows.column[i])
+            squares[k] += ((rows.value[i] if takes_x else 0) - (rows.value[j] if takes_y else 0)) ** 2
+            i += takes_x
+            j += takes_y
 
 
 class VectorDistances(Gram):

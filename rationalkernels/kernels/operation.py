@@ -15,16 +15,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.engines.logarithms import combined_logarithms
 from rationalkernels.kernels.attribution import credits_of
 from rationalkernels.kernels.base import OPERATIONS, Kernel
-from rationalkernels.kernels.distances import InducedDistances
-from rationalkernels.kernels.feature_matrix import Contributions
+from rationalkernels.kernels.distances import InducedDistances, SmallDistances
+from rationalkernels.kernels.feature_matrix import Contributions, SparseRows, assemble
 from rationalkernels.kernels.index import ColumnIndex, Inverter, Recomputed, Split, WeightedPart
 from rationalkernels.kernels.literals import literal
-from rationalkernels.support.errors import GrammarError, LimitError
+from rationalkernels.support.errors import DivergenceError, GrammarError, LimitError
 
 SUM, PRODUCT, ATOM, LEAF = range(4)
 """The precedence of an expression, from the loosest to the tightest. A LEAF has no operands, and is a call."""
@@ -310,9 +311,23 @@ def squared_distances(kernel: Kernel, problem: Problem, unit: float) -> Gram:
         and (own := kernel.distance_gram(problem, unit))
     ):
         return own
+    if not unit:
+        return SmallDistances(
+            kernel.gram(problem), kernel.is_positive_definite, _feature_rows(kernel, problem)
+        )
     induced = InducedDistances(kernel.gram(problem), kernel.is_positive_definite)
     induced.warn_if_coarse(repr(kernel), unit)
     return induced
+
+
+def _feature_rows(kernel: Kernel, problem: Problem) -> SparseRows | None:
+    """The items' features, if the kernel has any, they fit in memory, and the engine that was asked for counts them."""
+    if not kernel.has_features or problem.options.engine == "pairwise":
+        return None
+    try:
+        return SparseRows.of(assemble(kernel.counts(problem), None).matrix)
+    except (TooManyFeatures, DivergenceError):
+        return None
 
 
 def is_registered(kernel: Kernel) -> bool:

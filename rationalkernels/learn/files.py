@@ -81,7 +81,7 @@ def read_training(
         )
     dev = None
     if files.dev is not None:
-        sources = _sources(
+        sources = field_sources(
             inputs.field_kinds(items), files.dev.fields or {}, "the training items have", "--dev-field"
         )
         held = _read_labeled(files.dev, items.options, reading, sources)
@@ -140,7 +140,7 @@ def evaluate_files(
 
 def _read_for(model: SupportVectorMachine, files: Labeled, reading: Reading) -> Corpus:
     fitted = model.fitted_
-    sources = _sources(fitted.fields or {}, files.fields or {}, "the model has", "--field")
+    sources = field_sources(fitted.fields or {}, files.fields or {}, "the model has", "--field")
     items = _read_labeled(files, model.reading_, reading, sources)
     warn_if_disjoint(items, fitted.symbols)
     if isinstance(fitted.scorer, BySupport):
@@ -149,7 +149,9 @@ def _read_for(model: SupportVectorMachine, files: Labeled, reading: Reading) -> 
     return items
 
 
-def _sources(kinds: Mapping[str, FieldKind], given: Fields, owner: str, flag: str) -> dict[str, FieldSource]:
+def field_sources(
+    kinds: Mapping[str, FieldKind], given: Fields, owner: str, flag: str
+) -> dict[str, FieldSource]:
     """Where to read each field that training had: where the user says, or else in the same columns."""
     unknown = [name for name in given if name not in kinds]
     sources = {}

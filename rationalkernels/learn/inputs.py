@@ -143,16 +143,21 @@ def given_kernel(kernel: Any) -> Kernel:
     return copy.copy(kernel)
 
 
-def training_items(X: Any, tokens: str | None) -> Corpus:
-    """Convert the items given to `fit`, of which there must be at least one. A DataFrame's other columns are fields."""
+def given_items(X: Any, tokens: str | None) -> Corpus:
+    """Convert items whose reading is not set by earlier ones. A DataFrame's other columns are fields."""
     convert = partial(_as_given, tokens=tokens)
     if is_table(X):
         texts, fields = split_table(X)
         items = with_fields(convert(texts), fields, convert)
         if usual_column("text", [str(texts.name)]) is None:  # Only its name can find it in a later table.
             items = replace(items, options={**items.options, "text_column": str(texts.name)})
-    else:
-        items = convert(X)
+        return items
+    return convert(X)
+
+
+def training_items(X: Any, tokens: str | None) -> Corpus:
+    """Convert the items given to `fit`, of which there must be at least one."""
+    items = given_items(X, tokens)
     if not len(items):
         raise InputError("There are no items to fit. Give at least one.")
     if not items.fields and not items.graphs.label.any():

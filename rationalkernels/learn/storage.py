@@ -102,15 +102,12 @@ def save(path: PathLike, parameters: Mapping[str, Any], fitted: FittedModel) -> 
         "C": fitted.C,
         "symbols": fitted.symbols.names,
         "numbered": fitted.symbols.numbered,
-        "reading": _reading_state(fitted.reading),
+        "reading": reading_state(fitted.reading),
         "calibration": fitted.calibration,
         "search": fitted.search and {name: column.tolist() for name, column in fitted.search.items()},
         "target": fitted.kind,
         "threshold": fitted.threshold,
-        "fields": {
-            name: kind._replace(reading=_reading_state(kind.reading))._asdict()
-            for name, kind in (fitted.fields or {}).items()
-        },
+        "fields": fields_state(fitted.fields or {}),
         "solver": fitted.solver_name,
         "loss": fitted.loss,
         "has_default_kernel": parameters["kernel"] is None and bool(fitted.solver),
@@ -143,21 +140,17 @@ def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], 
     _require(len(classes) > (type(target) is Multiclass) and len(symbols) > 0, "classes")
     count_problems = max(0, arrays["bias"].size - target.problems) if isinstance(target, LabelSets) else 0
     bias = _floats(arrays["bias"], target.problems + count_problems)
-    fields = {
-        name: FieldKind(kind["width"], _reading(kind["reading"]), tuple(map(str, kind["columns"])))
-        for name, kind in content["fields"].items()
-    }
-    _require(fields.keys() == set(fields_in(kernel)), "fields")
+    fields = fields_from(content["fields"], kernel)
     scorer: Scorer
     if content["layout"] == "support":
-        support = _support(content, arrays, symbols, fields)
+        support = items_from(content, arrays, symbols, fields)
         scorer = BySupport(kernel, support, _sparse(arrays, len(support), len(bias)).toarray(), bias)
         if content["linear"]:
             scorer.linear = _linear(content["linear"], _named(arrays, "linear_"), len(bias))
     else:
         _require(content["layout"] == "weights", "layout")
         scorer = ByWeights(kernel, _linear(content, arrays, len(bias)), bias)
-    reading = _reading(content["reading"])
+    reading = reading_from(content["reading"])
     _require("tokens" in reading, "reading options")
     search = content["search"]
     fitted = FittedModel(
@@ -191,18 +184,35 @@ def _setting(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _reading_state(reading: Mapping[str, Any]) -> dict[str, Any]:
+def reading_state(reading: Mapping[str, Any]) -> dict[str, Any]:
     """JSON has no integer keys, so a symbol table becomes a list of pairs."""
     table = reading.get("symbols")
     return {**reading, **({"symbols": list(table.items())} if table else {})}
 
 
-def _reading(state: Mapping[str, Any]) -> dict[str, Any]:
+def reading_from(state: Mapping[str, Any]) -> dict[str, Any]:
+    """The reading that `reading_state` described, checked."""
     reading = dict(state)
     if "symbols" in reading:
         reading["symbols"] = dict(reading["symbols"])
     options_from(**reading)
     return reading
+
+
+def fields_state(kinds: Mapping[str, FieldKind]) -> dict[str, Any]:
+    """What is remembered of each field, as JSON values."""
+    return {
+        name: kind._replace(reading=reading_state(kind.reading))._asdict() for name, kind in kinds.items()
+    }
+
+
+def fields_from(state: Mapping[str, Any], kernel: Kernel) -> dict[str, FieldKind]:
+    """The fields that `fields_state` described, which must be those of the kernel."""
+    _require(state.keys() == set(fields_in(kernel)), "fields")
+    return {
+        name: FieldKind(kind["width"], reading_from(kind["reading"]), tuple(map(str, kind["columns"])))
+        for name, kind in state.items()
+    }
 
 
 def _as_given(kernel: Kernel, normalize: bool) -> Kernel:
@@ -257,15 +267,20 @@ def _sparse(arrays: Arrays, rows: int, columns: int) -> sparse.csr_matrix:
 
 
 def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
-    arrays = _graphs_state(scorer.support.graphs) | _sparse_state(
-        sparse.csr_matrix(scorer.coefficients), np.float64
-    )
+    content, arrays = items_state(scorer.support)
+    arrays |= _sparse_state(sparse.csr_matrix(scorer.coefficients), np.float64)
     header = None
     if (linear := _weights_worth_keeping(scorer)) is not None:
         header, own = _weights_state(linear)
         arrays |= {f"linear_{part}": array for part, array in own.items()}
+    return {"layout": "support", **content, "linear": header}, arrays
+
+
+def items_state(items: Corpus) -> tuple[dict[str, Any], Arrays]:
+    """The items and their fields, as entries of a header and arrays. The items' own symbols are left to the caller."""
+    arrays = _graphs_state(items.graphs)
     tables = {}
-    for number, (name, field) in enumerate(sorted(scorer.support.fields.items())):
+    for number, (name, field) in enumerate(sorted(items.fields.items())):
         if field.vectors is None:
             field = compacted(field)
             tables[name] = {"names": field.symbols.names, "numbered": field.symbols.numbered}
@@ -274,12 +289,7 @@ def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
             single = field.vectors.astype(np.float32)  # As most encoders give them.
             own = {"vectors": single if np.array_equal(single, field.vectors) else field.vectors}
         arrays |= {f"field{number}_{part}": array for part, array in own.items()}
-    return {
-        "layout": "support",
-        "keys": scorer.support.keys,
-        "field_symbols": tables,
-        "linear": header,
-    }, arrays
+    return {"keys": items.keys, "field_symbols": tables}, arrays
 
 
 def _weights_worth_keeping(scorer: BySupport) -> FeatureWeights | None:
@@ -293,9 +303,10 @@ def _weights_worth_keeping(scorer: BySupport) -> FeatureWeights | None:
     return FeatureWeights(linear.names[used], linear.basis[used], sparse.csr_matrix(linear.coefficients))
 
 
-def _support(
+def items_from(
     content: dict[str, Any], arrays: Arrays, symbols: Symbols, kinds: Mapping[str, FieldKind]
 ) -> Corpus:
+    """The items that `items_state` described. Raises ValueError if an index is out of range."""
     keys = tuple(map(str, content["keys"]))
     fields = {}
     for number, (name, kind) in enumerate(sorted(kinds.items())):

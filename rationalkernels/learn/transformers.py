@@ -13,9 +13,9 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operations.fields import fields_in
-from rationalkernels.learn import defaults, inputs, similarity
+from rationalkernels.learn import defaults, inputs, pipelines, similarity
 from rationalkernels.learn.sharing import SharesCache
-from rationalkernels.support.errors import warn
+from rationalkernels.support.errors import RationalKernelsError, warn
 
 
 class ItemTransformer(TransformerMixin, BaseEstimator):
@@ -174,11 +174,26 @@ class KernelTransformer(SharesCache, ItemTransformer):
         self.kernel_ = similarity.as_similarity(kernel, items, self.n_jobs) if self.repair else kernel
         self.items_ = items
         self._projection: np.ndarray | None = None
-        if self.kernel_.is_distance:
+        self._check_use(kernel)
+
+    def _check_use(self, given: Kernel) -> None:
+        """Object to distances where similarities may be wanted, and to the reverse."""
+        step = pipelines.step_after(self)
+        wants_distances = pipelines.takes_distances(step)
+        if self.kernel_.is_distance and not wants_distances:
             warn(
-                f'{kernel!r} is a distance, and not positive definite. It suits metric="precomputed"; for '
+                f'{given!r} is a distance, and not positive definite. It suits metric="precomputed"; for '
                 'kernel="precomputed", give repair="clip".'
             )
+        elif wants_distances and not self.kernel_.is_distance:
+            message = (
+                f'{type(step).__name__} with "precomputed" takes distances, and would take the items that '
+                f"{self.kernel_!r} finds most alike for the farthest. Give the kernel's .distance(), or use "
+                "rk.NeighborsTransformer."
+            )
+            if self.kernel_.is_positive_definite:
+                raise RationalKernelsError(message)
+            warn(message)  # A kernel of the user's may be a distance that does not say so.
 
     def _training_matrix(self) -> np.ndarray:
         kernel = self.kernel_

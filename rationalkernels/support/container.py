@@ -33,7 +33,7 @@ _HEADER = "header.json"
 _NPY_HEADER = 256  # Bytes, at most.
 _END = b"PK\x05\x06"
 _END_SIZE = 22
-_COMMANDS = {"classifier": "rk train", "labeler": "rk label train"}
+_COMMANDS = {"classifier": "rk train", "labeler": "rk label train", "index": "rk nearest --save"}
 _DAMAGE_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
@@ -50,7 +50,7 @@ _DAMAGE_ERRORS = (
 def save(path: PathLike, kind: str, content: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     """Write a model atomically. The same model gives the same bytes.
 
-    `kind` is "classifier" or "labeler", and `content` holds JSON values. No array may hold Python objects.
+    `kind` is "classifier", "labeler" or "index", and `content` holds JSON values. No array may hold Python objects.
     """
     members = [f"{name}.npy" for name in arrays]
     header = {"format": FORMAT, "version": VERSION, "kind": kind, "members": members, "content": content}
@@ -108,9 +108,9 @@ def opened(
     `LimitError` if it would unpack to far more than its own size.
     """
     command = f"`{_COMMANDS[kind]}`"
-    with _archive(path, command) as (archive, header):
+    with _archive(path, command, "index" if kind == "index" else "model") as (archive, header):
         if header["kind"] != kind:
-            raise InputError(f"{path}: holds a {header['kind']}. Give a {kind}, as {command} writes.")
+            raise InputError(f"{path}: holds {_one(header['kind'])}. Give {_one(kind)}, as {command} writes.")
         members = [name for name in archive.namelist() if name != _HEADER]
         arrays = {name.removesuffix(".npy"): _read_array(archive, name) for name in members}
         if "members" in header:
@@ -123,9 +123,11 @@ def opened(
 
 
 @contextmanager
-def _archive(path: PathLike, command: str) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
+def _archive(
+    path: PathLike, command: str, noun: str = "model"
+) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
     """A model's archive and its header. Messages name `command` as what writes such files."""
-    not_a_model = InputError(f"{path}: is not a rationalkernels model. Give a file that {command} wrote.")
+    not_a_model = InputError(f"{path}: is not a rationalkernels {noun}. Give a file that {command} wrote.")
     try:
         file = open(path, "rb")  # noqa: SIM115
     except OSError as error:
@@ -150,8 +152,12 @@ def _archive(path: PathLike, command: str) -> Iterator[tuple[zipfile.ZipFile, di
         raise
     except _DAMAGE_ERRORS as error:
         raise InputError(
-            f"{path}: the model is damaged or cut short ({error}). Copy it again, or rerun {command}."
+            f"{path}: the {noun} is damaged or cut short ({error}). Copy it again, or rerun {command}."
         ) from error
+
+
+def _one(kind: str) -> str:
+    return "an index" if kind == "index" else f"a {kind}"
 
 
 def _check_version(version: int, path: PathLike) -> None:

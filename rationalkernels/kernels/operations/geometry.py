@@ -1,4 +1,4 @@
-"""Operations that also need each item's value with itself: `Normalized` and `Gaussian`."""
+"""Operations that also need each item's value with itself: `Normalized`, `Gaussian` and `Distance`."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -36,8 +36,9 @@ class _NormalizedGram(Gram):
         column_factors = self._factors[columns]
         values[row_factors == 0] = 0
         values[:, column_factors == 0] = 0
-        values *= row_factors[:, None]
-        values *= column_factors
+        values *= np.outer(
+            row_factors, column_factors
+        )  # So K(x, y) and K(y, x) round alike, and ties stay ties.
         items, places = self.layout.on_diagonal(rows, columns)
         values[places] = self._factors[items] > 0
         return values
@@ -95,7 +96,7 @@ class _NormalizedIndex(ColumnIndex):
     def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
         values, squares = self._inner.values(self._rescaled(items))
         own = _inverse_norms(squares, items)
-        return values * own[:, None] * self._factors, (own > 0).astype(float)
+        return values * np.outer(own, self._factors), (own > 0).astype(float)
 
     def split(self, items: Corpus) -> Split:
         values, squares, rest, parts = self._inner.split(self._rescaled(items))
@@ -238,3 +239,64 @@ class Gaussian(Elementwise):
         return _GaussianGram(
             squared_distances(self.kernel, problem, float(self.sigma) * self.sigma), self.sigma
         )
+
+
+class _DistanceGram(Gram):
+    def __init__(self, squares: Gram, kernel: Kernel, items: Corpus) -> None:
+        self.layout = squares.layout
+        self.grain = squares.grain
+        self._squares = squares
+        self._name = repr(kernel)
+        self._keys = items.keys
+
+    def block(self, rows: slice, columns: slice) -> np.ndarray:
+        squares = self._squares.block(rows, columns)
+        if self.layout.triangle:
+            squares = np.tril(squares, rows.start - columns.start)
+        for row, column in np.argwhere(squares < 0):
+            x = self._keys[self.layout.first_row + rows.start + row]
+            y = self._keys[columns.start + column]
+            raise RationalKernelsError(
+                f"{self._name} is not positive definite, and gives item {x!r} and item {y!r} the squared distance "
+                f"{squares[row, column]:.3g}. Use the kernel itself, a counter or an edit distance."
+            )
+        return np.sqrt(squares, out=squares)
+
+    def diagonal(self) -> np.ndarray:
+        return np.zeros(self.layout.items)
+
+
+class Distance(Operation):
+    """Make the distance √(K(x, x) + K(y, y) − 2 K(x, y)). A kernel that is a distance already stays as it is.
+
+    Where K has features, the distance between items that are nearly the same keeps its digits. A pair whose square is
+    negative, as it can be if K is not positive definite, is refused.
+
+    Examples
+    --------
+    >>> import rationalkernels as rk
+    >>> rk.ngram(n=1).distance()(["a b c"], ["a d e", "c b a"]).tolist()
+    [[2.0, 0.0]]
+    """
+
+    name = "distance"
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = checked_kernel(kernel)
+        if kernel.is_distance:
+            raise GrammarError(f"{kernel!r} is a distance already. Drop .distance().")
+
+    @classmethod
+    def apply(cls, kernel: Kernel) -> Kernel:  # type: ignore[override]
+        return kernel if kernel.is_distance else cls(kernel)
+
+    @property
+    def is_distance(self) -> bool:
+        return True
+
+    @property
+    def distance_of(self) -> Kernel:
+        return self.kernel
+
+    def gram(self, problem: Problem) -> Gram:
+        return _DistanceGram(squared_distances(self.kernel, problem, 0), self.kernel, problem.items)

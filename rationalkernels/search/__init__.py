@@ -1,0 +1,5 @@
+"""Search. docs/search.md is the manual.
+
+- `index` has `Index`, which finds the nearest items by one of the `methods`, and `storage` has its file.
+- `neighbors` gives them to scikit-learn as a graph.
+"""
