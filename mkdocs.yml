@@ -10,6 +10,7 @@ nav:
       - Grammars: grammars.md
       - Rewrites: rewrites.md
       - Gram matrices: gram.md
+      - Search: search.md
   - Input:
       - Formats: formats.md
       - One item, one answer: reading.md
