@@ -2,8 +2,10 @@
 
 σ is any symbol, and after the colon the same one again; τ is any other than σ. `[a b]` is one of these, and
 `[^a b]` any but these. A large machine is drawn in summary: the states nearest its start, and a box for the rest.
+`figure_of_words` draws a rewrite of single words by a few examples.
 """
 
+import math
 import re
 import textwrap
 from collections import Counter, defaultdict
@@ -15,6 +17,7 @@ from rationalkernels.automata.drawing import Edge, Figure, shortened, weight_tex
 from rationalkernels.automata.fst import FstArrays
 from rationalkernels.grammar.machine import ANOTHER, MARKER, OTHER, Machine
 from rationalkernels.grammar.simplify import select
+from rationalkernels.grammar.words import WordRewrite
 
 _MAX_ARROWS = 200  # in a picture of the whole machine
 _SUMMARY_ARROWS = 30
@@ -158,3 +161,14 @@ def figure_of(machine: Machine, caption: Sequence[str] = ()) -> Figure:
             lines = [*lines[:2], f"… {len(each):,} arcs in all"]
         edges.append(Edge(source, target, [part for line in lines for part in _wrapped(line)]))
     return Figure(arcs.final.tolist(), edges, caption, as_costs, rest)
+
+
+def figure_of_words(rewrite: WordRewrite, caption: Sequence[str] = ()) -> Figure:
+    """Return the picture of a rewrite of single words: one state, whose loop shows what a few words become."""
+    text, words = rewrite.summary()
+    lines = [
+        f"{shortened(word, 20)}:{shortened(' '.join(written), 30) or 'ε'}{weight_text(-math.log(weight))}"
+        for word, choices in zip(words, rewrite.choices(words), strict=True)
+        for written, weight in choices
+    ]
+    return Figure([0.0], [Edge(0, 0, [*lines[:_MAX_LINES], "…"])], [*caption, text])

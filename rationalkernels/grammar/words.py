@@ -8,6 +8,7 @@ import base64
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from rationalkernels.support.errors import InputError, first_few, warn
 Choices = Sequence[tuple[Sequence[str], float]]
 """What a word may become: strings of symbols, each with a weight above 0."""
 
+_EXAMPLES = 4
 _MANY_WORDS = 20
 _SIMILARITIES_AT_ONCE = 1 << 24
 _SPARE_CANDIDATES = 16
@@ -39,6 +41,10 @@ class WordRewrite(ABC):
         """What each of these words may become."""
 
     @abstractmethod
+    def summary(self) -> tuple[str, list[str]]:
+        """What it does, in a line, and a few words that show it."""
+
+    @abstractmethod
     def to_state(self) -> dict[str, Any]:
         """The rewrite as JSON values."""
 
@@ -50,10 +56,13 @@ class WordRewrite(ABC):
     def warn_if_unfit(self, symbols: Symbols) -> None:  # noqa: B027
         """Warn if the rewrite does not seem to be meant for these words."""
 
-    def transducer(self, symbols: Symbols, is_one_word: bool = False) -> tuple[FstArrays, Symbols]:
+    def transducer(
+        self, symbols: Symbols, is_one_word: bool = False, best: bool = False
+    ) -> tuple[FstArrays, Symbols]:
         """The rewrite of any string of these words, and the table of what it writes.
 
         With `is_one_word` it is meant for a single word, and writes the separator before and after that.
+        With `best`, a word becomes the first of its heaviest choices, at weight 1.
 
         State 0 is before the first word and state 1 after a word. Each other state stands for what remains to be
         written, so that words which end alike share their last arcs.
@@ -65,6 +74,8 @@ class WordRewrite(ABC):
         before = {0: gap} if is_one_word else {0: (), 1: gap}
         after = gap if is_one_word else ()
         for word, choices in enumerate(self.choices(symbols.names[1:]), 1):
+            if best and choices:
+                choices = [(max(choices, key=lambda choice: choice[1])[0], 1.0)]
             for written, weight in choices:
                 for source, lead in before.items():
                     names = (*lead, *written, *after)
@@ -105,16 +116,21 @@ class Letters(WordRewrite):
     def choices(self, words: Sequence[str]) -> list[Choices]:
         return [[(tuple(word), 1.0)] for word in words]
 
+    def summary(self) -> tuple[str, list[str]]:
+        return "each word becomes its characters", ["word"]
+
     def to_state(self) -> dict[str, Any]:
         return {"separator": self.separator}
 
-    def transducer(self, symbols: Symbols, is_one_word: bool = False) -> tuple[FstArrays, Symbols]:
+    def transducer(
+        self, symbols: Symbols, is_one_word: bool = False, best: bool = False
+    ) -> tuple[FstArrays, Symbols]:
         if symbols.numbered and len(symbols) > 1:
             raise InputError(
                 "the items have bare integers for labels, which have no spelling. "
                 "Give the table of the integers with --symbols (in Python, symbols=)."
             )
-        return super().transducer(symbols, is_one_word)
+        return super().transducer(symbols, is_one_word, best)
 
 
 def _warn_of_unlisted(words: Sequence[str], listed: Mapping[str, object]) -> None:
@@ -177,6 +193,10 @@ class WordTable(WordRewrite):
             else:
                 result.append([((word,), 1.0)])
         return result
+
+    def summary(self) -> tuple[str, list[str]]:
+        text = f"a table of {len(self.entries):,} words; any other stays as it is"
+        return text, list(islice(self.entries, _EXAMPLES))
 
     def to_state(self) -> dict[str, Any]:
         entries = {
@@ -261,6 +281,10 @@ class NearestWords(WordRewrite):
         weights = np.append(1, cosines[best])
         names = [(self.words[each],) for each in (row, *others[best])]
         return list(zip(names, (weights / weights.sum()).tolist(), strict=True))
+
+    def summary(self) -> tuple[str, list[str]]:
+        text = f"each of {len(self.words):,} words becomes itself or one of its {self.neighbours} nearest"
+        return text, self.words[:1]
 
     def to_state(self) -> dict[str, Any]:
         vectors = base64.b64encode(self.vectors.astype("<f4").tobytes()).decode()

@@ -176,7 +176,12 @@ class _ExpressionParser:
         values = {}
         for key, node in nodes.items():
             is_operand = key == "rewrite" or signature.parameters[key].annotation in (Kernel, "Kernel")
-            values[key] = self._term(node, depth + 1) if is_operand else self._value(node)
+            if key == "rewrite" and isinstance(node, ast.Constant) and isinstance(node.value, str):
+                values[key] = os.path.expanduser(
+                    node.value
+                )  # The operation knows the semiring to load it in.
+            else:
+                values[key] = self._term(node, depth + 1) if is_operand else self._value(node)
         return getattr(owner, name)(**values)
 
 

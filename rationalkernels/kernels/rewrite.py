@@ -8,6 +8,7 @@ import copy
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -21,12 +22,13 @@ from rationalkernels.engines import rewriting
 from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.engines.planner import check_alphabet
 from rationalkernels.grammar import words
+from rationalkernels.grammar.cheapest import best_for, telling_cost
 from rationalkernels.grammar.loading.compiled import reads_bytes
 from rationalkernels.grammar.loading.script import Script, builtins
 from rationalkernels.grammar.machine import ANOTHER, OTHER, Machine
 from rationalkernels.kernels.grammar import Grammar, errors_named
 from rationalkernels.kernels.literals import literal, plain
-from rationalkernels.support.errors import GrammarError
+from rationalkernels.support.errors import GrammarError, warn
 from rationalkernels.support.files import PathLike
 
 
@@ -35,6 +37,9 @@ class Rewrite:
 
     `grammar` is what a Machine was compiled from, so that it can be compiled in another semiring.
     """
+
+    is_best = False
+    """Whether each string gets only its cheapest rewrite, at weight 1. `taking_best` sets it."""
 
     def __init__(
         self, expression: str, definition: Machine | words.WordRewrite, grammar: Grammar | None = None
@@ -54,7 +59,7 @@ class Rewrite:
         return self.expression
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Rewrite) and (self is other or self.digest == other.digest)
+        return isinstance(other, Rewrite) and (self.is_best, self.digest) == (other.is_best, other.digest)
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -80,6 +85,22 @@ class Rewrite:
         compiled = copy.copy(self._grammar).set_params(semiring=name, psi=None).compiled
         return Rewrite(self.expression, compiled, self._grammar)
 
+    def taking_best(self, is_best: bool) -> "Rewrite":
+        """The same rewrite, with each string's cheapest path alone if `is_best`, and otherwise with all."""
+        result = copy.copy(self.in_semiring(tropical=True) if is_best else self)
+        result.is_best = is_best
+        return result
+
+    def warn_of_priorities(self, is_summed: bool) -> None:
+        """Warn if its costs seem to rank its rewrites. `is_summed` says that the kernel adds up their weights."""
+        if isinstance(self.definition, Machine) and (cost := telling_cost(self.definition.arcs, is_summed)):
+            effect = "all rewrites are added up, each weighted by exp(−cost)"
+            warn(
+                f"{self} has costs that look like priorities, such as {cost:.4g}, but "
+                f"{effect if is_summed else 'they are added to the costs of the kernel'}. Give best=True for each "
+                "string's cheapest rewrite at weight 1, or best=False if this is meant."
+            )
+
     def applied(self, items: Corpus, options: EngineOptions, is_one_word: bool = False) -> Corpus:
         """Each item composed with the rewrite. `is_one_word` says that each of its paths is a single word.
 
@@ -96,13 +117,17 @@ class Rewrite:
     def transducer(self, items: Corpus, is_one_word: bool = False) -> tuple[FstArrays, Symbols]:
         """The rewrite over the labels of these `prepared` items, and the table of what it writes."""
         if not isinstance(self.definition, Machine):
-            return self.definition.transducer(items.symbols, is_one_word)
+            return self.definition.transducer(items.symbols, is_one_word, self.is_best)
         machine = self.definition.facing(items.symbols)
         if machine.alphabet is not None:
             check_alphabet(machine, items)
         labels = dict(items.symbols.labels)
         named = np.array([labels.setdefault(name, len(labels) + 1) for name in machine.names], int)
-        unnamed = np.flatnonzero(machine.labels_of(items.symbols) == OTHER)
+        own_labels = machine.labels_of(items.symbols)
+        unnamed = np.flatnonzero(own_labels == OTHER)
+        if self.is_best:
+            with errors_named(self):
+                machine = replace(machine, arcs=best_for(machine.arcs, items, own_labels))
         is_numbered = items.symbols.numbered and all(name.isdecimal() for name in labels)
         return machine.spelt_out(named, unnamed, unnamed), Symbols([EPSILON, *labels], is_numbered)
 
