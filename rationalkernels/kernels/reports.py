@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.grammar import Grammar, grammars_in
 from rationalkernels.kernels.literals import literal
 from rationalkernels.kernels.operations.rewriting import Through, WithinWords
-from rationalkernels.kernels.pictures import machines_in
+from rationalkernels.kernels.operations.skipping import Skipping
+from rationalkernels.kernels.pictures import ShownRewrite, machines_in, rewrites_in
 from rationalkernels.support.errors import first_few, require_choice
 
 SAMPLE = "i have not lost my card"
@@ -81,6 +83,14 @@ def _facts(machine: Machine) -> dict[str, str]:
     }
 
 
+def _rewrite_facts(rewrite: ShownRewrite) -> dict[str, str]:
+    machine = rewrite.definition
+    if not isinstance(machine, Machine):
+        return {"role": rewrite.role, "words": machine.summary()[0]}
+    facts = _facts(replace(machine, is_counter=False))
+    return {"role": rewrite.role, "machine": facts["machine"], "alphabet": facts["alphabet"]}
+
+
 def check(kernel: Kernel) -> tuple[list[str], bool]:
     """Report on a kernel. Returns the lines, and whether a sum diverges even on strings."""
     lines = [
@@ -88,6 +98,9 @@ def check(kernel: Kernel) -> tuple[list[str], bool]:
         f"positive definite: {_definiteness(kernel)}",
         f"symmetric: {'yes' if kernel.is_symmetric else 'not by its form'}",
     ]
+    for rewrite in rewrites_in(kernel):
+        lines += ["", rewrite.expression]
+        lines += [f"  {title}: {fact}" for title, fact in _rewrite_facts(rewrite).items()]
     diverges = False
     for name, machine in machines_in(kernel).items():
         sums = convergence(machine)
@@ -107,6 +120,9 @@ def check(kernel: Kernel) -> tuple[list[str], bool]:
 def _sample(kernel: Kernel, sentences: Sequence[str], tokens: str | None) -> Corpus:
     """The sentences as items, or a sample that fits the kernel's alphabet if there are none."""
     alphabets = [grammar.compiled.alphabet for grammar in grammars_in(kernel) if grammar.compiled.alphabet]
+    if rewrites := rewrites_in(kernel):  # The items meet the first rewrite, and not the grammars behind it.
+        first = rewrites[0].definition
+        alphabets = [first.alphabet] if isinstance(first, Machine) and first.alphabet else alphabets
     reads_both_strands = any(grammar.get_params()["reverse_complement"] for grammar in grammars_in(kernel))
     known = alphabets[0] if alphabets else tuple("ACGT") * reads_both_strands
     if not sentences and known and not set(SAMPLE) <= set(known):
@@ -132,7 +148,7 @@ def _table(rows: list[list[str]]) -> Iterator[str]:
 
 def _counting_parts(kernel: Kernel) -> Iterator[Kernel]:
     """Yield the grammars inside a kernel, each together with any rewrite that its items pass through."""
-    if isinstance(kernel, Grammar | Through | WithinWords):
+    if isinstance(kernel, Grammar | Through | WithinWords | Skipping):
         yield kernel
     else:
         for operand in kernel.operands.values():
