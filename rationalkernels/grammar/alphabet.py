@@ -53,14 +53,14 @@ def _listed(symbols: Iterable[str]) -> Iterable[str]:
     return symbols
 
 
-def _entry(entry: Any) -> tuple[str, str, float]:
+def _entry(entry: Any) -> tuple[Any, Any, float]:
     """Return the two sides and the cost of a string map's entry, given in any of pynini's forms."""
     match [entry] if isinstance(entry, str) else entry:
         case [str(left)]:
             return left, left, 0.0
-        case [str(left), str(right)]:
+        case [str() | list() as left, str() | list() as right]:
             return left, right, 0.0
-        case [str(left), str(right), Real() as cost] if float(cost) > -math.inf:
+        case [str() | list() as left, str() | list() as right, Real() as cost] if float(cost) > -math.inf:
             return left, right, float(cost)
     raise GrammarError(
         f"{entry!r} is not an entry of a string map. Write ('cards', 'card') or ('cards', 'card', 0.5)."
@@ -172,13 +172,15 @@ class Alphabet:
         """Replace the left side of an entry by its right side.
 
         As in pynini, an entry is `(left, right)`, `(left, right, cost)`, or one side that stays as it is. A side is
-        symbols separated by spaces, or empty. Each entry has one path, but of entries with the same sides, only the
-        cheapest counts.
+        symbols separated by spaces, or a list of symbols, and may be empty. Each entry has one path, but of entries
+        with the same sides, only the cheapest counts.
         """
         costs: dict[tuple[tuple[int, int], ...], float] = {}
         for entry in entries.items() if isinstance(entries, Mapping) else _listed(entries):
             left, right, cost = _entry(entry)
-            sides = (self._find(side.split()).tolist() for side in (left, right))
+            sides = (
+                self._find(side.split() if isinstance(side, str) else side).tolist() for side in (left, right)
+            )
             steps = tuple(itertools.zip_longest(*sides, fillvalue=0)) or ((0, 0),)
             costs[steps] = min(cost, costs.get(steps, math.inf))
         arcs = []

@@ -1,6 +1,6 @@
 """Exact simplification of a transducer, and the limits on its size.
 
-`simplified` returns a small equivalent with no ε:ε arc, and `check_size` enforces the limits. `select`,
+`simplified` returns a small equivalent with no ε:ε arc, and `check_size` enforces the limits. `select`, `trimmed`,
 `with_arcs`, `same_arcs`, `without_weights`, `reached`, `relay_states` and `hashed` are helpers for work on arcs.
 
 Every step is exact in both semirings. pynini's `optimize` is not: it quantizes weights, and on tropical arcs
@@ -34,7 +34,7 @@ def simplified(fst: FstArrays, tropical: bool) -> FstArrays:
     or would become, too large.
     """
     check_size(len(fst.cost), len(fst.final))
-    fst = _trimmed(fst)
+    fst = trimmed(fst)
     epsilons = (fst.ilabel == 0) & (fst.olabel == 0)
     candidates = [fst]
     if epsilons.any():
@@ -151,7 +151,7 @@ def relay_states(fst: FstArrays) -> tuple[np.ndarray, np.ndarray]:
     return reading_first & is_relay, writing_first & is_relay
 
 
-def _trimmed(fst: FstArrays) -> FstArrays:
+def trimmed(fst: FstArrays) -> FstArrays:
     """Keep only the states on accepting paths. If there are none, one state remains as the start."""
     fst = select(fst, fst.cost < np.inf)
     states = len(fst.final)
@@ -295,18 +295,18 @@ def _summed(fst: FstArrays, tropical: bool) -> FstArrays:
 
 def _reduced(fst: FstArrays, tropical: bool) -> FstArrays:
     """Merges states with the same future, and states with the same past, until there are none."""
-    fst = _summed(_trimmed(fst), tropical)
+    fst = _summed(trimmed(fst), tropical)
     while True:
         states = len(fst.final)
         merged = _representatives(fst, fst.source, fst.target, fst.final)
         if (merged != np.arange(states)).any():
             fst = select(fst, merged[fst.source] == fst.source)
-            fst = _summed(_trimmed(fst._replace(target=merged[fst.target])), tropical)
+            fst = _summed(trimmed(fst._replace(target=merged[fst.target])), tropical)
         merged = _representatives(fst, fst.target, fst.source, np.arange(len(fst.final)) == 0)
         if (merged != np.arange(len(merged))).any():
             fst = select(fst, merged[fst.target] == fst.target)
             final = _sum_by(merged, fst.final, len(merged), tropical)
-            fst = _summed(_trimmed(fst._replace(source=merged[fst.source], final=final)), tropical)
+            fst = _summed(trimmed(fst._replace(source=merged[fst.source], final=final)), tropical)
         if len(fst.final) == states:
             return fst
 
@@ -317,6 +317,14 @@ def hashed(values: np.ndarray) -> np.ndarray:
     values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return values ^ (values >> np.uint64(31))
+
+
+def are_bisimilar(one: FstArrays, other: FstArrays) -> bool:
+    """Return whether two transducers are shown to have the same paths, however their states are numbered."""
+    shift = len(one.final)
+    both = with_arcs(one, [one, other._replace(source=other.source + shift, target=other.target + shift)])
+    merged = _representatives(both, both.source, both.target, np.append(one.final, other.final))
+    return bool(merged[one.start] == merged[shift + other.start])
 
 
 def _representatives(fst: FstArrays, near: np.ndarray, far: np.ndarray, mark: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ several tapes that agree on all inputs shorter than their number of states agree
 import numpy as np
 
 from rationalkernels.automata.fst import FstArrays
-from rationalkernels.grammar.simplify import hashed, relay_states, same_arcs, select
+from rationalkernels.grammar.simplify import are_bisimilar, hashed, relay_states, same_arcs, select
 
 _MAX_STATES = 16
 """The test takes time cubic in the number of states, not counting relays."""
@@ -25,7 +25,7 @@ def is_own_inverse(arcs: FstArrays) -> bool:
 
 def is_symmetric(arcs: FstArrays) -> bool:
     """Return whether a simplified transducer is shown to be symmetric. False means that this is not known."""
-    if is_own_inverse(arcs):
+    if is_own_inverse(arcs) or are_bisimilar(arcs, arcs._replace(ilabel=arcs.olabel, olabel=arcs.ilabel)):
         return True
     arcs = _collapsed(arcs)
     states = int((~np.logical_or(*relay_states(arcs))).sum())

@@ -31,7 +31,8 @@ def pair_table(table: PairTable) -> dict[tuple[str, str], float]:
         matrix such as "BLOSUM62" (Henikoff and Henikoff 1992) or "PAM250", or the path of a file. A file
         has one line `a b 0.5` per pair, or is a matrix as NCBI writes them: a line of column symbols, then
         each row's symbol and numbers. A line that begins with `#` is a comment. No symbol is written as
-        "" in a mapping, and as `<eps>` in a file.
+        "" in a mapping, and as `<eps>` in a file. Where tabs, commas or semicolons separate the
+        three cells of a line, a cell may be empty or hold spaces.
 
     Returns
     -------
@@ -71,10 +72,14 @@ def pair_table(table: PairTable) -> dict[tuple[str, str], float]:
     return {pair: float(value) for pair, value in pairs.items()}
 
 
-def _lines(path: str) -> list[tuple[int, str]]:
-    """Return the lines that are neither empty nor comments, each with its number."""
+def _uncommented(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    return [(number, line) for number, line in lines if not line.lstrip().startswith("#")]
+
+
+def _all_lines(path: str) -> list[tuple[int, str]]:
+    """Return the lines that are not empty, each with its number."""
     lines = enumerate(decode(read_bytes(path), path).split("\n"), 1)
-    return [(number, line) for number, line in lines if line.strip() and not line.lstrip().startswith("#")]
+    return [(number, line) for number, line in lines if line.strip()]
 
 
 def _unquoted(cell: str) -> str:
@@ -85,7 +90,7 @@ def _unquoted(cell: str) -> str:
 def read_string_map(path: str) -> list[tuple[str, str, float]]:
     """Read lines of `left`, `left<TAB>right` or `left<TAB>right<TAB>cost` as (left, right, cost)."""
     entries = []
-    lines = _lines(path)
+    lines = _uncommented(_all_lines(path))
     for number, line in lines:
         left, *others = (_unquoted(cell.strip()) for cell in line.split("\t"))
         right, *more = others or [left]
@@ -146,13 +151,44 @@ def _standard_matrix(name: str) -> dict[tuple[str, str], float] | None:
 
 def _read_table(path: str) -> dict[tuple[str, str], float]:
     """Read a file that is a list of pairs or a matrix, as its first lines show."""
-    lines = _lines(path)
+    everything = _all_lines(path)
+    lines = _uncommented(everything)
     sample = [line for _, line in lines[:_SAMPLE_LINES]]
     votes = Counter(_separator(line) for line in sample)
     separator = max(votes, key=votes.__getitem__, default=None)
-    if _is_list([cells for line in sample if (cells := _cells(line, separator))]):
-        return _read_list(path, lines, separator)
+    is_list = _is_list([cells for line in sample if (cells := _cells(line, separator))])
+    for sign in "\t;,":
+        entries = [cells for line in sample if (cells := _entry_cells(line, sign))]
+        is_matrix = not is_list and not any(math.isnan(_number(cells[1])) for cells in entries)
+        if 2 * len(entries) > len(sample) and not is_matrix:
+            _warn_of_comments(path, everything, sign)
+            rows = [(number, _entry_cells(line, sign) or _cells(line, separator)) for number, line in lines]
+            return _read_list(path, rows)
+    if is_list:
+        return _read_list(path, [(number, _cells(line, separator)) for number, line in lines])
     return _read_matrix(path, lines)
+
+
+def _entry_cells(line: str, sign: str) -> list[str] | None:
+    """The two sides and the number of a line that `sign` cuts into just those. A side may be empty or a space."""
+    line = line.rstrip()
+    if sign == "\t":
+        cells = [_unquoted(cell.strip() or cell[:1]) for cell in line.split(sign)]
+    else:
+        cells = [
+            cell.strip() or cell for cell in next(csv.reader([line], delimiter=sign, skipinitialspace=True))
+        ]
+    if len(cells) != 3 or not any(cells[:2]) or (math.isnan(_number(cells[2])) and not _is_header(cells)):
+        return None
+    return ["" if cell == "<eps>" else cell for cell in cells]
+
+
+def _warn_of_comments(path: str, lines: list[tuple[int, str]], sign: str) -> None:
+    for number, line in lines:
+        if line.startswith("#" + sign) and (cells := _entry_cells(line, sign)) and not _is_header(cells):
+            warn(
+                f'{path}, line {number}: begins with #, so it is a comment. For that symbol, write "#" in quotes.'
+            )
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -174,10 +210,8 @@ def _is_list(rows: list[list[str]]) -> bool:
     return sum(len(cells) == 3 and math.isnan(_number(cells[1])) for cells in others) >= 2
 
 
-def _read_list(
-    path: str, lines: list[tuple[int, str]], separator: str | None
-) -> dict[tuple[str, str], float]:
-    rows = [(number, cells) for number, line in lines if (cells := _cells(line, separator))]
+def _read_list(path: str, rows: list[tuple[int, list[str]]]) -> dict[tuple[str, str], float]:
+    rows = [(number, cells) for number, cells in rows if cells]
     if _is_header(rows[0][1]):
         del rows[0]
     pairs: dict[tuple[str, str], float] = {}

@@ -274,6 +274,7 @@ def edit_distance(
     delete: float = 1,
     insert: float = 1,
     costs: PairTable = None,
+    tokens: str | None = None,
     **options: Unpack[GrammarOptions],
 ) -> Kernel:
     """Make the edit distance: the least cost of turning one item into the other, path costs included.
@@ -283,7 +284,11 @@ def edit_distance(
     substitute, delete, insert : float, default=1
         The cost of each kind of edit.
     costs : dict or path, optional
-        The costs of single edits, as in `{("a", "b"): 0.5, ("a", ""): 2}`, or the path of such a matrix.
+        The costs of edits of one or several symbols, as in `{("a", "b"): 0.5, ("a", ""): 2, ("rn", "m"): 0.2}`,
+        or the path of such a table.
+    tokens : {"chars", "words"}, optional
+        What the sides in `costs` consist of. By default each is read in both ways, unless more than 200
+        different sides have several characters: those are words.
     **options
         `semiring`, `psi` and `reverse_complement`, as for `load_grammar`.
 

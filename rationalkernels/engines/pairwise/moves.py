@@ -13,7 +13,7 @@ from rationalkernels.automata.fst import FstArrays
 from rationalkernels.automata.graphs import owners, spans
 from rationalkernels.engines.pairwise.pair_weights import MAX_WEIGHTS, Exceptions, pair_weights
 from rationalkernels.grammar.machine import ANOTHER, OTHER, Machine
-from rationalkernels.grammar.simplify import relay_states, select
+from rationalkernels.grammar.simplify import relay_states, select, trimmed
 from rationalkernels.support.errors import LimitError
 
 
@@ -71,7 +71,7 @@ def moves_of(machine: Machine, labels: np.ndarray) -> Moves:
     Raises `LimitError` if a table would have more than `MAX_WEIGHTS` weights.
     """
     used, kind = np.unique(labels[1:] if len(labels) > 1 else [OTHER], return_inverse=True)
-    arcs, is_relay = _relays_last(machine.arcs)
+    arcs, is_relay = _relays_last(_without_idle_states(machine.arcs, used))
     arcs = select(arcs, (arcs.ilabel != ANOTHER) & ((arcs.olabel != ANOTHER) | (arcs.ilabel == OTHER)))
     arcs = select(arcs, np.isin(arcs.ilabel, [0, *used]) & np.isin(arcs.olabel, [0, ANOTHER, *used]))
     states = int((~is_relay).sum())
@@ -102,6 +102,15 @@ def moves_of(machine: Machine, labels: np.ndarray) -> Moves:
         kind=np.append(0, kind)[: max(len(labels), 1)],
         has_unnamed=bool(used[0] == OTHER),
     )
+
+
+def _without_idle_states(arcs: FstArrays, used: np.ndarray) -> FstArrays:
+    """Drop the states that only symbols which no item holds lead through, as each state costs time in every cell."""
+    if len(arcs.final) == 1:
+        return arcs
+    known = [0, ANOTHER, *used]
+    live = trimmed(select(arcs, np.isin(arcs.ilabel, known) & np.isin(arcs.olabel, known)))
+    return live if len(live.final) < len(arcs.final) else arcs
 
 
 def _relays_last(arcs: FstArrays) -> tuple[FstArrays, np.ndarray]:
