@@ -28,6 +28,7 @@ COMMANDS = (
     "tune",
     "predict",
     "evaluate",
+    "review",
     "explain",
     "nearest",
     "info",

@@ -11,7 +11,7 @@ import click
 from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options, files_of
 from rationalkernels.cli.reading import reading_options
-from rationalkernels.support.errors import first_few
+from rationalkernels.support.errors import InputError, first_few
 from rationalkernels.support.files import atomic_text, is_stream
 from rationalkernels.support.text import cell
 
@@ -29,6 +29,10 @@ FIGURES = {
     "exact_match": ("exact match", ".2%"),
     "threshold": ("threshold", "g"),
     "auc": ("AUC", ".4f"),
+    "in_scope_accuracy": ("accuracy in scope", ".2%"),
+    "in_scope_given_up": ("given up in scope", ".2%"),
+    "out_of_scope_recall": ("recall out of scope", ".2%"),
+    "out_of_scope_precision": ("precision out of scope", ".2%"),
     "rmse": ("RMSE", ".6g"),
     "mae": ("MAE", ".6g"),
     "r2": ("R2", ".4f"),
@@ -43,6 +47,12 @@ FIGURES = {
 @click.argument("paths", metavar="MODEL... X...", nargs=-1, required=True)
 @flags.labels
 @field_options
+@click.option(
+    "--errors", "lists_errors", is_flag=True, help="List the wrong items too, the most confident first."
+)
+@click.option(
+    "--probability", is_flag=True, help="Take the label's probability as the confidence, not the margin."
+)
 @flags.as_json
 @flags.plot("Draw each model's error against rejection, as .svg, .png or .pdf.")
 @flags.results
@@ -53,6 +63,8 @@ def command(
     labels: tuple[str, ...],
     by_file: bool,
     fields: dict[str, Any],
+    lists_errors: bool,
+    probability: bool,
     as_json: bool,
     plot: str | None,
     output: str,
@@ -81,19 +93,32 @@ def command(
     if plot:
         plots.format_of(plot)
     labeled = files.Labeled(inputs, labels, fields, by_file)
-    results = [(name, _evaluated(name, labeled, jobs, reading, bool(plot))) for name in names]
-    reports = [{"model": name, **result.report()} for name, result in results]
+    results = [(name, _evaluated(name, labeled, jobs, reading, bool(plot), probability)) for name in names]
+    reports = [
+        {"model": name, **result.report(), **({"wrong": result.wrong()} if lists_errors else {})}
+        for name, result in results
+    ]
     if plot:
         plots.plot_rejection(results, plot)
     with atomic_text(output) as stream:
         if as_json:
             print(json.dumps(reports if len(reports) > 1 else reports[0], indent=2), file=stream)
         else:
-            print("\n\n".join("\n".join(_lines(report)) for report in reports), file=stream)
+            print(
+                "\n\n".join(
+                    "\n".join([*_lines(report, probability), *_wrong_lines(report)]) for report in reports
+                ),
+                file=stream,
+            )
 
 
 def _evaluated(
-    name: str, labeled: "Labeled", jobs: int | None, reading: dict[str, Any], is_plotted: bool
+    name: str,
+    labeled: "Labeled",
+    jobs: int | None,
+    reading: dict[str, Any],
+    is_plotted: bool,
+    by_probability: bool,
 ) -> Any:
     from rationalkernels.learn.files import evaluate_files, load_model
 
@@ -102,13 +127,16 @@ def _evaluated(
         raise click.UsageError(
             f"{name} is a regression, which rejects nothing, so --plot has no curve for it."
         )
-    result = evaluate_files(model, labeled, reading, console.progress)
+    if by_probability and model.fitted_.calibration is None:
+        cure = "It is a regression." if model.fitted_.is_regression else "Train it with --probability."
+        raise InputError(f"{name}: has no probabilities. {cure}")
+    result: Any = evaluate_files(model, labeled, reading, console.progress)
     if unseen := getattr(result, "unseen", None):
         console.say(f"{name} was not trained on {first_few(unseen)}; items of such a class count as errors")
-    return result
+    return result.by_probability() if by_probability else result
 
 
-def _lines(report: dict[str, Any]) -> Iterator[str]:
+def _lines(report: dict[str, Any], by_probability: bool) -> Iterator[str]:
     yield f"model\t{cell(report['model'])}"
     yield f"items\t{report['items']}"
     for name, (title, form) in FIGURES.items():
@@ -116,9 +144,9 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
             yield f"{title}\t{report[name]:{form}}"
     if "classes" not in report:
         return
-    yield "\nrejected\terror\tthreshold"
-    for row in report["rejection"]:
-        yield f"{row['rejected']:.0%}\t{row['error']:.2%}\t{row['threshold']:.4f}"
+    yield from _rejection_lines(report["rejection"], by_probability)
+    if "rejection_by_probability" in report:
+        yield from _rejection_lines(report["rejection_by_probability"], by_probability=True)
     yield "\nclass\tprecision\trecall\tF1\titems"
     for row in report["classes"]:
         yield f"{cell(row['label'])}\t{row['precision']:.4f}\t{row['recall']:.4f}\t{row['f1']:.4f}\t{row['items']}"
@@ -126,3 +154,27 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         yield "\nclass\tmistaken for\titems"
     for row in confusions[:_CONFUSIONS]:
         yield f"{cell(row['label'])}\t{cell(row['predicted'])}\t{row['items']}"
+
+
+def _rejection_lines(table: list[dict[str, float]], by_probability: bool) -> Iterator[str]:
+    """Probabilities crowd near 1, so they need more digits."""
+    yield "\nrejected\terror\tthreshold" + " of probability" * by_probability
+    for row in table:
+        yield f"{row['rejected']:.0%}\t{row['error']:.2%}\t{row['threshold']:.{6 if by_probability else 4}f}"
+
+
+def _wrong_lines(report: dict[str, Any]) -> Iterator[str]:
+    if rows := report.get("wrong"):
+        yield "\n" + "\t".join(rows[0])
+        yield from map(item_line, rows)
+
+
+def item_line(row: dict[str, Any]) -> str:
+    """The values that describe an item, separated by tabs. Several labels are separated by `;`."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:.6g}"
+        return cell(";".join(map(str, value)) if isinstance(value, list) else str(value))
+
+    return "\t".join(map(text, row.values()))

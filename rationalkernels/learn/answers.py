@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rationalkernels.automata.corpus import Corpus
 from rationalkernels.learn.decisions import PlattScaling
+from rationalkernels.learn.explaining.explanation import path_text
 from rationalkernels.learn.targets import LabelSets, Multiclass, Target
 from rationalkernels.support.errors import RationalKernelsError
 
@@ -36,6 +38,11 @@ class Answers(NamedTuple):
         calibration = self.calibration if by_probability else None
         return np.where(self.is_known, self.target.confidence(self.scores, calibration), 0.0)
 
+    def predicted(self) -> list[Any]:
+        """Each item's class, list of labels or number, as plain Python values."""
+        target = LabelSets(self.target.classes) if isinstance(self.target, LabelSets) else self.target
+        return list(target.predictions(self.scores).tolist())
+
     def records(self, top: int | None = 1) -> Iterator[Record]:
         """Each item's `top` best labels, or all for None or 0. Of several labels, none that is given is left out."""
         if top is not None and not (isinstance(top, Integral) and top >= 0):
@@ -63,3 +70,8 @@ class Answers(NamedTuple):
             if not self.is_known[item]:
                 record["unknown"] = True
             yield record
+
+
+def text_of(items: Corpus, item: int) -> str:
+    """An item's string or best path, as people read it."""
+    return path_text(items[item].best_path())

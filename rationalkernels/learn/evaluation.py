@@ -4,15 +4,18 @@ The result is an `Evaluation` for classes, a `MultilabelEvaluation` for label se
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rationalkernels.automata.corpus import Corpus
 from rationalkernels.learn import decisions
+from rationalkernels.learn.answers import text_of
 from rationalkernels.learn.labels import labels_of
 from rationalkernels.learn.targets import LabelSets, Multiclass, Target
 from rationalkernels.support.errors import RationalKernelsError
+from rationalkernels.support.threads import Progress
 
 if TYPE_CHECKING:
     from rationalkernels.learn.estimator import SupportVectorMachine
@@ -29,13 +32,15 @@ class Evaluation:
     labels, predicted : list
         Each item's true and predicted class.
     confidence : ndarray
-        Each item's margin.
+        Each item's margin, or 0 if it has no known feature.
     error : float
         The share of the items that are wrong.
     auc : float or None
         The area under the ROC curve, if the model has two classes and the items have both.
     unseen : list
         The classes that the model was not trained on. Their items count as errors.
+    out_of_scope : label or None
+        The label of the items that are out of scope, if the model has one.
 
     Examples
     --------
@@ -52,6 +57,9 @@ class Evaluation:
     confidence: np.ndarray
     auc: float | None
     unseen: list[Any]
+    out_of_scope: Any = None
+    probability: np.ndarray | None = None
+    items: Corpus | None = None
 
     @property
     def error(self) -> float:
@@ -72,6 +80,27 @@ class Evaluation:
         """Find the confidence below which a share of the items lies, for `rk predict --reject`."""
         return float(np.sort(self.confidence)[self._rejected(rejection)]) if rejection else 0.0
 
+    def by_probability(self) -> "Evaluation":
+        """Make the same evaluation with each prediction's probability as its confidence."""
+        if self.probability is None:
+            raise RationalKernelsError("The model has no probabilities. Train it with --probability.")
+        return replace(self, confidence=self.probability)
+
+    def wrong(self) -> list[dict[str, Any]]:
+        """List the wrong items, the most confident first: `key`, `label`, `predicted`, `confidence` and `text`."""
+        order = np.argsort(-self.confidence, kind="stable").tolist()
+        return [
+            _row(
+                self.items,
+                item,
+                self.labels[item],
+                self.predicted[item],
+                confidence=float(self.confidence[item]),
+            )
+            for item in order
+            if self.labels[item] != self.predicted[item]
+        ]
+
     def _rejected(self, rejection: float) -> int:
         if not 0 <= rejection < 1:
             raise RationalKernelsError(
@@ -85,6 +114,26 @@ class Evaluation:
             for rate in RATES
         ]
 
+    def _rejection_tables(self) -> dict[str, Any]:
+        """By the confidence, and by the probability too if that is another."""
+        tables = {"rejection": self._rejection_table()}
+        if self.probability is not None and self.probability is not self.confidence:
+            tables["rejection_by_probability"] = self.by_probability().report()["rejection"]
+        return tables
+
+    def _scope_figures(self) -> dict[str, float | None]:
+        """Both sides of the threshold. A figure is None if it has no items."""
+        if (outside := self.out_of_scope) is None:
+            return {}
+        pairs = list(zip(self.labels, self.predicted, strict=True))
+        outcomes = {
+            "in_scope_accuracy": [a == b for a, b in pairs if a != outside],
+            "in_scope_given_up": [b == outside for a, b in pairs if a != outside],
+            "out_of_scope_recall": [b == outside for a, b in pairs if a == outside],
+            "out_of_scope_precision": [a == outside for a, b in pairs if b == outside],
+        }
+        return {name: sum(each) / len(each) if each else None for name, each in outcomes.items()}
+
     def report(self) -> dict[str, Any]:
         """Collect what `rk evaluate --json` prints: errors, rejection, scores by class, and confusions by frequency."""
         pairs = Counter(zip(self.labels, self.predicted, strict=True))
@@ -96,7 +145,8 @@ class Evaluation:
             "error": self.error,
             "macro_f1": float(np.mean([scores["f1"] for scores in by_class])),
             "auc": self.auc,
-            "rejection": self._rejection_table(),
+            **self._scope_figures(),
+            **self._rejection_tables(),
             "classes": by_class,
             "confusions": confusions,
             "unseen_classes": self.unseen,
@@ -137,7 +187,7 @@ class MultilabelEvaluation(Evaluation):
             "recall": found / max(true, 1),
             "macro_f1": float(np.mean([scores["f1"] for scores in by_class] or 1)),
             "exact_match": self.exact_match,
-            "rejection": self._rejection_table(),
+            **self._rejection_tables(),
             "classes": by_class,
             "unseen_classes": self.unseen,
         }
@@ -168,6 +218,22 @@ class RegressionEvaluation:
     r2: float | None
     pearson: float | None
     spearman: float | None
+    items: Corpus | None = None
+
+    def wrong(self) -> list[dict[str, Any]]:
+        """List the items, the largest error first: `key`, `label`, `predicted`, `error` and `text`."""
+        errors = self.predicted - self.labels
+        return [
+            _row(
+                self.items,
+                item,
+                float(self.labels[item]),
+                float(self.predicted[item]),
+                error=float(errors[item]),
+            )
+            for item in np.argsort(-np.abs(errors), kind="stable").tolist()
+            if errors[item]
+        ]
 
     def report(self) -> dict[str, Any]:
         """Collect everything that `rk evaluate --json` prints."""
@@ -176,6 +242,11 @@ class RegressionEvaluation:
 
     def __repr__(self) -> str:
         return f"<Evaluation: {len(self.labels):,} items, RMSE {self.rmse:.4g}>"
+
+
+def _row(items: Corpus | None, item: int, label: Any, predicted: Any, **figure: float) -> dict[str, Any]:
+    key, text = (str(item), "") if items is None else (items.keys[item], text_of(items, item))
+    return {"key": key, "label": label, "predicted": predicted, **figure, "text": text}
 
 
 def _by_class(labels: list[list[Any]], predicted: list[list[Any]]) -> list[dict[str, Any]]:
@@ -226,7 +297,28 @@ def evaluate(model: "SupportVectorMachine", X: Any, y: Any = None) -> Any:
     """
     items = model.as_items(X)
     target = model.fitted_.target
-    return from_scores(model.scores(items), target, labels_of(y, items, type(target)))
+    return of_model(model, items, labels_of(y, items, type(target)), target)
+
+
+def of_model(
+    model: "SupportVectorMachine",
+    items: Corpus,
+    labels: list[Any],
+    target: Target,
+    progress: Progress | None = None,
+) -> Evaluation | RegressionEvaluation:
+    """Evaluate what `as_items` gave. `target` is the model's, with its classes written as the checked labels are."""
+    answers = model.answers(items, progress)
+    result = from_scores(answers.scores, target, labels)
+    if isinstance(result, RegressionEvaluation):
+        return replace(result, items=items)
+    return replace(
+        result,
+        confidence=answers.confidence(),
+        out_of_scope=None if model.scope_column_ is None else target.classes.tolist()[model.scope_column_],
+        probability=None if answers.calibration is None else answers.confidence(by_probability=True),
+        items=items,
+    )
 
 
 def from_scores(scores: np.ndarray, target: Target, labels: list[Any]) -> Evaluation | RegressionEvaluation:

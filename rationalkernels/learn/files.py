@@ -20,7 +20,7 @@ from rationalkernels.formats.steps import Reading, settled
 from rationalkernels.formats.text.labels import labels_for, some_labels_for, spelled_like
 from rationalkernels.learn import inputs, storage
 from rationalkernels.learn.estimator import PlainSVM, SupportVectorMachine
-from rationalkernels.learn.evaluation import Evaluation, RegressionEvaluation, from_scores
+from rationalkernels.learn.evaluation import Evaluation, RegressionEvaluation, of_model
 from rationalkernels.learn.inputs import Examples, FieldKind
 from rationalkernels.learn.labels import labels_of
 from rationalkernels.learn.scorers import BySupport
@@ -127,15 +127,37 @@ def read_items(
 def evaluate_files(
     model: SupportVectorMachine, files: Labeled, reading: Reading, stage: Stage
 ) -> Evaluation | RegressionEvaluation:
-    """Evaluate the model on labeled files. A file's labels are text, so classes are compared as text."""
+    """Evaluate the model on labeled files."""
+    labeled = _with_truth(model, _read_for(model, files, reading), files, reading)
+    with stage("predicting") as progress:
+        return of_model(model, *labeled, progress)
+
+
+def review_files(
+    model: SupportVectorMachine,
+    files: Labeled,
+    reading: Reading,
+    stage: Stage,
+    top: int | None,
+    unlabeled: bool,
+) -> list[dict[str, Any]]:
+    """What `review` lists of the files' items."""
+    from rationalkernels.learn import reviewing
+
     items = _read_for(model, files, reading)
+    if unlabeled or not (files.labels or reviewing.has_labels(items)):
+        return reviewing.instructive(model, model.as_items(items), top, stage)
+    return reviewing.doubtful(model, *_with_truth(model, items, files, reading), top, stage)
+
+
+def _with_truth(
+    model: SupportVectorMachine, items: Corpus, files: Labeled, reading: Reading
+) -> tuple[Corpus, list[Any], Target]:
+    """The labeled items, their labels, and the model's target. A file's labels are text, so its classes become text."""
     kind = type(model.fitted_.target)
     target = kind(label_array(map(str, model.fitted_.classes.tolist())))
     items, labels, _ = _labeled_part(items, files, kind, reading)
-    truth = _spelled_like(labels, kind, target)
-    with stage("predicting") as progress:
-        scores = model.scores(model.as_items(items), progress)
-    return from_scores(scores, target, truth)
+    return model.as_items(items), _spelled_like(labels, kind, target), target
 
 
 def _read_for(model: SupportVectorMachine, files: Labeled, reading: Reading) -> Corpus:

@@ -45,6 +45,13 @@ def folds_of(examples: Examples, count: Any) -> list[Fold]:
     return _folds(items, [free[part] for part in parts])
 
 
+def folds_of_all(examples: Examples, count: int) -> list[Fold]:
+    """Folds that hold out every item, even the only one of its class."""
+    strata = decisions.winners(examples.truth.wanted) if type(examples.target) is Multiclass else None
+    items = len(examples.items)
+    return _folds(np.arange(items), _parts(items, strata, _groups(examples), count))
+
+
 def quick_folds(examples: Examples, count: int) -> list[Fold]:
     """Folds of a sample in which large classes are thinned, so that their cost hardly grows with the items."""
     strata = decisions.winners(examples.truth.wanted)
