@@ -51,8 +51,12 @@ class Domain:
     """The token of each type of span."""
 
     def __repr__(self) -> str:
+        return f"<Domain: {self.sizes()}>"
+
+    def sizes(self) -> str:
+        """Return the numbers of its words, types and arcs, for messages."""
         words = {word for phrase in self.phrases for word in phrase.words}
-        return f"<Domain: {len(words):,} words, {len(self.types):,} types, {len(self.model.token):,} arcs>"
+        return f"{len(words):,} words, {len(self.types):,} types, {len(self.model.token):,} arcs"
 
     @classmethod
     def from_sentences(

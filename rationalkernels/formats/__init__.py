@@ -4,6 +4,8 @@ Each line imports only from the lines below it.
 
 summary            what `rk info` shows
 reading            `read`, and `items_like`, by which everything reaches a model
+items              `corpus`, from Python objects
+domains            the domain that `--domain` names, and lists of values
 loading            from sources to a Corpus
 sources            paths, bytes, open files and parsed JSON
 detection, checks  finding a file's format; warnings about useless input
@@ -11,7 +13,7 @@ registry           the list of all formats, in order of precedence
 writing/           archives, matrices and feature vectors
 annotations/       texts with spans and intents
 text/, treebanks/  formats of strings, and label files; labeled sentences and trees
-items              `corpus`, from Python objects
+converting         Python objects as items
 steps              what a reading does to items, whatever their source
 fields, keys       fields from Python objects; matching by key
 recognizers/       formats of hypotheses

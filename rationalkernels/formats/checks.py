@@ -15,7 +15,7 @@ from rationalkernels.automata.graphs import Graphs, arc_counts, offsets, state_c
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.formats.folding import BREAK, fold_names
 from rationalkernels.formats.format import Format
-from rationalkernels.formats.options import DECLARATIONS, FOLDS, Options
+from rationalkernels.formats.options import DECLARATIONS, DOMAIN_OPTIONS, FOLDS, Options, is_domain
 from rationalkernels.formats.scripts import looks_unspaced
 from rationalkernels.support.errors import first_few, warn
 
@@ -89,6 +89,8 @@ def warn_of_idle_options(
                     f"{corpus.source}: its weights are not split into acoustic and language-model scores, so "
                     "--acoustic-scale and --lm-scale change nothing here. --scale multiplies whole costs."
                 )
+        elif name in DOMAIN_OPTIONS and not is_domain(options.domain):
+            warn(f"{flag} has no effect without a domain. Give --domain too.")
         elif name in ("fold", "fillers") and corpus.symbols.numbered:
             if options.asked(name) != "keep":
                 warn(

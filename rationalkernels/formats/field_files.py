@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, concatenate, contents_text, from_vectors, vector_width
+from rationalkernels.formats.converting import converted
 from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.fields import by_key
-from rationalkernels.formats.items import converted
-from rationalkernels.formats.options import Options
+from rationalkernels.formats.options import DOMAIN_OPTIONS, Options
 from rationalkernels.formats.reading import options_from, read_like
 from rationalkernels.formats.sniffing import starts_as_json
 from rationalkernels.formats.tables import rows
@@ -37,7 +37,7 @@ _OF_THE_ITEMS_ALONE = (
     "segments",
     "json_path",
     "documents",
-    "domain",
+    *DOMAIN_OPTIONS,
 )
 
 

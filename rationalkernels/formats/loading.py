@@ -44,19 +44,25 @@ class LoadReport:
     """Under each title, what the readers noted, and of how many files."""
     dropped: list[float] = field(default_factory=list)
     """For each item that its reader pruned, the share of its probability that is gone."""
+    rescorings: list[Any] = field(default_factory=list)
+    """What a domain gave, if there is one."""
     has_two_scores: bool = False
     lm_scale: float = 1.0
 
 
-def load(given: Any, options: Options) -> tuple[Corpus, LoadReport]:
-    """The items of all sources, with their costs as stored but for the acoustic and LM scales, and a report."""
+def load(given: Any, options: Options, as_written: bool = False) -> tuple[Corpus, LoadReport]:
+    """The items of all sources, with their costs as stored but for the acoustic and LM scales, and a report.
+
+    With `as_written`, the formats of plain strings give characters, from which their texts can be put together again.
+    """
+    options = options.for_readers()
     sources = sources_of(given, options)
     report = LoadReport()
     parts = []
     stems = []
     examples: dict[bool, str] = {}
     with one_warning_of_each_kind() if len(sources) > 1 else nullcontext():
-        read = list(_parts(sources, options, report))
+        read = list(_parts(_documents(sources, options, report, as_written), report))
     for documents, part in read:
         kind = format_named(documents[0].format)
         examples.setdefault(kind.has_lattices, documents[0].name)
@@ -106,7 +112,9 @@ def _skipping(document: Document, report: LoadReport) -> Iterator[None]:
         report.skipped.append((document.stem, str(error)))
 
 
-def _documents(sources: list[Source], options: Options, report: LoadReport) -> Iterator[Document]:
+def _documents(
+    sources: list[Source], options: Options, report: LoadReport, as_written: bool
+) -> Iterator[Document]:
     """Each input with its bytes and its format."""
     has_classes = (
         options.documents and len({_folder_of(each.path) for each in sources if each.data is None}) > 1
@@ -117,6 +125,8 @@ def _documents(sources: list[Source], options: Options, report: LoadReport) -> I
         with _skipping(document, report):
             document.data = source.contents(options.limits.bytes)
             document.format = source.folder_format or document.format or _detected(document)
+            if as_written and not format_named(document.format).has_lattices:
+                document.options = replace(options, tokens="chars")
             is_in_class = has_classes and document.format == "document"
             document.label = source.label or (_folder_of(source.path) if is_in_class else None)
             yield document
@@ -160,11 +170,9 @@ def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
         yield batch
 
 
-def _parts(
-    sources: list[Source], options: Options, report: LoadReport
-) -> Iterator[tuple[list[Document], Corpus]]:
+def _parts(documents: Iterable[Document], report: LoadReport) -> Iterator[tuple[list[Document], Corpus]]:
     """The items of each file or batch, beside the documents that they come from."""
-    for batch in _batches(_documents(sources, options, report)):
+    for batch in _batches(documents):
         kind = format_named(batch[0].format)
         corpus = kind.read_together(batch) if kind.read_together and len(batch) > 1 else None
         if corpus is not None:
@@ -211,7 +219,7 @@ def apply_options(corpus: Corpus, report: LoadReport, options: Options) -> Corpu
     checks.warn_of_unknown_bases(corpus)
     checks.note_unspaced(corpus)
     checks.warn_of_weights(corpus, options, report.has_two_scores, report.lm_scale)
-    corpus = steps.weighed(corpus, options, "posterior")
+    corpus = steps.weighed(corpus, options, "posterior", report.rescorings)
     asked = options.shaping()
     defaulted = corpus.defaulted | (_SCORE_SCALES - asked.keys() if report.has_two_scores else set())
     recorded = {**asked, **corpus.options}

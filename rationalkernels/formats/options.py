@@ -5,7 +5,7 @@ it.
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -15,8 +15,11 @@ from rationalkernels.support.source import MAX_BYTES
 TOKENS = ("words", "chars", "mixed", "pieces")
 FOLDS = ("case", "punctuation", "accents")
 WEIGHTS = ("posterior", "raw", "ignore")
-USUAL = {"weights": "posterior", "fold": "none"}
+USUAL = {"weights": "posterior", "fold": "none", "domain": "none"}
 """Values that ask for no more than leaving the option out does."""
+DOMAIN_OPTIONS = ("domain", "domain_values", "domain_beam", "domain_weight")
+ON_WORDS = ("uppercase", "fold", "tokens")
+"""The options that wait for a domain, since it writes the words that they change."""
 
 
 class Limits(NamedTuple):
@@ -65,6 +68,11 @@ def ways_to_fold(fold: str | Collection[str] | None) -> tuple[str, ...]:
     return tuple(way for way in FOLDS if way in ways)
 
 
+def is_domain(value: object) -> bool:
+    """Whether this value of the option `domain` asks for one."""
+    return value is not None and not (isinstance(value, str) and value == "none")
+
+
 class Declaration(NamedTuple):
     """What the checks, the command line and stored models know of one reading option."""
 
@@ -73,6 +81,7 @@ class Declaration(NamedTuple):
     """`float` stands for a finite number, 0 or more, `int` for 1 or more, and `bool` for a flag."""
     is_signed: bool = False
     """Whether a `float` may be negative."""
+    may_be_infinite: bool = False
     choices: tuple[str, ...] = ()
     metavar: str | None = None
     is_kept: bool = True
@@ -121,6 +130,31 @@ class Options:
     )
     scale: float | None = _option(
         "Multiplies whole costs, in any format; below 1 flattens posteriors.", kind=float
+    )
+    domain: Any = _option(  # noqa: RUF009 (the default is None)
+        "Compose each item with a language model of what people say here: sentences, with or without spans, "
+        "an ARPA model or a grammar. Letters and pieces become its words.",
+        metavar="FILE|none",
+        is_general=True,
+    )
+    domain_values: Any = _option(  # noqa: RUF009
+        "Add values to the domain, such as a menu: `type<TAB>value` lines, or as TYPE=FILE one value per line.",
+        metavar="[TYPE=]FILE",
+        is_kept=False,
+        is_general=True,
+    )
+    domain_beam: float | None = _option(
+        "The beam of the domain's search; inf prunes nothing.  [default: 15 for letters, 12 for words]",
+        kind=float,
+        may_be_infinite=True,
+        metavar="BEAM",
+        is_general=True,
+    )
+    domain_weight: float | None = _option(
+        "The power of the domain's probabilities.  [default: 1.3 for letters, 0.7 for words]",
+        kind=float,
+        metavar="W",
+        is_general=True,
     )
     best_path: bool | None = _option("Keep only each item's cheapest path.", kind=bool)
     prune: float | None = _option(
@@ -197,7 +231,7 @@ class Options:
             object.__setattr__(self, "fold", ",".join(ways_to_fold(self.fold)) or "none")
         for name, declared in DECLARATIONS.items():
             value = getattr(self, name)
-            if value is getattr(Options, name):  # The default.
+            if value is getattr(Options, name) or (declared.may_be_infinite and value == math.inf):
                 continue
             if declared.choices:
                 require_choice(name, value, declared.choices)
@@ -222,8 +256,12 @@ class Options:
         is_usual = value == getattr(Options, name) or value is False or value == USUAL.get(name)
         return None if name in self.inherited or is_usual else value
 
+    def for_readers(self) -> "Options":
+        """The options under which items leave their source. A domain wants them in the recognizer's own symbols."""
+        return replace(self, **dict.fromkeys(ON_WORDS)) if is_domain(self.domain) else self  # type: ignore[arg-type]
+
     def shaping(self) -> dict[str, Any]:
-        """The options that are set and that a corpus keeps, as JSON values."""
+        """The options that are set and that a corpus keeps. All but a domain are JSON values."""
         kept = {}
         for name, declared in DECLARATIONS.items():
             value = getattr(self, name)

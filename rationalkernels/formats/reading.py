@@ -9,7 +9,8 @@ from numbers import Real
 from typing import Any
 
 from rationalkernels.automata.corpus import Corpus, concatenate
-from rationalkernels.formats import items, steps
+from rationalkernels.formats import steps
+from rationalkernels.formats.converting import converted
 from rationalkernels.formats.lattices.symbol_table import as_table
 from rationalkernels.formats.loading import apply_options, load
 from rationalkernels.formats.naming import with_table
@@ -35,6 +36,10 @@ def read(
     lm_scale: float | None = None,
     word_penalty: float | None = None,
     scale: float | None = None,
+    domain: Any = None,
+    domain_values: Any = None,
+    domain_beam: float | None = None,
+    domain_weight: float | None = None,
     best_path: bool = False,
     prune: float | None = None,
     fillers: str | None = None,
@@ -77,10 +82,20 @@ def read(
         As the decoder takes it: SRILM's ``-rescore-wtw``, HTK's ``wdpenalty`` or Kaldi's ``--word-ins-penalty``.
     scale : float, optional
         Multiplies whole costs, in any format.
+    domain : path, list of str, grammar or "none", optional
+        Compose each item with a language model of what people say here, which turns letters and pieces into its
+        words. Give a file of sentences, with or without spans; an ARPA file; an acceptor that `load_grammar` takes;
+        or the sentences themselves. `tokens` and `fold` then apply to those words. See docs/domain.md.
+    domain_values : path or dict, optional
+        More values for the domain, such as a menu: a file of ``type<TAB>value`` lines, or ``{type: [value, ...]}``.
+    domain_beam : float, optional
+        The beam of the domain's search. The default is 15 for letters and 12 for words, and inf prunes nothing.
+    domain_weight : float, optional
+        The power of the domain's probabilities. The default is 1.3 for letters and 0.7 for words.
     best_path : bool, default False
         Keep only each item's cheapest path. Without it, lattices stay whole for any model.
     prune : float, optional
-        Drop the paths that cost this much more than the best, after scaling.
+        Drop the paths that cost this much more than the best, after scaling and any domain.
     fillers : str, optional
         "drop" removes silence, sentence marks, noises and the ``(2)`` of a pronunciation, and "keep" does not.
         A regular expression names the words to drop. The default is "drop" in recognizers' formats.
@@ -154,13 +169,13 @@ def items_like(given: Any, reading: Reading) -> Corpus:
     """
     if isinstance(given, Corpus):
         corpus = steps.apply(with_table(given, reading.get("symbols")), reading)
-    elif _is_file(given):
+    elif is_file(given):
         return read_like(given, reading, {})
-    elif isinstance(given, list | tuple) and any(map(_is_file, given)):
-        parts = [items_like(each if _is_file(each) else [each], reading) for each in given]
+    elif isinstance(given, list | tuple) and any(map(is_file, given)):
+        parts = [items_like(each if is_file(each) else [each], reading) for each in given]
         return concatenate(parts)
     else:
-        corpus = items.converted(given, reading)
+        corpus = converted(given, reading)
     if reading.get("best_path") and corpus.options.get("best_path") is False:
         log.info("the model was trained on best paths, and is given whole lattices")
     if lost := steps.beyond_repair(corpus, reading):
@@ -172,7 +187,7 @@ def items_like(given: Any, reading: Reading) -> Corpus:
     return corpus
 
 
-def _is_file(value: Any) -> bool:
+def is_file(value: Any) -> bool:
     """Whether this is a file in some form, or a recognizer's parsed reply, and not an item or a dict of items."""
     if not isinstance(value, dict):
         return type(value) is not str and is_source(value)
@@ -186,7 +201,12 @@ def _is_file(value: Any) -> bool:
 
 
 def options_from(symbols: Any = None, limits: Mapping[str, float] | None = None, **others: Any) -> Options:
-    """The keyword arguments of `read` as checked `Options`, with the symbol table loaded."""
+    """The keyword arguments of `read` as checked `Options`, with the symbol table and the domain loaded."""
     if others.get("format") is not None:
         require_choice("format", others["format"], format_names())
+    values = others.pop("domain_values", None)
+    if others.get("domain") is not None or values is not None:
+        from rationalkernels.formats.domains import as_domain
+
+        others["domain"] = as_domain(others.get("domain"), values)
     return Options(symbols=as_table(symbols, others.get("encoding")), limits=limits_from(limits), **others)

@@ -5,6 +5,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -71,6 +72,15 @@ def spell_labels(corpus: Corpus, spellings: Sequence[Sequence[str]]) -> Corpus:
 def are_strings(graphs: Graphs) -> bool:
     """Whether each item is one path of weight 1."""
     return are_chains(graphs) and not graphs.cost.any() and not graphs.final[graphs.final < np.inf].any()
+
+
+def symbols_along(paths: Corpus) -> list[list[str]]:
+    """The symbols of items that have one path each, or none."""
+    graphs = paths.graphs
+    names = paths.symbols.names
+    labels = graphs.label.tolist()
+    first = graphs.first_arc[graphs.first_state].tolist()
+    return [[names[label] for label in labels[begin:end] if label] for begin, end in pairwise(first)]
 
 
 def _as_chains(old: Arcs, letters: np.ndarray, begin: np.ndarray, end: np.ndarray) -> Graphs:

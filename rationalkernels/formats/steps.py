@@ -6,9 +6,10 @@ left to training, and `beyond_repair` names what a model's reading asks for too 
 """
 
 import logging
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,13 +17,18 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.distance import totals
 from rationalkernels.formats.folding import folded
 from rationalkernels.formats.naming import rename_labels, without_filler
-from rationalkernels.formats.options import Options
-from rationalkernels.formats.scripts import looks_unspaced, split_unspaced
+from rationalkernels.formats.options import ON_WORDS, Options, is_domain
+from rationalkernels.formats.scripts import UNSPACED, looks_unspaced, split_unspaced
 from rationalkernels.formats.spelling import are_strings, spell_labels, spell_out
+
+if TYPE_CHECKING:
+    from rationalkernels.domain.domain import Domain
+    from rationalkernels.domain.rescoring import Rescored
 
 log = logging.getLogger("rationalkernels")
 
 Reading = Mapping[str, Any]
+_NOTABLE_LOSS = 0.05
 
 
 def _renamed(corpus: Corpus, rename: Callable[[str], str | None]) -> Corpus:
@@ -54,24 +60,50 @@ def _reweighted(corpus: Corpus, how: str) -> Corpus:
     return corpus if are_strings(corpus.graphs) else corpus.reweighted(how)
 
 
-_ON_SYMBOLS: dict[str, Callable[[Corpus, Any], Corpus]] = {
+def _has_unspaced_letters(domain: "Domain") -> bool:
+    """Whether the domain has a script with no spaces, and each of its characters as a word."""
+    words = [word for phrase in domain.phrases for word in phrase.words if not word.isascii()]
+    return bool(re.search(UNSPACED, "".join(words))) and all(len(split_unspaced(word)) == 1 for word in words)
+
+
+def _composed(corpus: Corpus, reading: Reading) -> "Rescored":
+    """The items composed with the reading's domain, whose settings their options record."""
+    domain = reading["domain"]
+    if " " in corpus.symbols and corpus.options.get("tokens") != "pieces":  # Such as letters in an archive.
+        corpus = replace(corpus, options={**corpus.options, "tokens": "chars"})
+    elif _has_unspaced_letters(domain):
+        corpus = _in_tokens(corpus, "mixed")
+    settings = {
+        name: reading[name] for name in ("domain_beam", "domain_weight") if reading.get(name) is not None
+    }
+    result = domain.apply(corpus, **{name.removeprefix("domain_"): settings[name] for name in settings})
+    words = replace(result.corpus, options={**result.corpus.options, **settings})
+    if corpus.options.get("tokens") not in ("chars", "pieces") and are_strings(corpus.graphs):
+        words = words.best_paths().reweighted("ignore")  # A text stays one, however many ways it is parsed.
+    if len(corpus):
+        loss = result.dropped.mean()
+        level = logging.INFO if loss > _NOTABLE_LOSS else logging.DEBUG
+        log.log(level, "--domain-beam drops %.2f%% of an item's probability on average", 100 * loss)
+    return result._replace(corpus=words)
+
+
+STEPS: dict[str, Callable[[Corpus, Any], Corpus]] = {
     "fillers": _without_fillers,
+    "scale": _scaled,
+    "domain": lambda corpus, _none: corpus,  # `apply` composes, since that takes several options.
     "uppercase": lambda corpus, is_on: _renamed(corpus, str.upper) if is_on else corpus,
     "fold": folded,
     "tokens": _in_tokens,
-}
-_ON_WEIGHTS: dict[str, Callable[[Corpus, Any], Corpus]] = {
-    "scale": _scaled,
     "prune": Corpus.pruned,
     "best_path": lambda corpus, is_on: corpus.best_paths() if is_on else corpus,
     "weights": _reweighted,
 }
-STEPS = _ON_SYMBOLS | _ON_WEIGHTS
 """Each step by the name of its option, in the order in which they run."""
+_ON_SYMBOLS = ("fillers", *ON_WORDS)
 
 
-def apply(corpus: Corpus, reading: Reading) -> Corpus:
-    """The items after those steps of the reading that they have not had, or have had only by default."""
+def _due(corpus: Corpus, reading: Reading) -> dict[str, Any]:
+    """The steps to run, in order, with their values."""
     had = corpus.options
     due = {
         name: reading[name]
@@ -80,9 +112,25 @@ def apply(corpus: Corpus, reading: Reading) -> Corpus:
     }
     for name in beyond_repair(corpus, due):
         del due[name]
-    if due.keys() & _ON_WEIGHTS.keys() and "weights" in had:
+    if is_domain(due.get("domain")):
+        due = {name: had[name] for name in ON_WORDS if name in had} | due
+        due["tokens"] = reading["tokens"] if reading.get("tokens") in ("chars", "mixed") else "words"
+    if due.keys() - _ON_SYMBOLS and "weights" in had:
         due.setdefault("weights", had["weights"])
-    for name, value in due.items():
+    return {name: due[name] for name in STEPS if name in due}
+
+
+def apply(corpus: Corpus, reading: Reading, rescorings: "list[Rescored] | None" = None) -> Corpus:
+    """The items after those steps of the reading that they have not had, or have had only by default.
+
+    If a domain is among these, `rescorings` gets its result, which tells each item's fit and what was pruned.
+    """
+    for name, value in _due(corpus, reading).items():
+        if name == "domain" and is_domain(value):
+            rescored = _composed(corpus, reading)
+            corpus = rescored.corpus
+            if rescorings is not None:
+                rescorings.append(rescored)
         result = STEPS[name](corpus, value)
         corpus = replace(result, options={**corpus.options, name: value}, defaulted=corpus.defaulted - {name})
     return corpus
@@ -104,9 +152,11 @@ def from_reader(raw: Corpus, options: Options, defaults: Reading, is_split: bool
     return replace(items, defaulted=frozenset(defaulted))
 
 
-def weighed(items: Corpus, options: Options, weights: str | None) -> Corpus:
+def weighed(
+    items: Corpus, options: Options, weights: str | None, rescorings: "list[Rescored] | None" = None
+) -> Corpus:
     """What `from_reader` gave, after the other steps. `weights` is the default of its kind of item."""
-    result = apply(items, {"weights": weights, **options.shaping()})
+    result = apply(items, {"weights": weights, **options.shaping()}, rescorings)
     return (
         replace(result, defaulted=result.defaulted | {"weights"})
         if weights and not options.weights

@@ -40,6 +40,7 @@ def summary(paths: Iterable[PathLike], options: Options) -> tuple[dict[str, str]
         "fillers": _fillers(corpus, report),
         "weights": _weights(stored, corpus, report, options),
         "pruning": _pruning(corpus, report),
+        "domain": _domain(corpus, report),
         "labels": _labels(corpus),
         "cyclic": _some(keys[graphs.cyclic]),
         "no path": _some(keys[state_counts(graphs) == 0]),
@@ -109,6 +110,16 @@ def _pruning(corpus: Corpus, report: LoadReport) -> str:
     return (
         f"--token-floor {corpus.options.get('token_floor', 'of CTC output')} drops {np.mean(report.dropped):.2%} "
         f"of an item's probability on average, and at most {max(report.dropped):.2%}"
+    )
+
+
+def _domain(corpus: Corpus, report: LoadReport) -> str:
+    if not report.rescorings:
+        return ""
+    _, fit, dropped = report.rescorings[0]
+    return (
+        f"{corpus.options['domain'].sizes()}; {np.mean(fit > 0.5):.0%} of the items fit it; --domain-beam drops "
+        f"{dropped.mean():.2%} of an item's probability on average, and at most {dropped.max():.2%}"
     )
 
 

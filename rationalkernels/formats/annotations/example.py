@@ -7,6 +7,8 @@ Offsets = tuple[int, int]
 """A token is `text[start:end]`."""
 Synonyms = Mapping[str, Mapping[str, str]]
 """For each type of span, the canonical value of some words. These are as `loosely` gives them."""
+Listed = dict[str, dict[str, str | None]]
+"""For each type, the words of some values, each with the canonical value that they stand for, if any."""
 
 
 class Span(NamedTuple):
@@ -66,3 +68,28 @@ class TrueValues(NamedTuple):
 def loosely(words: str) -> str:
     """The words without the differences of case and spacing."""
     return " ".join(words.casefold().split())
+
+
+def declared_values(examples: Sequence[Example]) -> Listed:
+    """The values that a file declares beside its sentences.
+
+    Synonyms that it declares for no type in particular go to the types whose spans have their canonical value.
+    """
+    synonyms = examples[0].synonyms if examples else {}
+    seen = {(kind, loosely(value)) for example in examples for kind, value in example.values()}
+    listed: Listed = {}
+    for kind, table in synonyms.items():
+        is_shared = sum(other is table for other in synonyms.values()) > 1
+        listed[kind] = {
+            words: value for words, value in table.items() if not is_shared or (kind, loosely(value)) in seen
+        }
+    return listed
+
+
+def merged_values(*lists: Listed) -> Listed:
+    """All the values. Of two canonical values for the same words, the later stands."""
+    merged: Listed = {}
+    for listed in lists:
+        for kind, values in listed.items():
+            merged.setdefault(kind, {}).update(values)
+    return merged

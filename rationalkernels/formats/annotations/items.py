@@ -1,12 +1,13 @@
 """The formats `annotations`, `nlu` and `seq` of `rk.read`: the texts and classes of annotated examples."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.formats import items
 from rationalkernels.formats.annotations import evidence
+from rationalkernels.formats.converting import converted
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.tables import kinds, roles, rows
@@ -17,7 +18,9 @@ _FIRST_EXAMPLES = 50
 
 def read(document: Document) -> Corpus:
     """One item per example. Faults in its spans do not matter here, and only `summary` counts them."""
-    document.notes["spans"] = cast(Any, document)
+    document.notes["spans"] = cast(
+        Any, copy(document)
+    )  # The document itself lets go of its bytes once it is read.
     if document.format == "annotations" and _is_plain_table(document):
         return delimited.read(document.converted(document.utf8, "jsonl"))
     return _read_examples(document)
@@ -52,8 +55,8 @@ def _read_examples(document: Document) -> Corpus:
     roles.warn_of_repeated_keys(document, keys)
     if annotations.records.tool.title:
         document.notes["tool"] = annotations.records.tool.title
-    corpus = items.corpus(texts, tokens=document.options.tokens or "words", keys=keys)
-    return replace(corpus, source=document.name, labels=labels)
+    corpus = converted(texts, {"tokens": document.options.tokens or "words"})
+    return replace(corpus, keys=tuple(keys), source=document.name, labels=labels)
 
 
 def _is_json(document: Document) -> bool:

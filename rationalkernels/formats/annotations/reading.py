@@ -149,8 +149,7 @@ def _with_value(span: Span, text: str, synonyms: dict[str, dict[str, str]]) -> S
 
 
 def _true_values(annotations: Annotations) -> list[TrueValues]:
-    spans = (entry.fields.get(annotations.span_field or "") for entry in annotations.entries)
-    if annotations.has_tags or any(map(marks.has_positions, spans)):
+    if annotations.has_positions:
         return [
             TrueValues(each.key, each.intent, each.values(), each.place) for each in examples_of(annotations)
         ]

@@ -176,6 +176,12 @@ class Annotations:
         return bool(self.token_field) and isinstance(first, list) and isinstance(first[0], str | int)
 
     @cached_property
+    def has_positions(self) -> bool:
+        """Whether the spans have places in their texts, and not only types and values."""
+        spans = (entry.fields.get(self.span_field or "") for entry in self.entries)
+        return self.has_tags or any(map(marks.has_positions, spans))
+
+    @cached_property
     def _tag_names(self) -> list[str]:
         return tag_names.tag_names(self.document, self.span_field or "", self.records.description)
 

@@ -9,11 +9,9 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from rationalkernels.formats.annotations.example import Offsets
+from rationalkernels.formats.scripts import UNSPACED
 
-_UNSPACED = re.compile(
-    "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005-\u3007\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff"
-    "\uff66-\uff9f\U00020000-\U0003ffff]"
-)
+_UNSPACED = re.compile(UNSPACED)
 _SAME_AS = {
     "’": "'",
     "‐": "-",

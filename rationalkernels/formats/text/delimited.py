@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.formats import items
+from rationalkernels.formats.converting import converted
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.recognizers import nbest
@@ -83,8 +83,10 @@ def _read_rows(document: Document, table: Table) -> Corpus:
             keys.append(key)
             texts.append(text)
             labels.append("" if at.label is None else rows.label_text(row.cells[at.label]))
-    corpus = items.corpus(texts, tokens=document.options.tokens or "words", keys=keys)
-    return replace(corpus, source=document.name, labels=None if at.label is None else tuple(labels))
+    corpus = converted(texts, {"tokens": document.options.tokens or "words"})
+    return replace(
+        corpus, keys=tuple(keys), source=document.name, labels=None if at.label is None else tuple(labels)
+    )
 
 
 def _read_regular(document: Document, mark: str | None) -> Corpus | None:

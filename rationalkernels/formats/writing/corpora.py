@@ -15,7 +15,7 @@ from rationalkernels.automata.fst import to_bytes
 from rationalkernels.automata.graphs import view
 from rationalkernels.automata.lattice import acceptor
 from rationalkernels.automata.symbols import EPSILON, Symbols
-from rationalkernels.formats import items
+from rationalkernels.formats.converting import converted
 from rationalkernels.formats.lattices.binary import (
     HAS_INPUT_TABLE,
     HAS_OUTPUT_TABLE,
@@ -60,7 +60,7 @@ def write(corpus: Any, path: PathLike) -> None:
     ...     rk.read(path)[0].best_path()
     ['my', 'card', 'broke']
     """
-    corpus = items.corpus(corpus)
+    corpus = corpus if isinstance(corpus, Corpus) else converted(corpus, {})
     name = os.fspath(path).lower()
     is_text = name.removesuffix(".gz").endswith((".txt", ".tsv"))
     pieces = (line.encode(errors="replace") for line in best_path_lines(corpus)) if is_text else _far(corpus)
