@@ -16,7 +16,8 @@ Each of its layers imports only from those below:
     nodes, metrics, reading        structures as arrays; `evaluate`; `read`
     structures, tokens             checks of the input; features of tokens
     dense, tags,                   the tokens' vectors; tag schemes;
-    decoding, progress             from scores to labels; progress reports
+    decoding, progress,            from scores to labels; progress reports;
+    one_vs_rest, alignment         a linear SVM for many classes; arrays for SIMD loops
 """
 
 from rationalkernels.formats.treebanks.structure import Structure

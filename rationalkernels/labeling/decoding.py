@@ -20,8 +20,8 @@ def best_label(scores: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _best_previous(totals: np.ndarray, transitions: np.ndarray, label: int) -> tuple[int, float]:
-    """The best label to precede `label`, and the total score that it leads to."""
+def _best_previous(totals: np.ndarray, transitions: np.ndarray, label: int) -> int:
+    """The best label to precede `label`."""
     best = 0
     highest = -np.inf
     for previous in range(len(totals)):
@@ -29,51 +29,60 @@ def _best_previous(totals: np.ndarray, transitions: np.ndarray, label: int) -> t
         if value > highest and (highest == -np.inf or value - highest > _TIE * (1 + abs(highest))):
             best = previous
             highest = value
-    return best, highest
+    return best
 
 
 @jit
-def _best_prefixes(scores: np.ndarray, transitions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """V(t, y) = scores[t, y] + max_y′ (V(t−1, y′) + transitions[y′, y]) less each node's greatest; and each y′."""
+def _best_prefixes(scores: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+    """V(t, y) = scores[t, y] + max_y′ (V(t−1, y′) + transitions[y′, y]), less each node's greatest.
+
+    No y′ is recorded, so that the inner loop is vectorized. `viterbi` finds them again, along the best path alone.
+    """
     length, labels = scores.shape
     totals = np.empty((length, labels))
-    back = np.empty((length, labels), dtype=np.int64)
+    best = transitions[labels, :labels].copy()
     for t in range(length):
+        top = -np.inf
         for y in range(labels):
-            if t == 0:
-                back[t, y] = 0
-                best = transitions[labels, y]
-            else:
-                back[t, y], best = _best_previous(totals[t - 1], transitions, y)
-            totals[t, y] = best + scores[t, y]
-        # Only differences matter; a running total would swamp the small scores after a huge one.
-        top = totals[t].max()
-        for y in range(labels):
-            totals[t, y] -= top
-    return totals, back
+            totals[t, y] = best[y] + scores[t, y]
+            top = max(top, totals[t, y])
+            best[y] = -np.inf
+        for previous in range(labels):
+            # Only differences matter; a running total would swamp the small scores after a huge one.
+            total = totals[t, previous] - top
+            totals[t, previous] = total
+            for y in range(labels):
+                value = total + transitions[previous, y]
+                best[y] = value if value > best[y] else best[y]
+    return totals
 
 
 @jit
+def viterbi_each(scores: np.ndarray, transitions: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """`viterbi` for sequences laid end to end. Sequence s has the rows from `starts[s]` to `starts[s + 1]`."""
+    path = np.empty(len(scores), dtype=np.int64)
+    for sequence in range(len(starts) - 1):
+        totals = _best_prefixes(scores[starts[sequence] : starts[sequence + 1]], transitions)
+        label = scores.shape[1]
+        for t in range(len(totals) - 1, -1, -1):
+            label = _best_previous(totals[t], transitions, label)
+            path[starts[sequence] + t] = label
+    return path
+
+
 def viterbi(scores: np.ndarray, transitions: np.ndarray) -> np.ndarray:
     """The labels of a sequence that have the highest sum of scores and transitions.
 
     `scores` has a row for each node and a column for each label. `transitions` has one more row and column
     than there are labels, which stand for the start and the end. Returns the index of each node's label.
     """
-    length, labels = scores.shape
-    totals, back = _best_prefixes(scores, transitions)
-    path = np.empty(length, dtype=np.int64)
-    label = _best_previous(totals[length - 1], transitions, labels)[0]
-    for t in range(length - 1, -1, -1):
-        path[t] = label
-        label = back[t, label]
-    return path
+    return viterbi_each(scores, transitions, np.array([0, len(scores)]))
 
 
 def max_marginals(scores: np.ndarray, transitions: np.ndarray) -> np.ndarray:
     """At [t, y], the score of the best sequence that gives node t the label y, plus a constant for each t."""
-    forward, _ = _best_prefixes(scores, transitions)
-    backward, _ = _best_prefixes(scores[::-1].copy(), transitions.T.copy())
+    forward = _best_prefixes(scores, transitions)
+    backward = _best_prefixes(scores[::-1].copy(), transitions.T.copy())
     return forward + backward[::-1] - scores
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import normalize
-from sklearn.svm import LinearSVC
 
+from rationalkernels.labeling import one_vs_rest
 from rationalkernels.labeling.nodes import Nodes
 from rationalkernels.labeling.tags import Tags, entities
 
@@ -25,6 +25,7 @@ _REACH = 20
 _TOPIC_WEIGHT = 1.3
 _VECTOR_WEIGHT = 1.5
 _C = 0.5
+_TOLERANCE = 0.1
 
 
 class Spans(NamedTuple):
@@ -100,21 +101,17 @@ class EntityTyper(NamedTuple):
     @classmethod
     def trained(cls, nodes: Nodes, spans: Spans, tags: Tags, weight: float) -> "EntityTyper | None":
         """Learn from the true entities, and scale the scores by `weight`. None if they are all of one type."""
-        seen = np.unique(spans.types)
+        seen, classes = np.unique(spans.types, return_inverse=True)
         if len(seen) < 2:
             return None
         feature_count = nodes.vectors.shape[1]
         described = _describe(nodes, spans, feature_count)
         columns = np.flatnonzero(np.bincount(described.indices))
-        features = described[:, columns]
-        features.indices = features.indices.astype(np.int32)  # LIBLINEAR takes no others.
-        features.indptr = features.indptr.astype(np.int32)
-        svm = LinearSVC(C=_C, tol=0.01, dual=True, random_state=0).fit(features, spans.types)
-        signs = np.array([-1, 1]) if len(seen) == 2 else 1  # For two classes it keeps one score.
+        own_weights, own_bias = one_vs_rest.train(described[:, columns], classes, _C, _TOLERANCE)
         weights = np.zeros((len(columns), len(tags.types)), np.float32)
-        weights[:, seen] = weight * signs * svm.coef_.T
+        weights[:, seen] = weight * own_weights
         bias = np.full(len(tags.types), -float(weight))
-        bias[seen] = weight * signs * svm.intercept_
+        bias[seen] = weight * own_bias
         return cls(np.array(feature_count), columns, weights, bias)
 
     def fits(self, feature_count: int, vector_length: int, type_count: int) -> bool:
@@ -139,7 +136,7 @@ class EntityTyper(NamedTuple):
         scores = described[:, self.columns] @ self.weights + self.bias
         scores -= scores.max(axis=1, keepdims=True)
         scores /= np.sqrt(spans.last + 1 - spans.first)[:, None]
-        has_type = np.array([[tags.of[label].type == name for label in labels] for name in tags.types])
+        has_type = np.equal.outer(tags.types, [tags.of[label].type for label in labels])
         members, owners = spans.members()
         offsets[members] = (scores @ has_type)[owners]
         return offsets

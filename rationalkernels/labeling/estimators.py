@@ -79,7 +79,8 @@ class MarginalizedPerceptron(Labeler):
         Whether to keep training nodes or to list features. "primal" needs `max_length`.
     epochs : int, optional
         The most passes over the data. By default 10, but 1 for the dual SVM, which optimizes as it goes, or 2 if
-        its support nodes outgrow the cache.
+        its support nodes outgrow the cache. On more than 50,000 tokens it also makes 2, and halves its support by
+        giving no weight to nodes that miss their margins by little. Give a number to turn that off.
     average : bool, default=True
         Whether the perceptron's weights are averaged over all its steps.
     bio : bool or "auto", default="auto"
@@ -240,11 +241,8 @@ class MarginalizedPerceptron(Labeler):
                 task.form, task.schedule, task.gold, anchors, offsets, k_y, self.average
             )
             return Trained(alpha, task.bio)
-        # A mistake costs 1 minus the cosine of the two labels.
-        costs = 1 - k_y / np.sqrt(np.outer(k_y.diagonal(), k_y.diagonal()))
-        gains = costs[task.gold] + offsets
-        alpha = np.zeros(anchors.shape)
-        problem = svm.MarginProblem(task.gold, anchors, gains, alpha, k_y, float(self.C), float(self.tol))
+        problem = svm.MarginProblem.of(task.gold, anchors, offsets, k_y, float(self.C), float(self.tol))
+        alpha = problem.alpha
         if not isinstance(task.form, Dual):
             svm.train_primal(task.form, task.schedule, problem)
             return Trained(alpha, task.bio)

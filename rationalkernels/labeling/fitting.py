@@ -56,7 +56,7 @@ class Trained(NamedTuple):
     transitions: np.ndarray | None
     """To decode with."""
     held_out_sums: np.ndarray | None = None
-    """What `Form.scores` gave for the held-out nodes before the trainer saw them."""
+    """k_y times what `Form.scores` gave for the held-out nodes before the trainer saw them."""
 
 
 class TrainingPlan(NamedTuple):

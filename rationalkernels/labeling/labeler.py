@@ -134,7 +134,8 @@ class Labeler(BaseEstimator):
 
     def predict(self, X: Iterable[Any], *, progress: Progress | None = None) -> list[list[Any]]:
         """The labels of each structure. `X` and `progress` are as for `fit`."""
-        return [self.model_.decode(scores) for scores in self.decision_function(X, progress=progress)]
+        scores = self.decision_function(X, progress=progress)
+        return self.model_.decode(scores)
 
     def predict_with_confidence(
         self, X: Iterable[Any], *, progress: Progress | None = None
@@ -155,7 +156,7 @@ class Labeler(BaseEstimator):
             log.info("the confidences are rough: they are calibrated on only %d node(s)", calibration.nodes)
         scores = self.decision_function(X, progress=progress)
         confidences = [calibration.probabilities(model.margins(each)) for each in scores]
-        return [model.decode(each) for each in scores], confidences
+        return model.decode(scores), confidences
 
     def calibrate(self, X: Iterable[Any], y: Iterable[Any] | None = None) -> Self:
         """Calibrate the confidences on structures that `fit` has not seen, best from the kind of text to be labelled.

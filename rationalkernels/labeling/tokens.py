@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import chain, groupby
 from numbers import Real
 from typing import Any
@@ -98,8 +98,8 @@ def _flattened(features: Any, prefix: str, vectors: dict[str, Any] | None) -> It
 class TokenTable:
     """Numbers the distinct tokens (types) and their features.
 
-    A table for new data starts from the training data's `names`. Unseen features get further
-    numbers: they match nothing, but count in a token's norm.
+    A table for new data starts from the training data's features, `known`, which it leaves as they are.
+    Unseen features get further numbers: they match nothing, but count in a token's norm.
 
     With `opaque`, tokens are only told apart, for a user's own k_x to compare.
     `vector_length` is that of the training data's vectors, or 0 if it had none. Without `reads_vectors`, a list
@@ -108,7 +108,7 @@ class TokenTable:
 
     def __init__(
         self,
-        names: Sequence[str] = (_EDGE_NAME,),
+        known: Mapping[str, int] | None = None,
         opaque: bool = False,
         vector_length: int | None = None,
         reads_vectors: bool = True,
@@ -117,7 +117,8 @@ class TokenTable:
         self._reads_vectors = reads_vectors and not opaque
         self.tokens: list[Any] = [None]
         self._opaque = opaque
-        self._numbers = {name: number for number, name in enumerate(names)}
+        self._known = known or {_EDGE_NAME: EDGE}
+        self._new: dict[str, int] = {}
         self._types: dict[Hashable, int] = {}
         self._starts = [0, 1]
         self._features = [EDGE]
@@ -126,7 +127,11 @@ class TokenTable:
     @property
     def names(self) -> list[str]:
         """The name of each feature, in the order of their numbers."""
-        return list(self._numbers)
+        return [*self._known, *self._new]
+
+    def _number(self, name: str) -> int:
+        number = self._known.get(name)
+        return self._new.setdefault(name, len(self._known) + len(self._new)) if number is None else number
 
     def note_lowercase(self, structures: Iterable[Structure]) -> None:
         """Remember, among `names`, the words that the training text writes in lowercase.
@@ -136,11 +141,12 @@ class TokenTable:
         for structure in structures:
             for token in structure.tokens:
                 if isinstance(token, str) and token.islower():
-                    self._numbers.setdefault(_LOWERCASE + token, len(self._numbers))
+                    self._number(_LOWERCASE + token)
 
     def _word_features(self, word: str) -> list[tuple[str, float]]:
         features = list(word_features(word).items())
-        if word[:1].isupper() and _LOWERCASE + word.lower() in self._numbers:
+        note = _LOWERCASE + word.lower()
+        if word[:1].isupper() and (note in self._known or note in self._new):
             features.append(("also lowercase", 1.5))
         return features
 
@@ -190,7 +196,7 @@ class TokenTable:
             features = given if word is None else (*self._word_features(word), *given)
             for name, value in features:
                 if value:
-                    self._features.append(self._numbers.setdefault(name, len(self._numbers)))
+                    self._features.append(self._number(name))
                     self._values.append(value)
             self._starts.append(len(self._features))
         return number
@@ -200,7 +206,8 @@ class TokenTable:
         values = np.array(self._values)
         features = np.array(self._features, np.int32)
         starts = np.array(self._starts, np.int32)
-        matrix = sparse.csr_array((values, features, starts), shape=(len(self.tokens), len(self._numbers)))
+        shape = len(self.tokens), len(self._known) + len(self._new)
+        matrix = sparse.csr_array((values, features, starts), shape=shape)
         matrix.sum_duplicates()
         return matrix
 

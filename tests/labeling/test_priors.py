@@ -16,7 +16,9 @@ def learn(kind, train, test, labels):
     table = TokenTable()
     nodes = Nodes.of(train, "sequence", table)
     prior, cross_fitted = priors.fit(kind, nodes, np.concatenate([s.labels for s in train]), labels, 1, quiet)
-    return prior.probabilities(Nodes.of(test, "sequence", TokenTable(table.names))), cross_fitted
+    return prior.probabilities(
+        Nodes.of(test, "sequence", TokenTable({name: number for number, name in enumerate(table.names)}))
+    ), cross_fitted
 
 
 def test_the_crf_arrays_give_crfsuites_marginals(tmp_path):

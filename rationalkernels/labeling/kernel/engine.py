@@ -21,6 +21,7 @@ from scipy import sparse
 
 from rationalkernels.labeling.kernel.recurrences import dag, gappy, sequence, tree
 from rationalkernels.labeling.kernel.settings import KernelSettings
+from rationalkernels.labeling.kernel.tiles import Sink, drain
 from rationalkernels.labeling.kernel.token_kernel import CustomTokens, PolynomialTokens
 from rationalkernels.labeling.nodes import Graph, Nodes
 from rationalkernels.support.errors import LimitError, size_text, warn
@@ -88,6 +89,11 @@ class Engine:
         """Whether features have one node. A value of M then needs no others, so any rows can be had alone."""
         return self.settings.max_length == 1
 
+    @property
+    def compares_windows(self) -> bool:
+        """Whether M is the polynomial k_x itself, as by default, so that nodes with equal windows are alike."""
+        return self.is_pointwise and self.settings.cosine and not self.settings.token_kernel
+
     def anchors(self, prior: np.ndarray) -> np.ndarray:
         """The factors a(t, y) of nodes with this prior, with a row for each node and a column for each label."""
         if self.settings.cosine:
@@ -135,6 +141,23 @@ class Engine:
         and refused where a float cannot hold them.
         """
         return partial(self._tile, query, self.tokens.transposed(query.tokens), exact)
+
+    def summing(self, query: Block, columns: np.ndarray | None = None) -> Callable[..., np.ndarray]:
+        """Like `against`, but the function takes a `Sink` too, and returns its sums with a row per label.
+
+        If the engine `compares_windows`, `columns` may choose some of the query's nodes, in rising order.
+        """
+        if self.compares_windows:
+            prepared = self.tokens.transposed(query.tokens, slice(None) if columns is None else columns)
+            return lambda block, rows, sink: self.tokens.sums(block.tokens, prepared, rows, sink)
+        tile = self.against(query)
+
+        def sums(block: Block, rows: np.ndarray, sink: Sink) -> np.ndarray:
+            total = np.zeros((sink.label_count, len(query.nodes)))
+            drain(tile(block, rows), np.arange(len(query.nodes), dtype=np.uint32), sink, total)
+            return total
+
+        return sums
 
     def _tile(
         self, query: Block, columns: Any, exact: bool, block: Block, rows: Any = slice(None)

@@ -6,7 +6,7 @@ the same nodes as its columns. `tile(rows, columns, which)` returns k_x between 
 A window's inner product is a weighted sum of single tokens' inner products. So `PolynomialTokens` first makes a
 table of those, between each distinct token that the rows' windows hold and each token of the columns: through an
 inverted index for sparse features, and as a matrix product for vectors. A row of the tile is then a sum of a few
-shifted rows of the table, whatever the number of features.
+shifted rows of the table, whatever the number of features. `tiles` has those loops.
 """
 
 from collections import namedtuple
@@ -15,74 +15,73 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rationalkernels.labeling.alignment import aligned_empty, aligned_zeros
+from rationalkernels.labeling.kernel import tiles
 from rationalkernels.labeling.kernel.settings import KernelSettings
+from rationalkernels.labeling.kernel.tiles import Polynomial, Sink, TokenFeatures, TokenPostings, WindowTerms
 from rationalkernels.labeling.nodes import Nodes
 from rationalkernels.support.errors import LimitError, RationalKernelsError
-from rationalkernels.support.jit import jit, jit_with
+from rationalkernels.support.vectors import BYTES
 
 _DENSE_SHARE = 1 / 12
 """A feature that this share of the columns have is added as a whole row, which SIMD does faster than a scatter."""
+_COLUMNS_PER_PART = 1024
+"""In labeling. A wider table spreads the cost of looking up a token's features; a narrower one stays in the cache."""
 
 
 _Rows = namedtuple("_Rows", "starts features values begins scale")
 """Released pickles of a labeler that has predicted hold these, in a cache that is dropped."""
 
 
-class _Windows(NamedTuple):
-    """Node n's window is `padded[begins[n]:]`, as indices into the `distinct` types or vectors."""
+class _Tokens(NamedTuple):
+    """The structures end to end with padding around each, as indices into the `distinct` types or vectors."""
 
     distinct: np.ndarray
     padded: np.ndarray
-    begins: np.ndarray
 
     @classmethod
-    def of(cls, nodes: Nodes, types: np.ndarray, width: int) -> "_Windows":
-        padded, begins = nodes.padded(width // 2, types)
+    def of(cls, padded: np.ndarray) -> "_Tokens":
         distinct, inverse = np.unique(padded, return_inverse=True)
-        return cls(distinct, inverse.astype(np.uint32), begins.astype(np.uint32))
+        return cls(distinct, inverse.astype(np.uint32))
 
-    def sums(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The weighted sum over each node's window, of a value for each distinct token."""
-        return np.correlate(values[self.padded], weights)[self.begins] if len(self.begins) else np.empty(0)
-
-
-class _Features(NamedTuple):
-    """A CSR matrix with a row for each distinct type."""
-
-    starts: np.ndarray
-    features: np.ndarray
-    values: np.ndarray
+    def needed(self, begins: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct tokens in the windows at `begins`, and those windows as indices into them."""
+        needed = np.empty(len(self.distinct), np.uint32)
+        windows = np.empty((len(begins), width), np.uint32)
+        count = tiles.renumber(self.padded, begins, np.zeros_like(needed), needed, windows)
+        return needed[:count], windows
 
 
 class _Prepared(NamedTuple):
     """Nodes as the rows of a tile."""
 
-    windows: _Windows
-    features: _Features
-    vector_windows: _Windows | None
+    begins: np.ndarray
+    """Where each node's window begins among the padded tokens. It is as wide as the wider of the two windows."""
+    width: int
+    types: _Tokens
+    features: TokenFeatures
+    vectors: _Tokens | None
     matrix: np.ndarray
     """All the vectors of the data set."""
     scale: np.ndarray
     """The factor that normalizes each node, before the power is taken."""
 
-
-class _Postings(NamedTuple):
-    """The padded tokens by feature. Slot s is a row of `dense` if there is one, else a list of tokens and values."""
-
-    slots: np.ndarray
-    """Each feature's slot, or -1; the last entry stands for all further features."""
-    dense: np.ndarray
-    starts: np.ndarray
-    tokens: np.ndarray
-    values: np.ndarray
+    def packed(self, which: Any) -> np.ndarray:
+        """Where the windows of the nodes `which`, in rising order, begin if all other tokens are left out."""
+        begins = self.begins[which]
+        return np.cumsum(np.minimum(np.diff(begins, prepend=begins[0]), self.width))
 
 
 class _Query(NamedTuple):
-    """Nodes as the columns of a tile, with the vector of each padded token."""
+    """Nodes as the columns of a tile: the tokens of their windows, and where each window begins."""
 
-    prepared: _Prepared
-    inverted: _Postings
+    begins: np.ndarray
+    postings: TokenPostings
     vectors: np.ndarray
+    """The distinct ones."""
+    vector_rows: np.ndarray
+    scale: np.ndarray
+    """The factor that normalizes the window at each token, or 0 if it is no node's."""
 
 
 class PolynomialTokens:
@@ -96,48 +95,106 @@ class PolynomialTokens:
         self.constant = float(settings.constant)
         self.normalize = bool(settings.normalize)
         self.dtype = dtype
+        self.lanes = BYTES // np.dtype(dtype).itemsize
         self.weights: np.ndarray = np.array(settings.window, dtype)
         self.vector_weights: np.ndarray = np.array(settings.vector_window, dtype)
 
     def prepare(self, nodes: Nodes) -> _Prepared:
         """The nodes' windows, the features of the distinct tokens in them, and the normalizing factors."""
-        windows = _Windows.of(nodes, nodes.types, len(self.weights))
-        rows = nodes.vectors[windows.distinct]
-        vector_windows = None
+        width = max(len(self.weights), 1 if nodes.dense is None else len(self.vector_weights))
+        padded, begins = nodes.padded(width // 2)
+        types = _Tokens.of(padded)
+        rows = nodes.vectors[types.distinct]
+        vectors = None
         matrix = np.empty((0, 0))
         with np.errstate(all="ignore"):
-            squares = windows.sums(rows.power(2).sum(axis=1), self.weights)
+            squares = _window_sums(rows.power(2).sum(axis=1)[types.padded], self.weights, begins, width)
             if nodes.dense is not None:
-                vector_windows = _Windows.of(nodes, nodes.dense.rows, len(self.vector_weights))
+                vectors = _Tokens.of(nodes.padded(width // 2, nodes.dense.rows)[0])
                 matrix = nodes.dense.matrix
-                squares += vector_windows.sums(_squares(matrix, vector_windows.distinct), self.vector_weights)
+                own = _squares(matrix, vectors.distinct)[vectors.padded]
+                squares += _window_sums(own, self.vector_weights, begins, width)
         if not (squares < np.finfo(self.dtype).max / 4).all():
             raise LimitError("the kernel's values exceed the range of a float. Scale the features.")
         scale = (self.constant + squares) ** -0.5 if self.normalize else np.ones(len(nodes))
-        features = _Features(
+        features = TokenFeatures(
             rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data.astype(self.dtype)
         )
-        return _Prepared(windows, features, vector_windows, matrix, scale.astype(self.dtype))
+        return _Prepared(begins, width, types, features, vectors, matrix, scale.astype(self.dtype))
 
-    def transposed(self, rows: _Prepared) -> _Query:
-        """The rows with an inverted index of their tokens' features."""
-        vectors = rows.matrix
-        if (windows := rows.vector_windows) is not None:
-            vectors = rows.matrix[windows.distinct[windows.padded]].astype(self.dtype, copy=False)
-        return _Query(rows, _inverted(rows.features, rows.windows.padded), vectors)
+    def distinct(self, rows: _Prepared) -> tuple[list[np.ndarray], np.ndarray]:
+        """The first node with each distinct window, in parts that suit a tile; and each node's index among them."""
+        places = rows.begins[:, None] + np.arange(rows.width)
+        windows = np.hstack([each.padded[places] for each in (rows.types, rows.vectors) if each is not None])
+        keys = windows.view(f"V{windows[0].nbytes}").ravel()
+        _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        nodes = np.sort(firsts)
+        parts = np.split(nodes, np.flatnonzero(np.diff(rows.packed(nodes) // _COLUMNS_PER_PART)) + 1)
+        return parts, np.searchsorted(nodes, firsts)[inverse]
+
+    def transposed(self, rows: _Prepared, which: Any = slice(None)) -> _Query:
+        """The nodes `which`, in rising order, with an inverted index of their tokens' features."""
+        packed = rows.packed(which)
+        stretch = (int(packed[-1]) // (tiles.STEP * self.lanes) + 1) * tiles.STEP
+        lane, vector = np.divmod(packed, stretch)
+        begins = (vector * self.lanes + lane).astype(np.uint32)
+        scale = aligned_zeros((stretch, self.lanes), self.dtype)
+        scale.flat[begins] = rows.scale[which]
+        offsets = np.arange(rows.width)
+        places = np.zeros((stretch + rows.width - 1) * self.lanes, np.int64)
+        places[begins[:, None] + offsets * self.lanes] = rows.begins[which, None] + offsets
+        postings = _inverted(rows.features, rows.types.padded[places], self.lanes)
+        if rows.vectors is None:
+            return _Query(begins, postings, rows.matrix, places[:0], scale)
+        needed, vector_rows = np.unique(rows.vectors.padded[places], return_inverse=True)
+        vectors = rows.matrix[rows.vectors.distinct[needed]].astype(self.dtype, copy=False)
+        return _Query(begins, postings, vectors, vector_rows, scale)
 
     def tile(self, rows: _Prepared, columns: _Query, which: Any = slice(None)) -> np.ndarray:
         """k_x between the nodes `which` of the rows and each node of the columns."""
-        query = columns.prepared
-        needed, windows = _needed(rows.windows, which, len(self.weights))
-        table = _products(rows.features, needed, columns.inverted)
-        sums = _window_sums(table, windows, self.weights, query.windows.begins)
-        if rows.vector_windows is not None and query.vector_windows is not None:
-            needed, windows = _needed(rows.vector_windows, which, len(self.vector_weights))
-            table = rows.matrix[rows.vector_windows.distinct[needed]] @ columns.vectors.T
-            sums += _window_sums(table, windows, self.vector_weights, query.vector_windows.begins)
-        _raise_to_power(sums, self.constant, rows.scale[which], query.scale, self.degree)
-        return sums
+        values: np.ndarray = np.empty((len(rows.begins[which]), len(columns.begins)), self.dtype)
+        self.sums(rows, columns, which, Sink.keeping_all(values))
+        return values
+
+    def sums(self, rows: _Prepared, columns: _Query, which: Any, sink: Sink) -> np.ndarray:
+        """Pass the rows of `tile` to the sink. Returns their sums, with a row per label and a column per node."""
+        constant: np.ndarray = np.array([self.constant], self.dtype)
+        kernel = Polynomial(constant, rows.scale[which], columns.scale, self.degree)
+        sums = aligned_zeros((sink.label_count, columns.scale.size), self.dtype)
+        row = aligned_empty(columns.scale.shape, self.dtype)
+        terms = self._terms(rows, columns, which)
+        tiles.polynomial_rows(terms, kernel, columns.begins, sink, sums, row.ravel(), row)
+        return sums[:, columns.begins]
+
+    def _terms(self, rows: _Prepared, columns: _Query, which: Any) -> WindowTerms:
+        """One table for the tokens in the windows of the nodes `which`: first their types, then their vectors."""
+        weights = self.weights
+        shifts = _shifts(weights, rows.width)
+        types, windows = rows.types.needed(rows.begins[which] + shifts[0], len(shifts))
+        length = columns.postings.dense.shape[1] * self.lanes
+        if rows.vectors is None:
+            table = aligned_empty((len(types), length), self.dtype)
+        else:
+            more_shifts = _shifts(self.vector_weights, rows.width)
+            needed, more_windows = rows.vectors.needed(rows.begins[which] + more_shifts[0], len(more_shifts))
+            table = aligned_empty((len(types) + len(needed), length), self.dtype)
+            products = rows.matrix[rows.vectors.distinct[needed]] @ columns.vectors.T
+            products.take(columns.vector_rows, axis=1, out=table[len(types) :], mode="clip")
+            weights = np.concatenate([weights, self.vector_weights])
+            shifts = np.concatenate([shifts, more_shifts])
+            windows = np.hstack([windows, more_windows + np.uint32(len(types))])
+        tiles.token_products(rows.features, types, columns.postings, table, table.reshape(-1, self.lanes))
+        return WindowTerms(table.reshape(len(table), -1, self.lanes), windows, weights, shifts)
+
+
+def _shifts(weights: np.ndarray, width: int) -> np.ndarray:
+    """The place of each weight in the middle of a window of this width."""
+    return np.arange(len(weights)) + (width - len(weights)) // 2
+
+
+def _window_sums(values: np.ndarray, weights: np.ndarray, begins: np.ndarray, width: int) -> np.ndarray:
+    """The weighted sum of the padded tokens' values in the middle of each window."""
+    return np.correlate(values, weights)[begins + _shifts(weights, width)[0]] if len(begins) else np.empty(0)
 
 
 def _squares(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -146,119 +203,31 @@ def _squares(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.concatenate([np.einsum("ij,ij->i", part, part, dtype=float) for part in parts])
 
 
-def _inverted(rows: _Features, padded: np.ndarray) -> _Postings:
+def _inverted(rows: TokenFeatures, padded: np.ndarray, lanes: int) -> TokenPostings:
     """An inverted index of the padded tokens, with the most frequent features first."""
-    starts = rows.starts.astype(np.int64)
-    sizes = np.diff(starts)[padded]
+    starts = rows.starts[padded].astype(np.int64)
+    sizes = rows.starts[padded + 1] - starts
     tokens = np.repeat(np.arange(len(padded), dtype=np.uint32), sizes)
-    entries = np.arange(len(tokens)) + (starts[padded] - np.cumsum(sizes) + sizes)[tokens]
+    entries = np.arange(len(tokens)) + (starts - np.cumsum(sizes) + sizes)[tokens]
     values = rows.values[entries]
     features, inverse, counts = np.unique(rows.features[entries], return_inverse=True, return_counts=True)
     by_count = np.argsort(-counts, kind="stable")
     slots = np.full(int(features.max(initial=0)) + 2, -1, dtype=np.int32)
     slots[features[by_count]] = np.arange(len(features))
     entry_slots = slots[features][inverse]
-    dense = np.zeros((np.count_nonzero(counts > _DENSE_SHARE * len(padded)), len(padded)), values.dtype)
+    dense_count = int(np.count_nonzero(counts > _DENSE_SHARE * len(padded)))
+    dense = aligned_zeros((dense_count, len(padded)), values.dtype)
     common = entry_slots < len(dense)
     dense[entry_slots[common], tokens[common]] = values[common]
     order = np.argsort(entry_slots, kind="stable")
     list_starts = np.cumsum([0, *counts[by_count]]).astype(np.uint32)
-    return _Postings(slots, dense, list_starts, tokens[order], values[order])
-
-
-def _needed(windows: _Windows, which: Any, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct tokens in the windows of the nodes `which`, and those windows as indices into them."""
-    return _renumbered(windows.padded, windows.begins[which], width, len(windows.distinct))
-
-
-@jit
-def _renumbered(
-    padded: np.ndarray, begins: np.ndarray, width: int, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """`_needed` for tokens below `count`, in the order in which the windows first hold them."""
-    numbers = np.zeros(count, np.uint32)  # One more than a token's index, once it is met.
-    needed = np.empty(count, np.uint32)
-    windows = np.empty((len(begins), width), np.uint32)
-    found = 0
-    for node in range(len(begins)):
-        for offset in range(width):
-            token = padded[begins[node] + offset]
-            if not numbers[token]:
-                needed[found] = token
-                found += 1
-                numbers[token] = found
-            windows[node, offset] = numbers[token] - 1
-    return needed[:found], windows
-
-
-@jit_with(fastmath={"contract"})
-def _products(rows: _Features, needed: np.ndarray, index: _Postings) -> np.ndarray:
-    """⟨x[τ], x[t]⟩ for the `needed` rows τ and all padded tokens t of the index."""
-    slots, dense, starts, tokens, values = index
-    out = np.empty((len(needed), dense.shape[1]), dense.dtype)
-    for tau in range(len(out)):
-        for t in range(dense.shape[1]):
-            out[tau, t] = 0
-        for entry in range(rows.starts[needed[tau]], rows.starts[needed[tau] + 1]):
-            slot = slots[min(int(rows.features[entry]), len(slots) - 1)]
-            value = rows.values[entry]
-            if slot >= len(dense):
-                for at in range(starts[slot], starts[slot + 1]):
-                    out[tau, tokens[at]] += value * values[at]
-            elif slot >= 0:
-                for t in range(dense.shape[1]):
-                    out[tau, t] += value * dense[slot, t]
-    return out
-
-
-@jit_with(fastmath={"contract"})
-def _window_sums(
-    table: np.ndarray, windows: np.ndarray, weights: np.ndarray, begins: np.ndarray
-) -> np.ndarray:
-    """out[τ, t] = Σ_o weights[o] · table[windows[τ, o], begins[t] + o].
-
-    Offsets are taken three at a time, which saves two thirds of the loads and stores of the running total.
-    """
-    out = np.empty((len(windows), len(begins)), table.dtype)
-    total = np.empty(table.shape[1] - len(weights) + 1, table.dtype)
-    in_threes = len(weights) - len(weights) % 3
-    for tau in range(len(out)):
-        for t in range(len(total)):
-            total[t] = 0
-        for offset in range(0, in_threes, 3):
-            first = table[windows[tau, offset], offset:]
-            second = table[windows[tau, offset + 1], offset + 1 :]
-            third = table[windows[tau, offset + 2], offset + 2 :]
-            a = weights[offset]
-            b = weights[offset + 1]
-            c = weights[offset + 2]
-            for t in range(len(total)):
-                total[t] += a * first[t] + b * second[t] + c * third[t]
-        for offset in range(in_threes, len(weights)):
-            first = table[windows[tau, offset], offset:]
-            a = weights[offset]
-            for t in range(len(total)):
-                total[t] += a * first[t]
-        for t in range(len(begins)):
-            out[tau, t] = total[begins[t]]
-    return out
-
-
-@jit
-def _raise_to_power(
-    sums: np.ndarray, constant: float, row_scale: np.ndarray, column_scale: np.ndarray, degree: int
-) -> None:
-    """sums[τ, t] = ((constant + sums[τ, t]) · row_scale[τ] · column_scale[t])^degree."""
-    base = np.empty(len(column_scale), sums.dtype)
-    shift = sums.dtype.type(constant)
-    for tau in range(len(sums)):
-        factor = row_scale[tau]
-        for t in range(len(base)):
-            base[t] = (shift + sums[tau, t]) * factor * column_scale[t]
-            sums[tau, t] = base[t]
-        for _ in range(degree - 1):
-            for t in range(len(base)):
-                sums[tau, t] *= base[t]
+    return TokenPostings(
+        slots,
+        dense.reshape(len(dense), len(padded) // lanes, lanes),
+        list_starts,
+        tokens[order],
+        values[order],
+    )
 
 
 class _Distinct(NamedTuple):

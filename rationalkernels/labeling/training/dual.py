@@ -5,12 +5,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from rationalkernels.labeling.kernel.engine import Block, Engine
-from rationalkernels.support.jit import jit
+from rationalkernels.labeling.kernel.tiles import Coefficients, Sink
 from rationalkernels.support.threads import in_threads
 
 _BLOCKS_PER_TASK = 16
@@ -21,22 +21,25 @@ _Piece = tuple[Block, np.ndarray]
 
 
 class Form(Protocol):
-    """A weight vector Σ_τ ψ(τ) ⊗ β[τ], where ⟨ψ(τ), ψ(t)⟩ = M(τ, t) and β[τ] = k_y (a(τ) ∘ α[τ])."""
+    """A weight vector Σ_τ ψ(τ) ⊗ γ[τ], where ⟨ψ(τ), ψ(t)⟩ = M(τ, t) and γ[τ] = a(τ) ∘ α[τ].
+
+    A node's γ is zero for all but a few labels, however many there are. So k_y is applied to the sums, by the caller.
+    """
 
     def scores(self, query: Block) -> np.ndarray:
-        """Σ_τ M(τ, t) β[τ] for each node t of the query."""
+        """Σ_τ M(τ, t) γ[τ] for each node t of the query."""
 
     def gram(self, block: Block) -> np.ndarray:
         """The matrix M between the nodes of the block."""
 
     def add(self, block: Block, change: np.ndarray) -> None:
-        """Add `change` to the β of the block's nodes."""
+        """Add `change` to the γ of the block's nodes."""
 
 
 class Dual:
-    """The `Form` that keeps β for each node of the training blocks, and scores in `jobs` threads.
+    """The `Form` that keeps γ for each node of the training blocks, and scores in `jobs` threads.
 
-    Only support nodes, those with a nonzero β, are compared with a query. Longer features than one node need the
+    Only support nodes, those with a nonzero γ, are compared with a query. Longer features than one node need the
     rest of their blocks too. A pointwise kernel does not, and takes all the training nodes as one block.
     """
 
@@ -44,31 +47,35 @@ class Dual:
         self.engine = engine
         self.blocks = blocks
         self.jobs = jobs
-        node_count = blocks[-1].span.stop if blocks else 0
-        self.beta = np.zeros((node_count, len(engine.label_kernel)))
-        self._has_weight = np.zeros(node_count, dtype=bool)
+        self.label_count = len(engine.label_kernel)
+        self.coefficients = Coefficients.zeros(blocks[-1].span.stop if blocks else 0)
 
     def scores(
-        self, query: Block, slots: np.ndarray | None = None, out: np.ndarray | None = None
+        self,
+        query: Block,
+        columns: np.ndarray | None = None,
+        slots: np.ndarray | None = None,
+        out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Σ_τ M(τ, t) β[τ] for each node t of the query.
+        """Σ_τ M(τ, t) γ[τ] for each node t of the query, or for its `columns` as in `Engine.summing`.
 
         Also writes M(τ, ·) to `out[slots[τ]]` for each training node τ whose slot is not negative.
         """
-        tile = self.engine.against(query)
-        zeros = np.zeros((len(query.nodes), self.beta.shape[1]))
+        sums = self.engine.summing(query, columns)
+        zeros = np.zeros((self.label_count, len(query.nodes if columns is None else columns)))
+        kept = np.empty((0, 0), np.float32) if out is None else out
 
         def partial_sum(pieces: list[_Piece]) -> np.ndarray:
             total = zeros.copy()
             for block, nodes in pieces:
-                values = tile(block, nodes - block.span.start)
-                total += (self.beta[nodes].T.astype(values.dtype) @ values).T
-                if slots is not None and out is not None:
-                    _copy_rows(values, slots[nodes], out)
+                places = np.full(len(nodes), -1) if slots is None else slots[nodes]
+                sink = Sink(nodes, self.coefficients, self.label_count, places, kept)
+                total += sums(block, nodes - block.span.start, sink)
             return total
 
-        needed = self._has_weight if slots is None else self._has_weight | (slots >= 0)
-        return sum(in_threads(partial_sum, self._tasks(np.flatnonzero(needed)), self.jobs), zeros)
+        has_weight = self.coefficients.counts > 0
+        needed = has_weight if slots is None else has_weight | (slots >= 0)
+        return sum(in_threads(partial_sum, self._tasks(np.flatnonzero(needed)), self.jobs), zeros).T
 
     def _tasks(self, nodes: np.ndarray) -> list[list[_Piece]]:
         """These training nodes, sorted, in shares for the threads. The shares do not depend on their number."""
@@ -85,19 +92,14 @@ class Dual:
         return self.engine.against(block)(block)
 
     def add(self, block: Block, change: np.ndarray) -> None:
-        self.assign(block.span, self.beta[block.span] + change)
+        changed = np.flatnonzero(change.any(axis=1))
+        nodes = block.span.start + changed
+        counts, labels, values = self.coefficients
+        rows, places = np.nonzero(np.arange(labels.shape[1]) < counts[nodes, None])
+        gamma = change[changed]
+        gamma[rows, labels[nodes[rows], places]] += values[nodes[rows], places]
+        self.assign(nodes, gamma)
 
-    def assign(self, nodes: Any, beta: np.ndarray) -> None:
-        """Set the β of these training nodes."""
-        self.beta[nodes] = beta
-        self._has_weight[nodes] = beta.any(axis=1)
-
-
-@jit
-def _copy_rows(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
-    """out[places[i]] = values[i], except where the place is negative."""
-    for row in range(len(places)):
-        place = places[row]
-        if place >= 0:
-            for t in range(values.shape[1]):
-                out[place, t] = values[row, t]
+    def assign(self, nodes: np.ndarray, gamma: np.ndarray) -> None:
+        """Set the γ of these training nodes."""
+        self.coefficients = self.coefficients.with_rows(nodes, gamma)

@@ -45,7 +45,7 @@ def train_marginalized(
     alpha = _Averaged(anchors.shape)
     steps = 0
     for block, _ in schedule:
-        scores = form.scores(block)
+        scores = form.scores(block) @ label_kernel
         gram = form.gram(block)
         truth = gold[block.span]
         anchor = anchors[block.span]
@@ -61,8 +61,8 @@ def train_marginalized(
             t += int(mistakes[0])
             for label, sign in ((truth[t], 1), (guess, -1)):
                 alpha.add((block.span.start + t, label), sign, steps + t)
-                change[t] += sign * anchor[t, label] * label_kernel[label]
-            scores += np.outer(gram[t], change[t])
+                change[t, label] = sign * anchor[t, label]
+            scores += np.outer(gram[t], change[t] @ label_kernel)
             schedule.unsettled = True
             t += 1
         form.add(block, change)
@@ -83,7 +83,7 @@ def train_hidden_markov(
     transitions = _Averaged(forbidden.shape)
     steps = 0
     for block, _ in schedule:
-        scores = form.scores(block)
+        scores = form.scores(block).copy()
         gram = form.gram(block)
         change = np.zeros(scores.shape)
         for span in block.nodes.spans():
