@@ -1,6 +1,6 @@
 """The inner loops of a tile: the kernel between some training nodes (rows) and a query's nodes (columns).
 
-`token_products` makes a table of single tokens' inner products, and `polynomial_rows` the tile's rows from it. A tile
+`polynomial_rows` makes the tile's rows from a table of single tokens' inner products, which it fills as it goes. A tile
 is seldom needed whole. So each row goes to a `Sink` while it is in the processor's cache: it is added to the sums
 of the few labels for which its node has a coefficient, and is kept only on request. `drain` does the same with a
 tile that is already computed.
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationalkernels.support.jit import inline, jit_with
+from rationalkernels.support.jit import inline, jit, jit_with
 from rationalkernels.support.vectors import add, load, multiply, spread, store
 
 _loop = jit_with(_nrt=False, fastmath={"contract"})
@@ -83,16 +83,32 @@ class TokenPostings(NamedTuple):
     values: np.ndarray
 
 
+class TableLayout(NamedTuple):
+    """The table's row `places[i]` holds `tokens[i]`. The window of node n needs the first `ends[n]` to be filled."""
+
+    tokens: np.ndarray
+    places: np.ndarray
+    ends: np.ndarray
+    windows: np.ndarray
+    """Each node's window, as rows of the table."""
+
+
 class WindowTerms(NamedTuple):
     """The inner product of row τ's window and the window that begins in the query's vector p is
 
-    Σ_k weights[k] · table[windows[τ, k], p + shifts[k]].
+    Σ_k weights[k] · table[layout.windows[τ, k], p + shifts[k]].
+
+    The rows that the `layout` lists are yet to be filled, from the `features` and the query's `postings`.
     """
 
     table: np.ndarray
-    windows: np.ndarray
+    flat_table: np.ndarray
+    """The same memory, with a number for each of the query's tokens."""
+    layout: TableLayout
     weights: np.ndarray
     shifts: np.ndarray
+    features: TokenFeatures
+    postings: TokenPostings
 
 
 class Polynomial(NamedTuple):
@@ -104,24 +120,45 @@ class Polynomial(NamedTuple):
     degree: int
 
 
-@_loop
-def renumber(
-    padded: np.ndarray, begins: np.ndarray, numbers: np.ndarray, needed: np.ndarray, windows: np.ndarray
-) -> int:
-    """List the distinct tokens of some windows in `needed`, and return their count.
+@jit
+def lay_out(
+    padded: np.ndarray, begins: np.ndarray, width: int, token_count: int, reuses: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The `TableLayout` for the windows at `padded[begins[n]:]`, with the tokens in the order of their first use.
 
-    `windows[n]` becomes the window at `padded[begins[n]:]`, as indices into them. `numbers` has a zero for each token.
+    If it `reuses` rows, a token gives its row up after its last use. Most words are rare, so that the table is then
+    several times smaller, and their rows never leave the processor's cache.
     """
+    last_use = np.full(token_count, -1, np.int32)
+    for node in range(len(begins) if reuses else 0):
+        for offset in range(width):
+            last_use[padded[begins[node] + offset]] = node
+    place_of = np.full(token_count, -1, np.int32)
+    free = np.arange(token_count - 1, -1, -1)
+    free_count = token_count
+    tokens = np.empty(token_count, np.uint32)
+    places = np.empty(token_count, np.uint32)
+    ends = np.empty(len(begins), np.uint32)
+    windows = np.empty((len(begins), width), np.uint32)
     found = 0
     for node in range(len(begins)):
-        for offset in range(windows.shape[1]):
+        for offset in range(width):
             token = padded[begins[node] + offset]
-            if not numbers[token]:
-                needed[found] = token
+            if place_of[token] < 0:
+                free_count -= 1
+                place_of[token] = free[free_count]
+                tokens[found] = token
+                places[found] = place_of[token]
                 found += 1
-                numbers[token] = found
-            windows[node, offset] = numbers[token] - 1
-    return found
+            windows[node, offset] = place_of[token]
+        ends[node] = found
+        for offset in range(width):
+            token = padded[begins[node] + offset]
+            if last_use[token] == node:
+                last_use[token] = -1
+                free[free_count] = place_of[token]
+                free_count += 1
+    return tokens[:found], places[:found], ends, windows
 
 
 @inline
@@ -129,28 +166,25 @@ def _plus_scaled(total: np.ndarray, factor: np.ndarray, vectors: np.ndarray, at:
     return add(total, multiply(factor, load(vectors, at)))
 
 
-@_loop
-def token_products(
-    rows: TokenFeatures, needed: np.ndarray, index: TokenPostings, out: np.ndarray, vectors: np.ndarray
+@inline
+def _token_products(
+    rows: TokenFeatures, token: int, index: TokenPostings, out: np.ndarray, vectors: np.ndarray
 ) -> None:
-    """out[i, t] = ⟨x[needed[i]], x[t]⟩ for each token t of the index. `vectors` is `out`, with a row per vector."""
+    """out[t] = ⟨x[token], x[t]⟩ for each token t of the index. `vectors` is `out`, with a row per vector."""
     slots, dense, starts, tokens, values = index
-    length = out.shape[1] // vectors.shape[1]
-    for i in range(len(needed)):
-        products = out[i]
-        for t in range(len(products)):
-            products[t] = 0
-        for entry in range(rows.starts[needed[i]], rows.starts[needed[i] + 1]):
-            slot = slots[min(int(rows.features[entry]), len(slots) - 1)]
-            if slot >= len(dense):
-                value = rows.values[entry]
-                for at in range(starts[slot], starts[slot + 1]):
-                    products[tokens[at]] += value * values[at]
-            elif slot >= 0:
-                factor = spread(rows.values, entry)
-                for p in range(length):
-                    at = i * length + p
-                    store(vectors, at, _plus_scaled(load(vectors, at), factor, dense[slot], p))
+    for t in range(len(out)):
+        out[t] = 0
+    for entry in range(rows.starts[token], rows.starts[token + 1]):
+        slot = slots[min(int(rows.features[entry]), len(slots) - 1)]
+        if slot >= len(dense):
+            value = rows.values[entry]
+            for at in range(starts[slot], starts[slot + 1]):
+                out[tokens[at]] += value * values[at]
+        elif slot >= 0:
+            factor = spread(rows.values, entry)
+            common = dense[slot]
+            for p in range(len(vectors)):
+                store(vectors, p, _plus_scaled(load(vectors, p), factor, common, p))
 
 
 @inline
@@ -182,13 +216,12 @@ def _power(total: np.ndarray, kernel: Polynomial, tau: int, p: int) -> np.ndarra
 
 @inline
 def _polynomial_row(terms: WindowTerms, kernel: Polynomial, tau: int, out: np.ndarray) -> None:
-    table, windows, weights, shifts = terms
     for p in range(0, len(out), STEP):
         a = b = c = d = spread(kernel.constant, 0)
-        for k in range(len(weights)):
-            products = table[windows[tau, k]]
-            weight = spread(weights, k)
-            at = p + shifts[k]
+        for k in range(len(terms.weights)):
+            products = terms.table[terms.layout.windows[tau, k]]
+            weight = spread(terms.weights, k)
+            at = p + terms.shifts[k]
             a = _plus_scaled(a, weight, products, at)
             b = _plus_scaled(b, weight, products, at + 1)
             c = _plus_scaled(c, weight, products, at + 2)
@@ -214,7 +247,15 @@ def polynomial_rows(
     The sink keeps only the `columns`. The other windows are computed because skipping them would cost more.
     `row` is room for one row, and `vectors` is the same memory with a row per vector.
     """
-    for tau in range(len(terms.windows)):
+    tokens, places, ends, _ = terms.layout
+    filled = 0
+    for tau in range(len(ends)):
+        while filled < ends[tau]:
+            place = places[filled]
+            _token_products(
+                terms.features, tokens[filled], terms.postings, terms.flat_table[place], terms.table[place]
+            )
+            filled += 1
         _polynomial_row(terms, kernel, tau, vectors)
         _pass_on(row, tau, columns, sink, sums)
 

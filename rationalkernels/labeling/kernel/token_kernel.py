@@ -18,14 +18,21 @@ import numpy as np
 from rationalkernels.labeling.alignment import aligned_empty, aligned_zeros
 from rationalkernels.labeling.kernel import tiles
 from rationalkernels.labeling.kernel.settings import KernelSettings
-from rationalkernels.labeling.kernel.tiles import Polynomial, Sink, TokenFeatures, TokenPostings, WindowTerms
+from rationalkernels.labeling.kernel.tiles import (
+    Polynomial,
+    Sink,
+    TableLayout,
+    TokenFeatures,
+    TokenPostings,
+    WindowTerms,
+)
 from rationalkernels.labeling.nodes import Nodes
 from rationalkernels.support.errors import LimitError, RationalKernelsError
 from rationalkernels.support.vectors import BYTES
 
 _DENSE_SHARE = 1 / 12
 """A feature that this share of the columns have is added as a whole row, which SIMD does faster than a scatter."""
-_COLUMNS_PER_PART = 1024
+_COLUMNS_PER_PART = 2048
 """In labeling. A wider table spreads the cost of looking up a token's features; a narrower one stays in the cache."""
 
 
@@ -44,12 +51,11 @@ class _Tokens(NamedTuple):
         distinct, inverse = np.unique(padded, return_inverse=True)
         return cls(distinct, inverse.astype(np.uint32))
 
-    def needed(self, begins: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct tokens in the windows at `begins`, and those windows as indices into them."""
-        needed = np.empty(len(self.distinct), np.uint32)
-        windows = np.empty((len(begins), width), np.uint32)
-        count = tiles.renumber(self.padded, begins, np.zeros_like(needed), needed, windows)
-        return needed[:count], windows
+    def layout(self, begins: np.ndarray, shifts: np.ndarray, reuses: bool) -> TableLayout:
+        """The rows of a table for the tokens at these consecutive shifts from `begins`."""
+        return TableLayout(
+            *tiles.lay_out(self.padded, begins + shifts[0], len(shifts), len(self.distinct), reuses)
+        )
 
 
 class _Prepared(NamedTuple):
@@ -170,21 +176,22 @@ class PolynomialTokens:
         """One table for the tokens in the windows of the nodes `which`: first their types, then their vectors."""
         weights = self.weights
         shifts = _shifts(weights, rows.width)
-        types, windows = rows.types.needed(rows.begins[which] + shifts[0], len(shifts))
+        layout = rows.types.layout(rows.begins[which], shifts, reuses=True)
+        height = int(layout.places.max(initial=0)) + 1
         length = columns.postings.dense.shape[1] * self.lanes
         if rows.vectors is None:
-            table = aligned_empty((len(types), length), self.dtype)
+            table = aligned_empty((height, length), self.dtype)
         else:
             more_shifts = _shifts(self.vector_weights, rows.width)
-            needed, more_windows = rows.vectors.needed(rows.begins[which] + more_shifts[0], len(more_shifts))
-            table = aligned_empty((len(types) + len(needed), length), self.dtype)
-            products = rows.matrix[rows.vectors.distinct[needed]] @ columns.vectors.T
-            products.take(columns.vector_rows, axis=1, out=table[len(types) :], mode="clip")
+            more = rows.vectors.layout(rows.begins[which], more_shifts, reuses=False)
+            table = aligned_empty((height + len(more.tokens), length), self.dtype)
+            products = rows.matrix[rows.vectors.distinct[more.tokens]] @ columns.vectors.T
+            products.take(columns.vector_rows, axis=1, out=table[height:], mode="clip")
             weights = np.concatenate([weights, self.vector_weights])
             shifts = np.concatenate([shifts, more_shifts])
-            windows = np.hstack([windows, more_windows + np.uint32(len(types))])
-        tiles.token_products(rows.features, types, columns.postings, table, table.reshape(-1, self.lanes))
-        return WindowTerms(table.reshape(len(table), -1, self.lanes), windows, weights, shifts)
+            layout = layout._replace(windows=np.hstack([layout.windows, more.windows + np.uint32(height)]))
+        vectors = table.reshape(len(table), -1, self.lanes)
+        return WindowTerms(vectors, table, layout, weights, shifts, rows.features, columns.postings)
 
 
 def _shifts(weights: np.ndarray, width: int) -> np.ndarray:
