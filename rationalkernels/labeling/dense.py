@@ -5,7 +5,7 @@
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from rationalkernels.support.errors import InputError
 
 _ROWS_PER_STEP = 4096
+_LARGEST = float(np.finfo(np.float32).max)
 
 
 class Dense(NamedTuple):
@@ -41,15 +42,14 @@ def is_vector(value: Any) -> bool:
 def _joined(parts: Sequence[Any]) -> np.ndarray:
     """The parts end to end. Raises InputError unless each is a vector of finite numbers."""
     try:
-        with np.errstate(over="ignore"):
-            arrays = [np.asarray(part, np.float32) for part in parts]
+        arrays = [np.asarray(part, float) for part in parts]
     except (TypeError, ValueError):
         raise InputError("its vector holds other things than numbers. Give a flat list of numbers.") from None
     for array in arrays:
         if array.ndim != 1 or not len(array):
             raise InputError(f"its vector has the shape {array.shape}. Give a flat list of numbers.")
     vector = np.concatenate(arrays)
-    if not np.isfinite(vector).all():
+    if not np.abs(vector).max() <= _LARGEST:
         raise InputError("its vector holds NaN or infinity. Give finite numbers, or no vector at all.")
     return vector
 
@@ -93,6 +93,13 @@ class VectorTable:
             row[:] = np.concatenate(parts)
         return matrix
 
+    def in_steps(self) -> Iterator[np.ndarray]:
+        """The vectors from number 1 on, a few at a time and in float64: float32 loses small steps at a large offset."""
+        for first in range(0, len(self), _ROWS_PER_STEP):
+            yield np.array(
+                [np.concatenate(parts) for parts in self._parts[first : first + _ROWS_PER_STEP]], float
+            )
+
 
 class Standardization(NamedTuple):
     """A vector x becomes (x − mean) · factor."""
@@ -101,23 +108,25 @@ class Standardization(NamedTuple):
     factor: np.ndarray
 
     @classmethod
-    def of(cls, dense: Dense, weight: float | None) -> "Standardization":
+    def of(cls, vectors: VectorTable, weight: float | None) -> "Standardization":
         """Gives all dimensions the same variance, and vectors a mean squared length of `weight`.
 
         None leaves the vectors as they are.
         """
-        vectors = dense.matrix[1:]
+        origin = next(vectors.in_steps())[0]
         if weight is None:
-            return cls(np.zeros(vectors.shape[1]), np.ones(vectors.shape[1]))
-        mean = vectors.mean(axis=0, dtype=float)
-        parts = np.split(vectors, range(_ROWS_PER_STEP, len(vectors), _ROWS_PER_STEP))
-        variance = np.sum([np.square(part - mean).sum(axis=0) for part in parts], axis=0) / len(vectors)
-        varies = np.ptp(vectors, axis=0) > 0
+            return cls(np.zeros(len(origin)), np.ones(len(origin)))
+        mean = origin + sum((step - origin).sum(axis=0) for step in vectors.in_steps()) / len(vectors)
+        variance = np.sum([np.square(step - mean).sum(axis=0) for step in vectors.in_steps()], axis=0) / len(
+            vectors
+        )
+        # What varies by less than this is the rounding of a constant.
+        varies = variance > np.square(1e-14 * mean)
         factor = np.zeros(len(mean))
         factor[varies] = np.sqrt(weight / (varies.sum() * variance[varies]))
         return cls(mean, factor)
 
-    def apply(self, dense: Dense) -> None:
-        """Scale the vectors in place."""
-        dense.matrix[1:] -= self.mean
-        dense.matrix[1:] *= self.factor
+    def apply(self, vectors: VectorTable, dense: Dense) -> None:
+        """Overwrite the matrix that was made from these vectors with their standardized values."""
+        for number, step in enumerate(vectors.in_steps()):
+            dense.matrix[1 + number * _ROWS_PER_STEP :][: len(step)] = (step - self.mean) * self.factor

@@ -98,8 +98,8 @@ def fit(
     nodes = Nodes.of(structures, engine.settings.structure, table)
     scaling = None
     if nodes.dense is not None:
-        scaling = Standardization.of(nodes.dense, plan.vector_weight)
-        scaling.apply(nodes.dense)
+        scaling = Standardization.of(table.dense, plan.vector_weight)
+        scaling.apply(table.dense, nodes.dense)
     elif given := [structure for structure in structures if structure.vectors is not None]:
         raise InputError(
             f"{given[0].source}: no token has a vector, here or elsewhere. Are the vectors of the right language?"

@@ -181,7 +181,7 @@ class LabelingModel:
         table = TokenTable(self._feature_numbers, is_opaque, vector_length, self.reads_vectors)
         nodes = Nodes.of(structures, settings.structure, table)
         if self.scaling and nodes.dense:
-            self.scaling.apply(nodes.dense)
+            self.scaling.apply(table.dense, nodes.dense)
         elif not is_opaque:
             self._warn_if_no_feature_is_known(nodes)
         return nodes

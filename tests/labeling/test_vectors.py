@@ -128,3 +128,12 @@ def test_damaged_arrays_are_refused(name, tmp_path):
     container.save(path, "labeler", content, arrays)
     with pytest.raises(InputError, match="damaged"):
         load(path)
+
+
+def test_a_large_offset_costs_a_vector_no_precision():
+    def scores(offset):
+        X = [[[offset + step, 0.1] for step in (0.0, 1.0, 7.0, 9.0)]]
+        return MarginalizedPerceptron().fit(X, [["early", "early", "late", "late"]]).decision_function(X)[0]
+
+    assert scores(0).argmax(axis=1).tolist() == [0, 0, 1, 1]
+    np.testing.assert_allclose(scores(1.7e9), scores(0), atol=1e-5)
