@@ -16,6 +16,7 @@ from rationalkernels.labeling.structures import only_words
 from rationalkernels.labeling.tags import parse_tags
 from rationalkernels.labeling.tokens import has_vectors
 from rationalkernels.labeling.training import perceptron, svm
+from rationalkernels.labeling.training.ascent import MarginProblem
 from rationalkernels.labeling.training.dual import Dual
 from rationalkernels.support.errors import RationalKernelsError, require_choice
 
@@ -79,8 +80,8 @@ class MarginalizedPerceptron(Labeler):
         Whether to keep training nodes or to list features. "primal" needs `max_length`.
     epochs : int, optional
         The most passes over the data. By default 10, but 1 for the dual SVM, which optimizes as it goes, or 2 if
-        its support nodes outgrow the cache. On more than 50,000 tokens it also makes 2, and halves its support by
-        giving no weight to nodes that miss their margins by little. Give a number to turn that off.
+        its support nodes outgrow the cache. On more than 50,000 tokens without vectors, the default kernel gets 2
+        too, and a node that misses its margin by less than 0.5 gets no weight. Give a number to turn that off.
     average : bool, default=True
         Whether the perceptron's weights are averaged over all its steps.
     bio : bool or "auto", default="auto"
@@ -241,7 +242,7 @@ class MarginalizedPerceptron(Labeler):
                 task.form, task.schedule, task.gold, anchors, offsets, k_y, self.average
             )
             return Trained(alpha, task.bio)
-        problem = svm.MarginProblem.of(task.gold, anchors, offsets, k_y, float(self.C), float(self.tol))
+        problem = MarginProblem.of(task.gold, anchors, offsets, k_y, float(self.C), float(self.tol))
         alpha = problem.alpha
         if not isinstance(task.form, Dual):
             svm.train_primal(task.form, task.schedule, problem)
