@@ -61,19 +61,19 @@ def values(archive, tmp_path, monkeypatch):
     return json.loads(Path("values.json").read_text())
 
 
-def assert_same(found, wanted):
+def assert_same(found, wanted, rel=1e-9):
     """A later release may add parameters and options, so a dict may have more keys."""
     if isinstance(wanted, dict):
         for key, value in wanted.items():
             if key == "parameters":
                 assert set(value) <= set(found[key])
             else:
-                assert_same(found[key], value)
+                assert_same(found[key], value, 1e-6 if key == "confidence" else rel)  # Summed in float32.
     elif isinstance(wanted, list):
         for pair in zip(found, wanted, strict=True):
-            assert_same(*pair)
+            assert_same(*pair, rel)
     else:
-        assert found == (pytest.approx(wanted, rel=1e-9, abs=1e-12) if isinstance(wanted, float) else wanted)
+        assert found == (pytest.approx(wanted, rel=rel, abs=1e-12) if isinstance(wanted, float) else wanted)
 
 
 @members(*LOADERS)
