@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -41,7 +41,11 @@ class Document:
         self.title = title
         self.format = options.format or ""
         self.is_on_disk = True
-        """If not, `path` is only a name."""
+        """If not, `path` is only a name, and the bytes may be a stranger's: no reader then looks at any file."""
+        self.gap = 0, 0
+        """That of its `Source`."""
+        self.last_number = 0
+        """The last number that was made a key."""
         self.label: str | None = None
         """The class of all its items, if the file stands for one."""
         self.is_converted = False
@@ -78,11 +82,22 @@ class Document:
 
     def numbered_key(self, number: int) -> str:
         """The key of an item that has only its place in the file."""
-        return str(number) if self.title is None else f"{self.filename}:{number}"
+        return self.numbered_keys([number])[0]
 
-    def numbered_keys(self, numbers: Iterable[int]) -> tuple[str, ...]:
+    def numbered_keys(self, numbers: Sequence[int]) -> tuple[str, ...]:
         """`numbered_key` of each number."""
-        return tuple(map(str if self.title is None else self.numbered_key, numbers))
+        self.last_number = numbers[-1] if numbers else self.last_number
+        after, size = self.gap
+        keys = map(str, [number + size * (number > after) for number in numbers] if size else numbers)
+        return tuple(keys if self.title is None else map(f"{self.filename}:".__add__, keys))
+
+    def require_on_disk(self, what: str) -> None:
+        """A reader calls this before it looks for other files. `what` is the kind of input, as in "a Kaldi script"."""
+        if not self.is_on_disk:
+            raise InputError(
+                f"{self.name}: is read as {what}, which refers to other files, and none is opened for data in "
+                "memory. Give the items themselves."
+            )
 
     def referenced_file(self, path: str, data: bytes) -> "Document":
         """A file that this one refers to. What is skipped there counts here."""
@@ -95,6 +110,7 @@ class Document:
         other = Document(self.path, data, replace(self.options, encoding="utf-8"), self.title)
         other.format = format
         other.is_converted = True
+        other.is_on_disk = self.is_on_disk
         other.skipped = self.skipped
         return other
 

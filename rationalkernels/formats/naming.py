@@ -3,7 +3,6 @@
 """
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.support.errors import InputError, first_few, warn
+from rationalkernels.support.text import composed
 
 EPSILONS = frozenset(
     {"<eps>", "<epsilon>", "<EPS>", "!NULL", "*EPS*", "*DELETE*", "@0@", "@_EPSILON_SYMBOL_@"}
@@ -74,7 +74,7 @@ def look_up_names(numbers: Iterable[int], table: Mapping[int, str], place: str) 
         warn(
             f"{place}: label 0 is always ε, so its symbol {first!r} is dropped. Begin the table with <eps> 0."
         )
-    return [unicodedata.normalize("NFC", table[number]) if number else None for number in numbers]
+    return [composed(table[number]) if number else None for number in numbers]
 
 
 def with_table(corpus: Corpus, table: Mapping[int, str] | None) -> Corpus:

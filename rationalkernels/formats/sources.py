@@ -4,7 +4,7 @@ import codecs
 import json
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from rationalkernels.formats.detection import detect_folder
 from rationalkernels.formats.options import Options
@@ -26,12 +26,23 @@ class Source(NamedTuple):
     """The folder that it was found under, if it was not named itself."""
     label: str | None = None
     """The class of all its items, if it stands for one."""
+    stream: IO[bytes] | None = None
+    """The file at `path`, already open. Even if that is a pipe, this can be read again."""
+    gap: tuple[int, int] = (0, 0)
+    """If it is a part of a larger file: after which number some lines or items are left out, and how many."""
 
     def contents(self, limit: int) -> bytes:
         """The bytes, after gzip."""
         if self.folder_format:
             return b""
-        return read_bytes(self.path, limit) if self.data is None else unpacked(self.data, self.path, limit)
+        if self.stream:
+            self.stream.seek(0)
+            return unpacked(read_stream(self.stream, name_of(self.path), limit), name_of(self.path), limit)
+        return (
+            read_bytes(self.path, limit)
+            if self.data is None
+            else unpacked(self.data, name_of(self.path), limit)
+        )
 
 
 def is_source(value: Any) -> bool:

@@ -1,16 +1,19 @@
 """Where input comes from: `expand` turns folders and globs into files, and `read_bytes` loads one.
 
-`read_stream` and `unpacked` are its two halves, for input that has no path.
+`read_stream` and `unpacked` are its two halves, for input that has no path. `rewindable` and `unpacked_file` do the
+same without holding the contents in memory.
 """
 
 import glob
 import gzip
 import io
+import math
 import os
 import re
 import sys
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any, AnyStr
 
 from rationalkernels.support.errors import InputError, LimitError, size_text
@@ -20,6 +23,7 @@ from rationalkernels.support.signatures import refuse_packed
 MAX_BYTES = 2_000_000_000
 _GZIP = b"\x1f\x8b"
 _CHUNK = 1 << 24
+_SMALL_CHUNK = 1 << 20
 _MAX_GZIP_RATIO = 1032  # Deflate cannot compress by more.
 
 
@@ -86,27 +90,93 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     It is refused if it is empty, packed in another way, or over `limit` bytes when unpacked.
     """
     name = name_of(path)
+    with opened(path, limit) as stream:
+        return unpacked(stream.read() if _is_regular(path) else read_stream(stream, name, limit), name, limit)
+
+
+def _is_regular(path: PathLike) -> bool:
+    return path != "-" and os.path.isfile(path)
+
+
+@contextmanager
+def opened(path: PathLike, limit: float = math.inf) -> Iterator[IO[bytes]]:
+    """Open a file, or `-` for standard input. One that is known to exceed `limit` bytes is refused."""
+    name = name_of(path)
     if path == "-":
         if sys.stdin is None:
             raise InputError(f"{name}: is closed. Name a file, or pipe one in.")
-        return unpacked(read_stream(sys.stdin.buffer, name, limit), name, limit)
+        yield sys.stdin.buffer
+        return
     try:
         with open(path, "rb") as stream:
-            if not os.path.isfile(path):
-                return unpacked(read_stream(stream, name, limit), name, limit)
-            if os.path.getsize(path) > limit:
+            if _is_regular(path) and os.path.getsize(path) > limit:
                 raise _too_large(name, limit)
-            return unpacked(stream.read(), name, limit)
+            yield stream
     except FileNotFoundError:
         raise InputError(f"{name}: no such file.") from None
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {error.strerror or error}.") from None
 
 
+def rewindable(path: PathLike, limit: int, in_memory: int) -> IO[bytes]:
+    """Open a file so that it can be read again. A pipe is copied: to a temporary file, once it exceeds `in_memory`."""
+    with opened(path, limit) as stream:
+        if _is_regular(path):
+            return open(os.dup(stream.fileno()), "rb")
+        return _copied(stream, name_of(path), limit, in_memory)
+
+
+@contextmanager
+def unpacked_file(file: IO[bytes], limit: int, in_memory: int) -> Iterator[IO[bytes] | None]:
+    """Yield the file itself or, for gzip, a temporary one with its contents. None if that cannot be made."""
+    file.seek(0)
+    is_packed = file.read(len(_GZIP)) == _GZIP
+    file.seek(0)
+    contents = None if is_packed else file
+    with ExitStack() as stack:
+        if is_packed:
+            with suppress(InputError, LimitError):
+                contents = stack.enter_context(
+                    _copied(gzip.GzipFile(fileobj=file, mode="rb"), "", limit, in_memory)
+                )
+        yield contents
+
+
+def _copied(stream: Any, name: str, limit: int, in_memory: int) -> IO[bytes]:
+    import tempfile
+
+    copy = tempfile.SpooledTemporaryFile(in_memory)  # noqa: SIM115 (the caller closes it)
+    with ExitStack() as on_failure:
+        on_failure.enter_context(copy)
+        while chunk := _read_chunk(stream, name):
+            if copy.tell() + len(chunk) > limit:
+                raise _too_large(name, limit)
+            try:
+                copy.write(chunk)
+            except OSError as error:
+                cure = "Set TMPDIR to a folder with room for it."
+                raise LimitError(
+                    f"{name}: cannot be copied to a temporary file: {error.strerror}. {cure}"
+                ) from None
+        on_failure.pop_all()
+    return copy
+
+
+def _read_chunk(stream: IO[bytes], name: str) -> bytes:
+    with _faults_named(name):
+        return stream.read(_SMALL_CHUNK)
+
+
 def read_stream(stream: IO[AnyStr], name: str, limit: int) -> AnyStr:
     """Read the rest of an open file, of bytes or of text."""
-    try:
+    with _faults_named(name):
         return _read_at_most(stream, name, limit)
+
+
+@contextmanager
+def _faults_named(name: str) -> Iterator[None]:
+    try:
+        yield
     except UnicodeDecodeError as error:
         raise InputError(f"{name}: is not valid {error.encoding}. Open it with the mode 'rb'.") from None
     except LimitError:
@@ -154,7 +224,7 @@ def _read_at_most(stream: Any, name: str, limit: int) -> Any:
     return gathered.getvalue()
 
 
-def _too_large(name: str, limit: int) -> LimitError:
+def _too_large(name: str, limit: float) -> LimitError:
     return LimitError(
         f"{name}: holds more than {size_text(limit)} unpacked, which is the limit. "
         "Split it, or raise the limit with --limit bytes=N."

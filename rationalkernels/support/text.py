@@ -5,6 +5,7 @@ text for a tab-separated line. A CSV reader undoes its quotes, and `unescape_for
 """
 
 import codecs
+import itertools
 import logging
 import re
 import unicodedata
@@ -24,6 +25,7 @@ _MARKS = (  # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 # A sign starts a formula only with a call or a link after it, so the labels +1 and -1 stay as they are.
 _FORMULA = re.compile(r"'*\s*(=|[-+@].*\w\s*[(|!]\s*\S)", re.DOTALL)
+_MANY_MARKS = re.compile(r"[^\w\x00-\x7f]{32,}")
 _NEEDS_QUOTES = re.compile(r'[\t\n\r"]')
 
 
@@ -67,7 +69,20 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     if "\r" in text:
         text = re.sub(r"\r\r\n|\r\n?", "\n", text)
     # Joining files leaves marks in the middle, and DOS ends a file with Ctrl-Z.
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "").removesuffix("\x1a"))
+    return composed(text.replace("\ufeff", "").removesuffix("\x1a"))
+
+
+def composed(text: str) -> str:
+    """The text in NFC. Python sorts a run of combining marks in quadratic time, so a long one is sorted here first."""
+    if unicodedata.is_normalized("NFC", text):
+        return text
+    return unicodedata.normalize("NFC", _MANY_MARKS.sub(_in_canonical_order, text))
+
+
+def _in_canonical_order(run: re.Match[str]) -> str:
+    parts = "".join(unicodedata.normalize("NFD", char) for char in run[0])
+    groups = itertools.groupby(parts, lambda char: unicodedata.combining(char) > 0)
+    return "".join("".join(sorted(chars, key=unicodedata.combining)) for _, chars in groups)
 
 
 def _western(data: bytes, place: str) -> str:

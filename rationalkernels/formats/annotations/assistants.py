@@ -17,10 +17,15 @@ from rationalkernels.formats.tables.rows import scalar
 from rationalkernels.support.errors import InputError, warn
 from rationalkernels.support.packages import require_package
 
+# What follows the brackets never runs into the next such opening, or a line of unclosed ones would take quadratic time.
 _RASA_SPAN = re.compile(
-    r"\[(?P<words>[^\[\]]+)\](?:\((?P<type>[^:)]+)(?::(?P<value>[^)]+))?\)|(?P<json>\{[^}]+\}|\[\s*\{.*?\}\s*\]))"
+    r"\[(?P<words>[^\[\]]+)\]"
+    r"(?:\((?P<type>(?:(?!\]\()[^:)])+)(?::(?P<value>(?:(?!\]\()[^)])+))?\)"
+    r"|(?P<json>\{(?:(?!\]\{)[^}])+\}|\[\s*\{(?:(?!\]\[).)*?\}\s*\]))"
 )
-_SNIPS_SPAN = re.compile(r"\[(?P<slot>[^\[\]:]+)(?::(?P<entity>[^\[\]]+))?\](?:\((?P<words>[^)]*)\))?")
+_SNIPS_SPAN = re.compile(
+    r"\[(?P<slot>[^\[\]:]+)(?::(?P<entity>[^\[\]]+))?\](?:\((?P<words>(?:(?!\]\()[^)])*)\))?"
+)
 ANY_TYPE = ""
 """Rasa's synonyms hold for spans of every type."""
 

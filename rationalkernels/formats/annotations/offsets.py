@@ -6,7 +6,6 @@ character per count. Most texts are spelled alike in all.
 """
 
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
@@ -15,6 +14,7 @@ from rationalkernels.formats.annotations.marks import Mark
 from rationalkernels.formats.annotations.tokenizer import tokenize, trimmed
 from rationalkernels.formats.document import excerpt
 from rationalkernels.formats.tables.rows import normalized
+from rationalkernels.support.text import composed
 
 _PAD = "\ud800"
 """Follows a character that counts twice. No text has it, since `spellings` replaces halves of surrogate pairs."""
@@ -24,15 +24,11 @@ def _in_utf16(text: str) -> str:
     return re.sub("[\U00010000-\U0010ffff]", rf"\g<0>{_PAD}", text)
 
 
-def _composed(text: str) -> str:
-    return unicodedata.normalize("NFC", text)
-
-
 def _one_line_end(text: str) -> str:
     return text.replace("\r\n", "\n")
 
 
-_REWRITES: tuple[Callable[[str], str], ...] = (_composed, _one_line_end, _in_utf16)
+_REWRITES: tuple[Callable[[str], str], ...] = (composed, _one_line_end, _in_utf16)
 UNITS = range(2 ** len(_REWRITES))
 """Each has some of `_REWRITES`, the last in its lowest bit."""
 CODE_POINTS, UTF16 = UNITS[:2]

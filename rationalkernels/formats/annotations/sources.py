@@ -257,6 +257,7 @@ def _from_columns(columns: Fields, text_column: str | int | None) -> list[Fields
 
 def _from_folder(document: Document) -> Records:
     """seq.in has the words of an example on each line, seq.out their tags, and label its intent."""
+    document.require_on_disk("a folder with a seq.in")
     paths = {name: os.path.join(document.path, file) for name, file in _FOLDER_FILES.items()}
     if not os.path.isfile(paths["tokens"]):
         inner = sorted(folders_of_examples(document.path))

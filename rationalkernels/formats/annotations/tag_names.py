@@ -43,7 +43,7 @@ def parquet_description(data: bytes) -> Any:
 
 
 def _files_beside(document: Document) -> Iterator[str]:
-    if os.path.exists(document.path):
+    if document.is_on_disk and os.path.exists(document.path):
         folder = document.path if os.path.isdir(document.path) else os.path.dirname(document.path)
         yield from filter(os.path.isfile, (os.path.join(folder, name) for name in _BESIDE))
 

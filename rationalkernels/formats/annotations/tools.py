@@ -14,7 +14,7 @@ from rationalkernels.formats.tables import rows
 
 Fields = dict[str, Any]
 
-_BRACKETED = re.compile(r"\[\s*([^\[\]:]+?)\s*:\s*([^\[\]]*?)\s*\]")
+_BRACKETED = re.compile(r"\[\s*+((?:\s*+[^\[\]:\s])+)\s*+:\s*+((?:\s*+[^\[\]\s])*)\s*+\]")
 ANSWERS = ("accept", "reject", "ignore")
 """Prodigy's verdicts, in the field `answer`."""
 MORE_LABELS = ("accept", "cats")

@@ -32,6 +32,7 @@ class _Entry(NamedTuple):
 
 def read(document: Document) -> Corpus:
     """The lattices that the list points to, in its order. Each archive is loaded once."""
+    document.require_on_disk("a Kaldi script")
     archives: dict[str, list[_Entry]] = {}
     for number, line in enumerate(document.text.split("\n"), 1):
         if not line.strip():

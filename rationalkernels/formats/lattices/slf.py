@@ -8,7 +8,6 @@ that of the node where it ends.
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -36,7 +35,7 @@ from rationalkernels.formats.scanning.scanners import POSTERIOR, ItemBounds, Slf
 from rationalkernels.formats.scanning.spans import Text, filled_rows, new_bounds
 from rationalkernels.formats.sniffing import HEAD_BYTES, first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
-from rationalkernels.support.text import decode_name
+from rationalkernels.support.text import composed, decode_name
 
 _FIELD = re.compile(
     r"""^[ \t]*#.*|(?<!\S)([^\s=]+)=("(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'|(?:[^\s\\]++|\\.)*+)(?!\S)""",
@@ -58,7 +57,7 @@ def spelling(word: str) -> str:
     if "\\" not in word:
         return word
     data = re.sub(rb"\\([0-3][0-7]{2})|\\(.)", lambda m: m[2] or bytes([int(m[1], 8)]), word.encode())
-    return unicodedata.normalize("NFC", decode_name(data))
+    return composed(decode_name(data))
 
 
 def read(document: Document) -> Corpus:

@@ -74,6 +74,7 @@ def _keyed_lines(document: Document, path: str) -> dict[str, tuple[str, int]]:
 
 def read_espnet(document: Document) -> Corpus:
     """Each rank has a folder, with a file `text` and a file `score` of log-probabilities."""
+    document.require_on_disk("a folder of ESPnet's")
     if not (folders := _rank_folders(document.path)):
         raise InputError(
             f"{document.name}: is not a folder that holds 1best_recog. Name ESPnet's output folder."

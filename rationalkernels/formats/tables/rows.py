@@ -11,7 +11,6 @@ import json
 import logging
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -19,7 +18,7 @@ from typing import Any, NamedTuple
 
 from rationalkernels.formats.document import Document, excerpt, json_error, per_document
 from rationalkernels.support.errors import InputError, suggest
-from rationalkernels.support.text import unescape_formula
+from rationalkernels.support.text import composed, unescape_formula
 
 log = logging.getLogger("rationalkernels")
 
@@ -42,6 +41,7 @@ _KNOWN = {name for names in NAMES.values() for name in names.split()}
 _SEPARATORS = "\t;,|"
 _MOST_TITLE_ROWS = 5
 _HEAD = 50_000
+_MOST_COPIED_FIELDS = 30
 _QUOTED = re.compile(r'"[^"]*(?:""[^"]*)*"')
 _JSON_STRING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?')
 
@@ -50,7 +50,8 @@ class Row(NamedTuple):
     """The cells of one row, and the line on which it begins, from 1."""
 
     line: int
-    cells: list[Any]
+    cells: Any
+    """A list, or a sequence that reads like one."""
 
 
 class Table(NamedTuple):
@@ -281,7 +282,24 @@ def json_table(document: Document) -> Table:
     """The objects of `json_records` as rows. A missing field is None."""
     records = json_records(document)
     header = list(dict.fromkeys(name for _, record in records for name in record))[:1000]
+    if len(header) > _MOST_COPIED_FIELDS:
+        return Table(header, [Row(line, _Fields(record, header)) for line, record in records], len(header))
     return Table(header, [Row(line, list(map(record.get, header))) for line, record in records], len(header))
+
+
+class _Fields(Sequence[Any]):
+    """An object's values in the order of a header. Rows that each lack most fields take no room for them."""
+
+    def __init__(self, record: dict[str, Any], header: list[str]) -> None:
+        self._record = record
+        self._header = header
+
+    def __len__(self) -> int:
+        return len(self._header)
+
+    def __getitem__(self, at: Any) -> Any:
+        names = self._header[at]
+        return list(map(self._record.get, names)) if isinstance(at, slice) else self._record.get(names)
 
 
 def json_records(document: Document) -> list[tuple[int, dict[str, Any]]]:
@@ -354,7 +372,7 @@ def label_text(value: Any) -> str:
 
 def normalized(text: str) -> str:
     """The text in NFC. JSON's escapes can spell decomposed accents and halves of surrogate pairs."""
-    return text if text.isascii() else unicodedata.normalize("NFC", text.encode(errors="replace").decode())
+    return text if text.isascii() else composed(text.encode(errors="replace").decode())
 
 
 def number(value: Any, mark: str | None) -> float:

@@ -13,6 +13,7 @@ from rationalkernels.support.errors import InputError, LimitError
 
 _VOID = frozenset({"area", "base", "br", "col", "hr", "img", "input", "link", "meta", "wbr"})
 _HIDDEN = frozenset({"script", "style", "title"})
+_MOST_UNCLOSED = 20
 _TESSERACT = {"timestep": "step", "lstm_choices": "letters", "choice_": "choice"}
 """Tesseract's elements have one class, and are told apart by how their ids begin."""
 
@@ -39,6 +40,8 @@ def parse(document: Document, text: str) -> list[Node]:
     parser = _HocrParser(document)
     try:
         parser.feed(text)
+        if parser.rawdata.count("<") > _MOST_UNCLOSED:  # `close` would search to the end again for each.
+            raise ValueError
         parser.close()
     except LimitError:
         raise
