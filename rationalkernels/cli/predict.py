@@ -2,7 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterator
+import operator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
@@ -11,17 +13,19 @@ from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options
 from rationalkernels.cli.reading import reading_options
 from rationalkernels.support.errors import InputError, warn
-from rationalkernels.support.files import atomic_text
+from rationalkernels.support.files import atomic_text, is_stream
 from rationalkernels.support.text import cell
 
 if TYPE_CHECKING:
     import numpy as np
 
     from rationalkernels.learn.answers import Answers
+    from rationalkernels.learn.applying import ModelInput
     from rationalkernels.learn.decisions import Rejection
     from rationalkernels.learn.storage import FittedModel
 
 REJECTED = "<rejected>"
+FAILED = "<error>"
 _LINES_AT_ONCE = 4096
 
 
@@ -63,6 +67,12 @@ def _rejection(_context: click.Context, _option: click.Parameter, given: str | N
     help="List the N best labels, each with its score or probability; 0 for all.  [default: the predicted ones]",
 )
 @flags.as_json
+@click.option(
+    "--stream",
+    "by_line",
+    is_flag=True,
+    help=f"Answer each line of X, text or JSON, as it arrives. A bad line gets {FAILED}, and the stream goes on.",
+)
 @flags.results
 @flags.jobs
 @field_options
@@ -75,6 +85,7 @@ def command(
     shows_scores: bool,
     top: int | None,
     as_json: bool,
+    by_line: bool,
     output: str,
     jobs: int | None,
     fields: dict[str, Any],
@@ -88,18 +99,88 @@ def command(
     options given here.
     """
     from rationalkernels.learn import files
+    from rationalkernels.learn.applying import ModelInput
 
     style = AnswerStyle(reject, probability, shows_scores, top, as_json)
     style.check()
+    if by_line:
+        _check_stream(inputs, output, style)
     model = files.load_model(model_path).set_params(n_jobs=jobs)
     style.check_model(model.fitted_, model_path)
-    items = files.read_items(model, inputs, reading, fields=fields)
-    with console.progress("predicting") as progress:
-        answers = model.answers(model.as_items(items), progress)
-    is_rejected = style.rejected(answers)
-    style.summarize(len(items), int(is_rejected.sum()), int((~answers.is_known).sum()))
+    if by_line:
+        _stream(inputs[0], ModelInput.self_contained(model, reading, fields), style, output)
+    else:
+        _in_batches(inputs, ModelInput(model, reading, fields), style, output)
+
+
+class _Lines(NamedTuple):
+    """The output for some items, and how many of them there are of each kind."""
+
+    text: str
+    items: int
+    rejected: int
+    unknown: int
+
+
+def _in_batches(inputs: Sequence[str], reader: "ModelInput", style: "AnswerStyle", output: str) -> None:
+    def at_once(answers: "Answers") -> "Answers | _Lines":
+        return answers if style.ranks_items else style.rendered(answers, style.rejected(answers))
+
+    with ExitStack() as stack:
+        with console.progress("predicting") as progress:
+            batches: Iterable[Any] = stack.enter_context(reader.in_batches(inputs, at_once, progress))
+        counts = [0, 0, 0]
+        with atomic_text(output) as stream:
+            for text, *more in _ranked(batches, style) if style.ranks_items else batches:
+                stream.write(text)
+                counts = list(map(operator.add, counts, more))
+    style.summarize(*counts)
+
+
+def _ranked(batches: "Iterable[Answers]", style: "AnswerStyle") -> Iterator[_Lines]:
+    """To reject a share of the items takes the confidences of all."""
+    import numpy as np
+
+    assert style.reject
+    is_rejected = style.reject.mask(np.concatenate([each.confidence(style.probability) for each in batches]))
+    for answers in batches:
+        own, is_rejected = np.split(is_rejected, [len(answers.keys)])
+        yield style.rendered(answers, own)
+
+
+def _check_stream(inputs: Sequence[str], output: str, style: "AnswerStyle") -> None:
+    if len(inputs) > 1:
+        raise click.UsageError("--stream follows one input. Give one, such as - for standard input.")
+    if output != "-" and not is_stream(output):
+        raise click.UsageError(
+            "-o writes a file only when all is done, and --stream answers at once. Redirect the output with >."
+        )
+    if style.ranks_items:
+        raise click.UsageError(
+            "--stream answers before it has seen all the items, so it cannot reject a share of them. "
+            "Give --reject a confidence; `rk evaluate` lists some."
+        )
+
+
+def _stream(path: str, reader: "ModelInput", style: "AnswerStyle", output: str) -> None:
+    """Every line gets an answer, so that a program that waits for one is never left waiting."""
+    from rationalkernels.cli.streaming import answers_by_line
+
+    failures = 0
     with atomic_text(output) as stream:
-        stream.writelines(f"{line}\n" for line in style.lines(answers, is_rejected))
+        for key, outcome in answers_by_line(path, reader):
+            if isinstance(outcome, Exception):
+                failures += 1
+                console.say(f"error: {outcome}")
+                record = json.dumps({"key": key, "error": str(outcome)})
+                stream.write(f"{record}\n" if style.as_json else f"{key}\t{FAILED}\t\n")
+            else:
+                stream.write(style.rendered(outcome, style.rejected(outcome)).text)
+            stream.flush()
+    if failures and not reader.options.skip_bad:
+        raise InputError(
+            f"{failures:,} of {int(key):,} lines could not be answered. With --skip-bad, that is no failure."
+        )
 
 
 class AnswerStyle(NamedTuple):
@@ -114,6 +195,11 @@ class AnswerStyle(NamedTuple):
     @property
     def _lists_labels(self) -> bool:
         return self.as_json or self.top is not None
+
+    @property
+    def ranks_items(self) -> bool:
+        """Whether an item's line depends on the other items."""
+        return self.reject is not None and bool(self.reject.share)
 
     def check(self) -> None:
         """Refuse flags that do not go together."""
@@ -171,7 +257,11 @@ class AnswerStyle(NamedTuple):
             measure = "probability" if self.probability else "margin"
             console.say(f"rejected {rejected:,} of {items:,} items: {rule}, by the {measure}")
 
-    def lines(self, answers: "Answers", is_rejected: "np.ndarray") -> Iterator[str]:
+    def rendered(self, answers: "Answers", is_rejected: "np.ndarray") -> _Lines:
+        text = "".join(f"{line}\n" for line in self._lines(answers, is_rejected))
+        return _Lines(text, len(answers.keys), int(is_rejected.sum()), int((~answers.is_known).sum()))
+
+    def _lines(self, answers: "Answers", is_rejected: "np.ndarray") -> Iterator[str]:
         """Each item's line, without its end."""
         if self.as_json:
             for record, rejected in zip(

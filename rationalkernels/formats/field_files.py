@@ -22,11 +22,11 @@ from rationalkernels.formats.fields import by_key
 from rationalkernels.formats.options import DOMAIN_OPTIONS, Options
 from rationalkernels.formats.reading import options_from, read_like
 from rationalkernels.formats.sniffing import starts_as_json
+from rationalkernels.formats.sources import Source, sources_of
 from rationalkernels.formats.tables import rows
 from rationalkernels.formats.tables.rows import Table
 from rationalkernels.formats.tables.sheets import as_text
 from rationalkernels.support.errors import InputError, RationalKernelsError, suggest
-from rationalkernels.support.source import expand, read_bytes
 
 log = logging.getLogger("rationalkernels")
 
@@ -54,7 +54,10 @@ class FieldSource(NamedTuple):
 
 
 def read_fields(
-    items: Corpus, paths: Sequence[str], sources: Mapping[str, FieldSource], reading: Mapping[str, Any]
+    items: Corpus,
+    paths: Sequence[str | Source],
+    sources: Mapping[str, FieldSource],
+    reading: Mapping[str, Any],
 ) -> Corpus:
     """Add fields to the items, which were read from `paths`.
 
@@ -92,9 +95,9 @@ def _from_files(
         raise InputError(f"{field.source}: {error}") from None
 
 
-def _opened(path: str, options: Options) -> tuple[Document, str | None]:
+def _opened(file: Source, options: Options) -> tuple[Document, str | None]:
     """A table as text, and the mark between its cells, which is None for JSON."""
-    document = as_text(Document(path, read_bytes(path, options.limits.bytes), options))
+    document = as_text(Document(file.path, file.contents(options.limits.bytes), options))
     if starts_as_json(document):
         return document, None
     return document, "\t" if document.is_converted else rows.separator(document.text) or ","
@@ -109,7 +112,7 @@ def _vectors_in(path: str, items: Corpus, options: Options) -> Corpus | None:
     if start == b"\x93NUMPY" or path.lower().endswith(".npz"):
         return _from_arrays(path, items, options)
     try:
-        document, mark = _opened(path, options)
+        document, mark = _opened(Source(path), options)
     except InputError:  # It is not text, or has a fault that `read` will report.
         return None
     if mark is None:
@@ -175,15 +178,17 @@ def _from_arrays(path: str, items: Corpus, options: Options) -> Corpus | None:
     return from_vectors(list(numeric), np.stack([array.ravel() for array in numeric.values()]), path)
 
 
-def _from_columns(items: Corpus, paths: Sequence[str], source: FieldSource, options: Options) -> Corpus:
+def _from_columns(
+    items: Corpus, paths: Sequence[str | Source], source: FieldSource, options: Options
+) -> Corpus:
     columns = source.columns
     cells: list[tuple[Document, Table, list[int], str | None]] = []
-    for path in expand(paths):
-        if not os.path.isfile(path):
+    for file in sources_of(paths, options):
+        if file.data is None and file.stream is None and not os.path.isfile(file.path):
             raise InputError(
-                f"its column is read from {path} a second time, so that must be a file, not a pipe."
+                f"its column is read from {file.path} a second time, so that must be a file, not a pipe."
             )
-        document, mark = _opened(path, options)
+        document, mark = _opened(file, options)
         table = rows.table(document, mark, columns) if mark else rows.json_table(document)
         positions = _positions(document, table, columns)
         cells.append((document, table, positions, mark))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from rationalkernels.formats.cuts import Cuts
 from rationalkernels.formats.document import Document
 from rationalkernels.support.errors import InputError
 
@@ -55,6 +56,8 @@ class Format:
     """Whether files of one item each are keyed by their names, if the keys inside them repeat."""
     read_together: Callable[[Sequence[Document]], "Corpus | None"] | None = None
     """Reads many small files at once. It returns None to have them read one by one."""
+    cuts: Callable[[Document], Cuts | None] = lambda _: None
+    """Where the file that begins as this document may be cut, to be read in batches."""
 
 
 def refused(*, name: str, title: str, cure: str, **evidence: Any) -> Format:

@@ -48,6 +48,14 @@ class LoadReport:
     """What a domain gave, if there is one."""
     has_two_scores: bool = False
     lm_scale: float = 1.0
+    last_number: int = 0
+    """The last number that was made a key."""
+
+    def warn_of_skipped(self) -> None:
+        if self.skipped:
+            keys = [key for key, _ in self.skipped]
+            count = f"{len(keys):,} broken item{'s' * (len(keys) > 1)}"
+            warn(f"skipped {count}: {first_few(keys, len(keys))}. The first: {self.skipped[0][1]}")
 
 
 def load(given: Any, options: Options, as_written: bool = False) -> tuple[Corpus, LoadReport]:
@@ -55,8 +63,14 @@ def load(given: Any, options: Options, as_written: bool = False) -> tuple[Corpus
 
     With `as_written`, the formats of plain strings give characters, from which their texts can be put together again.
     """
+    corpus, report = gather(sources_of(given, options), options, as_written)
+    report.warn_of_skipped()
+    return corpus, report
+
+
+def gather(sources: list[Source], options: Options, as_written: bool = False) -> tuple[Corpus, LoadReport]:
+    """`load`, with no warning of what is skipped."""
     options = options.for_readers()
-    sources = sources_of(given, options)
     report = LoadReport()
     parts = []
     stems = []
@@ -83,10 +97,6 @@ def load(given: Any, options: Options, as_written: bool = False) -> tuple[Corpus
         corpus = replace(corpus, keys=tuple(stems))
     if not len(corpus):
         raise InputError(report.skipped[0][1] if report.skipped else f"{first}: holds no items.")
-    if report.skipped:
-        keys = [key for key, _ in report.skipped]
-        count = f"{len(keys):,} broken item{'s' * (len(keys) > 1)}"
-        warn(f"skipped {count}: {first_few(keys, len(keys))}. The first: {report.skipped[0][1]}")
     return corpus, report
 
 
@@ -122,6 +132,7 @@ def _documents(
     for source, title in zip(sources, _titles(sources), strict=True):
         document = Document(source.path, b"", options, title)
         document.is_on_disk = source.data is None
+        document.gap = source.gap
         with _skipping(document, report):
             document.data = source.contents(options.limits.bytes)
             document.format = source.folder_format or document.format or _detected(document)
@@ -209,6 +220,7 @@ def _with_symbols(corpus: Corpus, documents: list[Document], report: LoadReport)
     report.dropped += document.dropped
     report.has_two_scores |= document.has_two_scores
     report.lm_scale = document.lm_scale
+    report.last_number = document.last_number
     return corpus
 
 

@@ -164,11 +164,17 @@ def _read_for(model: SupportVectorMachine, files: Labeled, reading: Reading) -> 
     fitted = model.fitted_
     sources = field_sources(fitted.fields or {}, files.fields or {}, "the model has", "--field")
     items = _read_labeled(files, model.reading_, reading, sources)
+    warn_if_unlike_training(model, items)
+    return items
+
+
+def warn_if_unlike_training(model: SupportVectorMachine, items: Corpus) -> None:
+    """Warn if the items or their fields share almost no symbols with the model's."""
+    fitted = model.fitted_
     warn_if_disjoint(items, fitted.symbols)
     if isinstance(fitted.scorer, BySupport):
         for name, known in fitted.scorer.support.fields.items():
             warn_if_disjoint(items.fields[name], known, f"the training data's field {name!r}")
-    return items
 
 
 def field_sources(

@@ -76,14 +76,23 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def one_warning_of_each_kind() -> Iterator[None]:
-    """Hold back warnings until the block ends. Of those that one line issued, issue the first and count the rest."""
+def held_warnings() -> Iterator[dict[tuple[str, int], list[str]]]:
+    """Within the block, this thread's warnings are not issued, but gathered under the line that gave them."""
     held: dict[tuple[str, int], list[str]] = {}
     token = _held.set(held)
     try:
-        yield
+        yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def one_warning_of_each_kind() -> Iterator[None]:
+    """Hold back warnings until the block ends. Of those that one line issued, issue the first and count the rest."""
+    try:
+        with held_warnings() as held:
+            yield
+    finally:
         for first, *others in held.values():
             more = f" There {'is' if len(others) == 1 else 'are'} {len(others):,} more like this."
             warn(first + more if others else first)

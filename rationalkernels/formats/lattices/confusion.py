@@ -12,6 +12,7 @@ import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets, spans
+from rationalkernels.formats.cuts import LINES, Cuts
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble, owner, slot_arcs
@@ -162,6 +163,14 @@ def _is_confusion_network(document: Document) -> bool:
     return is_weighted and mostly(lines, _SLOT.fullmatch)
 
 
+def _cuts(document: Document) -> Cuts | None:
+    """Kaldi's sausages have a line each."""
+    if is_binary_posteriors(document):
+        return None
+    head = "\n".join(first_lines(document))
+    return LINES if _SAUSAGE.search(head) and not _MESH.search(head) else None
+
+
 FORMATS = [
     Format(
         name="cn",
@@ -173,5 +182,6 @@ FORMATS = [
         options=("symbols",),
         has_lattices=True,
         drops_fillers=True,
+        cuts=_cuts,
     )
 ]

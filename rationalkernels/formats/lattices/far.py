@@ -4,13 +4,16 @@
 """
 
 import itertools
-import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from mmap import mmap
 
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.automata.graphs import chains
 from rationalkernels.automata.symbols import EPSILON, Symbols
+from rationalkernels.formats.cuts import Cuts, joined
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import sound_items, to_graphs
@@ -24,7 +27,9 @@ from rationalkernels.formats.lattices.binary import (
 )
 from rationalkernels.formats.naming import distinct, look_up_names, symbols_of
 from rationalkernels.support.errors import InputError, LimitError
-from rationalkernels.support.text import decode_name
+from rationalkernels.support.text import composed, decode_name
+
+_WINDOW = 1 << 22
 
 
 class FstCollector:
@@ -111,7 +116,7 @@ class FstCollector:
 
 def key_of(stored: bytes) -> str:
     """A stored key as text."""
-    return unicodedata.normalize("NFC", decode_name(stored))
+    return composed(decode_name(stored))
 
 
 def read(document: Document) -> Corpus:
@@ -142,17 +147,21 @@ def collect_all(collector: FstCollector) -> FstCollector:
     return collector
 
 
-def _read_table(collector: FstCollector) -> None:
-    """Entries, then an index: their number, where each begins, and their number again."""
-    cursor = collector.cursor
-    data = collector.document.data
+def _entry_bounds(data: bytes | mmap) -> np.ndarray:
+    """Where an sttable's entries begin, and then its index: their number, where each begins, and their number again."""
     count = int.from_bytes(data[-8:], "little")
     index = len(data) - 8 * (count + 2)
     if index < 8 or data[index : index + 8] != data[-8:] or (count == 0 and index > 8):
         raise DamagedError("the archive's index, which comes last, is missing. Is the file cut short?")
-    bounds = [*np.frombuffer(data, "<i8", count, index + 8).tolist(), index]
-    if bounds[0] != 8 or any(begin >= end for begin, end in itertools.pairwise(bounds)):
+    bounds = np.append(np.frombuffer(data[index + 8 : -8], "<i8"), index)
+    if bounds[0] != 8 or (bounds[:-1] >= bounds[1:]).any():
         raise DamagedError("the archive's index is damaged. Is the file cut short?")
+    return bounds
+
+
+def _read_table(collector: FstCollector) -> None:
+    cursor = collector.cursor
+    bounds = _entry_bounds(collector.document.data).tolist()
     for number, (cursor.at, end) in enumerate(itertools.pairwise(bounds), 1):
         try:
             key = cursor.string()
@@ -178,6 +187,49 @@ def _read_list(collector: FstCollector) -> None:
         raise DamagedError("more bytes follow the end of the archive. Is it damaged, or two archives joined?")
 
 
+def after_an_fst(data: mmap, least: int) -> int | None:
+    """The end of the first sound FST that begins at `least` or later, among those that fit in a window."""
+    while (least := data.find(FST_MAGIC, least)) >= 0:
+        with suppress(DamagedError, LimitError):
+            cursor = Cursor(data[least : least + _WINDOW])
+            cursor.fst()
+            return least + cursor.at
+        least += 1
+    return None
+
+
+def _as_list(data: mmap, parts: Sequence[slice]) -> bytes:
+    return joined(data, parts) + (bytes(4) if parts[-1].stop < len(data) else b"")
+
+
+def _before_an_entry(data: mmap, least: int) -> int | None:
+    with suppress(DamagedError, IndexError):
+        starts = _entry_bounds(data)[:-1]
+        return int(starts[np.searchsorted(starts, least)])
+    return None
+
+
+def _as_table(data: mmap, parts: Sequence[slice]) -> bytes:
+    """The parts, with an index of their own."""
+    if parts[0].stop == len(data):
+        return data[:]
+    bounds = _entry_bounds(data)
+    entries = b""
+    starts = []
+    for part in parts:
+        stop = min(part.stop, bounds[-1])
+        starts += (bounds[(bounds >= part.start) & (bounds < stop)] - part.start + len(entries)).tolist()
+        entries += data[part.start : stop]
+    return entries + np.array([len(starts), *starts, len(starts)], "<i8").tobytes()
+
+
+def _cuts(document: Document) -> Cuts | None:
+    return {
+        TABLE_ARCHIVE: Cuts(_before_an_entry, _as_table, is_text=False),
+        LIST_ARCHIVE: Cuts(after_an_fst, _as_list, is_text=False),
+    }.get(document.data[:4])
+
+
 def _begins_with(document: Document, *magics: bytes) -> bool:
     """A file that is cut short within its magic number counts too."""
     return len(document.data) > 1 and any(magic.startswith(document.data[:4]) for magic in magics)
@@ -190,6 +242,7 @@ FORMATS = [
         read=read,
         signature=lambda document: _begins_with(document, TABLE_ARCHIVE, LIST_ARCHIVE),
         endings=(".far",),
+        cuts=_cuts,
         options=("symbols", "acoustic_scale", "lm_scale"),
         has_lattices=True,
     ),

@@ -4,11 +4,12 @@ import re
 from dataclasses import replace
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats.cuts import Cuts, between_lines
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.att import arc_line_form, read_lines
 from rationalkernels.formats.lattices.binary import FST_MAGIC
-from rationalkernels.formats.lattices.far import FstCollector, key_of
+from rationalkernels.formats.lattices.far import FstCollector, after_an_fst, key_of
 from rationalkernels.formats.lattices.posteriors import is_binary_posteriors
 from rationalkernels.support.errors import InputError
 
@@ -62,6 +63,10 @@ def _is_binary(document: Document) -> bool:
     return bool(entry and (entry[1] or (after and FST_MAGIC.startswith(after))))
 
 
+def _cuts(document: Document) -> Cuts:
+    return Cuts(after_an_fst, is_text=False) if _is_binary(document) else between_lines(above=rb"\r?\n")
+
+
 FORMATS = [
     Format(
         name="kaldi",
@@ -73,5 +78,6 @@ FORMATS = [
         options=("symbols", "acoustic_scale", "lm_scale", "word_penalty"),
         has_lattices=True,
         drops_fillers=True,
+        cuts=_cuts,
     )
 ]

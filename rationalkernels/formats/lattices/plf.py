@@ -5,13 +5,13 @@ only zeros, has logarithms.
 """
 
 import re
-import unicodedata
 
 import numpy as np
 
 from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import offsets
+from rationalkernels.formats.cuts import between_lines
 from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import assemble
@@ -19,7 +19,7 @@ from rationalkernels.formats.scanning.scanners import PlfArcs, scan_plf
 from rationalkernels.formats.scanning.spans import Text, filled_rows, new_bounds
 from rationalkernels.formats.sniffing import first_lines, mostly
 from rationalkernels.support.errors import InputError, RationalKernelsError, warn
-from rationalkernels.support.text import decode_name
+from rationalkernels.support.text import composed, decode_name
 
 _OPENING = re.compile(r"\(\s*\(\s*\(\s*(u?['\"]|\(\s*\()")
 _ESCAPE = re.compile(r"((?:\\x[0-9a-fA-F]{2})+)|\\u([0-9a-fA-F]{4})|\\([\\'\"])")
@@ -35,7 +35,7 @@ def _spelling(word: str) -> str:
             return decode_name(bytes.fromhex(escape[1].replace("\\x", "")))
         return escape[3] or chr(int(escape[2], 16)).encode(errors="replace").decode()
 
-    return unicodedata.normalize("NFC", _ESCAPE.sub(meaning, word))
+    return composed(_ESCAPE.sub(meaning, word))
 
 
 def read(document: Document) -> Corpus:
@@ -94,5 +94,8 @@ FORMATS = [
         endings=(".plf",),
         has_lattices=True,
         drops_fillers=True,
+        cuts=lambda _: between_lines(
+            above=rb"[ \t]*\(", numbers_lines=True
+        ),  # Empty lines count, but not last.
     )
 ]

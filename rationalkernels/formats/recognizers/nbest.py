@@ -11,6 +11,7 @@ import re
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats.cuts import Cuts, between_lines
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.lattices.assembly import combine_scores
@@ -192,7 +193,7 @@ def _table(document: Document) -> Hypotheses:
     for row in table.rows:
         is_whole = not rows.width_problem(document, row, table.width, max(score_at, *at.values()))
         key, words, value = (
-            [*row.cells, *[None] * table.width][k] for k in (at["key"], at["text"], score_at)
+            row.cells[k] if k < len(row.cells) else None for k in (at["key"], at["text"], score_at)
         )
         name = rows.scalar(key) or f"line {row.line}"
         keys.append(name)
@@ -265,6 +266,14 @@ def _is_scored_table(document: Document) -> bool:
     return mark is not None and kinds.is_nbest(document, rows.sample(document, mark), mark)
 
 
+def _cuts(document: Document) -> Cuts | None:
+    """Where the first field changes. That parts the lists if it is their key, and each list's lines are together."""
+    if _headless_form(document) in ("srilm", "decipher") or document.text.lstrip().startswith("["):
+        return None
+    first_field = rb'((?:\{"\w+": *)?[^\s,;|]++)'
+    return between_lines(above=first_field, below=rb"(?!\1[\s,;|])", needs_distinct_keys=True)
+
+
 FORMATS = [
     Format(
         name="nbest",
@@ -276,5 +285,6 @@ FORMATS = [
         options=("acoustic_scale", "lm_scale", "word_penalty", *kinds.COLUMN_OPTIONS),
         has_lattices=True,
         drops_fillers=True,
+        cuts=_cuts,
     )
 ]

@@ -5,6 +5,7 @@ hypotheses from items.
 import math
 import re
 
+from rationalkernels.formats.cuts import Cuts, between_lines
 from rationalkernels.formats.document import Document, per_document
 from rationalkernels.formats.tables import rows
 from rationalkernels.formats.tables.rows import Table, position, scalar, usual_column
@@ -79,3 +80,20 @@ def is_nbest(document: Document, table: Table, mark: str | None) -> bool:
     wide = [row.cells for row in table.rows if max(key, label or 0) < len(row.cells)]
     pairs = [(scalar(cells[key]), None if label is None else scalar(cells[label])) for cells in wide]
     return len(set(pairs)) == len(dict(pairs)) < len(pairs)
+
+
+def cuts_between_rows(document: Document) -> Cuts | None:
+    """Below a line that is a whole row, and so is unlikely to lie within quotes. A JSON array has no cuts."""
+    is_json = document.format == "jsonl"
+    if is_json and document.text.lstrip().startswith("["):
+        return None
+    mark = None if is_json else separator_of(document)
+    header = rows.sample(document, mark).header if mark or is_json else None
+    # If keys repeat, rows with scores are an n-best list, and a first column with no name is not keys.
+    needs_distinct_keys = header is None or rows.score_column(header) is not None
+    if is_json:
+        return between_lines(needs_distinct_keys=needs_distinct_keys)
+    between = re.escape(mark or "\t")
+    cell = rf'(?: *"(?:[^"\n]|"")*+" *|(?! *")[^{between}\r\n]*+)'
+    row = rf"{cell}(?:{between}{cell}){'+' if mark else '*'}\r?\n"
+    return between_lines(above=row.encode(), needs_distinct_keys=needs_distinct_keys)

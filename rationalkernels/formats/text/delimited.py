@@ -150,12 +150,13 @@ FORMATS = [
         read=read,
         content=starts_as_json,
         endings=(".jsonl", ".ndjson", ".json"),
+        cuts=kinds.cuts_between_rows,
     ),
     _format(name="xlsx", title="Excel workbook", read=_read_sheet, signature=sheets.SHEETS["xlsx"].is_one),
     _format(name="parquet", title="Parquet", read=_read_sheet, signature=sheets.SHEETS["parquet"].is_one),
     _format(
         name="markdown", title="Markdown table", read=_read_sheet, content=sheets.SHEETS["markdown"].is_one
     ),
-    _format(name="tsv", title="TSV", read=read, guess=_is_tsv),
-    _format(name="csv", title="CSV", read=read, guess=_is_csv),
+    _format(name="tsv", title="TSV", read=read, guess=_is_tsv, cuts=kinds.cuts_between_rows),
+    _format(name="csv", title="CSV", read=read, guess=_is_csv, cuts=kinds.cuts_between_rows),
 ]

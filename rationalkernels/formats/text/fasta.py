@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import compress
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats.cuts import between_lines
 from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.sniffing import first_lines, mostly
@@ -65,7 +66,7 @@ def _keys_and_labels(document: Document, headers: Sequence[str]) -> tuple[list[s
     """A header's first word is its key, unless some repeat: then the records are numbered."""
     firsts = [header.split(None, 1)[0] if header else "" for header in headers]
     are_keys = all(firsts) and len(set(firsts)) == len(firsts)
-    keys = firsts if are_keys else [document.numbered_key(number + 1) for number in range(len(headers))]
+    keys = firsts if are_keys else list(document.numbered_keys(range(1, len(headers) + 1)))
     wanted = str(document.options.label_column or "")
     if wanted.isdecimal() and int(wanted):
         fields = [re.split(r"[\s|]+", header)[int(wanted) - 1 : int(wanted)] for header in headers]
@@ -118,5 +119,6 @@ FORMATS = [
         options=("label_column",),
         tokens="chars",
         is_uppercase=True,
+        cuts=lambda _: between_lines(above=rb"(?!>)", below=rb">", needs_distinct_keys=True),
     )
 ]

@@ -3,6 +3,7 @@
 import re
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats.cuts import LINES
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.sniffing import first_lines
@@ -57,4 +58,12 @@ def _is_fasttext(document: Document) -> bool:
     return 2 * sum(_PREFIX in line for line in lines) > len(lines)
 
 
-FORMATS = [Format(name="fasttext", title="fastText's labeled text", read=read, content=_is_fasttext)]
+FORMATS = [
+    Format(
+        name="fasttext",
+        title="fastText's labeled text",
+        read=read,
+        content=_is_fasttext,
+        cuts=lambda _: LINES,
+    )
+]

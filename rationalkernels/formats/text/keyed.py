@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats.cuts import LINES
 from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.sniffing import first_lines, mostly
@@ -150,12 +151,13 @@ def _is_trn(document: Document) -> bool:
 
 
 FORMATS = [
-    Format(name="trn", title="sclite transcripts", read=_read_trn, guess=_is_trn),
+    Format(name="trn", title="sclite transcripts", read=_read_trn, guess=_is_trn, cuts=lambda _: LINES),
     Format(
         name="keyed",
         title="lines that begin with a key",
         read=_read_keyed,
         guess=_is_keyed,
         options=("key_column", "text_column"),
+        cuts=lambda _: LINES,
     ),
 ]

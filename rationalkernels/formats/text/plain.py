@@ -7,6 +7,7 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import Graphs, arc_counts, chains, take
 from rationalkernels.automata.symbols import EPSILON, Symbols
+from rationalkernels.formats.cuts import LINES
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.scanning.spans import Text
@@ -56,4 +57,13 @@ def read(document: Document) -> Corpus:
     return Corpus(document.numbered_keys((kept + 1).tolist()), graphs, symbols, document.name)
 
 
-FORMATS = [Format(name="text", title="plain text", read=read, guess=lambda _: True, options=("keep_empty",))]
+FORMATS = [
+    Format(
+        name="text",
+        title="plain text",
+        read=read,
+        guess=lambda _: True,
+        options=("keep_empty",),
+        cuts=lambda _: LINES,
+    )
+]
