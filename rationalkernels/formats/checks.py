@@ -117,10 +117,10 @@ def warn_of_unknown_bases(corpus: Corpus) -> None:
     unknown = counts[names == "N"].sum()
     bases = counts[np.isin(names, list("ACGTU"))].sum()
     if unknown > 1 and bases > 0.9 * counts[~np.isin(names, list("N-."))].sum():
+        letters = '"N"' if "n" not in symbols else '["N", "n"]'
         warn(
-            f"{corpus.source}: {unknown:,} bases are N (unknown), which counts as a letter, so NNN matches NNN. "
-            "To skip the windows with N, use a kernel that names the bases, such as "
-            "`pattern('(A|C|G|T){3}')`."
+            f"{corpus.source}: {unknown:,} bases are N (unknown), which counts as a letter, so NNN matches NNN, "
+            f"unless the kernel skips the windows that hold N. Write that as `KERNEL.skipping({letters})`."
         )
 
 

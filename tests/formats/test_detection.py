@@ -242,6 +242,6 @@ def test_options_of_weights_have_no_effect_on_strings(run, saved):
 def test_unknown_bases_draw_a_warning_whose_cure_works(saved):
     with pytest.warns(Warns, match="8 bases are N") as caught:
         corpus = rk.read(saved(">a\nGGANNNNC\n>b\nTTGnnnnA\n"))
-    pattern = str(caught[0].message).split("'")[-2]
-    assert rk.pattern(pattern)(corpus).tolist() == [[1, 0], [0, 1]]
+    cure = str(caught[0].message).split("`")[-2]
+    assert rk.parse(cure.replace("KERNEL", "ngram(n=3)"))(corpus).tolist() == [[1, 0], [0, 1]]
     rk.read(saved(">a\nMNNKLVWNE\n"))
