@@ -4,12 +4,12 @@
 for. Throughout, `totals` holds each item's total weight as a cost, −ln w.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus, compacted
+from rationalkernels.automata.corpus import compacted
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.engines.gram import SMALLEST_FLOAT, Gram, Layout, Problem
 from rationalkernels.engines.logarithms import (
@@ -27,11 +27,11 @@ _LARGEST_COST = 340.0  # Twice this is still within the range of a float.
 _SLIGHT_COST = 20.0  # Twice this takes no value of `Gram.least_exact` out of that range.
 
 
-def _warn_of_underflow(totals: np.ndarray, items: Corpus) -> None:
+def _warn_of_underflow(totals: np.ndarray, keys: Sequence[str]) -> None:
     faint = np.flatnonzero(totals > _LARGEST_COST)
     if len(faint):
         warn(
-            f"the paths of {first_few([items.keys[item] for item in faint])} weigh so little (a cost of "
+            f"the paths of {first_few([keys[item] for item in faint])} weigh so little (a cost of "
             f"{totals[faint[0]]:,.0f}) that values underflow to 0. Use --weights posterior, or normalize the kernel."
         )
 
@@ -70,17 +70,24 @@ class RescaledGram(Gram):
         self._largest = np.abs(totals).max(initial=0)
         self._gives_weights = self._semiring.is_linear or self._semiring == Semiring("tropical", "exp")
         self._inner_diagonal: np.ndarray | None = None
-        self._has_warned = self._semiring.is_linear and totals.max(initial=0) > _LARGEST_COST
+        self._is_faint = self._semiring.is_linear and totals.max(initial=0) > _LARGEST_COST
+        self._has_warned = False
         self._exact = _Exact(replace(machine, semiring=Semiring("probability", "log")), problem, solve)
-        if self._semiring.is_linear:
-            _warn_of_underflow(totals, problem.items)
 
     def __getstate__(self) -> dict[str, object]:
         """A cluster's workers only compute blocks, and need no second copy of the items."""
+        self._warn_if_faint()  # A worker's warning would not reach the user.
         return {name: value for name, value in vars(self).items() if name != "_exact"}
+
+    def _warn_if_faint(self) -> None:
+        """Warn, once, of items that weigh too little. Normalizing takes the `logarithms`, and so needs no warning."""
+        if self._is_faint and not self._has_warned:
+            self._has_warned = True
+            _warn_of_underflow(self._totals, self._keys)
 
     def _warn_if_lost(self, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
         """Warn, once, if one of the engine's values is above 0 but the kernel's is too small for a float."""
+        self._warn_if_faint()
         if self._has_warned or not self._gives_weights:
             return
         lost = None if self._as_cost else self._inner.underflowed(values, x, y)
