@@ -23,16 +23,16 @@ from rationalkernels.support.threads import in_threads
 
 MAX_LANE_MOVES = 80
 _WORTH_COMPILING = 0.2  # seconds
+_WORTH_COMPILING_LONG = 10.0
+"""A tropical task that would take this many seconds gets a loop of up to four times as many moves."""
 _MAX_SPECTRA_BYTES = 100_000_000
 
 
 def best_for(task: Task) -> GridGram:
     """Return the fastest Gram that can run the task. A small task gets the general loop, to save compiling another."""
     general = GridGram(task)
-    if (
-        not task.layout.items
-        or general.seconds * max(task.layout.pairs, task.layout.items) < _WORTH_COMPILING
-    ):
+    seconds = general.seconds * max(task.layout.pairs, task.layout.items)
+    if not task.layout.items or seconds < _WORTH_COMPILING:
         return general
     if by_windows := _by_windows(task):
         return by_windows
@@ -40,7 +40,8 @@ def best_for(task: Task) -> GridGram:
         return general
     if LevenshteinGram.applies(task):
         return LevenshteinGram(task)
-    if task.moves.size <= MAX_LANE_MOVES and LanesGram.applies(task, int(arc_counts(task.graphs).max())):
+    most_moves = MAX_LANE_MOVES * (4 if task.tropical and seconds > _WORTH_COMPILING_LONG else 1)
+    if task.moves.size <= most_moves and LanesGram.applies(task, int(arc_counts(task.graphs).max())):
         return LanesGram(task)
     return general
 
