@@ -51,19 +51,21 @@ def test_results_are_utf8_in_any_locale(tmp_path):
 
 
 LOOPS_NOT_RUN = """
-import importlib, pkgutil, rationalkernels
+import importlib, inspect, pkgutil, rationalkernels
 from rationalkernels import cli
 from rationalkernels.support.jit import Compiled
 
 assert cli.run(["warmup"]) == 0
-for found in pkgutil.walk_packages(rationalkernels.__path__, "rationalkernels."):
-    names = {} if found.name.endswith("__main__") else vars(importlib.import_module(found.name))
-    loops = {name: loop for name, loop in names.items() if isinstance(loop, Compiled) and loop.__module__ == found.name}
-    reached = [name for name, loop in loops.items() if loop._versions]
-    for name in reached:
-        code = getattr(getattr(names[name], "py_func", names[name]), "__code__", None)
-        reached += [called for called in code.co_names if called in names and called not in reached] if code else []
-    print(*(f"{found.name}.{name}" for name in loops.keys() - reached))
+modules = [found.name for found in pkgutil.walk_packages(rationalkernels.__path__, "rationalkernels.")]
+values = [value for name in modules if "__main__" not in name for value in vars(importlib.import_module(name)).values()]
+loops = {value for value in values if isinstance(value, Compiled)}
+reached = [loop for loop in loops if loop._versions]
+for loop in reached:
+    function = getattr(loop, "py_func", loop)
+    for called in map(function.__globals__.get, function.__code__.co_names):
+        if (isinstance(called, Compiled) or inspect.isfunction(called)) and called not in reached:
+            reached.append(called)
+print(*(f"{loop.__module__}.{loop.__name__}" for loop in loops.difference(reached)))
 """
 
 

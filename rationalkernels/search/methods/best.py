@@ -12,6 +12,8 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.support.jit import inline
 from rationalkernels.support.threads import Progress
 
+Integer = int | np.int64
+"""The loops cast narrower numbers and constants to int64, so that what they call is compiled only once."""
 NO_ITEM = 2**62
 """Fills an empty place. It loses a tie with any item."""
 
@@ -54,7 +56,7 @@ class Best(NamedTuple):
 
 
 @inline
-def beats(best: Best, row: int, place: int, rank: float, item: int) -> bool:
+def beats(best: Best, row: int, place: int, rank: float, item: Integer) -> bool:
     """Whether an item of this rank is better than the one at a place of a heap."""
     return bool(
         rank < best.rank[row, place] or (rank == best.rank[row, place] and item < best.item[row, place])
@@ -62,7 +64,7 @@ def beats(best: Best, row: int, place: int, rank: float, item: int) -> bool:
 
 
 @inline
-def offer(best: Best, row: int, rank: float, item: int) -> bool:
+def offer(best: Best, row: int, rank: float, item: Integer) -> bool:
     """Put an item in place of a row's worst. Return False if it is not good enough."""
     if not beats(best, row, 0, rank, item):
         return False

@@ -15,6 +15,7 @@ import numpy as np
 from rationalkernels.automata.graphs import Graphs, offsets
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, OTHER, Machine
+from rationalkernels.search.methods.best import Integer
 from rationalkernels.support.jit import hot, inline, jit
 
 _SAME, _DIFFERENT, _ANY, _ABSENT = -1, -2, -3, -4
@@ -111,7 +112,7 @@ class _Pairs(NamedTuple):
 
 
 @inline
-def _reach(pairs: _Pairs, i: int, q: int) -> int:
+def _reach(pairs: _Pairs, i: Integer, q: Integer) -> int:
     """Enter a pair if it is new, and return its state, which is right once all pairs are in."""
     if not pairs.place[i, q]:
         pairs.member[i, pairs.size[i]] = q
@@ -121,7 +122,7 @@ def _reach(pairs: _Pairs, i: int, q: int) -> int:
 
 
 @inline
-def _record(out: Composition, count: int, source: int, reads: int, target: int, cost: float) -> int:
+def _record(out: Composition, count: int, source: int, reads: Integer, target: int, cost: float) -> int:
     if count < len(out.cost):
         out.source[count] = source
         out.reads[count] = reads
@@ -133,11 +134,11 @@ def _record(out: Composition, count: int, source: int, reads: int, target: int, 
 @hot
 def _follow(
     rules: Rules,
-    row: int,
-    own: int,
+    row: Integer,
+    own: Integer,
     cost: float,
     source: int,
-    i: int,
+    i: Integer,
     pairs: _Pairs,
     out: Composition,
     count: int,
@@ -188,7 +189,7 @@ def _explore(rules: Rules, queries: Queries, query: int, pairs: _Pairs, out: Com
 
 
 @jit
-def _room(arcs: int, states: int, kind: np.ndarray, kinds: int) -> Composition:
+def _room(arcs: Integer, states: Integer, kind: np.ndarray, kinds: int) -> Composition:
     numbers = np.empty(arcs, np.int32), np.empty(arcs, np.int32), np.empty(arcs, np.int32)
     return Composition(numbers[0], numbers[1], numbers[2], np.empty(arcs), np.empty(states), kind, kinds)
 
@@ -224,7 +225,7 @@ def composed(rules: Rules, queries: Queries, query: int, longest: int, most: flo
 
 
 @jit
-def automaton_of(arcs: Composition, longest: int, is_backward: bool) -> Automaton:
+def automaton_of(arcs: Composition, longest: int, is_backward: bool | np.bool_) -> Automaton:
     """Sort the arcs by row, for strings of up to `longest` symbols. Backward, arcs and states are in reverse."""
     states = len(arcs.final)
     first = np.zeros(states * arcs.kinds + 2, np.uint32)

@@ -6,7 +6,9 @@ engines are faster. So each query has a budget, from an estimate of its time by 
 
 import logging
 import math
-from typing import NamedTuple
+from collections.abc import Generator
+from contextlib import closing
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -107,14 +109,15 @@ class TrieSearch:
 
         saved = 0.0
         firsts = range(0, len(worth), _TASK)
-        for first, more in zip(firsts, in_threads(work, firsts, request.jobs), strict=True):
-            saved += more
-            stop = min(first + _TASK, len(worth))
-            if saved < 0 and stop >= 4 * _TASK:
-                return is_done & (
-                    np.arange(len(worth)) < stop
-                )  # So that the threads' timing decides nothing.
-            request.report(stop, len(worth))
+        with closing(cast(Generator[float], in_threads(work, firsts, request.jobs))) as savings:
+            for first, more in zip(firsts, savings, strict=True):
+                saved += more
+                stop = min(first + _TASK, len(worth))
+                if saved < 0 and stop >= 4 * _TASK:
+                    return is_done & (
+                        np.arange(len(worth)) < stop
+                    )  # So that the threads' timing decides nothing.
+                request.report(stop, len(worth))
         return is_done
 
     def _laid_out(self, given: Corpus) -> Queries:
@@ -185,7 +188,7 @@ def _grow(
     origin: np.ndarray,
     direction: int,
     groups: _Groups,
-    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
+    scratch: tuple[np.ndarray, ...],
     forest: walk.Forest,
     next_copy: np.ndarray,
 ) -> int:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationalkernels.search.methods.best import NO_ITEM, Best, offer
+from rationalkernels.search.methods.best import NO_ITEM, Best, Integer, offer
 from rationalkernels.search.methods.product import Automaton, Queries, Rules, automaton_of, composed
 from rationalkernels.support.jit import hot, inline, jit
 
@@ -180,7 +180,7 @@ def _start(
 
 
 @hot
-def _score(scoring: _Scoring, item: int) -> int:
+def _score(scoring: _Scoring, item: Integer) -> int:
     """Offer an item and its copies at their exact cost, unless they were offered before. Return the steps taken."""
     if scoring.is_scored[item]:
         return 0
