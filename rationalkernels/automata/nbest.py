@@ -5,8 +5,8 @@ An Efficient Algorithm for the N-Best-Strings Problem). Since paths are summed, 
 known, and `_bounds` gives an upper bound in its place. The bound is exact in a deterministic lattice. Otherwise
 the problem is NP-hard, so the search has a limit.
 
-Only the n best prefixes that reach one determinized state can begin one of the n best strings. Dropping the others keeps
-the search linear in a long item whose uncertain stretches are apart.
+Only the n best prefixes that reach one determinized state can begin one of the n best strings. Dropping the others
+keeps the search linear in a long item whose uncertain stretches are apart.
 """
 
 import heapq

@@ -35,8 +35,8 @@ def command(
 ) -> None:
     """Train a classifier or a regression on labeled items.
 
-    It is an SVM on the normalized kernel, with each class or label against the rest. With fields and no -k, the
-    default kernel multiplies them in.
+    It is an SVM on the normalized kernel, with each class or label against the rest. With no -k, it learns the
+    weights of the default kernel's terms, and whether each field is added or multiplied.
     """
     from rationalkernels.learn.files import fit_and_count, read_training
 

@@ -2,10 +2,12 @@
 
 `kind_of` tells words, characters, DNA and proteins apart by the items themselves. Each kind has a plain counter, which
 scales to any number of items, and some have a better recipe that needs the Gram matrix or landmarks. All were chosen
-on training data; docs/benchmarks.md has the candidates.
+on training data, and `mixtures` weighs their terms; docs/benchmarks.md has the candidates.
 """
 
 import logging
+from functools import reduce
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,9 @@ from rationalkernels.automata.graphs import arc_counts, are_chains
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.expression import parse
 from rationalkernels.kernels.operations.fields import linear
-from rationalkernels.learn import planning, similarity
+from rationalkernels.learn import mixtures, planning, similarity
+from rationalkernels.learn.inputs import Examples
+from rationalkernels.learn.mixtures import Mixture
 from rationalkernels.support.errors import size_text, warn
 
 log = logging.getLogger("rationalkernels")
@@ -31,14 +35,19 @@ COUNTERS = {
     "DNA": _LONG_NGRAMS,
     "proteins": _LONG_NGRAMS,
 }
-WORDS = (
-    "0.5 * gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(power=0.2).normalized() "
-    "+ 0.5 * ngram(n=5, min_n=3).within_words(spelling()).damped(power=0.2).normalized() ** 2"
+WORD_TERMS = (
+    "gappy(n=2, min_n=1, decay=0.3, max_gap=5).damped(power=0.2).normalized()",
+    "ngram(n=5, min_n=3).within_words(spelling()).damped(power=0.2).normalized() ** 2",
 )
+WORDS = " + ".join(f"0.5 * {term}" for term in WORD_TERMS)
+"""Where the mixture for words starts."""
 DNA = (
-    "0.8 * gapped_kmer(length=8, gaps=2, reverse_complement=True).damped(power=0.5).normalized() "
-    "+ 0.2 * ngram(n=8, min_n=1, reverse_complement=True).damped(power=0.3).normalized()"
+    "(0.6 * gapped_kmer(length=8, gaps=2, reverse_complement=True).damped(power=0.5).normalized() "
+    "+ 0.4 * ngram(n=8, min_n=1, reverse_complement=True).damped(power=0.3).normalized()) ** 2"
 )
+"""Where the mixture for DNA starts. It gives both strands one value."""
+ONE_STRAND = "gapped_kmer(length=6, gaps=2).normalized() ** 3"
+POSITION = "weighted_degree(degree=8).normalized()"
 PROTEINS = (
     'alignment(matrix="BLOSUM62", gap_open=12, beta=0.267, semiring="tropical", psi="negate")'
     ".significance(factor=0.041)"
@@ -46,8 +55,6 @@ PROTEINS = (
 """NCBI BLAST's λ and K for BLOSUM62 and its usual gaps. A gap of n costs 11 + n there, so its first symbol costs 12."""
 FIELD_OF_WORDS = "ngram(n=2, min_n=1).damped(power=0.3)"
 
-_OFFSET = 0.25
-"""Added to the items' kernel before the fields multiply it, so that a field counts where items share nothing."""
 _BASES = set("ACGTN")
 _IUPAC = set("ACGTRYKMBVDHSWN")
 _AMINO_ACIDS = set("ACDEFGHIKLMNPQRSTVWY")
@@ -118,10 +125,10 @@ def counter_for(items: Corpus) -> Kernel:
     return kernel
 
 
-def recipe_for(items: Corpus, needs: Needs, jobs: int | None) -> Recipe:
-    """The best default that suits the items and the settings. It logs any choice that a user may not expect."""
+def recipe_for(examples: Examples, needs: Needs, jobs: int | None) -> Recipe:
+    """The best default that suits the examples and the settings. It logs any choice that a user may not expect."""
+    items = examples.items
     kind = kind_of(items)
-    counter = Recipe(parse(COUNTERS[kind]))
     if needs.solver == "liblinear":
         return Recipe(counter_for(items))
     is_free = needs.solver == "auto" and needs.landmarks is None and needs.repair != "square"
@@ -134,23 +141,46 @@ def recipe_for(items: Corpus, needs: Needs, jobs: int | None) -> Recipe:
                 f"{len(items):,}",
             )
         return Recipe(counter_for(items))
+    fields = [_field_kernel(field).on(name) for name, field in items.fields.items()]
+    if (
+        kind == "proteins"
+        and needs.repair in (None, "square")
+        and (recipe := _for_proteins(items, needs, jobs))
+    ):
+        return recipe._replace(kernel=reduce(mul, [field + 1 for field in fields], recipe.kernel))
+    terms, shares, C = _terms_for(items, kind, needs)
+    start = Mixture(shares, (None,) * len(fields))
+    mixture = mixtures.learned(start, terms, fields, examples, C, jobs)
+    if kind == "DNA" and len(terms) > 1:
+        _say_of_dna(mixture)
+    for name, weight in zip(items.fields, mixture.field_weights, strict=True):
+        log.debug("the field %r is %s", name, "multiplied in" if weight is None else "added")
+    return Recipe(mixture.of(terms, fields), C)
+
+
+def _terms_for(items: Corpus, kind: str, needs: Needs) -> tuple[list[Kernel], tuple[float, ...], float]:
+    """The terms of the mixture, their shares at the start, and C."""
     if kind == "words":
         _warn_if_unsplit(items)
-        recipe = Recipe(parse(WORDS), C=4.0)
-    elif kind == "DNA":
-        recipe = _for_dna(items, needs) or counter
-    elif kind == "proteins" and needs.repair in (None, "square"):
-        recipe = _for_proteins(items, needs, jobs) or counter
+        return list(map(parse, WORD_TERMS)), (0.5, 0.5), 4.0
+    if kind == "DNA" and _has_few_kmers(items, needs):
+        lengths = arc_counts(items.graphs)
+        may_be_aligned = np.bincount(lengths).max() > 0.9 * len(lengths)
+        others = [ONE_STRAND, POSITION] if may_be_aligned else [ONE_STRAND]
+        return [parse(term).skipping("N") for term in (DNA, *others)], (1, *[0] * len(others)), 0.5
+    counter = parse(COUNTERS[kind])
+    return [counter.normalized() if items.fields else counter], (1,), 2.0
+
+
+def _say_of_dna(mixture: Mixture) -> None:
+    names = ("k-mers on either strand", "k-mers on the given strand", "k-mers at their position")
+    if mixture.shares[0] == 1:
+        log.info("the items look like DNA, so the kernel counts gapped k-mers on both strands")
     else:
-        recipe = counter
-    kernel = recipe.kernel
-    if items.fields and recipe.may_normalize and recipe is counter:
-        kernel = kernel.normalized()
-    if items.fields and recipe.may_normalize:
-        kernel = kernel + _OFFSET
-    for name, field in items.fields.items():
-        kernel = kernel * (_field_kernel(field).on(name) + 1)
-    return recipe._replace(kernel=kernel)
+        parts = [f"{share:.0%} {name}" for share, name in zip(mixture.shares, names, strict=False) if share]
+        log.info(
+            "the items look like DNA in which the direction matters. The kernel weighs %s", ", ".join(parts)
+        )
 
 
 def _warn_if_unsplit(items: Corpus) -> None:
@@ -162,14 +192,11 @@ def _warn_if_unsplit(items: Corpus) -> None:
         )
 
 
-def _for_dna(items: Corpus, needs: Needs) -> Recipe | None:
-    kernel = parse(DNA)
+def _has_few_kmers(items: Corpus, needs: Needs) -> bool:
     at_once = items if needs.landmarks is None else items[: 10_000 + needs.landmarks]
-    if not planning.counts_fit(kernel, at_once, _MOST_DNA_COUNTS):
+    if not (are_few := planning.counts_fit(parse(DNA).operands["kernel"], at_once, _MOST_DNA_COUNTS)):
         log.info("the items look like DNA, but have too many gapped k-mers, so the kernel counts n-grams")
-        return None
-    log.info("the items look like DNA, so the kernel counts gapped k-mers on both strands")
-    return Recipe(kernel, C=0.5)
+    return are_few
 
 
 def _for_proteins(items: Corpus, needs: Needs, jobs: int | None) -> Recipe | None:

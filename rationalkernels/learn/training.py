@@ -159,7 +159,7 @@ def plan_for(examples: Examples, settings: TrainingSettings, has_folds: bool = F
     jobs = settings.n_jobs
     if settings.kernel is None:
         needs = defaults.Needs(settings.solver, settings.repair, settings.landmarks, has_folds)
-        recipe = defaults.recipe_for(items, needs, jobs)
+        recipe = defaults.recipe_for(examples, needs, jobs)
     else:
         recipe = defaults.Recipe(inputs.given_kernel(settings.kernel))
     used = fields_in(recipe.kernel)
