@@ -146,8 +146,8 @@ def _by_folds(
     ones = np.ones(len(items))
     examples = Examples(compacted(items), target, target.truth(labels), ones, ones, labels=labels)
     settings = model.settings._replace(C=fitted.C)
-    if settings.scope is not None:
-        examples = settings.scope.added_to(examples)
+    if settings.scope and (target.problems < 3 or str(settings.scope.label) not in map(str, labels)):
+        settings = settings._replace(out_of_scope=None)  # Its threshold would only cast doubt on good labels.
     splits = folds.folds_of_all(examples, _FOLDS)
     with stage("kernel") as progress:
         plan = training.plan_for(examples, settings, has_folds=True)
