@@ -39,7 +39,9 @@ class _NoticeHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
-        if message not in self.said or record.levelno < logging.INFO:
+        if record.levelno < logging.INFO:
+            say(message)
+        elif message not in self.said:
             self.said.add(message)
             say(message)
 
@@ -112,6 +114,20 @@ def reporting() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+
+
+@contextmanager
+def without_notes() -> Iterator[None]:
+    """Within the block, drop the notes on how a file was read, which would come for every line or request."""
+
+    def is_kept(record: logging.LogRecord) -> bool:
+        return f"rationalkernels{os.sep}formats{os.sep}" not in record.pathname and record.module != "text"
+
+    log.addFilter(is_kept)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_kept)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """`answers_by_line`, for `rk predict --stream`: each line is a small file, answered before the next is read."""
 
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,9 +22,7 @@ def answers_by_line(path: str, reader: ModelInput) -> Iterator[tuple[str, Answer
     """For each line, its number and its answers, or what is wrong with it. Each kind of warning is issued once."""
     warned = set()
     limits = reader.options.limits
-    if not console.log.isEnabledFor(logging.DEBUG):
-        console.log.setLevel(logging.ERROR)  # Notes on how a file was read would come for every line.
-    with opened(path) as stream:
+    with opened(path) as stream, console.without_notes():
         for number, line in enumerate(_lines(stream, name_of(path), limits.line), 1):
             place = f"{name_of(path)}, line {number}"
             outcome: Answers | RationalKernelsError

@@ -35,7 +35,11 @@ log = logging.getLogger("rationalkernels")
 
 T = TypeVar("T")
 HEAD_BYTES = 1 << 16
-BATCH_BYTES = 1 << 20
+SMALL_BYTES = 1 << 21
+"""A file of up to this size is read whole."""
+BATCH_STATES = 200_000
+"""What a batch should hold, whatever bytes its format spends on a state."""
+_MOST_BATCH_BYTES = 1 << 23
 _BARE_RETURN = re.compile(rb"\r(?!\r?\n)")
 _MORE = " That is of one part of the file, and later parts have more."
 
@@ -63,7 +67,7 @@ def map_batches(paths: Sequence[str], options: Options, work: BatchWork[T]) -> I
     sources = sources_of(paths, options)
     with ExitStack() as stack:
         if len(sources) == 1 and not sources[0].folder_format:
-            stream = stack.enter_context(rewindable(sources[0].path, options.limits.bytes, 2 * BATCH_BYTES))
+            stream = stack.enter_context(rewindable(sources[0].path, options.limits.bytes, SMALL_BYTES))
             sources = [sources[0]._replace(stream=stream)]
         results: Iterable[T] | None = None
         if work.may_cut and not options.documents and sources[0].stream:
@@ -79,8 +83,8 @@ def map_batches(paths: Sequence[str], options: Options, work: BatchWork[T]) -> I
 
 def _in_batches(source: Source, options: Options, work: BatchWork[T], stack: ExitStack) -> Iterable[T]:
     assert source.stream
-    with unpacked_file(source.stream, options.limits.bytes, 2 * BATCH_BYTES) as file:
-        if file is None or file.seek(0, 2) <= 2 * BATCH_BYTES:
+    with unpacked_file(source.stream, options.limits.bytes, SMALL_BYTES) as file:
+        if file is None or file.seek(0, 2) <= SMALL_BYTES:
             raise _ReadWhole("it is small, or cannot be unpacked")
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
             results: _Spool[T] = _Spool(stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
@@ -141,7 +145,7 @@ class _BatchReader:
         self._warnings: dict[object, list[str]] = {}
 
     def _found_cuts(self) -> Cuts:
-        start = self._data[:BATCH_BYTES]
+        start = self._data[: SMALL_BYTES // 2]
         document = Document(self._path, start[: start.rfind(b"\n") + 1] or start, self._options.for_readers())
         try:
             with held_warnings():
@@ -163,17 +167,23 @@ class _BatchReader:
             raise _ReadWhole("its beginning cannot be read alone") from None
         self._use(head, keep)
         self._head = head.size
+        states = max(len(head.items.graphs.final), 1)
+        size = min(max(head.size.bytes * BATCH_STATES // states, 2 * HEAD_BYTES), _MOST_BATCH_BYTES)
         while self._done.bytes < len(self._data):
-            part = self._next_part(BATCH_BYTES)
-            if part.traits != head.traits:
-                raise _ReadWhole(f"what follows byte {self._done.bytes:,} changes how its beginning is read")
-            part.report.skipped = [each for each in part.report.skipped if each not in head.report.skipped]
-            self._use(part, keep)
+            self._use(self._behind(head, self._next_part(size)), keep)
         self._check_keys()
         for messages in self._warnings.values():
             for message in messages:
                 warn(message)
         self._report.warn_of_skipped()
+
+    def _behind(self, head: _Part, part: _Part) -> _Part:
+        """The part, once its head proves to be read as it was alone."""
+        if part.traits != head.traits:
+            raise _ReadWhole(f"what follows byte {self._done.bytes:,} changes how its beginning is read")
+        known = set(head.report.skipped)
+        part.report.skipped = [each for each in part.report.skipped if each not in known]
+        return part
 
     def _next_part(self, size: int) -> _Part:
         """An error may be due to a cut, as within a quoted cell. It is believed if a later cut gives it too."""

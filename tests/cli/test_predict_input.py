@@ -41,7 +41,8 @@ def with_fields(rk):
 def test_batches_change_no_line(with_fields, monkeypatch, line):
     whole = with_fields(f"predict {line}")
     monkeypatch.setattr(batches, "HEAD_BYTES", 200)
-    monkeypatch.setattr(batches, "BATCH_BYTES", 700)
+    monkeypatch.setattr(batches, "SMALL_BYTES", 1400)
+    monkeypatch.setattr(batches, "BATCH_STATES", 1)
     assert with_fields(f"predict {line}") == whole
     assert "is read whole" not in with_fields(f"predict {line} -v").err
     assert whole.out.count("\n") == 150
@@ -49,7 +50,8 @@ def test_batches_change_no_line(with_fields, monkeypatch, line):
 
 def test_a_late_fault_leaves_no_output(rk, monkeypatch):
     monkeypatch.setattr(batches, "HEAD_BYTES", 200)
-    monkeypatch.setattr(batches, "BATCH_BYTES", 700)
+    monkeypatch.setattr(batches, "SMALL_BYTES", 1400)
+    monkeypatch.setattr(batches, "BATCH_STATES", 1)
     Path("bad.csv").write_text(Path("d.csv").read_text() + "\na,b,c,d,e\n")
     Path("out").write_text("older")
     assert "bad.csv, line 152: has 5 cells" in rk("predict m bad.csv -o out").err

@@ -99,7 +99,8 @@ BROKEN = {
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     monkeypatch.setattr(batches, "HEAD_BYTES", 100)
-    monkeypatch.setattr(batches, "BATCH_BYTES", 250)
+    monkeypatch.setattr(batches, "SMALL_BYTES", 500)
+    monkeypatch.setattr(batches, "BATCH_STATES", 1)
 
 
 def contents(items, _progress=None):
