@@ -24,6 +24,7 @@ nav:
       - Fields: fields.md
       - Defaults and solvers: solvers.md
       - Tuning: tuning.md
+      - Quick answers: latency.md
       - Labeling: labeling.md
   - Reference:
       - The public interface: api.md

@@ -5,6 +5,7 @@ It goes through the bytes of a VectorFst, because walking the arcs from Python i
 """
 
 import struct
+import sys
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -31,6 +32,12 @@ class FstArrays(NamedTuple):
     cost: np.ndarray
     target: np.ndarray
     final: np.ndarray
+
+
+def is_fst(value: object) -> bool:
+    """Return whether this is an FST of pynini or pywrapfst. Nobody can have made one without importing them."""
+    pywrapfst = sys.modules.get("_pywrapfst")
+    return pywrapfst is not None and isinstance(value, pywrapfst.Fst)
 
 
 def _layout(arc_type: str, degree: np.ndarray) -> tuple[np.dtype, np.dtype, np.ndarray]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationalkernels.support.jit import hot
+from rationalkernels.support.jit import hot, jit
 
 MIN_ARCS_FOR_THREADS = 20_000
 """The number of arcs above which several threads are faster than one."""
@@ -74,6 +74,20 @@ def arc_ends(graphs: Graphs) -> tuple[np.ndarray, np.ndarray]:
     return source, target
 
 
+@hot
+def has_sound_targets(graphs: Graphs) -> bool:
+    """Return whether each arc leads to a state of its item, and to a later one unless the item is cyclic."""
+    for item in range(len(graphs.cyclic)):
+        begin = graphs.first_state[item]
+        states = graphs.first_state[item + 1] - begin
+        for state in range(states):
+            least = 0 if graphs.cyclic[item] else state + 1
+            for arc in range(graphs.first_arc[begin + state], graphs.first_arc[begin + state + 1]):
+                if not least <= graphs.target[arc] < states:
+                    return False
+    return True
+
+
 def are_chains(graphs: Graphs) -> bool:
     """Return whether every item is a single path: a string, perhaps with weights."""
     items = len(graphs.cyclic)
@@ -84,30 +98,34 @@ def are_chains(graphs: Graphs) -> bool:
     )
 
 
-def chains(labels: np.ndarray, lengths: np.ndarray | Sequence[int]) -> Graphs:
+def chains(labels: np.ndarray | Sequence[int], lengths: np.ndarray | Sequence[int]) -> Graphs:
     """Make strings of weight 1, given all their labels in a row and the length of each string."""
-    first_state = offsets(np.asarray(lengths, np.int64) + 1)
     label = np.array(labels, np.int32)
-    items = len(first_state) - 1
-    states = first_state[-1]
+    first_state, first_arc, *others = _links(np.array(lengths, np.int64))
+    return Graphs(first_state, first_arc, label, *others)
+
+
+@jit
+def _links(lengths: np.ndarray) -> tuple[np.ndarray, ...]:
+    """All of `Graphs` but the labels. Each state but an item's last has one arc, to the next state."""
+    items = len(lengths)
+    first_state = np.zeros(items + 1, np.int64)
+    for item in range(items):
+        first_state[item + 1] = first_state[item] + lengths[item] + 1
+    states = first_state[items]
     first_arc = np.zeros(states + 1, np.int64)
     target = np.empty(states - items, np.int32)
-    _link(first_state, first_arc, target)
-    final = np.full(states, np.inf)
-    final[first_state[1:] - 1] = 0
-    return Graphs(first_state, first_arc, label, target, np.zeros(len(label)), final, np.zeros(items, bool))
-
-
-@hot
-def _link(first_state: np.ndarray, first_arc: np.ndarray, target: np.ndarray) -> None:
-    """Fill `first_arc` and `target` so that each state but an item's last has one arc, to the next state."""
-    for item in range(len(first_state) - 1):
+    final = np.empty(states)
+    for item in range(items):
         begin = first_state[item]
         last = first_state[item + 1] - 1
         for state in range(begin, last):
             first_arc[np.uint64(state + 1)] = state + 1 - item
             target[np.uint64(state - item)] = state + 1 - begin
+            final[np.uint64(state)] = np.inf
         first_arc[last + 1] = last - item
+        final[last] = 0
+    return first_state, first_arc, target, np.zeros(len(target)), final, np.zeros(items, np.bool_)
 
 
 def take(graphs: Graphs, items: np.ndarray | Sequence[int]) -> Graphs:

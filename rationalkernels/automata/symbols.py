@@ -1,11 +1,17 @@
 """`Symbols`: the names of a corpus's labels, and `merge`, which matches tables by name."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 EPSILON = "<eps>"
+
+
+def normalized(name: str) -> str:
+    """Return a symbol with its accents composed (NFC), as the readers give symbols."""
+    return unicodedata.normalize("NFC", name)
 
 
 class Symbols:

@@ -61,7 +61,8 @@ def check_one_encoding(items: Corpus) -> None:
     be text that was badly decoded long ago. Every symbol must be in use, as after `compacted`.
     """
     symbols = items.symbols
-    if not symbols.numbered and any(len(name) != 1 for name in symbols.names[1:]):
+    letters = "".join(symbols.names[1:])
+    if not symbols.numbered and (letters.isascii() or any(len(name) != 1 for name in symbols.names[1:])):
         return
     codes = np.array([0, *map(int if symbols.numbered else ord, symbols.names[1:])], object)
     is_continuation = (codes >= 0x80) & (codes < 0xC0)

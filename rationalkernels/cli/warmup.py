@@ -93,7 +93,7 @@ _LABELERS = (
 )
 
 
-def _kernel_commands() -> Iterator[str]:
+def _reading_commands() -> Iterator[str]:
     yield "convert nets.mesh nets.far"
     yield from (f"convert {inputs} out.far" for inputs in _READ)
     yield "convert frames.npy out.far --symbols letters.txt"
@@ -101,6 +101,9 @@ def _kernel_commands() -> Iterator[str]:
     yield "convert nets.far out.txt --best-path"
     yield "convert nets.far out.far --prune 1 --tokens chars"
     yield "info nets.far"
+
+
+def _kernel_commands() -> Iterator[str]:
     yield "features nets.far -k 'ngram(n=2)' -o out.libsvm"
     yield "gram nets.far -k 'ngram(n=2)' -o out.tsv"
     yield "gram nets.far -k 'ngram(n=2).through(lexicon(\"lexicon.txt\"))' -o out.npy"
@@ -110,7 +113,7 @@ def _kernel_commands() -> Iterator[str]:
             yield f"gram {inputs} -k {shlex.quote(kernel)} -o out.npy --jobs 2"
     for inputs, flags in [
         ("nets.far", ""),
-        ("nets.far", "-k 'ngram(n=2)'"),
+        ("nets.far", "-k 'ngram(n=1) + ngram(n=2)'"),
         ("nets.far", "--solver liblinear"),
         ("nets.far", "--landmarks 4"),
         ("dna.fa", ""),
@@ -122,8 +125,8 @@ def _kernel_commands() -> Iterator[str]:
 
 
 def commands() -> list[str]:
-    """The tour, as command lines that run in a folder with `FILES`. Without pynini only labeling works."""
-    lines = list(_kernel_commands()) if find_spec("pynini") else []
+    """The tour, as command lines that run in a folder with `FILES`. Without pynini no grammar compiles."""
+    lines = [*_reading_commands(), *(_kernel_commands() if find_spec("pynini") else ())]
     for flags in _LABELERS:
         lines += [f"label train {flags} -o labeler", f"label predict labeler {flags.split()[0]}"]
     return lines
@@ -136,6 +139,14 @@ def _use_gram_cache() -> None:
     from rationalkernels.learn.cache import GramCache
 
     GramCache().square(parse("ngram(n=1)"), read("texts.txt"), 1)
+
+
+def _prepare(path: str) -> None:
+    from rationalkernels.learn import files, storage
+    from rationalkernels.support import container
+
+    if container.kind_of(path) == storage.KIND:  # The tour has all that a labeler needs.
+        files.load_model(path).warm()
 
 
 @contextlib.contextmanager
@@ -159,16 +170,20 @@ def _silence(notices: list[str]) -> Iterator[None]:
 
 
 @click.command("warmup")
-def command() -> None:
+@click.argument("models", metavar="[MODEL...]", nargs=-1)
+def command(models: tuple[str, ...]) -> None:
     """Compile the inner loops now, so that no later command waits.
 
     Run it when you build a container, or once on each kind of machine in a cluster. The code is kept beside the
-    package, or else in your cache folder; NUMBA_CACHE_DIR names another place.
+    package, or else in your cache folder; NUMBA_CACHE_DIR names another place. Each MODEL is made ready too:
+    a large one writes its index to MODEL.prepared.
     """
     import numpy as np
 
     from rationalkernels.support.numba_cache import NOT_CACHED
 
+    for path in models:
+        _prepare(path)
     lines = commands()
     notices: list[str] = []
     with scratch_folder() as folder, contextlib.chdir(folder), console.progress("compiling") as progress:

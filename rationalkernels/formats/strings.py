@@ -36,6 +36,14 @@ def from_tokens(lists: Sequence[Sequence[Any]]) -> tuple[Graphs, Symbols]:
     return chains(relabeling[index], lengths), symbols
 
 
+def sorted_chains(lists: Sequence[Sequence[str]]) -> tuple[Graphs, Symbols]:
+    """One path per list of symbols, and their table as `compacted` would make it."""
+    tokens = list(itertools.chain.from_iterable(lists))
+    symbols = Symbols([EPSILON, *sorted(set(tokens))])
+    labels = dict(zip(symbols.names, itertools.count()))
+    return chains(list(map(labels.__getitem__, tokens)), list(map(len, lists))), symbols
+
+
 def is_token(token: object) -> bool:
     """Whether this is a string or an integer."""
     return isinstance(token, str | int | np.integer) and not isinstance(token, bool)

@@ -3,7 +3,6 @@
 import itertools
 import math
 import os
-import unicodedata
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 import pynini
 
 from rationalkernels.automata.fst import FstArrays, from_arrays
+from rationalkernels.automata.symbols import normalized
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, MARKER, OTHER
 from rationalkernels.grammar.semirings import Semiring
 from rationalkernels.grammar.simplify import check_size, select
@@ -27,11 +27,6 @@ MAX_DENSE_SYMBOLS = 300
 """Up to this many symbols, every substitution has an arc of its own."""
 _MAX_DENSE_FACTOR = 8
 """So it has where that makes no more than this many arcs for each listed pair."""
-
-
-def normalized(name: str) -> str:
-    """Return a symbol with its accents composed (NFC), as the readers give symbols."""
-    return unicodedata.normalize("NFC", name)
 
 
 def one_step(ilabels: np.ndarray, olabels: np.ndarray, costs: np.ndarray | float = 0.0) -> pynini.Fst:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rationalkernels.automata.building import Arcs, build
+from rationalkernels.automata.fst import is_fst
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.domain.domain import Domain
 from rationalkernels.grammar.loading import compiled
@@ -41,7 +42,7 @@ def from_grammar(source: Any) -> Domain:
     names = [each if each not in _STAND_INS else f"<{each}>" for each in machine.names]
     letters = machine.numbers is not None or " " in names
     domain = Domain.from_acceptor(graph, Symbols([EPSILON, *_STAND_INS, *names]), letters, name)
-    if not compiled.reads_bytes(machine):
+    if not machine.reads_bytes:
         return domain
     phrases = (each._replace(words=tuple(map(_decoded, each.words))) for each in domain.phrases)
     return replace(domain, phrases=tuple(phrases))
@@ -50,7 +51,7 @@ def from_grammar(source: Any) -> Domain:
 def _machine(source: Any) -> Machine:
     if isinstance(machine := getattr(source, "compiled", None), Machine):
         return machine
-    if compiled.is_fst(source):
+    if is_fst(source):
         return compiled.from_given(source)
     if callable(source) or (isinstance(source, str) and source.endswith(".py")):
         script = Script(source)

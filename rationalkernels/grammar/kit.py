@@ -1,7 +1,7 @@
 """What a grammar needs besides pynini and its `sigma`.
 
-`anywhere` and `repeat` arrange FSTs; `weighted`, `costing` and `unweighted` set their weights; `cdrewrite`
-compiles a rule; and `require` checks a parameter.
+`anywhere` and `repeat` arrange FSTs; `weighted`, `costing` and `unweighted` set their weights; and `cdrewrite`
+compiles a rule.
 """
 
 import math
@@ -11,7 +11,9 @@ import pynini
 import pywrapfst
 
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
+from rationalkernels.grammar.algebra import with_cost
 from rationalkernels.grammar.alphabet import OFFSET, Alphabet
+from rationalkernels.grammar.requirements import require
 from rationalkernels.grammar.rules import current_watch, with_arcs_of
 from rationalkernels.grammar.simplify import check_size, without_weights
 from rationalkernels.support.errors import GrammarError, LimitError
@@ -21,32 +23,6 @@ BOUNDARIES = {
     name: int(to_arrays(pynini.accep(name, token_type="byte")).ilabel[0]) for name in ("[BOS]", "[EOS]")
 }
 """The labels that pynini gives to the beginning and end of a string in a rule's context."""
-
-
-def require(condition: object, message: str) -> None:
-    """Refuse a grammar's parameter unless a condition holds.
-
-    Parameters
-    ----------
-    condition : object
-        What must be true.
-    message : str
-        What the user is told. It should give the value and the allowed range.
-
-    Raises
-    ------
-    GrammarError
-        If `condition` is false.
-
-    Examples
-    --------
-    >>> n = 0
-    >>> require(n >= 1, f"n must be 1 or more, not {n}.")
-    Traceback (most recent call last):
-    rationalkernels.support.errors.GrammarError: n must be 1 or more, not 0.
-    """
-    if not condition:
-        raise GrammarError(message)
 
 
 def refuse_string(operand: object) -> None:
@@ -90,15 +66,7 @@ def costing(fst: pynini.Fst, cost: float) -> pynini.Fst:
     [2.0]
     """
     require(cost > -math.inf, f"a cost must be a number, not {cost}.")
-    arrays = to_arrays(fst)
-    final = arrays.final.copy()
-    if (arrays.target == arrays.start).any():
-        arrays = arrays._replace(final=final + cost)
-    elif arrays.start >= 0:  # On the first arcs, where a drawing shows it beside what it weighs.
-        final[arrays.start] += cost
-        added = np.where(arrays.source == arrays.start, cost, 0)
-        arrays = arrays._replace(cost=arrays.cost + added, final=final)
-    return with_arcs_of(fst, arrays)
+    return with_arcs_of(fst, with_cost(to_arrays(fst), cost))
 
 
 def weighted(fst: pynini.Fst, factor: float) -> pynini.Fst:

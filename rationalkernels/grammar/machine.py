@@ -10,11 +10,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pynini
 
-from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
+from rationalkernels.automata.fst import FstArrays
 from rationalkernels.automata.symbols import Symbols
-from rationalkernels.grammar import symmetry
+from rationalkernels.automata.utf8 import byte_name
+from rationalkernels.grammar import algebra, symmetry
 from rationalkernels.grammar.semirings import Semiring
 from rationalkernels.grammar.simplify import (
     check_size,
@@ -94,6 +94,20 @@ class Machine:
         return {name: label for label, name in enumerate(self.names, FIRST_NAMED)}
 
     @cached_property
+    def written(self) -> tuple[str, ...]:
+        """The named symbols that some arc writes."""
+        labels = np.unique(self.arcs.olabel)
+        return tuple(self.names[label - FIRST_NAMED] for label in labels[labels >= FIRST_NAMED])
+
+    @cached_property
+    def reads_bytes(self) -> bool:
+        """Whether the machine came from an FST over bytes, and knows some beyond ASCII."""
+        return any(
+            0x80 <= number <= 0xFF and name == byte_name(number)
+            for name, number in zip(self.names, self.numbers or (), strict=False)
+        )
+
+    @cached_property
     def is_symmetric(self) -> bool:
         """Whether K(x, y) = K(y, x) follows from the machine's form."""
         return self.is_counter or symmetry.is_symmetric(self.arcs)
@@ -104,8 +118,8 @@ class Machine:
         if not self.is_counter:
             return self
         check_size((np.bincount(self.arcs.olabel)[1:].astype(float) ** 2).sum())
-        both = pynini.compose(from_arrays(self.arcs).arcsort("olabel"), from_arrays(_inverted(self.arcs)))
-        return replace(self, arcs=simplified(to_arrays(both), self.semiring.tropical), is_counter=False)
+        both = algebra.composed(self.arcs, _inverted(self.arcs))
+        return replace(self, arcs=simplified(both, self.semiring.tropical), is_counter=False)
 
     def facing(self, symbols: Symbols) -> "Machine":
         """Return the machine with names that match `symbols`: its original labels, if they are bare integers."""

@@ -10,17 +10,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
-import pynini
 
-from rationalkernels.automata.fst import from_arrays, to_arrays
-from rationalkernels.grammar.alphabet import one_step
-from rationalkernels.grammar.kit import weighted
+from rationalkernels.automata.fst import FstArrays
+from rationalkernels.grammar import algebra
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, MARKER, OTHER, Machine
 from rationalkernels.support.errors import DivergenceError, GrammarError
 
 
-def _combined(operation: Callable[..., pynini.Fst], *operands: Machine, is_counter: bool = False) -> Machine:
-    """Apply a pynini operation to machines: to counters as they are if `is_counter`, and otherwise to T∘T⁻¹.
+def _combined(operation: Callable[..., FstArrays], *operands: Machine, is_counter: bool = False) -> Machine:
+    """Apply an operation of `algebra` to machines: to counters as they are if `is_counter`, and otherwise to T∘T⁻¹.
 
     A name that only some of them know first gets its own arcs in the others, where the stand-ins covered it.
     """
@@ -39,12 +37,12 @@ def _combined(operation: Callable[..., pynini.Fst], *operands: Machine, is_count
         new = [labels[name] for name in names if name not in each.labels and not name.startswith(MARKER)]
         unnamed = np.array([OTHER, ANOTHER, *new])
         named = np.array([labels[name] for name in each.names], int)
-        fsts.append(from_arrays(each.spelt_out(named, unnamed, unnamed)))
+        fsts.append(each.spelt_out(named, unnamed, unnamed))
     alphabet = None
     if all(each.alphabet is not None for each in machines):
         alphabet = _merged(each.alphabet or () for each in machines)
     return Machine.compiled(
-        to_arrays(operation(*fsts)),
+        operation(*fsts),
         names,
         is_counter=is_counter,
         semiring=semiring,
@@ -72,39 +70,41 @@ def _numbers(machines: list[Machine], names: tuple[str, ...]) -> tuple[int, ...]
 
 def union(one: Machine, other: Machine) -> Machine:
     """Return the machine of K₁ ⊕ K₂."""
-    return _combined(pynini.union, one, other)
+    return _combined(algebra.united, one, other)
 
 
 def concat(one: Machine, other: Machine) -> Machine:
     """Return the machine of K₁ ⊗ K₂, which sums over all ways to cut both items in two."""
-    return _combined(pynini.concat, one, other)
+    return _combined(algebra.concatenated, one, other)
 
 
 def scaled(machine: Machine, factor: float) -> Machine:
     """Return the machine with the weight of every path multiplied by `factor`."""
-    return _combined(lambda fst: weighted(fst, factor), machine)
+    return _combined(lambda fst: algebra.scaled(fst, factor), machine)
 
 
 def counter_union(one: Machine, other: Machine) -> Machine:
     """Return a counter with the features of two. Those of the second begin with a new marker, and so stay apart."""
     markers = (f"{MARKER}[{number}]" for number in itertools.count(2))
     marker = next(name for name in markers if name not in one.labels and name not in other.labels)
-    writing = one_step(np.zeros(1, int), np.array([FIRST_NAMED + len(other.names)]))
-    arcs = to_arrays(writing + from_arrays(other.arcs))
+    zero = np.zeros(1, int)
+    label = zero + FIRST_NAMED + len(other.names)
+    writing = FstArrays(0, zero, zero, label, np.zeros(1), zero + 1, np.array([np.inf, 0]))
+    arcs = algebra.concatenated(writing, other.arcs)
     marked = replace(other, arcs=arcs, names=(*other.names, marker), numbers=None)
-    return _combined(pynini.union, one, marked, is_counter=True)
+    return _combined(algebra.united, one, marked, is_counter=True)
 
 
 def scaled_counter(counter: Machine, factor: float) -> Machine:
     """Return the counter whose kernel is `factor` times this one's."""
-    return _combined(lambda fst: weighted(fst, math.sqrt(factor)), counter, is_counter=True)
+    return _combined(lambda fst: algebra.scaled(fst, math.sqrt(factor)), counter, is_counter=True)
 
 
 def closure(machine: Machine) -> Machine:
     """Return the machine of Σₙ Kⁿ, where K⁰ accepts only two empty strings. It is refused if it diverges."""
     machine = machine.transducer
     try:
-        return _combined(pynini.closure, machine)
+        return _combined(algebra.closed, machine)
     except DivergenceError:
         empty = machine.arcs.final[0]
         value = f"cost {empty:g}" if machine.semiring.tropical else f"weight {math.exp(-empty):g}"

@@ -14,9 +14,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from rationalkernels.automata.fst import FstArrays
-from rationalkernels.automata.symbols import EPSILON, Symbols
-from rationalkernels.grammar.alphabet import normalized
-from rationalkernels.grammar.kit import require
+from rationalkernels.automata.symbols import EPSILON, Symbols, normalized
+from rationalkernels.grammar.requirements import require
 from rationalkernels.support.errors import InputError, first_few, warn
 
 Choices = Sequence[tuple[Sequence[str], float]]

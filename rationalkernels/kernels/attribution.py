@@ -23,7 +23,6 @@ from rationalkernels.automata.fst import FstArrays
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.automata.utf8 import byte_name
 from rationalkernels.automata.weights import unit_weight
-from rationalkernels.grammar.loading.compiled import reads_bytes
 from rationalkernels.grammar.machine import FIRST_NAMED, MARKER, OTHER, Machine
 from rationalkernels.grammar.words import WordRewrite, WordTable
 from rationalkernels.kernels.base import Kernel
@@ -118,7 +117,7 @@ def rewritten_with_origins(item: Corpus, rewrite: FstArrays, symbols: Symbols) -
 def as_read(reader: Machine | WordRewrite, item: Corpus) -> tuple[Corpus, np.ndarray]:
     """The item as UTF-8 bytes if the reader takes those, and for each arc the item's arc that it comes from."""
     item = compacted(item)
-    if not isinstance(reader, Machine) or not reads_bytes(reader) or item.symbols.numbered:
+    if not isinstance(reader, Machine) or not reader.reads_bytes or item.symbols.numbered:
         return item, np.arange(len(item.graphs.label))
     wide = [name for name in item.symbols.names[1:] if len(name) == 1 and not name.isascii()]
     table = WordTable({name: {" ".join(map(byte_name, name.encode())): 1} for name in wide})

@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import TYPE_CHECKING, Any, ParamSpec, TypedDict, Unpack, cast
 
-from rationalkernels.grammar.loading import compiled
-from rationalkernels.grammar.loading.script import NotAKernel
+from rationalkernels.automata.fst import is_fst
+from rationalkernels.grammar.loading.built_in import NotAKernel
 from rationalkernels.grammar.tables import PairTable
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.grammar import Grammar
@@ -65,7 +65,7 @@ def load_grammar(
     >>> list(rk.load_grammar(counter).features(["lost my card"]).names)
     ['my card']
     """
-    if callable(path) or compiled.is_fst(path):
+    if callable(path) or is_fst(path):
         return Grammar(path, False, arguments, parameters)
     if not isinstance(path, str | os.PathLike):
         raise GrammarError(f"{path!r:.60} is not a grammar. Give a path, a function or a pynini.Fst.")

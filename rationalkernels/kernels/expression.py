@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
-from rationalkernels.grammar.loading.script import NotAKernel, builtins
+from rationalkernels.grammar.loading.built_in import NotAKernel, builtins
 from rationalkernels.kernels.base import OPERATIONS, Kernel
 from rationalkernels.kernels.catalog import load_grammar
 from rationalkernels.kernels.grammar import Grammar

@@ -84,8 +84,12 @@ class FeatureNames(Sequence[str]):
     def _columns(self) -> np.ndarray:
         """Each node's column, or −1. One more −1 at the end answers the index −1."""
         columns = np.full(self._first[-1] + 1, -1, np.int32)
-        columns[self._nodes] = np.arange(len(self))
+        columns[self._nodes] = np.arange(len(self), dtype=np.int32)
         return columns
+
+    def columns_in(self, term: int) -> np.ndarray:
+        """For each node of a term's trie, its column or −1."""
+        return self._columns[self._first[term] : self._first[term + 1]]
 
     def columns_of(self, tries: Sequence[Trie]) -> np.ndarray:
         """For each node of other tries, the column with the same name, or −1."""
@@ -121,28 +125,38 @@ class FeatureNames(Sequence[str]):
     @staticmethod
     def from_state(symbols: list[list[str]], arrays: Mapping[str, np.ndarray]) -> "FeatureNames":
         """Rebuild the names. Arrays that `to_state` cannot have given raise ValueError."""
-        tries = [
-            Trie(np.cumsum(arrays[f"parent{k}"]), arrays[f"symbol{k}"], names)
-            for k, names in enumerate(symbols)
-        ]
-        nodes = np.cumsum(arrays["nodes"])
-        is_valid = _in_range(nodes, sum(map(len, tries))) and all(map(_is_valid, tries))
-        if not is_valid:
+        summed = {
+            name: part if name.startswith("symbol") else np.cumsum(part) for name, part in arrays.items()
+        }
+        return FeatureNames.from_arrays(symbols, summed)
+
+    def as_arrays(self) -> tuple[list[list[str]], dict[str, np.ndarray]]:
+        """Each term's symbols, and the arrays as they are in memory."""
+        arrays = {"nodes": self._nodes.astype(np.int32)}
+        for term, trie in enumerate(self._tries):
+            arrays |= {f"parent{term}": trie.parent, f"symbol{term}": trie.symbol}
+        return [list(trie.names) for trie in self._tries], arrays
+
+    @staticmethod
+    def from_arrays(symbols: list[list[str]], arrays: Mapping[str, np.ndarray]) -> "FeatureNames":
+        """Rebuild the names. Arrays that `as_arrays` cannot have given raise ValueError."""
+        tries = [Trie(arrays[f"parent{k}"], arrays[f"symbol{k}"], names) for k, names in enumerate(symbols)]
+        if not (_in_range(arrays["nodes"], sum(map(len, tries))) and all(map(_is_valid, tries))):
             raise ValueError("a feature's name is out of range")
-        return FeatureNames(tries, nodes)
+        return FeatureNames(tries, arrays["nodes"])
 
 
-def _in_range(values: np.ndarray, limit: int | np.ndarray) -> bool:
-    return bool(((values >= 0) & (values < limit)).all())
+def _in_range(values: np.ndarray, limit: int) -> bool:
+    is_list = values.ndim == 1 and values.dtype.kind in "iu"
+    return is_list and (not len(values) or 0 <= values.min() <= values.max() < limit)
 
 
 def _is_valid(trie: Trie) -> bool:
     """Whether each node has a known symbol, and comes after its parent."""
-    if not len(trie) or len(trie) != len(trie.symbol):
+    if not len(trie) or len(trie) != len(trie.symbol) or not _in_range(trie.parent, len(trie)):
         return False
-    return _in_range(trie.parent, np.maximum(np.arange(len(trie)), 1)) and _in_range(
-        trie.symbol, len(trie.names)
-    )
+    are_ordered = trie.parent[0] == 0 and (trie.parent[1:] < np.arange(1, len(trie), dtype=np.int32)).all()
+    return bool(are_ordered) and _in_range(trie.symbol, len(trie.names))
 
 
 class Features(NamedTuple):
@@ -180,11 +194,28 @@ class SparseRows(NamedTuple):
         first, column = (part.view(f"u{part.itemsize}") for part in (matrix.indptr, matrix.indices))
         return SparseRows(first, column, matrix.data)
 
+    def matrix(self, columns: int) -> "sparse.csr_matrix":
+        """A view as a matrix with this many columns."""
+        from scipy import sparse
+
+        first, column = (part.view(f"i{part.itemsize}") for part in (self.first, self.column))
+        return sparse.csr_matrix((self.value, column, first), shape=(len(first) - 1, columns))
+
+    def has_shape(self, rows: int, columns: int) -> bool:
+        """Whether a loop over a matrix of this shape stays within the arrays."""
+        first, column, value = self
+        return (
+            first.dtype in (np.uint32, np.uint64)
+            and (column.dtype, value.dtype) == (np.uint32, np.float64)
+            and first.shape == (rows + 1,)
+            and column.shape == value.shape == (first[-1],)
+            and bool((first[:-1] <= first[1:]).all())
+            and (not len(column) or column.max() < columns)
+        )
+
 
 def assemble(counts: Counts, like: FeatureNames | None) -> Features:
     """Turn counts into a matrix, with the columns of `like` or else with every feature that occurs."""
-    from scipy import sparse
-
     if like is None:
         occurs = np.concatenate([np.diff(part.first) > 0 for part in counts.parts])
         names = FeatureNames(counts.tries, np.flatnonzero(occurs))
@@ -192,6 +223,13 @@ def assemble(counts: Counts, like: FeatureNames | None) -> Features:
     else:
         names = like
         columns = like.columns_of(counts.tries)
+    matrix = by_rows(counts, columns).matrix(len(names))
+    matrix.sort_indices()
+    return Features(matrix, names)
+
+
+def by_rows(counts: Counts, columns: np.ndarray) -> SparseRows:
+    """The counts with a row for each item. `columns` has each node's, or −1 to leave it out."""
     first = np.zeros(counts.items + 2, np.int64)
     ends = offsets([len(part.first) - 1 for part in counts.parts])
     rows = SparseRows(first, np.zeros(0, np.int32), np.zeros(0))
@@ -201,9 +239,7 @@ def assemble(counts: Counts, like: FeatureNames | None) -> Features:
         if is_counting:
             np.cumsum(first, out=first)
             rows = SparseRows(first, np.empty(first[-1], np.int32), np.empty(first[-1]))
-    matrix = sparse.csr_matrix((rows.value, rows.column, first[:-1]), shape=(counts.items, len(names)))
-    matrix.sort_indices()
-    return Features(matrix, names)
+    return rows._replace(first=first[:-1])
 
 
 @hot

@@ -8,24 +8,25 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.fst import is_fst
 from rationalkernels.automata.strands import both_strands
 from rationalkernels.automata.utf8 import as_bytes
 from rationalkernels.engines import planner
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.features import rules
 from rationalkernels.engines.gram import Gram, Problem
-from rationalkernels.grammar.loading import compiled
+from rationalkernels.grammar.loading.built_in import NotAKernel, builtins
 from rationalkernels.grammar.loading.memory import InMemory
-from rationalkernels.grammar.loading.script import NotAKernel, Script, builtins
 from rationalkernels.grammar.machine import Machine
+from rationalkernels.kernels import rows
 from rationalkernels.kernels.attribution import Occurrences, as_read, passed_back
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import Contributions
+from rationalkernels.kernels.feature_matrix import Contributions, SparseRows
 from rationalkernels.kernels.literals import literal, parsed_literal, plain
 from rationalkernels.support.errors import (
     GrammarError,
@@ -35,6 +36,9 @@ from rationalkernels.support.errors import (
     suggest,
     warn,
 )
+
+if TYPE_CHECKING:
+    from rationalkernels.grammar.loading.script import Script
 
 SHARED_OPTIONS = {"semiring": None, "psi": None, "reverse_complement": False}
 """The options that every grammar takes besides its own parameters, with their defaults."""
@@ -99,9 +103,7 @@ class TransducerKernel(Kernel):
 
     def prepared(self, items: Corpus) -> Corpus:
         """The items as the transducer reads them. One over bytes reads text as UTF-8."""
-        return (
-            as_bytes(items) if compiled.reads_bytes(self.compiled) and not items.symbols.numbered else items
-        )
+        return as_bytes(items) if self.compiled.reads_bytes and not items.symbols.numbered else items
 
     def gram(self, problem: Problem) -> Gram:
         problem = problem._replace(items=self.prepared(problem.items))
@@ -118,13 +120,16 @@ class Grammar(TransducerKernel):
     def __init__(
         self, source: Any, is_builtin: bool, arguments: tuple[Any, ...], parameters: Mapping[str, Any]
     ) -> None:
+        from rationalkernels.grammar.loading import compiled
+        from rationalkernels.grammar.loading.script import Script
+
         self._source = (
             source if isinstance(source, str) else getattr(source, "__name__", type(source).__name__)
         )
         self._is_builtin = is_builtin
         self._parameters = {name: plain(value) for name, value in parameters.items()}
         with errors_named(self._source):
-            if compiled.is_fst(source):
+            if is_fst(source):
                 self._load_compiled(partial(compiled.from_given, source), arguments, _FST_OPTIONS)
             elif callable(source):
                 self._compile_function(source, arguments)
@@ -142,13 +147,15 @@ class Grammar(TransducerKernel):
 
     def _compile_function(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         """A function takes the option `kind`, unless it has a parameter of that name."""
+        from rationalkernels.grammar.loading.script import Script
+
         is_own = "kind" in inspect.signature(function).parameters
         kind = None if is_own else self._parameters.pop("kind", None)
         self._compile_script(Script(function, kind), arguments)
         if kind is not None:
             self._parameters["kind"] = kind
 
-    def _compile_script(self, script: Script, arguments: tuple[Any, ...]) -> None:
+    def _compile_script(self, script: "Script", arguments: tuple[Any, ...]) -> None:
         if script.kind == "each_word":
             raise NotAKernel("is a rewrite, not a kernel. Give it to k.through(...) or k.within_words(...).")
         own = script.signature.parameters
@@ -242,6 +249,15 @@ class Grammar(TransducerKernel):
     def counts(self, problem: Problem) -> Counts:
         with errors_named(self):
             return planner.counts_of(self.compiled, problem._replace(items=self.prepared(problem.items)))
+
+    def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
+        count = rows.of_machine(self.compiled)
+        term = next(terms)
+
+        def counted(items: Corpus) -> SparseRows:
+            return count(self.prepared(items), term)
+
+        return counted
 
     def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
         read, origin = as_read(self.compiled, item)

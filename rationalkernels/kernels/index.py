@@ -10,15 +10,18 @@ product is explained as a linear kernel is, with other weights on the columns, a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, compacted
+from rationalkernels.automata.graphs import offsets
 from rationalkernels.engines.gram import EngineOptions, Layout, Problem, fill
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import FeatureNames, SparseRows, assemble
+from rationalkernels.kernels.feature_matrix import FeatureNames, SparseRows
+from rationalkernels.kernels.rows import KnownFeatures
 from rationalkernels.support.jit import hot
 
 if TYPE_CHECKING:
@@ -56,6 +59,8 @@ class ColumnIndex(ABC):
     """Each column's value with itself."""
     has_features = False
     """Whether `split` has enough features to explain the values by."""
+    recomputes = True
+    """Whether each call of `values` may repeat some work on the columns, so that few large calls are best."""
 
     @abstractmethod
     def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
@@ -84,16 +89,17 @@ class Recomputed(ColumnIndex):
 
 
 class InvertedIndex(ColumnIndex):
-    """The columns' features. `by_feature` has a row for each of `names`, with its count in each column."""
+    """The columns' features. `postings` has a row for each of `names`, with its count in each column."""
 
     has_features = True
+    recomputes = False
 
     def __init__(
-        self, kernel: Kernel, names: FeatureNames, by_feature: "sparse.csr_matrix", diagonal: np.ndarray
+        self, kernel: Kernel, names: FeatureNames, postings: SparseRows, diagonal: np.ndarray
     ) -> None:
         self.kernel = kernel
         self.names = names
-        self.by_feature = by_feature
+        self.postings = postings
         self.diagonal = diagonal
 
     @staticmethod
@@ -101,15 +107,47 @@ class InvertedIndex(ColumnIndex):
         """Count the columns' features. Nothing is said of the columns, which were checked when they were chosen."""
         layout = Layout(len(columns), 0, square=False)
         counts = kernel.counts(Problem(compacted(columns), layout, EngineOptions()))
-        diagonal = counts.squared_norms()
-        matrix, names = assemble(counts, None)
-        del counts  # Free them before the transposed copy is made.
-        return InvertedIndex(kernel, names, matrix.T.tocsr(), diagonal)
+        sizes = np.concatenate([np.diff(part.first) for part in counts.parts])
+        nodes = np.flatnonzero(sizes)
+        first = offsets(sizes[nodes])
+        postings = SparseRows(
+            first.astype(np.uint32 if first[-1] < 2**31 else np.uint64),
+            np.concatenate([part.item[part.first[0] : part.first[-1]] for part in counts.parts]),
+            np.concatenate([part.value[part.first[0] : part.first[-1]] for part in counts.parts]),
+        )
+        return InvertedIndex(kernel, FeatureNames(counts.tries, nodes), postings, counts.squared_norms())
+
+    def to_state(self) -> tuple[list[list[str]], dict[str, np.ndarray]]:
+        """Each term's symbols, and the index's own arrays."""
+        symbols, arrays = self.names.as_arrays()
+        return symbols, arrays | self.postings._asdict() | {"diagonal": self.diagonal}
+
+    @staticmethod
+    def from_state(
+        kernel: Kernel, columns: int, symbols: list[list[str]], arrays: Mapping[str, np.ndarray]
+    ) -> "InvertedIndex":
+        """Rebuild the index over this many columns, with no copy. Raises ValueError if an array is out of range."""
+        names = FeatureNames.from_arrays(symbols, arrays)
+        postings = SparseRows(*(arrays[name] for name in SparseRows._fields))
+        if not postings.has_shape(len(names), columns) or arrays["diagonal"].shape != (columns,):
+            raise ValueError("the index is out of range")
+        return InvertedIndex(kernel, names, postings, arrays["diagonal"])
+
+    @cached_property
+    def by_feature(self) -> "sparse.csr_matrix":
+        """A view of `postings` as a matrix."""
+        return self.postings.matrix(len(self.diagonal))
+
+    @cached_property
+    def known(self) -> KnownFeatures:
+        """Counts other items' features, in the columns of `names`."""
+        return KnownFeatures(self.kernel, self.names)
 
     def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
-        counts = self.kernel.counts(self.kernel.row_problem(items, EngineOptions(), expect=False))
-        rows = SparseRows.of(assemble(counts, self.names).matrix)
-        return dense_product(rows, SparseRows.of(self.by_feature), len(self.diagonal)), counts.squared_norms()
+        rows = self.known.rows(items)
+        squares = np.zeros(len(items))
+        _add_squares(rows, squares)
+        return dense_product(rows, self.postings, len(self.diagonal)), squares
 
     def split(self, items: Corpus) -> Split:
         values, squares = self.values(items)
@@ -121,7 +159,7 @@ Inverter = Callable[[Kernel, Corpus], InvertedIndex | None]
 
 
 def dense_product(rows: SparseRows, postings: SparseRows, columns: int) -> np.ndarray:
-    """The items' features `rows`, times an inverted index over this many columns."""
+    """The items' features `rows`, times an inverted index over this many columns. One that it lacks adds nothing."""
     values = np.zeros((len(rows.first) - 1, columns))
     _add_products(rows, postings, values)
     return values
@@ -135,5 +173,13 @@ def _add_products(rows: SparseRows, postings: SparseRows, values: np.ndarray) ->
         for k in range(rows.first[row], rows.first[row + 1]):
             feature = rows.column[k]
             count = rows.value[k]
-            for j in range(postings.first[feature], postings.first[np.int64(feature) + 1]):
-                sums[postings.column[j]] += count * postings.value[j]
+            if feature < len(postings.first) - 1:
+                for j in range(postings.first[feature], postings.first[np.int64(feature) + 1]):
+                    sums[postings.column[j]] += count * postings.value[j]
+
+
+@hot
+def _add_squares(rows: SparseRows, squares: np.ndarray) -> None:
+    for row in range(len(squares)):
+        for k in range(rows.first[row], rows.first[row + 1]):
+            squares[row] += rows.value[k] * rows.value[k]

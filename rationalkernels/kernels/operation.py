@@ -8,7 +8,8 @@ and a part of model files. `checked_kernel` and `checked_number` validate its ar
 import copy
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -25,6 +26,7 @@ from rationalkernels.kernels.distances import InducedDistances, SmallDistances
 from rationalkernels.kernels.feature_matrix import Contributions, SparseRows, assemble
 from rationalkernels.kernels.index import ColumnIndex, Inverter, Recomputed, Split, WeightedPart
 from rationalkernels.kernels.literals import literal
+from rationalkernels.kernels.rows import KnownTerm, RowCounter, row_counter
 from rationalkernels.support.errors import DivergenceError, GrammarError, LimitError
 
 SUM, PRODUCT, ATOM, LEAF = range(4)
@@ -138,10 +140,12 @@ class Elementwise(Operation):
         parts = [index_of(operand, columns, invert) for operand in operands]
         if not any(parts):
             return None
-        return _ElementwiseIndex(
-            self,
-            [part or Recomputed(operand, columns) for part, operand in zip(parts, operands, strict=True)],
-        )
+        indexes = [
+            part or Recomputed(operand, columns) for part, operand in zip(parts, operands, strict=True)
+        ]
+        with suppress(FloatingPointError), np.errstate(over="raise", under="raise"):
+            return _ElementwiseIndex(self, indexes)
+        return None  # Only the Gram matrix can take logarithms.
 
     def is_explained_by_features(self, operands: list[bool]) -> bool:
         """Whether features explain the values, given whether they explain each operand's."""
@@ -196,6 +200,10 @@ class OnConverted(Operation):
     def counts(self, problem: Problem) -> Counts:
         return self.kernel.counts(self.converted_problem(problem))
 
+    def row_counter(self, terms: Iterator[KnownTerm]) -> RowCounter:
+        inner = row_counter(self.kernel, terms)
+        return lambda items: inner(self.converted(items))
+
     def distance_gram(self, problem: Problem, unit: float) -> Gram:
         return squared_distances(self.kernel, self.converted_problem(problem), unit)
 
@@ -246,6 +254,7 @@ class _ElementwiseIndex(ColumnIndex):
     def __init__(self, kernel: Elementwise, parts: list[ColumnIndex]) -> None:
         self.diagonal = _combined(kernel, (part.diagonal for part in parts))
         self.has_features = kernel.is_explained_by_features([part.has_features for part in parts])
+        self.recomputes = any(part.recomputes for part in parts)
         self._kernel = kernel
         self._parts = parts
 
@@ -279,6 +288,7 @@ class ConvertedIndex(ColumnIndex):
         self._inner = index_of(kernel.kernel, converted, invert) or Recomputed(kernel.kernel, converted)
         self.diagonal = self._inner.diagonal
         self.has_features = self._inner.has_features
+        self.recomputes = self._inner.recomputes
 
     def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
         return self._inner.values(self._kernel.converted(items))

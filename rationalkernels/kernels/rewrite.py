@@ -23,8 +23,7 @@ from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.engines.planner import check_alphabet
 from rationalkernels.grammar import words
 from rationalkernels.grammar.cheapest import best_for, telling_cost
-from rationalkernels.grammar.loading.compiled import reads_bytes
-from rationalkernels.grammar.loading.script import Script, builtins
+from rationalkernels.grammar.loading.built_in import builtins
 from rationalkernels.grammar.machine import ANOTHER, OTHER, Machine
 from rationalkernels.kernels.grammar import Grammar, errors_named
 from rationalkernels.kernels.literals import literal, plain
@@ -111,7 +110,7 @@ class Rewrite:
 
     def prepared(self, items: Corpus) -> Corpus:
         """The items as the rewrite reads them. A transducer over bytes reads text as UTF-8."""
-        is_over_bytes = isinstance(self.definition, Machine) and reads_bytes(self.definition)
+        is_over_bytes = isinstance(self.definition, Machine) and self.definition.reads_bytes
         return as_bytes(items) if is_over_bytes and not items.symbols.numbered else items
 
     def transducer(self, items: Corpus, is_one_word: bool = False) -> tuple[FstArrays, Symbols]:
@@ -160,6 +159,8 @@ def load_rewrite(
     source: str, is_builtin: bool, arguments: tuple[Any, ...], parameters: Mapping[str, Any]
 ) -> Rewrite:
     """Run a grammar that defines `each_word`: a built-in by its name, or a file by its path."""
+    from rationalkernels.grammar.loading.script import Script
+
     with errors_named(source):
         script = Script(builtins()[source] if is_builtin else source)
         names = list(script.signature.parameters)

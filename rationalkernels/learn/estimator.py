@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.formats.reading import items_like
 from rationalkernels.learn import familiarity, inputs, label_counts, scope, storage, training
 from rationalkernels.learn.answers import Answers, Record
 from rationalkernels.learn.explaining import explanation
@@ -16,6 +17,7 @@ from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.scorers import BySupport
 from rationalkernels.learn.sharing import SharesCache
 from rationalkernels.learn.targets import LabelSets, Multiclass, Numbers, Target
+from rationalkernels.learn.warming import example_item
 from rationalkernels.support.errors import InputError, RationalKernelsError, suggest
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.threads import Progress
@@ -174,6 +176,15 @@ class SupportVectorMachine(SharesCache):
         "value", and its score is the prediction.
         """
         return list(self.answers(self.as_items(X)).records(top))
+
+    def warm(self) -> Self:
+        """Do now what the first prediction would: prepare the index, and load the compiled code.
+
+        A server calls this before it reports ready, and before it forks, so that its workers share the result.
+        """
+        self.fitted_.scorer.scores(example_item(self._fitted), 1)
+        items_like([""], self.reading_)
+        return self
 
     def explain(self, X: Any, label: Any = None) -> list[explanation.Explanation]:
         """Split each item's score for the class `label`, by default its predicted one, among its features.

@@ -3,43 +3,56 @@
 Dense weights, a row for each feature, would not fit. `BySupport` keeps the support items and their dual
 coefficients, and `ByWeights` keeps sparse weights. Both hold the weights as a product of two sparse factors,
 the `FeatureWeights`, wherever the kernel has features.
+
+Wherever an index or weights serve the whole kernel, one item takes the same path as a batch, and gets the same bits.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus
-from rationalkernels.automata.graphs import MIN_ARCS_FOR_THREADS
+from rationalkernels.automata.graphs import offsets
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames, SparseRows
-from rationalkernels.kernels.index import ColumnIndex, dense_product
+from rationalkernels.kernels.index import ColumnIndex, InvertedIndex, Inverter, dense_product
 from rationalkernels.kernels.operation import index_of
+from rationalkernels.kernels.rows import KnownFeatures
 from rationalkernels.learn import similarity
 from rationalkernels.learn.planning import inverted
+from rationalkernels.learn.prepared import PreparedFile
+from rationalkernels.support.jit import hot
 from rationalkernels.support.threads import Progress, in_threads
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
 _BATCH = 1024
-_BLOCK = 16
+_ARCS_IN_CACHE = 8192
+_VALUES_IN_CACHE = 1 << 18
 _VALUES_AT_ONCE = 4e7
 _SUPPORT_PER_INDEXED_ITEM = 8
-"""A batch this many times smaller than the support is scored faster through an index than as a Gram matrix."""
+"""Where an index recomputes some part, it still beats the Gram matrix on a batch this much smaller than the support."""
+
+Sums = Callable[[Corpus], np.ndarray]
+"""From a batch of items to their scores, without the bias."""
 
 
 class FeatureWeights(NamedTuple):
     """The weights of the features `names` are `basis @ coefficients`."""
 
     names: FeatureNames
-    basis: sparse.csr_matrix
+    basis: "sparse.csr_matrix"
     coefficients: Any  # dense or sparse
 
     def weights(self, problems: list[int], features: np.ndarray | None = None) -> np.ndarray:
         """The weights, summed over these binary problems, of the given features or of all."""
         column = self.coefficients[:, problems]
-        column = column.toarray() if sparse.issparse(column) else column
+        column = column if isinstance(column, np.ndarray) else column.toarray()
         return (self.basis if features is None else self.basis[features]) @ column.sum(axis=1)
 
 
@@ -50,33 +63,40 @@ class Scorer(ABC):
     bias: np.ndarray
     linear: FeatureWeights | None
 
+    @abstractmethod
     def scores(self, items: Corpus, jobs: int | None, progress: Progress | None = None) -> np.ndarray:
         """Score the items in batches, so that memory does not grow with their number."""
+
+    def _in_small_batches(
+        self, sums: Sums, width: int, items: Corpus, jobs: int | None, progress: Progress | None
+    ) -> np.ndarray:
+        """Give each thread batches that stay in its cache, with `width` values for each item."""
+        count = len(items)
+        if count == 1 and not progress:
+            return sums(items) + self.bias
+        size = min(_BATCH, _VALUES_IN_CACHE // width, _ARCS_IN_CACHE * count // (len(items.graphs.label) + 1))
+        return self._in_batches(sums, max(size, 1), items, jobs, progress)
+
+    def _in_batches(
+        self, sums: Sums, size: int, items: Corpus, jobs: int | None, progress: Progress | None
+    ) -> np.ndarray:
         result = np.empty((len(items), len(self.bias)))
-        size = self._batch_size()
         starts = range(0, len(items), size)
-        # Batches of short items are too small to share among threads, so each thread takes whole ones.
-        is_light = self.linear is not None and len(items.graphs.label) < MIN_ARCS_FOR_THREADS * len(starts)
-        outer, inner = (jobs, 1) if is_light and len(starts) > 1 else (1, jobs)
-
-        def sums(start: int) -> np.ndarray:
-            return self._sums(items if len(items) <= size else items[start : start + size], inner)
-
-        for start, found in zip(starts, in_threads(sums, starts, outer), strict=True):
+        batches = in_threads(lambda start: sums(items[start : start + size]), starts, jobs)
+        for start, found in zip(starts, batches, strict=True):
             result[start : start + size] = found + self.bias
             if progress:
                 progress(start + len(found), len(items))
         return result
 
-    def _batch_size(self) -> int:
-        return _BATCH
-
-    @abstractmethod
-    def _sums(self, items: Corpus, jobs: int | None) -> np.ndarray: ...
-
 
 class BySupport(Scorer):
     """score(x) = Σ coefficient(s) K(x, s) + bias, over the support items s."""
+
+    prepared: PreparedFile | None = None
+    """Where a model that was read from a file keeps its index."""
+    weights: "ByWeights | None" = None
+    """The same scores from the features' weights, if a model file has them."""
 
     def __init__(self, kernel: Kernel, support: Corpus, coefficients: np.ndarray, bias: np.ndarray) -> None:
         self.kernel = kernel
@@ -84,53 +104,84 @@ class BySupport(Scorer):
         self.coefficients = coefficients
         self.bias = bias
 
-    @cached_property
-    def linear(self) -> FeatureWeights | None:  # type: ignore[override]
-        """An inverted index of the support items, so that no call has to count their features again."""
-        if (index := inverted(self.kernel, self.support)) is None:
-            return None
-        if len(self.bias) == 1:  # One weight per feature is then smaller than the index.
-            weights = sparse.csr_matrix(index.by_feature @ self.coefficients)
-            return FeatureWeights(index.names, weights, np.ones((1, 1)))
-        return FeatureWeights(index.names, index.by_feature, self.coefficients)
+    def _new_index(self) -> ColumnIndex | None:
+        def build(invert: Inverter) -> ColumnIndex | None:
+            return invert(self.kernel, self.support) or index_of(self.kernel, self.support, invert)
+
+        return self.prepared.built(self.kernel, build, inverted) if self.prepared else build(inverted)
 
     @cached_property
+    def _ready(self) -> "ByWeights | ColumnIndex | None":
+        """The support items' features, so that no call has to count them again."""
+        index = self.weights or self._new_index()
+        if len(self.bias) > 1 or not isinstance(index, InvertedIndex):
+            return index
+        from scipy import sparse
+
+        weights = sparse.csr_matrix(index.by_feature @ self.coefficients)  # They are smaller than the index.
+        return ByWeights(
+            self.kernel, FeatureWeights(index.names, weights, sparse.csr_matrix([[1.0]])), self.bias
+        )
+
+    @property
+    def linear(self) -> FeatureWeights | None:  # type: ignore[override]
+        if isinstance(ready := self._ready, InvertedIndex):
+            return FeatureWeights(ready.names, ready.by_feature, self.coefficients)
+        return ready.linear if isinstance(ready, ByWeights) else None
+
+    @property
     def index(self) -> ColumnIndex | None:
         """Where `linear` is None, an index of those parts of the kernel that have features."""
-        return index_of(self.kernel, self.support, inverted)
-
-    def _batch_size(self) -> int:
-        """Without an index, each batch prepares the support items again, so batches are larger."""
-        if self.linear is not None:
-            return _BATCH
-        return int(np.clip(_VALUES_AT_ONCE / max(len(self.support), 1), _BATCH, 8 * _BATCH))
-
-    def _sums(self, items: Corpus, jobs: int | None) -> np.ndarray:
-        if (linear := self.linear) is None:
-            if len(items) * _SUPPORT_PER_INDEXED_ITEM < len(self.support) and self.index:
-                return self.index.values(items)[0] @ self.coefficients
-            return similarity.values(self.kernel, items, self.support, jobs) @ self.coefficients
-        counts = SparseRows.of(self.kernel.features(items, like=linear.names, jobs=jobs).matrix)
-        postings = SparseRows.of(linear.basis)
-        by_problem = self._by_problem
-
-        def block(start: int) -> np.ndarray:
-            rows = counts._replace(first=counts.first[start : start + _BLOCK + 1])
-            return by_problem @ dense_product(rows, postings, linear.basis.shape[1]).T
-
-        return np.hstack(list(in_threads(block, range(0, len(items), _BLOCK), jobs))).T
+        return None if isinstance(self._ready, ByWeights) else self._ready
 
     @cached_property
-    def _by_problem(self) -> sparse.csr_matrix:
-        assert self.linear is not None
-        return sparse.csr_matrix(self.linear.coefficients.T)
+    def _by_problem(self) -> SparseRows:
+        problem, item = np.nonzero(self.coefficients.T)
+        first = offsets(np.bincount(problem, minlength=len(self.bias)))
+        return SparseRows(first.view(np.uint64), item.astype(np.uint32), self.coefficients[item, problem])
+
+    def scores(self, items: Corpus, jobs: int | None, progress: Progress | None = None) -> np.ndarray:
+        ready = self._ready
+        if isinstance(ready, ByWeights):
+            return ready.scores(items, jobs, progress)
+        support = max(len(self.support), 1)
+        if ready and not ready.recomputes:
+            return self._in_small_batches(self._by_index, support, items, jobs, progress)
+        size = int(np.clip(_VALUES_AT_ONCE / support, _BATCH, 8 * _BATCH))  # Each prepares the support again.
+        if ready and len(items) * _SUPPORT_PER_INDEXED_ITEM < support:
+            return self._in_batches(self._by_index, size, items, 1, progress)
+        return self._in_batches(lambda batch: self._by_matrix(batch, jobs), size, items, 1, progress)
+
+    def _by_index(self, items: Corpus) -> np.ndarray:
+        """Only the Gram matrix can take logarithms, or say why a value is out of range."""
+        assert self.index is not None
+        with suppress(FloatingPointError), np.errstate(over="raise", under="raise"):
+            sums = np.zeros((len(items), len(self.bias)))
+            _add_sums(np.ascontiguousarray(self.index.values(items)[0], float), self._by_problem, sums)
+            return sums
+        return self._by_matrix(items, 1)
+
+    def _by_matrix(self, items: Corpus, jobs: int | None) -> np.ndarray:
+        return similarity.values(self.kernel, items, self.support, jobs) @ self.coefficients
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in ("kernel", "support", "coefficients", "bias")}
 
 
+@hot
+def _add_sums(values: np.ndarray, by_problem: SparseRows, sums: np.ndarray) -> None:
+    """sums[x, p] = Σ coefficient(s, p) K(x, s), in an order that does not depend on the batch, as BLAS's does."""
+    for item in range(len(sums)):
+        row = values[item]
+        for problem in range(sums.shape[1]):
+            total = 0.0
+            for k in range(by_problem.first[problem], by_problem.first[problem + 1]):
+                total += by_problem.value[k] * row[by_problem.column[k]]
+            sums[item, problem] = total
+
+
 class ByWeights(Scorer):
-    """score(x) = Σ weight(f) count(f, x) + bias. Each row of the basis has one entry: see `solvers.merged`."""
+    """score(x) = Σ weight(f) count(f, x) + bias. Each row of the basis has one entry at most: see `solvers.merged`."""
 
     linear: FeatureWeights
 
@@ -139,9 +190,30 @@ class ByWeights(Scorer):
         self.linear = linear
         self.bias = bias
 
-    def _sums(self, items: Corpus, jobs: int | None) -> np.ndarray:
+    @cached_property
+    def _ready(self) -> tuple[KnownFeatures, SparseRows, SparseRows]:
         names, basis, coefficients = self.linear
-        counts = self.kernel.features(items, like=names, jobs=jobs).matrix
-        values = counts.data * basis.data[counts.indices]
-        entries = values, basis.indices[counts.indices], counts.indptr
-        return (sparse.csr_matrix(entries, (len(items), basis.shape[1])) @ coefficients).toarray()
+        return KnownFeatures(self.kernel, names), SparseRows.of(basis), SparseRows.of(coefficients)
+
+    def scores(self, items: Corpus, jobs: int | None, progress: Progress | None = None) -> np.ndarray:
+        return self._in_small_batches(self._sums, len(self.bias), items, jobs, progress)
+
+    def _sums(self, items: Corpus) -> np.ndarray:
+        known, basis, coefficients = self._ready
+        rows = known.rows(items)
+        _to_basis(rows, basis, len(coefficients.first))
+        return dense_product(rows, coefficients, len(self.bias))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("kernel", "linear", "bias")}
+
+
+@hot
+def _to_basis(rows: SparseRows, basis: SparseRows, nowhere: int) -> None:
+    """Multiply the rows by the basis, in place. A feature with no entry there gets the column `nowhere`."""
+    for k in range(len(rows.column)):
+        feature = np.int64(rows.column[k])
+        rows.column[k] = nowhere
+        if feature < len(basis.first) - 1 and basis.first[feature] < basis.first[feature + 1]:
+            rows.column[k] = basis.column[basis.first[feature]]
+            rows.value[k] *= basis.value[basis.first[feature]]

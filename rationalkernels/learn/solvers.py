@@ -7,10 +7,9 @@ and `descent` regularize it, so their models differ a little.
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.gram import SMALLEST_FLOAT
@@ -21,6 +20,9 @@ from rationalkernels.learn.landmarks import Nystroem
 from rationalkernels.learn.scorers import BySupport, ByWeights, FeatureWeights, Scorer
 from rationalkernels.support.errors import RationalKernelsError
 from rationalkernels.support.threads import Progress, in_threads, thread_count
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _WORTH_PROCESSES = 5e7  # Counts times problems.
 
@@ -180,12 +182,14 @@ class OnLandmarks(Solver):
         return BySupport(kernel, landmarks, projection @ solution.coefficients, solution.bias)
 
 
-def merged(counts: sparse.csr_matrix) -> sparse.csr_matrix:
+def merged(counts: "sparse.csr_matrix") -> "sparse.csr_matrix":
     """A basis B with orthonormal columns such that (F B)(F B)ᵀ = F Fᵀ, and one entry in each row.
 
     Most features of lattices occur in one item alone. All such features of an item become one column, which
     leaves the problem as it is, and makes it and the model several times smaller.
     """
+    from scipy import sparse
+
     items, features = counts.shape
     is_shared = np.bincount(counts.indices, minlength=features) > 1
     column = items + np.cumsum(is_shared) - 1
@@ -200,8 +204,9 @@ def merged(counts: sparse.csr_matrix) -> sparse.csr_matrix:
 
 
 def _by_liblinear(
-    counts: sparse.csr_matrix, wanted: np.ndarray, costs: np.ndarray, loss: Loss, length: float
-) -> tuple[sparse.csc_matrix, float]:
+    counts: "sparse.csr_matrix", wanted: np.ndarray, costs: np.ndarray, loss: Loss, length: float
+) -> tuple["sparse.csc_matrix", float]:
+    from scipy import sparse
     from sklearn.svm import LinearSVC, LinearSVR
 
     if _is_constant(wanted):
@@ -239,6 +244,7 @@ class OnFeatures(Solver):
         self.counts.sort_indices()
 
     def solve(self, wanted: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
+        from scipy import sparse
         from sklearn.utils.parallel import Parallel, delayed
 
         items, problems = wanted.shape
@@ -251,12 +257,12 @@ class OnFeatures(Solver):
         columns, bias = _gathered(pool(tasks), tick)
         return Solution(sparse.hstack(columns, format="csc").tocsr().astype(float), bias)
 
-    def split(self, train: np.ndarray, test: np.ndarray) -> tuple[Self, sparse.csr_matrix]:
+    def split(self, train: np.ndarray, test: np.ndarray) -> tuple[Self, "sparse.csr_matrix"]:
         part = copy.copy(self)
         part.counts = self.counts[train]
         return part, self.counts[test]
 
-    def rows(self, items: Corpus) -> sparse.csr_matrix:
+    def rows(self, items: Corpus) -> "sparse.csr_matrix":
         return self.kernel.features(items, like=self.names, jobs=self.jobs).matrix @ self.basis
 
     def scorer(self, solution: Solution) -> Scorer:

@@ -10,30 +10,34 @@ Compiled loops trust their indices, so `load` checks every one.
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus, compacted, from_vectors
-from rationalkernels.automata.graphs import Graphs, arc_counts, arc_ends, offsets, state_counts
+from rationalkernels.automata.graphs import Graphs, has_sound_targets, offsets, owners, state_counts
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.formats.reading import options_from
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import FeatureNames
+from rationalkernels.kernels.feature_matrix import FeatureNames, SparseRows
 from rationalkernels.kernels.operations.fields import fields_in
 from rationalkernels.kernels.state import UnknownOperationError, from_state, to_state
 from rationalkernels.learn.decisions import PlattScaling
 from rationalkernels.learn.inputs import FieldKind
+from rationalkernels.learn.prepared import PreparedFile
 from rationalkernels.learn.scorers import BySupport, ByWeights, FeatureWeights, Scorer
 from rationalkernels.learn.targets import KINDS, LabelSets, Multiclass, Target, label_array
 from rationalkernels.support import container
 from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.files import PathLike
+from rationalkernels.support.mapped import Arrays, named
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 KIND = "classifier"
-Arrays = dict[str, np.ndarray]
 _LEAST_ARCS_FOR_WEIGHTS = 20_000
 _MOST_WEIGHTS_PER_ARC = 8
 _SINCE_VERSION_2: dict[str, Any] = {
@@ -118,9 +122,14 @@ def save(path: PathLike, parameters: Mapping[str, Any], fitted: FittedModel) -> 
 
 def load(path: PathLike) -> tuple[dict[str, Any], FittedModel]:
     """Read a model: its estimator's parameters, and what it has learned."""
+    prepared = PreparedFile(path, KIND)
+    with suppress(Exception):  # Whatever is wrong with a prepared file, the model's own decides.
+        if stored := prepared.model():
+            return _restored(*stored, prepared)
+    prepared.forget()
     with container.opened(path, KIND) as (content, arrays):
         try:
-            return _restored(_SINCE_VERSION_2 | content, arrays)
+            return _restored(content, arrays, prepared)
         except UnknownOperationError as error:
             raise InputError(f"{path}: {error}") from None
         except (RationalKernelsError, AttributeError) as error:  # These mean that the file is damaged.
@@ -132,7 +141,10 @@ def looks_like_model(path: PathLike) -> bool:
     return os.path.isfile(path) and container.begins_as_model(path)
 
 
-def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], FittedModel]:
+def _restored(
+    content: dict[str, Any], arrays: Arrays, prepared: PreparedFile
+) -> tuple[dict[str, Any], FittedModel]:
+    content = _SINCE_VERSION_2 | content
     kernel = from_state(content["kernel"])
     classes = label_array(map(_label, content["classes"]))
     symbols = Symbols(map(str, content["symbols"]), bool(content["numbered"]))
@@ -144,9 +156,12 @@ def _restored(content: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], 
     scorer: Scorer
     if content["layout"] == "support":
         support = items_from(content, arrays, symbols, fields)
-        scorer = BySupport(kernel, support, _sparse(arrays, len(support), len(bias)).toarray(), bias)
+        scorer = BySupport(kernel, support, _dense(arrays, len(support), len(bias)), bias)
+        scorer.prepared = prepared
         if content["linear"]:
-            scorer.linear = _linear(content["linear"], _named(arrays, "linear_"), len(bias))
+            scorer.weights = ByWeights(
+                kernel, _linear(content["linear"], named(arrays, "linear_"), len(bias)), bias
+            )
     else:
         _require(content["layout"] == "weights", "layout")
         scorer = ByWeights(kernel, _linear(content, arrays, len(bias)), bias)
@@ -244,8 +259,13 @@ def _narrow(numbers: np.ndarray) -> np.ndarray:
     return numbers.astype(np.min_scalar_type(int(numbers.max(initial=0))))
 
 
-def _indices(array: np.ndarray, length: int, limit: Any) -> np.ndarray:
-    _require(array.dtype.kind == "u" and array.shape == (length,) and (array < limit).all(), "indices")
+def _indices(array: np.ndarray, length: int, limit: int) -> np.ndarray:
+    _require(
+        array.dtype.kind == "u"
+        and array.shape == (length,)
+        and (not length or array.max() < min(limit, 2**31)),
+        "indices",
+    )
     return array.astype(np.int32)
 
 
@@ -254,19 +274,29 @@ def _floats(array: np.ndarray, length: int) -> np.ndarray:
     return array.astype(float, copy=False)
 
 
-def _sparse_state(matrix: sparse.csr_matrix, precision: type) -> Arrays:
+def _sparse_state(matrix: "sparse.csr_matrix", precision: type) -> Arrays:
     sizes = _narrow(np.diff(matrix.indptr))
     columns = _narrow(matrix.indices)
     return {"row_sizes": sizes, "problems": columns, "coefficients": matrix.data.astype(precision)}
 
 
-def _sparse(arrays: Arrays, rows: int, columns: int) -> sparse.csr_matrix:
+def _sparse(arrays: Arrays, rows: int, columns: int) -> SparseRows:
     first = offsets(_indices(arrays["row_sizes"], rows, columns + 1))
-    entries = _floats(arrays["coefficients"], first[-1]), _indices(arrays["problems"], first[-1], columns)
-    return sparse.csr_matrix((*entries, first), (rows, columns))
+    return SparseRows(
+        first, _indices(arrays["problems"], first[-1], columns), _floats(arrays["coefficients"], first[-1])
+    )
+
+
+def _dense(arrays: Arrays, rows: int, columns: int) -> np.ndarray:
+    first, column, value = _sparse(arrays, rows, columns)
+    matrix = np.zeros((rows, columns))
+    matrix[owners(first), column] = value
+    return matrix
 
 
 def _support_state(scorer: BySupport) -> tuple[dict[str, Any], Arrays]:
+    from scipy import sparse
+
     content, arrays = items_state(scorer.support)
     arrays |= _sparse_state(sparse.csr_matrix(scorer.coefficients), np.float64)
     header = None
@@ -300,7 +330,7 @@ def _weights_worth_keeping(scorer: BySupport) -> FeatureWeights | None:
     used = np.diff(linear.basis.indptr) > 0
     if used.sum() > _MOST_WEIGHTS_PER_ARC * arcs:
         return None
-    return FeatureWeights(linear.names[used], linear.basis[used], sparse.csr_matrix(linear.coefficients))
+    return FeatureWeights(linear.names[used], linear.basis[used], linear.coefficients)
 
 
 def items_from(
@@ -310,7 +340,7 @@ def items_from(
     keys = tuple(map(str, content["keys"]))
     fields = {}
     for number, (name, kind) in enumerate(sorted(kinds.items())):
-        own = _named(arrays, f"field{number}_")
+        own = named(arrays, f"field{number}_")
         if kind.width is None:
             stored = content["field_symbols"][name]
             table = Symbols(map(str, stored["names"]), bool(stored["numbered"]))
@@ -325,10 +355,6 @@ def _corpus(keys: tuple[str, ...], arrays: Arrays, symbols: Symbols) -> Corpus:
     graphs = _graphs(arrays, len(symbols))
     _require(len(keys) == len(graphs.cyclic) and len(symbols) > 0, "keys")
     return Corpus(keys, graphs, symbols)
-
-
-def _named(arrays: Arrays, prefix: str) -> Arrays:
-    return {name.removeprefix(prefix): part for name, part in arrays.items() if name.startswith(prefix)}
 
 
 def _graphs_state(graphs: Graphs) -> Arrays:
@@ -354,13 +380,9 @@ def _graphs(arrays: Arrays, symbols: int) -> Graphs:
     cost = _floats(arrays["cost"], len(label)) if arrays["cost"].size else np.zeros(len(label))
     final = np.full(len(is_final), np.inf)
     final[is_final] = _floats(arrays["final"], is_final.sum())
-    graphs = Graphs(first_state, first_arc, label, label, cost, final, cyclic)
-    sizes = arc_counts(graphs)
-    graphs = graphs._replace(
-        target=_indices(arrays["target"], len(label), np.repeat(state_counts(graphs), sizes))
-    )
-    source, target = arc_ends(graphs)
-    _require(((source < target) | np.repeat(cyclic, sizes)).all(), "lattices")
+    target = _indices(arrays["target"], len(label), len(final))
+    graphs = Graphs(first_state, first_arc, label, target, cost, final, cyclic)
+    _require(has_sound_targets(graphs), "lattices")
     return graphs
 
 
@@ -380,12 +402,12 @@ def _weights_state(linear: FeatureWeights | None) -> tuple[dict[str, Any], Array
 
 
 def _linear(content: dict[str, Any], arrays: Arrays, problems: int) -> FeatureWeights:
-    names = FeatureNames.from_state(content["feature_symbols"], _named(arrays, "names_"))
-    coefficients = _sparse(arrays, arrays["row_sizes"].size, problems)
+    names = FeatureNames.from_state(content["feature_symbols"], named(arrays, "names_"))
+    coefficients = _sparse(arrays, arrays["row_sizes"].size, problems).matrix(problems)
     width = coefficients.shape[0]
     is_part = arrays["is_part"].astype(bool)
     column = _indices(np.cumsum(arrays["column"]).astype(np.uint64), len(names), width)
     share = np.ones(len(names))
     share[is_part] = _floats(arrays["share"], is_part.sum())
-    basis = sparse.csr_matrix((share, column, np.arange(len(names) + 1)), (len(names), width))
+    basis = SparseRows(np.arange(len(names) + 1), column, share).matrix(width)
     return FeatureWeights(names, basis, coefficients)

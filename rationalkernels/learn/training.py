@@ -14,7 +14,6 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.kernels.base import Kernel
@@ -317,6 +316,8 @@ class _Selection(NamedTuple):
         if self.count_weight:
             factors = np.append(factors, np.full(len(bias) - problems, self.count_weight))
         if len(factors) < len(bias) or (factors != 1).any():
+            from scipy import sparse
+
             scaling = sparse.diags(factors, shape=(len(bias), len(factors)), format="csr")
             coefficients = coefficients @ scaling
             bias = bias @ scaling

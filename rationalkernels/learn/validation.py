@@ -9,7 +9,6 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from rationalkernels.learn import corrections, folds, label_counts
 from rationalkernels.learn.corrections import Correction
@@ -149,4 +148,4 @@ def _part(examples: Examples, items: np.ndarray) -> Examples:
 
 def _scores(rows: Any, solution: Solution) -> np.ndarray:
     sums = rows @ solution.coefficients
-    return (sums.toarray() if sparse.issparse(sums) else sums) + solution.bias
+    return (sums if isinstance(sums, np.ndarray) else sums.toarray()) + solution.bias

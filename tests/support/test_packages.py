@@ -28,10 +28,12 @@ REFUSED_COMMANDS = [
     "gram in.txt -k ngram(n=2)",
     "features in.txt -k ngram(n=2)",
     "train in.txt --labels labels.txt -k ngram(n=2) -o classifier",
+    "grammar draw ngram(n=2) -o out.dot",
+]
+ON_A_CLASSIFIER = [
     "evaluate labeler in.txt --labels labels.txt",
     "predict labeler in.txt",
     "explain labeler in.txt",
-    "grammar draw ngram(n=2) -o out.dot",
 ]
 WORKING_CALLS = [
     "rk.HMPerceptron()",
@@ -43,7 +45,7 @@ REFUSED_CALLS = [
     "rk.parse('ngram(n=2)')",
     "rk.RationalSVC(rk.ngram(n=2))",
     "rk.corpus(['a'])[0].to_fst()",
-    "__import__('rationalkernels.grammar')",
+    "__import__('rationalkernels.grammar', fromlist=['anywhere'])",
 ]
 
 WITHOUT_PYNINI = """
@@ -75,7 +77,7 @@ def outcomes(tmp_path_factory):
     shutil.copytree(ROOT / "examples" / "labeling", folder, dirs_exist_ok=True)
     (folder / "in.txt").write_text("lost card\nnew card\n")
     (folder / "labels.txt").write_text("1 lost\n2 new\n")
-    work = json.dumps([WORKING_COMMANDS + REFUSED_COMMANDS, WORKING_CALLS + REFUSED_CALLS])
+    work = json.dumps([WORKING_COMMANDS + REFUSED_COMMANDS + ON_A_CLASSIFIER, WORKING_CALLS + REFUSED_CALLS])
     done = subprocess.run(
         [sys.executable, "-c", WITHOUT_PYNINI], input=work, cwd=folder, capture_output=True, text=True
     )
@@ -92,6 +94,13 @@ def test_a_command_that_needs_no_pynini_works_without_it(outcomes, command):
 @pytest.mark.parametrize("command", REFUSED_COMMANDS)
 def test_a_command_that_needs_pynini_says_how_to_install_it(outcomes, command):
     assert outcomes[command] == [1, f"rk: error: {NO_PYNINI}\n"]
+
+
+@pytest.mark.parametrize("command", ON_A_CLASSIFIER)
+def test_a_command_that_applies_a_model_gets_as_far_as_reading_it(outcomes, command):
+    status, errors = outcomes[command]
+    assert status == 1
+    assert "labeler: holds a labeler" in errors
 
 
 def test_from_python_only_the_calls_that_need_pynini_are_refused(outcomes):

@@ -8,5 +8,6 @@ It runs counters on acyclic items. Its entry points are `counting.count` and `pr
 - `forecast` estimates the size of the features from a sample of the trie.
 - `root` merges what several threads found at the trie's root.
 - `counting` prepares the items, and shares the walk among threads.
+- `lookup` runs the same walk for a few items in one call, and finds their features in a known trie.
 - `product` turns counts into a Gram matrix.
 """

@@ -47,8 +47,7 @@ def count(
     counts are tiny. Where that takes logarithms, the result has `logs`.
     """
     graphs = _walkable(machine, graphs)
-    costs = np.concatenate([machine.arcs.cost, machine.arcs.final])
-    if np.abs(costs[costs < np.inf]).max(initial=0) < -math.log(SMALLEST):
+    if has_moderate_weights(machine):
         spent = budget.memory
         items, names = _items(machine, graphs, symbols, jobs, as_logs=False)
         counts = _walk(machine, graphs, items, names, budget, jobs)
@@ -58,6 +57,12 @@ def count(
         budget.memory = spent
     items, names = _items(machine, graphs, symbols, jobs, as_logs=True)
     return _walk(machine, graphs, items, names, budget, jobs).from_logs()
+
+
+def has_moderate_weights(machine: Machine) -> bool:
+    """Return whether each of the machine's weights lies well within the range of a float."""
+    costs = np.concatenate([machine.arcs.cost, machine.arcs.final])
+    return bool(np.abs(costs[costs < np.inf]).max(initial=0) < -math.log(SMALLEST))
 
 
 def check_size(machine: Machine, graphs: Graphs, symbols: Symbols, budget: Budget) -> None:
@@ -140,29 +145,33 @@ def _root(items: walk.Items, starts: np.ndarray, ending: int) -> NodeChunk:
     return NodeChunk(np.zeros(1, np.int32), np.zeros(1, np.int32), postings)
 
 
+def alphabet_of(machine: Machine, symbols: Symbols) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
+    """Join the items' sorted symbols with those that the counter writes, in one sorted alphabet.
+
+    Returns each label's symbol in it, `label` and `symbol` of `walk.Items`, and the symbols' names.
+    """
+    named = np.zeros(FIRST_NAMED + len(machine.names), np.uint32)
+    symbol = np.arange(len(symbols))
+    if machine.names:
+        wider = Symbols([EPSILON, *sorted({*symbols.names[1:], *machine.written})])
+        symbol[1:] = [wider.labels[name] for name in symbols.names[1:]]
+        named[FIRST_NAMED:] = [wider.labels.get(name, 0) for name in machine.names]
+        symbols = wider
+    return symbol, machine.labels_of(symbols).view(np.uint32), named, ["", *symbols.names[1:]]
+
+
 def _items(
     machine: Machine, graphs: Graphs, symbols: Symbols, jobs: int | None, as_logs: bool
 ) -> tuple[walk.Items, Sequence[str]]:
     """Lay the items out for the walk. Also return the sorted names of their symbols and of the counter's outputs."""
-    named = np.zeros(FIRST_NAMED + len(machine.names), np.uint32)
-    symbol = np.arange(len(symbols))
-    if machine.names:
-        written = [
-            machine.names[label - FIRST_NAMED]
-            for label in np.unique(machine.arcs.olabel)
-            if label >= FIRST_NAMED
-        ]
-        wider = Symbols([EPSILON, *sorted({*symbols.names[1:], *written})])
-        symbol[1:] = [wider.labels[name] for name in symbols.names[1:]]
-        named[FIRST_NAMED:] = [wider.labels.get(name, 0) for name in machine.names]
-        symbols = wider
+    symbol, label, named, names = alphabet_of(machine, symbols)
     rules = rules_of(machine, as_logs)
     states = len(graphs.final)
     arcs = len(graphs.label)
     items = walk.Items(
         state=np.empty(states + 1, walk.STATE),
         arc=np.empty(arcs, walk.ARC),
-        label=machine.labels_of(symbols).astype(np.uint32),
+        label=label,
         symbol=named,
         ending=np.empty((states, len(rules.final))),
         ahead=np.empty(states, np.uint8),
@@ -172,7 +181,7 @@ def _items(
     items.state[-1] = arcs, 0
     lay_out = partial(walk.lay_out, graphs, symbol, (rules.finishing, rules.final), items=items)
     list(in_threads(lay_out, shares(graphs), jobs))
-    return items, ["", *symbols.names[1:]]
+    return items, names
 
 
 def _split(stack: walk.Stack) -> list[walk.Stack]:

@@ -7,15 +7,21 @@ What `save` writes is an ordinary OpenFst file. The last symbol of its table car
 an FST cannot say: counter or transducer, the semiring, ψ and the alphabet. Labels 1 and 2 are the stand-ins.
 """
 
+# ruff: noqa: E402
+
 import json
 from typing import Any
 
 import numpy as np
+
+from rationalkernels.support.packages import require_pynini
+
+require_pynini()
+
 import pynini
 import pywrapfst
 
 from rationalkernels.automata.fst import WEIGHT_TYPES, FstArrays, from_arrays, to_arrays
-from rationalkernels.automata.utf8 import byte_name
 from rationalkernels.grammar.alphabet import OFFSET, normalized
 from rationalkernels.grammar.kit import BOUNDARIES, require
 from rationalkernels.grammar.machine import FIRST_NAMED, KINDS, Machine
@@ -84,11 +90,6 @@ def load(
     fst = rules[next(iter(rules)) if rule is None else rule]
     names = dict(generated.input_symbols() or ()) if generated is not None else {}
     return from_given(fst, names, kind, semiring, psi, symbols)
-
-
-def is_fst(source: object) -> bool:
-    """Whether `from_given` takes it."""
-    return isinstance(source, pywrapfst.Fst)
 
 
 def from_given(
@@ -206,14 +207,6 @@ def _tables(fst: pynini.Fst, given: dict[int, str] | None) -> list[dict[int, str
     if inputs and inputs.get(ord(" ")) == "<SPACE>" and inputs.get(ord("a")) == "a":
         inputs = outputs = None
     return [given or inputs or outputs, given or outputs or inputs]
-
-
-def reads_bytes(machine: Machine) -> bool:
-    """Whether the machine came from an FST over bytes, and knows some beyond ASCII."""
-    return any(
-        0x80 <= number <= 0xFF and name == byte_name(number)
-        for name, number in zip(machine.names, machine.numbers or (), strict=False)
-    )
 
 
 def _characters(labels: list[int], generated: dict[int, str]) -> dict[int, str]:

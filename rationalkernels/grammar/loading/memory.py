@@ -3,8 +3,7 @@
 import pickle
 from typing import Any
 
-import pywrapfst
-
+from rationalkernels.automata.fst import is_fst
 from rationalkernels.support.errors import GrammarError
 
 
@@ -13,7 +12,7 @@ class InMemory:
     is opened only when it is needed, and the kernel's own pickle opens anywhere."""
 
     def __init__(self, source: Any) -> None:
-        self._source = source.copy() if isinstance(source, pywrapfst.Fst) else source
+        self._source = source.copy() if is_fst(source) else source
         self._pickled = b""
 
     def get(self) -> Any:

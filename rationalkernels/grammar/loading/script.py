@@ -5,6 +5,8 @@
 defines `each_word(...)` instead. `builtins` lists the built-in grammars, which are loaded like any other file.
 """
 
+# ruff: noqa: E402
+
 import inspect
 import os
 import threading
@@ -17,11 +19,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from rationalkernels.support.packages import require_pynini
+
+require_pynini()
+
 import pynini
 
 from rationalkernels.automata.fst import to_arrays
 from rationalkernels.grammar.alphabet import OFFSET, Alphabet
 from rationalkernels.grammar.kit import require
+from rationalkernels.grammar.loading.built_in import NotAKernel as NotAKernel
+from rationalkernels.grammar.loading.built_in import builtin_folder
+from rationalkernels.grammar.loading.built_in import builtins as builtins
 from rationalkernels.grammar.loading.compiled import from_fst
 from rationalkernels.grammar.loading.faults import located
 from rationalkernels.grammar.loading.functions import adopt, plain_function
@@ -41,21 +51,6 @@ _TYPES: dict[Any, tuple[Any, str]] = {
     bool: ((bool, np.bool_), "True or False"),
     type(None): (type(None), "None"),
 }
-
-
-class NotAKernel(GrammarError):
-    """The grammar defines `each_word`, so it gives a rewrite and no Machine."""
-
-
-def builtin_folder() -> Path:
-    """Return the folder of the built-in grammars: inside the package in a wheel, beside it in a checkout."""
-    package = Path(__file__).parents[2]
-    return package / "grammars" if (package / "grammars").is_dir() else package.parent / "grammars"
-
-
-def builtins() -> dict[str, Path]:
-    """Return the path of each built-in grammar, by name."""
-    return {path.stem: path for path in sorted(builtin_folder().glob("*.py"))}
 
 
 def _check_type(name: str, value: object, hint: Any) -> None:

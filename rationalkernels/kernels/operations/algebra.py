@@ -5,6 +5,7 @@
 
 import copy
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.engines.inner_products import inner_products
 from rationalkernels.grammar import rational
 from rationalkernels.grammar.machine import Machine
+from rationalkernels.kernels import rows
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.operation import (
     ATOM,
@@ -64,6 +66,9 @@ class Sum(Elementwise):
 
     def counts(self, problem: Problem) -> Counts:
         return self.k1.counts(problem).beside(self.k2.counts(problem))
+
+    def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
+        return rows.beside(rows.row_counter(self.k1, terms), rows.row_counter(self.k2, terms))
 
     def distance_gram(self, problem: Problem, unit: float) -> Gram:
         return ElementwiseGram(self, [squared_distances(term, problem, unit) for term in (self.k1, self.k2)])
@@ -149,6 +154,9 @@ class Scaled(Elementwise):
 
     def counts(self, problem: Problem) -> Counts:
         return self.kernel.counts(problem).scaled(np.full(problem.layout.items, math.sqrt(self.factor)))
+
+    def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
+        return rows.changed(rows.row_counter(self.kernel, terms), factor=math.sqrt(self.factor))
 
     def distance_gram(self, problem: Problem, unit: float) -> Gram:
         inner_unit = unit / self.factor if self.factor else math.inf
@@ -287,6 +295,9 @@ class Damped(Operation):
         if self.power < 1:
             problem = problem._replace(options=problem.options._replace(wide_range=True))
         return self.kernel.counts(problem).raised(self.power)
+
+    def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
+        return rows.changed(rows.row_counter(self.kernel, terms), power=self.power)
 
     def gram(self, problem: Problem) -> Gram:
         try:

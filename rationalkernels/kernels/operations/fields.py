@@ -1,15 +1,17 @@
 """Kernels on the items' fields: `On` picks a field, and `Linear` compares vectors. `fields_in` lists those used."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus, compacted, field_of
 from rationalkernels.engines.counts import Counts, Postings, Trie
 from rationalkernels.engines.gram import MAX_BLOCK, Gram, Layout, Problem
+from rationalkernels.kernels import rows
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.distances import VectorDistances
-from rationalkernels.kernels.feature_matrix import Term
+from rationalkernels.kernels.feature_matrix import SparseRows, Term
 from rationalkernels.kernels.grammar import grammars_in
 from rationalkernels.kernels.index import ColumnIndex, Inverter
 from rationalkernels.kernels.literals import literal
@@ -143,11 +145,27 @@ class Linear(Operation):
             coordinate, np.arange(-1, width + 1)
         )  # The trie's root comes first, and is empty.
         postings = Postings(first.astype(np.int64), item.astype(np.uint32), vectors[item, coordinate])
-        names = ["", *(str(number).zfill(len(str(width))) for number in range(1, width + 1))]
-        return Counts(len(vectors), [postings], [Trie(np.zeros(width + 1), np.arange(width + 1), names)])
+        return Counts(len(vectors), [postings], [_coordinates(width)])
+
+    def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
+        term = next(terms)
+
+        def count(items: Corpus) -> SparseRows:
+            vectors = self._vectors(items)
+            item, coordinate = np.nonzero(vectors)
+            first = np.searchsorted(item, np.arange(len(vectors) + 1))
+            columns = rows.columns_of(term, _coordinates(vectors.shape[1]))
+            return rows.moderate(SparseRows(first, columns[coordinate], vectors[item, coordinate]))
+
+        return count
 
     def __repr__(self) -> str:
         return "linear()" if self.units is None else f"linear(units={literal(self.units)})"
+
+
+@lru_cache(maxsize=8)
+def _coordinates(width: int) -> Trie:
+    return rows.flat_trie([str(number).zfill(len(str(width))) for number in range(1, width + 1)])
 
 
 def linear(units: Sequence[float] | None = None) -> Kernel:

@@ -1,6 +1,6 @@
 """Operations that also need each item's value with itself: `Normalized`, `Gaussian` and `Distance`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,8 @@ from rationalkernels.kernels.operation import (
     index_of,
     squared_distances,
 )
+from rationalkernels.kernels.rows import KnownTerm, RowCounter, row_counter
+from rationalkernels.kernels.rows import normalized as normalized_rows
 from rationalkernels.support.errors import GrammarError, LimitError, RationalKernelsError
 
 
@@ -92,9 +94,12 @@ class _NormalizedIndex(ColumnIndex):
         self._factors = _inverse_norms(inner.diagonal, columns)
         self.diagonal = (self._factors > 0).astype(float)
         self.has_features = inner.has_features
+        self.recomputes = inner.recomputes
 
     def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
         values, squares = self._inner.values(self._rescaled(items))
+        for item in np.flatnonzero(squares < 0):
+            raise _no_norm(items, item, f"the value {squares[item]:g}")
         own = _inverse_norms(squares, items)
         return values * np.outer(own, self._factors), (own > 0).astype(float)
 
@@ -155,7 +160,7 @@ class Normalized(Operation):
 
     def _rescaled(self, items: Corpus) -> Corpus:
         """Divide out each item's total weight if it would cancel anyway, so that it cannot underflow."""
-        return items if self.homogeneity is None else replace(items, graphs=unit_weight(items.graphs)[0])
+        return replace(items, graphs=unit_weight(items.graphs)[0]) if self.kernel.homogeneity else items
 
     def gram(self, problem: Problem) -> Gram:
         problem = problem._replace(items=self._rescaled(problem.items))
@@ -173,6 +178,9 @@ class Normalized(Operation):
 
     def counts(self, problem: Problem) -> Counts:
         return self.kernel.counts(problem._replace(items=self._rescaled(problem.items))).normalized()
+
+    def row_counter(self, terms: Iterator[KnownTerm]) -> RowCounter:
+        return normalized_rows(row_counter(self.kernel, terms))
 
     def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
         if whole := invert(self, columns):

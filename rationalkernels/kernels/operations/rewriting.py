@@ -2,19 +2,23 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
 
 from rationalkernels.automata.composition import BYTES_PER_ARC
 from rationalkernels.automata.corpus import Corpus, compacted
+from rationalkernels.automata.fst import is_fst
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.engines import rewriting
 from rationalkernels.engines.budget import Budget, TooManyFeatures
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import EngineOptions, Gram, Layout, Problem
 from rationalkernels.engines.inner_products import inner_products
-from rationalkernels.grammar.loading.compiled import is_fst
+from rationalkernels.formats.strings import sorted_chains
+from rationalkernels.grammar.words import Letters
+from rationalkernels.kernels import rows
 from rationalkernels.kernels.attribution import (
     Occurrences,
     as_read,
@@ -195,6 +199,20 @@ class WithinWords(_Rewriting):
         words = self.rewritten_words(problem.items, problem.options)
         features = self.kernel.counts(Problem(words, Layout(len(words), 0, square=False), problem.options))
         return rewriting.mixed(rewriting.word_counts(problem), features, Budget(problem.options.memory))
+
+    def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
+        words = rows.of_words()
+        features = rows.row_counter(self.kernel, terms)
+        definition = self.rewrite.definition
+
+        def rewritten(items: Corpus) -> Corpus:
+            if type(definition) is not Letters or items.symbols.numbered:
+                return self.rewritten_words(items, EngineOptions())
+            gap = [definition.separator] if definition.separator else []
+            spellings = [[*gap, *word, *gap] for word in items.symbols.names[1:]]
+            return Corpus(items.symbols.names[1:], *sorted_chains(spellings))
+
+        return lambda items: rows.product(words(items), features(rewritten(items)))
 
     def gram(self, problem: Problem) -> Gram:
         """A kernel that is linear in the item can also run, pair by pair, on the weighted union of the words."""

@@ -17,9 +17,9 @@ from rationalkernels.automata.corpus import Corpus, compacted
 from rationalkernels.automata.epsilon import without_epsilons
 from rationalkernels.automata.fst import FstArrays
 from rationalkernels.automata.graphs import join, owners, take
+from rationalkernels.automata.symbols import normalized
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gram import Gram, Problem
-from rationalkernels.grammar.alphabet import normalized
 from rationalkernels.grammar.cheapest import RuleArc, arrays_of
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, OTHER, Machine
 from rationalkernels.grammar.simplify import select, with_arcs
