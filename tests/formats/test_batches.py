@@ -174,3 +174,26 @@ def test_a_warning_comes_once_with_its_line(saved):
     with pytest.warns(rk.RationalKernelsWarning, match="line 201: is empty.*later parts have more") as caught:
         in_batches(saved("red fox\n" * 200 + "\nblue jay\n" * 200))
     assert len(caught) == 1
+
+
+SLF = "VERSION=1.0\nUTTERANCE={}\nN=2 L=1\nI=0\nI=1\nJ=0 S=0 E=1 W={}\n"
+FOLDERS = {
+    "texts": ([f"{text}\nred hen\n" for text in TEXTS], True),
+    "named lattices": (
+        [SLF.format(key, text.split()[0]) for key, text in zip(KEYS, TEXTS, strict=True)],
+        True,
+    ),
+    "one name": ([SLF.format("x", text.split()[0]) for text in TEXTS], True),
+    "a name comes again": ([SLF.format(key, "red") for key in [*KEYS, KEYS[30]]], False),
+    "an empty file": ([*TEXTS[:40], "", *TEXTS[40:]], True),
+}
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_many_files_are_cut_between_them(saved, name):
+    texts, is_cut = FOLDERS[name]
+    folder = [saved(text, f"in/{number}.txt") for number, text in enumerate(texts)].pop().parent
+    assert_alike(folder)
+    (items, _), count = assert_alike(folder, skip_bad=True)
+    assert len(items) >= COUNT
+    assert (count > 1) == is_cut
