@@ -134,9 +134,9 @@ def note_unspaced(corpus: Corpus) -> None:
         )
 
 
-def warn_if_unfolded(corpus: Corpus, known: Symbols) -> None:
-    """Warns if the items differ from a model's symbols, `known`, in case, punctuation or accents."""
-    _warn_if_unfolded(corpus, known.names[1:], known, "the training data")
+def warn_if_unfolded(corpus: Corpus, known: Symbols, other: str = "the training data") -> None:
+    """Warns if the items differ from `known`, the symbols of `other`, in case, punctuation or accents."""
+    _warn_if_unfolded(corpus, known.names[1:], known, other)
 
 
 def _warn_if_unfolded(corpus: Corpus, names: tuple[str, ...], known: Container[str], other: str) -> None:

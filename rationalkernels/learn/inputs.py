@@ -200,15 +200,24 @@ def with_only(items: Corpus, fields: Iterable[str]) -> Corpus:
     return replace(items, fields={name: field_of(items, name) for name in fields})
 
 
-def later_items(X: Any, reading: Reading, known: Symbols, fields: Mapping[str, FieldKind]) -> Corpus:
-    """Convert the items given to a fitted estimator, whose training items had the symbols `known` and these fields."""
+def later_items(
+    X: Any,
+    reading: Reading,
+    known: Symbols,
+    fields: Mapping[str, FieldKind],
+    other: str = "the training data",
+) -> Corpus:
+    """Convert the items given to a fitted estimator, whose training items had the symbols `known` and these fields.
+
+    Messages call those items `other`.
+    """
     items = _from_table(X, reading, fields) if is_table(X) else items_like(X, reading)
     if items.symbols.numbered != known.numbered and min(len(items.symbols), len(known)) > 1:
         source = items.source or "The input"
         if known.numbered:
-            raise bare_integers_error("the training data", source)
-        raise bare_integers_error(source, "the training data")
-    warn_if_unfolded(items, known)
+            raise bare_integers_error(other, source)
+        raise bare_integers_error(source, other)
+    warn_if_unfolded(items, known, other)
     return replace(items, fields={name: _as_in_training(items, name, kind) for name, kind in fields.items()})
 
 

@@ -142,7 +142,8 @@ class Index:
 
     def as_queries(self, given: Any) -> Corpus:
         """Queries in any form, read as the items were."""
-        return inputs.later_items(given, self.reading, self.items.symbols, self.field_kinds)
+        name = self.items.source or "the index"
+        return inputs.later_items(given, self.reading, self.items.symbols, self.field_kinds, name)
 
     def matches(
         self,

@@ -203,6 +203,11 @@ def test_queries_are_read_as_the_items_were():
             assert [part.tolist() for part in each.nearest(queries, 1)] == [[[1]], [[1]]]
 
 
+def test_a_difference_of_case_is_reported():
+    with pytest.warns(rk.RationalKernelsWarning, match="from those of the index only in case"):
+        rk.Index("ngram(1)", ["red fox", "blue jay"]).nearest(["RED FOX", "BLUE JAY"])
+
+
 def test_blocks_take_little_memory():
     index = rk.Index(OTHERS[0], random_words(5000))
     index.nearest([["a"]])
