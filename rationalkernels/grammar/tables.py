@@ -171,7 +171,7 @@ def _read_table(path: str) -> dict[tuple[str, str], float]:
 
 def _entry_cells(line: str, sign: str) -> list[str] | None:
     """The two sides and the number of a line that `sign` cuts into just those. A side may be empty or a space."""
-    line = line.rstrip()
+    line = line.rstrip().rstrip(sign)
     if sign == "\t":
         cells = [_unquoted(cell.strip() or cell[:1]) for cell in line.split(sign)]
     else:
