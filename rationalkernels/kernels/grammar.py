@@ -42,6 +42,8 @@ if TYPE_CHECKING:
 
 SHARED_OPTIONS = {"semiring": None, "psi": None, "reverse_complement": False}
 """The options that every grammar takes besides its own parameters, with their defaults."""
+_MANY_WORDS = 200
+"""A table of costs with more long sides than this is by default not read as characters."""
 _FST_OPTIONS = ("kind", "symbols")
 _FILE_OPTIONS = ("rule", *_FST_OPTIONS)
 
@@ -236,6 +238,13 @@ class Grammar(TransducerKernel):
         return self
 
     def warn_of_absent_symbols(self, items: Corpus) -> None:
+        if items.options.get("tokens") == "chars" and not self.compiled.is_counter:
+            words = [name for name in self.compiled.names if len(name) > 1]
+            if len(words) > _MANY_WORDS and "tokens" in self._defaults:
+                warn(
+                    f"{self!r:.80} takes {first_few(words)} for words, which items of characters never hold. "
+                    'Give it tokens="chars".'
+                )
         absent = [name for name in self.compiled.expected if name not in items.symbols]
         if absent:
             cure = (

@@ -86,3 +86,11 @@ def test_a_table_in_both_directions_is_symmetric():
     table = {(word, word[::-1] + "e"): 0.5 for word in ("stop", "drawer", "lived", "smart", "keep", "loot")}
     assert not rk.edit_distance(costs=table).is_symmetric
     assert rk.edit_distance(costs=table | {(b, a): 0.5 for a, b in table}).is_symmetric
+
+
+def test_a_large_table_needs_to_be_told_of_characters():
+    table = {(str(number), "n"): 0.5 for number in range(100, 301)}
+    items = rk.corpus(["123", "n"], tokens="chars")
+    with pytest.warns(rk.RationalKernelsWarning, match='tokens="chars"'):
+        rk.edit_distance(costs=table)(items)
+    assert rk.edit_distance(costs=table, tokens="chars")(items)[0, 1] == 0.5
