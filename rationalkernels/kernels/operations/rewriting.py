@@ -31,18 +31,24 @@ from rationalkernels.kernels.catalog import load_grammar
 from rationalkernels.kernels.feature_matrix import Contributions, Term, assemble
 from rationalkernels.kernels.grammar import Grammar
 from rationalkernels.kernels.operation import ATOM, OnConverted, Operation, bracketed, checked_kernel
-from rationalkernels.kernels.pictures import machines_in
+from rationalkernels.kernels.pictures import ShownRewrite, machines_in
 from rationalkernels.kernels.rewrite import Rewrite
 from rationalkernels.support.errors import GrammarError, first_few, warn
 
 
+def _loaded(source: Any, best: bool | None) -> Any:
+    """Load a path, a function or an FST. For `best` that takes the tropical semiring, as its sums may diverge."""
+    is_path = isinstance(source, str | os.PathLike)
+    if not (is_path or is_fst(source) or (callable(source) and not isinstance(source, Kernel))):
+        return source
+    if best and is_path and os.fspath(source).endswith(".py"):
+        from rationalkernels.grammar.loading.script import Script
+
+        best = Script(source).kind != "each_word"
+    return load_grammar(source, semiring="tropical") if best else load_grammar(source)
+
+
 def _as_rewrite(source: Any) -> Rewrite:
-    if (
-        is_fst(source)
-        or isinstance(source, str | os.PathLike)
-        or (callable(source) and not isinstance(source, Kernel))
-    ):
-        source = load_grammar(source)
     if isinstance(source, Rewrite):
         return source
     if isinstance(source, Grammar):
@@ -69,22 +75,46 @@ def _arcs(rewrite: Rewrite) -> object:
 
 
 class _Rewriting(Operation):
-    """What both operations share: the setting `rewrite`, and how it is saved and written."""
+    """What both operations share: the settings `rewrite` and `best`, and how they are saved and written."""
 
     kernel: Kernel
     rewrite: Rewrite
+    best: bool | None = None
+
+    def _set_rewrite(self, source: Any, best: bool | None) -> None:
+        if best not in (True, False, None):
+            raise GrammarError(f"best must be True or False, not {best!r}.")
+        source = _loaded(source, best)
+        rewrite = _as_rewrite(source)
+        is_summed = not any(machine.semiring.tropical for machine in machines_in(self.kernel).values())
+        is_new = isinstance(source, Grammar)
+        is_tropical = is_new and source.compiled.semiring.name == "tropical"
+        if best is None and (rewrite.is_best or (is_tropical and is_summed)):
+            best = True
+        if best is None and is_new:
+            rewrite.warn_of_priorities(is_summed)
+        self.best = None if best is None else bool(best)
+        self.rewrite = (rewrite if best else _fitted(rewrite, self.kernel)).taking_best(bool(best))
+
+    @property
+    def shown_rewrite(self) -> ShownRewrite:
+        """The rewrite, for pictures and reports."""
+        what = "each word" if self.name == "within_words" else "each item"
+        paths = "the cheapest path, at weight 1" if self.best else "all paths, with their weights"
+        return ShownRewrite(repr(self.rewrite), self.rewrite.definition, f"rewrite of {what}: {paths}")
 
     def saved_settings(self) -> dict[str, Any]:
-        return {"rewrite": self.rewrite.to_state()}
+        return {"rewrite": self.rewrite.to_state()} | ({} if self.best is None else {"best": self.best})
 
     def identifying_settings(self) -> dict[str, Any]:
-        return {"rewrite": self.rewrite.digest}
+        return {"rewrite": self.rewrite.digest} | ({"best": True} if self.best else {})
 
     @classmethod
     def restore(cls, operands: list[Kernel], settings: dict[str, Any]) -> Self:
         self = object.__new__(cls)  # The rewrite has been fitted to the kernel already.
         (self.kernel,) = operands
-        self.rewrite = Rewrite.from_state(settings["rewrite"])
+        self.best = settings.get("best")
+        self.rewrite = Rewrite.from_state(settings["rewrite"]).taking_best(bool(self.best))
         return self
 
     def feature_terms(self) -> list[Term]:
@@ -95,7 +125,8 @@ class _Rewriting(Operation):
         ]
 
     def __repr__(self) -> str:
-        return f"{bracketed(self.kernel, ATOM)}.{self.name}({self.rewrite!r})"
+        best = "" if self.best is None else f", best={self.best}"
+        return f"{bracketed(self.kernel, ATOM)}.{self.name}({self.rewrite!r}{best})"
 
 
 class Through(_Rewriting, OnConverted):
@@ -106,6 +137,10 @@ class Through(_Rewriting, OnConverted):
     rewrite : Rewrite, grammar, path, function or pynini.Fst
         `spelling()`, `lexicon(path)` or `vectors(path)`, or any transducer that `load_grammar` takes or gives.
         It must not give an item infinitely many symbols.
+    best : bool, optional
+        True gives each string of an item its cheapest rewrite, at weight 1, as a normalizer whose costs are
+        priorities needs. False keeps all rewrites with their weights. The default is False, unless the grammar
+        was loaded in the tropical semiring and the kernel sums its paths.
 
     Examples
     --------
@@ -116,9 +151,9 @@ class Through(_Rewriting, OnConverted):
 
     name = "through"
 
-    def __init__(self, kernel: Kernel, rewrite: Any) -> None:
+    def __init__(self, kernel: Kernel, rewrite: Any, best: bool | None = None) -> None:
         self.kernel = checked_kernel(kernel)
-        self.rewrite = _fitted(_as_rewrite(rewrite), kernel)
+        self._set_rewrite(rewrite, best)
 
     @property
     def homogeneity(self) -> float | None:
@@ -166,6 +201,8 @@ class WithinWords(_Rewriting):
     ----------
     rewrite : Rewrite, grammar, path, function or pynini.Fst
         As for `through`. It is applied to each word alone.
+    best : bool, optional
+        As for `through`.
 
     Examples
     --------
@@ -177,11 +214,11 @@ class WithinWords(_Rewriting):
     name = "within_words"
     preserves_definiteness = True
 
-    def __init__(self, kernel: Kernel, rewrite: Any) -> None:
+    def __init__(self, kernel: Kernel, rewrite: Any, best: bool | None = None) -> None:
         self.kernel = checked_kernel(kernel)
         if not kernel.has_features:
             raise GrammarError(f"{kernel!r} has no features to sum within words. Use .through(...) instead.")
-        self.rewrite = _fitted(_as_rewrite(rewrite), kernel)
+        self._set_rewrite(rewrite, best)
 
     @property
     def has_features(self) -> bool:

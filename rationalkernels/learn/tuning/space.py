@@ -85,7 +85,8 @@ def _mapped_rewrite(rewrite: Rewrite, change: Callable[[Any], Any]) -> Rewrite:
     if (changed := _mapped(parameters, change)) == parameters:
         return rewrite
     texts = [*map(literal, arguments), *(f"{key}={literal(value)}" for key, value in changed.items())]
-    return parse(f"ngram(n=1).through({name}({', '.join(texts)}))").get_params(deep=False)["rewrite"]
+    kernel = parse(f"ngram(n=1).through({name}({', '.join(texts)}), best={rewrite.is_best})")
+    return kernel.get_params(deep=False)["rewrite"]
 
 
 def _listed(value: Any) -> list[Any]:
