@@ -20,6 +20,7 @@ nav:
       - Domains: domain.md
   - Learning:
       - Classification: learning.md
+      - Confidence and review: confidence.md
       - Labels: targets.md
       - Fields: fields.md
       - Defaults and solvers: solvers.md

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from rationalkernels.cli.reading import reading_options
+from rationalkernels.cli.train import scope_text
 from rationalkernels.support.errors import first_few
 
 _WIDTH = 300
@@ -101,6 +102,7 @@ def _of_classifier(path: str) -> dict[str, str]:
     return {
         "model": f"{kind}, for `rk predict`" + ", with probabilities" * bool(fitted.calibration),
         "labels": "" if fitted.is_regression else _labels(fitted.classes.tolist()),
+        "scope": "" if model.scope_column_ is None else scope_text(model),
         "kernel": repr(model.kernel_),
         "settings": _settings({"C": model.C_, "loss": fitted.loss, "solver": fitted.solver_name}),
         "fields": ", ".join(fitted.fields or ()),

@@ -69,8 +69,15 @@ def summary(model: "SupportVectorMachine") -> str:
         parts.append("squared hinge")
     if parameters.get("multilabel"):
         parts.append(f"threshold {fitted.threshold:g}")
-    if (column := model.scope_column_) is not None:
-        parts.append(f"{fitted.classes.tolist()[column]!r} below a score of {fitted.scorer.bias[column]:.3g}")
+    if model.scope_column_ is not None:
+        parts.append(scope_text(model))
     if parameters["landmarks"]:
         parts.append(f"up to {parameters['landmarks']:,} landmarks")
     return ", ".join(parts)
+
+
+def scope_text(model: "SupportVectorMachine") -> str:
+    """The label that is out of scope, and its threshold."""
+    column = model.scope_column_
+    assert column is not None
+    return f"{model.fitted_.classes.tolist()[column]!r} below a score of {model.intercept_[column]:.3g}"

@@ -84,6 +84,7 @@ def test_evaluate_lists_wrong_items_and_scores_both_sides_of_the_scope(run, tmp_
         "'other' below a score"
         in run("train", "x.tsv", "-k", WORDS, "--out-of-scope", "other", "-o", "m").err
     )
+    assert "'other' below a score" in run("info", "m").out
     texts = ["a1 a2 a3", "b1 b2 b3", "qqj", "c1 c2 c3", "wvx", "zzk"]
     write_table(tmp_path / "test.tsv", texts, ["a", "b", "a", "other", "other", "other"])
     report = json.loads(run("evaluate", "m", "test.tsv", "--errors", "--json").out)
