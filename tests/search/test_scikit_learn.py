@@ -61,6 +61,12 @@ def test_copies_are_at_distance_0(kernel):
     assert rk.Index(distance, TEXTS).nearest(TEXTS, 1, within=0)[0].ravel().tolist() == list(range(6))
 
 
+def test_the_gaussian_of_a_distance_is_that_of_its_kernel():
+    kernel = rk.ngram(1).distance().gaussian(2)
+    np.testing.assert_allclose(kernel(TEXTS), RBF(math.sqrt(2))(counts(TEXTS)))
+    assert kernel.is_positive_definite
+
+
 def test_a_distance_stays_and_a_negative_square_is_refused():
     assert rk.edit_distance().distance() == rk.edit_distance()
     with pytest.raises(

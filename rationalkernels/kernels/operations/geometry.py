@@ -231,11 +231,14 @@ class Gaussian(Elementwise):
     """
 
     name = "gaussian"
-    preserves_definiteness = True
 
     def __init__(self, kernel: Kernel, sigma: float = 1) -> None:
         self.kernel = checked_kernel(kernel)
         self.sigma = checked_number("sigma", sigma, "above 0", lambda x: x > 0)
+
+    @property
+    def is_positive_definite(self) -> bool:
+        return (self.kernel.distance_of or self.kernel).is_positive_definite
 
     def combine(self, distances: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
