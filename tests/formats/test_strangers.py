@@ -77,6 +77,12 @@ def test_a_page_of_unclosed_tags(opening):
         rk.read(("<html><body><div class='ocr_page'>" + opening * 200_000).encode())
 
 
+@pytest.mark.parametrize("piece", ["a<i></i>", "a\xad "])
+def test_a_word_in_many_pieces(piece):
+    page = f"<html><body><div class='ocr_page'>{piece * 40_000}</div></body></html>"
+    assert rk.read(page.encode())[0].best_path() == ["a" * 40_000]
+
+
 @pytest.mark.parametrize("opening", ["[a](", "[a](b:", "[a]{", "[a][{"])
 def test_an_example_of_unclosed_spans(opening):
     assert len(rk.read((RASA + opening * 50_000).encode(), fold="punctuation")) == 1

@@ -12,7 +12,15 @@ from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.sniffing import first_lines
 from rationalkernels.formats.transcripts.building import Builder, finite
-from rationalkernels.formats.transcripts.pages import Readings, Word, markup, page_corpus, readings, spellings
+from rationalkernels.formats.transcripts.pages import (
+    Readings,
+    Word,
+    joined,
+    markup,
+    page_corpus,
+    readings,
+    spellings,
+)
 
 if TYPE_CHECKING:
     from rationalkernels.formats.transcripts.hocr_tree import Node
@@ -33,7 +41,7 @@ def read(document: Document) -> Corpus:
 
 def _words(builder: Builder, children: "list[Node | str]") -> list[Word]:
     """The words of a line. Spaces part them, and so do the ends of an element that is a word."""
-    words: list[Word] = []
+    words: list[list[Word]] = []
     is_open = False
     for child in children:
         if isinstance(child, str):
@@ -46,11 +54,11 @@ def _words(builder: Builder, children: "list[Node | str]") -> list[Word]:
             pieces = [Word(child.text())] if child.kind == "letter" else []
         for piece in pieces:
             if piece is not None and is_open:
-                words[-1] += piece
+                words[-1].append(piece)
             elif piece is not None:
-                words.append(piece)
+                words.append([piece])
             is_open = piece is not None
-    return words
+    return list(map(joined, words))
 
 
 def _marked_word(builder: Builder, node: "Node") -> list[Word]:
@@ -94,10 +102,7 @@ def _alternatives(builder: Builder, node: "Node") -> Word:
 
 
 def _phrase(words: list[Word]) -> Word:
-    phrase = words[0] if words else Word("")
-    for word in words[1:]:
-        phrase = phrase + Word(" ") + word
-    return phrase
+    return joined([each for word in words for each in (Word(" "), word)][1:])
 
 
 def _property(node: "Node", names: str) -> float | None:

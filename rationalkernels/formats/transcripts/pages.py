@@ -4,6 +4,7 @@ OCR has alternatives for letters as well as for words. A word is one symbol, so 
 """
 
 import heapq
+import itertools
 import math
 import re
 from collections import defaultdict
@@ -32,8 +33,20 @@ class Word:
     pieces: Sequence[Readings] = ()
 
     def __add__(self, other: "Word") -> "Word":
-        pieces = [*(self.pieces or [{self.answer: 1.0}]), *(other.pieces or [{other.answer: 1.0}])]
-        return Word(self.answer + other.answer, pieces)
+        return joined([self, other])
+
+
+def joined(words: Sequence[Word]) -> Word:
+    """The words with nothing between them. Those in a row that have no alternatives become one piece."""
+    if len(words) == 1:
+        return words[0]
+    pieces: list[Readings] = []
+    for has_pieces, run in itertools.groupby(words, lambda word: bool(word.pieces)):
+        if has_pieces:
+            pieces += (piece for word in run for piece in word.pieces)
+        else:
+            pieces.append({"".join(word.answer for word in run): 1.0})
+    return Word("".join(word.answer for word in words), pieces)
 
 
 def readings(
@@ -72,19 +85,18 @@ def spellings(builder: Builder, pieces: Sequence[Readings], are_frames: bool = F
 
 def page_corpus(builder: Builder, lines: list[list[Word]]) -> Corpus:
     """The file as one item, whose segments are its lines. A word that ends in a soft hyphen is joined to the next."""
-    joined: list[list[Word]] = []
-    unfinished: list[Word] | None = None  # The line that ends with such a word.
+    grouped: list[list[list[Word]]] = []
+    unfinished: list[Word] = []  # The parts of such a word so far.
     for line in lines:
-        joined.append([])
+        grouped.append([])
         for word in line:
-            if unfinished:
-                unfinished[-1] += word
-            else:
-                joined[-1].append(word)
-            unfinished = (unfinished or joined[-1]) if word.answer.endswith(SOFT_HYPHEN) else None
+            if not unfinished:
+                grouped[-1].append(unfinished)
+            unfinished.append(word)
+            unfinished = unfinished if word.answer.endswith(SOFT_HYPHEN) else []
     document = builder.document
     builder.add_recording(
-        document.stem, [[part for word in line for part in _parts(builder, word)] for line in joined]
+        document.stem, [[part for each in line for part in _parts(builder, joined(each))] for line in grouped]
     )
     if "spellings" in document.notes:
         notice(document, "spellings", f"only the {MOST_SPELLINGS} likeliest spellings of a word are kept")
