@@ -108,7 +108,7 @@ def command(
     model = files.load_model(model_path).set_params(n_jobs=jobs)
     style.check_model(model.fitted_, model_path)
     if by_line:
-        _stream(inputs[0], ModelInput.self_contained(model, reading, fields), style, output)
+        _stream(inputs[0], ModelInput.self_contained(model.warm(), reading, fields), style, output)
     else:
         _in_batches(inputs, ModelInput(model, reading, fields), style, output)
 
