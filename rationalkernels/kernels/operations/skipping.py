@@ -6,7 +6,7 @@ transducer needs the whole item, and is changed so that an unknown symbol matche
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,9 +23,10 @@ from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.grammar.cheapest import RuleArc, arrays_of
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, OTHER, Machine
 from rationalkernels.grammar.simplify import select, with_arcs
+from rationalkernels.kernels import rows
 from rationalkernels.kernels.attribution import credits_of, passed_back, rewritten_with_origins
 from rationalkernels.kernels.base import Kernel
-from rationalkernels.kernels.feature_matrix import Contributions
+from rationalkernels.kernels.feature_matrix import Contributions, SparseRows
 from rationalkernels.kernels.operation import Operation, checked_kernel
 from rationalkernels.support.errors import GrammarError
 
@@ -110,6 +111,16 @@ class Skipping(Operation):
     def counts(self, problem: Problem) -> Counts:
         kernel, problem = self._handed_on(problem)
         return kernel.counts(problem)
+
+    def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
+        inner = rows.row_counter(self.kernel, terms)
+
+        def counted(items: Corpus) -> SparseRows:
+            if self._labels(items):
+                raise rows.Unusual
+            return inner(items)
+
+        return counted
 
     def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
         if self._on_whole_items:
