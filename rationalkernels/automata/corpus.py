@@ -332,6 +332,8 @@ def factored(corpus: Corpus, tropical: bool = False) -> tuple[Corpus, np.ndarray
 
 def compacted(corpus: Corpus) -> Corpus:
     """Return the same items with a table of only the symbols that they use, in alphabetical order."""
+    if corpus.symbols.is_compact_for(corpus.graphs.label):
+        return corpus
     seen = np.zeros(len(corpus.symbols), bool)
     seen[corpus.graphs.label] = True
     names = corpus.symbols.names
@@ -340,6 +342,7 @@ def compacted(corpus: Corpus) -> Corpus:
     relabeling[used] = np.arange(1, len(used) + 1)
     symbols = Symbols([EPSILON, *map(names.__getitem__, used)], corpus.symbols.numbered)
     graphs = corpus.graphs._replace(label=relabeling.take(corpus.graphs.label))
+    symbols.note_compact_for(graphs.label)
     return replace(corpus, graphs=graphs, symbols=symbols)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationalkernels.support.jit import hot, jit
+from rationalkernels.support.jit import hot
 
 MIN_ARCS_FOR_THREADS = 20_000
 """The number of arcs above which several threads are faster than one."""
@@ -100,32 +100,28 @@ def are_chains(graphs: Graphs) -> bool:
 
 def chains(labels: np.ndarray | Sequence[int], lengths: np.ndarray | Sequence[int]) -> Graphs:
     """Make strings of weight 1, given all their labels in a row and the length of each string."""
+    first_state = offsets(np.asarray(lengths, np.int64) + 1)
     label = np.array(labels, np.int32)
-    first_state, first_arc, *others = _links(np.array(lengths, np.int64))
-    return Graphs(first_state, first_arc, label, *others)
-
-
-@jit
-def _links(lengths: np.ndarray) -> tuple[np.ndarray, ...]:
-    """All of `Graphs` but the labels. Each state but an item's last has one arc, to the next state."""
-    items = len(lengths)
-    first_state = np.zeros(items + 1, np.int64)
-    for item in range(items):
-        first_state[item + 1] = first_state[item] + lengths[item] + 1
-    states = first_state[items]
+    items = len(first_state) - 1
+    states = first_state[-1]
     first_arc = np.zeros(states + 1, np.int64)
     target = np.empty(states - items, np.int32)
-    final = np.empty(states)
-    for item in range(items):
+    _link(first_state, first_arc, target)
+    final = np.full(states, np.inf)
+    final[first_state[1:] - 1] = 0
+    return Graphs(first_state, first_arc, label, target, np.zeros(len(label)), final, np.zeros(items, bool))
+
+
+@hot
+def _link(first_state: np.ndarray, first_arc: np.ndarray, target: np.ndarray) -> None:
+    """Fill `first_arc` and `target` so that each state but an item's last has one arc, to the next state."""
+    for item in range(len(first_state) - 1):
         begin = first_state[item]
         last = first_state[item + 1] - 1
         for state in range(begin, last):
             first_arc[np.uint64(state + 1)] = state + 1 - item
             target[np.uint64(state - item)] = state + 1 - begin
-            final[np.uint64(state)] = np.inf
         first_arc[last + 1] = last - item
-        final[last] = 0
-    return first_state, first_arc, target, np.zeros(len(target)), final, np.zeros(items, np.bool_)
 
 
 def take(graphs: Graphs, items: np.ndarray | Sequence[int]) -> Graphs:

@@ -1,6 +1,7 @@
 """`Symbols`: the names of a corpus's labels, and `merge`, which matches tables by name."""
 
 import unicodedata
+import weakref
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -21,6 +22,8 @@ class Symbols:
     that the source had bare integers and no table, so that each name is the digits of a number.
     """
 
+    _compact_for: "weakref.ref[np.ndarray] | None" = None
+
     def __init__(self, names: Iterable[str], numbered: bool = False) -> None:
         self.names = tuple(names)
         self.numbered = numbered
@@ -29,6 +32,14 @@ class Symbols:
     def labels(self) -> dict[str, int]:
         """The label of each name except ε."""
         return dict(zip(self.names[1:], range(1, len(self.names)), strict=True))
+
+    def note_compact_for(self, labels: np.ndarray) -> None:
+        """Record that the table is in alphabetical order, and that these labels use all of it."""
+        self._compact_for = weakref.ref(labels)
+
+    def is_compact_for(self, labels: np.ndarray) -> bool:
+        """Whether that was recorded of this very array."""
+        return self._compact_for is not None and self._compact_for() is labels
 
     def __len__(self) -> int:
         return len(self.names)

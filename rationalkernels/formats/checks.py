@@ -136,15 +136,19 @@ def note_unspaced(corpus: Corpus) -> None:
 
 def warn_if_unfolded(corpus: Corpus, known: Symbols, other: str = "the training data") -> None:
     """Warns if the items differ from `known`, the symbols of `other`, in case, punctuation or accents."""
-    _warn_if_unfolded(corpus, known.names[1:], known, other)
+    if not all(map(known.labels.__contains__, corpus.symbols.names[1:])):
+        _warn_if_unfolded(corpus, known.names[1:], known, other)
 
 
 def _warn_if_unfolded(corpus: Corpus, names: tuple[str, ...], known: Container[str], other: str) -> None:
     """Warns if folding would make known many of the unknown tokens, because the two sides are written apart."""
     counts = np.bincount(corpus.graphs.label, minlength=len(corpus.symbols))[1:]
-    used = {
-        name: count for name, count in zip(corpus.symbols.names[1:], counts.tolist(), strict=True) if count
-    }
+    labels = np.flatnonzero(counts)
+    used = dict(
+        zip(
+            map(corpus.symbols.names.__getitem__, (labels + 1).tolist()), counts[labels].tolist(), strict=True
+        )
+    )
     unknown = [name for name in used if name not in known]
     least = max(_LEAST_FOLDED * counts.sum(), 1)
     if sum(map(used.__getitem__, unknown)) < least:

@@ -4,6 +4,7 @@ import itertools
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from rationalkernels.automata.graphs import Graphs, chains
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.formats.naming import distinct, symbols_of
+
+_SHORT = 300
 
 
 def from_strings(texts: Sequence[str], tokens: str) -> tuple[Graphs, Symbols]:
@@ -38,10 +41,23 @@ def from_tokens(lists: Sequence[Sequence[Any]]) -> tuple[Graphs, Symbols]:
 
 def sorted_chains(lists: Sequence[Sequence[str]]) -> tuple[Graphs, Symbols]:
     """One path per list of symbols, and their table as `compacted` would make it."""
-    tokens = list(itertools.chain.from_iterable(lists))
+    tokens = lists[0] if len(lists) == 1 else list(itertools.chain.from_iterable(lists))
     symbols = Symbols([EPSILON, *sorted(set(tokens))])
     labels = dict(zip(symbols.names, itertools.count()))
-    return chains(list(map(labels.__getitem__, tokens)), list(map(len, lists))), symbols
+    label = np.array([labels[token] for token in tokens], np.int32)
+    if len(lists) == 1 and len(label) <= _SHORT:
+        first_state, first_arc, _, *others = _chain_of(len(label))
+        graphs = Graphs(first_state, first_arc, label, *others)
+    else:
+        graphs = chains(label, list(map(len, lists)))
+    symbols.note_compact_for(graphs.label)
+    return graphs, symbols
+
+
+@cache
+def _chain_of(length: int) -> Graphs:
+    """Strings of one length differ only in their labels, so they share the other arrays."""
+    return chains(np.zeros(length), [length])
 
 
 def is_token(token: object) -> bool:

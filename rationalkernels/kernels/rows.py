@@ -19,15 +19,18 @@ from rationalkernels.automata.corpus import Corpus, compacted
 from rationalkernels.automata.utf8 import check_one_encoding
 from rationalkernels.engines.counts import Trie
 from rationalkernels.engines.features import counting, rules
-from rationalkernels.engines.features.lookup import Lookup, counted_rows, is_moderate
+from rationalkernels.engines.features.lookup import FULL, Lookup, counted_rows, is_moderate
 from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.engines.rewriting import word_counter
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.feature_matrix import FeatureNames, SparseRows, by_rows
-from rationalkernels.support.jit import hot, jit
+from rationalkernels.support.jit import hot
 
 if TYPE_CHECKING:
     from rationalkernels.kernels.base import Kernel
+
+_ROOM_PER_ARC = 64  # Pages that are never written take no memory.
+_MOST_ROOM = 1 << 23
 
 RowCounter = Callable[[Corpus], SparseRows]
 """From `compacted` items to new rows of their features. An unknown one has a column beyond the known, of its own."""
@@ -115,12 +118,21 @@ def of_machine(machine: Machine) -> Callable[[Corpus, KnownTerm], SparseRows]:
         *alphabet, names = counting.alphabet_of(machine, symbols)
         known = term.trie.symbols
         own = np.array([known.get(name, -1) for name in names], np.int32)
-        rows = SparseRows(*counted_rows(items.graphs, (*alphabet, own), tables, states, term.lookup))
-        if not len(rows.first):
-            raise Unusual
-        return rows
+        room = _ROOM_PER_ARC * (len(items.graphs.label) + len(items.keys))
+        while room <= _MOST_ROOM:
+            first, column, value = rows = _empty_rows(len(items.keys) + 1, room)
+            size = counted_rows(items.graphs, (*alphabet, own), tables, states, term.lookup, rows)
+            if size >= 0:
+                return SparseRows(first[:-1], column[:size], value[:size])
+            room = 4 * room if size == FULL and room else _MOST_ROOM + 1
+        raise Unusual
 
     return count
+
+
+def _empty_rows(count: int, room: int) -> SparseRows:
+    """Compiled code that returned new arrays would import Numba, so it fills these."""
+    return SparseRows(np.zeros(count + 1, np.int64), np.empty(room, np.uint32), np.empty(room))
 
 
 def flat_trie(names: Sequence[str]) -> Trie:
@@ -209,51 +221,49 @@ def _normalize(first: np.ndarray, value: np.ndarray) -> bool:
 
 def beside(first: RowCounter, second: RowCounter) -> RowCounter:
     """Each item's features of the first, and then those of the second."""
-    return lambda items: SparseRows(*_beside(first(items), second(items)))
+
+    def count(items: Corpus) -> SparseRows:
+        left = first(items)
+        right = second(items)
+        both = _empty_rows(len(items), len(left.value) + len(right.value))
+        _interleave(left, right, both)
+        return both
+
+    return count
 
 
-@jit
-def _beside(left: SparseRows, right: SparseRows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    first = np.zeros(len(left.first), np.int64)
-    column = np.empty(len(left.column) + len(right.column), np.uint32)
-    value = np.empty(len(column))
+@hot
+def _interleave(left: SparseRows, right: SparseRows, both: SparseRows) -> None:
     size = 0
-    for row in range(len(first) - 1):
+    for row in range(len(both.first) - 1):
         for part in (left, right):
             for k in range(part.first[row], part.first[row + 1]):
-                column[size] = part.column[k]
-                value[size] = part.value[k]
+                both.column[size] = part.column[k]
+                both.value[size] = part.value[k]
                 size += 1
-        first[row + 1] = size
-    return first, column, value
+        both.first[row + 1] = size
 
 
 def product(left: SparseRows, right: SparseRows) -> SparseRows:
     """The matrix product. Each column of `left` must be a row of `right`."""
     distinct, local = np.unique(right.column, return_inverse=True)
-    first, column, value = _product(left, right._replace(column=local), len(distinct))
-    return moderate(SparseRows(first, distinct[column], value))
+    first, column, value = result = _empty_rows(len(left.first) - 1, np.diff(right.first)[left.column].sum())
+    _multiply(left, right._replace(column=local), np.zeros(len(distinct), np.int64), result)
+    return moderate(SparseRows(first, distinct[column[: first[-1]]], value[: first[-1]]))
 
 
-@jit
-def _product(left: SparseRows, right: SparseRows, columns: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Gustavson's algorithm. `place` has each column's latest entry, which is the row's own if it is late enough."""
-    most = 0
-    for middle in left.column:
-        most += right.first[middle + 1] - right.first[middle]
-    first = np.zeros(len(left.first), np.int64)
-    column = np.empty(most, np.int64)
-    value = np.empty(most)
-    place = np.zeros(columns, np.int64)  # 1 + the entry
+@hot
+def _multiply(left: SparseRows, right: SparseRows, latest: np.ndarray, result: SparseRows) -> None:
+    """Gustavson's algorithm. `latest` has 1 + each column's last entry, which is this row's if it is late enough."""
     size = 0
-    for row in range(len(first) - 1):
+    for row in range(len(result.first) - 1):
         for k in range(left.first[row], left.first[row + 1]):
             for j in range(right.first[left.column[k]], right.first[left.column[k] + 1]):
-                if place[right.column[j]] <= first[row]:
-                    column[size] = right.column[j]
-                    value[size] = 0
+                column = right.column[j]
+                if latest[column] <= result.first[row]:
+                    result.column[size] = column
+                    result.value[size] = 0
                     size += 1
-                    place[right.column[j]] = size
-                value[place[right.column[j]] - 1] += left.value[k] * right.value[j]
-        first[row + 1] = size
-    return first, column[:size], value[:size]
+                    latest[column] = size
+                result.value[latest[column] - 1] += left.value[k] * right.value[j]
+        result.first[row + 1] = size

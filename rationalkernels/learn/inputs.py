@@ -32,6 +32,7 @@ from rationalkernels.formats.keys import by_own_keys
 from rationalkernels.formats.reading import items_like
 from rationalkernels.formats.steps import Reading, settled
 from rationalkernels.formats.tables.rows import usual_column
+from rationalkernels.formats.texts import few_texts_like
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.expression import parse
 from rationalkernels.learn.labels import indicator_names, labeled_part, per_item
@@ -211,13 +212,16 @@ def later_items(
 
     Messages call those items `other`.
     """
-    items = _from_table(X, reading, fields) if is_table(X) else items_like(X, reading)
+    if (items := few_texts_like(X, reading)) is None:
+        items = _from_table(X, reading, fields) if is_table(X) else items_like(X, reading)
     if items.symbols.numbered != known.numbered and min(len(items.symbols), len(known)) > 1:
         source = items.source or "The input"
         if known.numbered:
             raise bare_integers_error(other, source)
         raise bare_integers_error(source, other)
     warn_if_unfolded(items, known, other)
+    if not fields and not items.fields:
+        return items
     return replace(items, fields={name: _as_in_training(items, name, kind) for name, kind in fields.items()})
 
 

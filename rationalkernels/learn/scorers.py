@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, compacted
 from rationalkernels.automata.graphs import offsets
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames, SparseRows
-from rationalkernels.kernels.index import ColumnIndex, InvertedIndex, Inverter, dense_product
+from rationalkernels.kernels.index import ColumnIndex, InvertedIndex, Inverter
 from rationalkernels.kernels.operation import index_of
 from rationalkernels.kernels.rows import KnownFeatures
 from rationalkernels.learn import similarity
@@ -157,7 +157,9 @@ class BySupport(Scorer):
         assert self.index is not None
         with suppress(FloatingPointError), np.errstate(over="raise", under="raise"):
             sums = np.zeros((len(items), len(self.bias)))
-            _add_sums(np.ascontiguousarray(self.index.values(items)[0], float), self._by_problem, sums)
+            _add_sums(
+                np.ascontiguousarray(self.index.values(compacted(items))[0], float), self._by_problem, sums
+            )
             return sums
         return self._by_matrix(items, 1)
 
@@ -200,20 +202,23 @@ class ByWeights(Scorer):
 
     def _sums(self, items: Corpus) -> np.ndarray:
         known, basis, coefficients = self._ready
-        rows = known.rows(items)
-        _to_basis(rows, basis, len(coefficients.first))
-        return dense_product(rows, coefficients, len(self.bias))
+        sums = np.zeros((len(items.keys), len(self.bias)))
+        _add_weights(known.rows(items), basis, coefficients, sums)
+        return sums
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in ("kernel", "linear", "bias")}
 
 
 @hot
-def _to_basis(rows: SparseRows, basis: SparseRows, nowhere: int) -> None:
-    """Multiply the rows by the basis, in place. A feature with no entry there gets the column `nowhere`."""
-    for k in range(len(rows.column)):
-        feature = np.int64(rows.column[k])
-        rows.column[k] = nowhere
-        if feature < len(basis.first) - 1 and basis.first[feature] < basis.first[feature + 1]:
-            rows.column[k] = basis.column[basis.first[feature]]
-            rows.value[k] *= basis.value[basis.first[feature]]
+def _add_weights(rows: SparseRows, basis: SparseRows, coefficients: SparseRows, sums: np.ndarray) -> None:
+    """sums += rows × basis × coefficients. A feature beyond the basis adds nothing."""
+    for row in range(len(sums)):
+        for k in range(rows.first[row], rows.first[row + 1]):
+            feature = np.int64(rows.column[k])
+            if feature < len(basis.first) - 1:
+                for b in range(basis.first[feature], basis.first[feature + 1]):
+                    column = np.int64(basis.column[b])
+                    count = rows.value[k] * basis.value[b]
+                    for c in range(coefficients.first[column], coefficients.first[column + 1]):
+                        sums[row, coefficients.column[c]] += count * coefficients.value[c]

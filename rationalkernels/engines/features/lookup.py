@@ -19,8 +19,8 @@ from rationalkernels.support.jit import hot, inline, jit
 
 MODERATE = 1e100
 """Counts between this and its inverse can be multiplied by each other, with no fear for the range of a float."""
-_ROOM_PER_ARC = 64  # Pages that are never written take no memory.
-_MOST_ROOM = 1 << 23
+UNUSUAL, FULL = -1, -2
+"""What `counted_rows` returns in place of a size."""
 _FURTHER_STEPS = 1 << 25
 
 
@@ -47,7 +47,7 @@ def _to_rows(
 ) -> bool:
     """Match the nodes with the known ones, and sort their postings by item. Return whether all are moderate."""
     first, column, value = rows
-    for k in range(len(value)):
+    for k in range(found.first[len(matched)]):
         first[found.item[k] + 2] += 1
     for item in range(len(first) - 1):
         first[item + 1] += first[item]
@@ -118,13 +118,24 @@ def _is_in_range(items: Items) -> bool:
 
 @jit
 def counted_rows(
-    graphs: Graphs, alphabet: tuple[np.ndarray, ...], rules: Rules, counter_states: int, lookup: Lookup
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the items' features as sparse rows: `first`, `column` and `value`.
+    graphs: Graphs,
+    alphabet: tuple[np.ndarray, ...],
+    rules: Rules,
+    counter_states: int,
+    lookup: Lookup,
+    rows: tuple[np.ndarray, ...],
+) -> int:
+    """Fill `rows` with the items' features, and return the number of entries.
+
+    `rows` are `first`, which has two zeros more than there are items, `column` and `value`. Their room also bounds the
+    walk's own arrays, and the result is FULL if that is too little. It is UNUSUAL if an item is cyclic or has no path,
+    a count is not moderate, or the walk is very long.
 
     `alphabet` is what `counting.alphabet_of` gives, with the known trie's symbol, or −1, in place of each name.
-    `first` is empty if an item is cyclic or has no path, a count is not moderate, or the features are very many.
     """
+    most_states, most_arcs = _extent(graphs)
+    if not most_states:
+        return UNUSUAL
     renumbered, label, named, own = alphabet
     count = len(graphs.cyclic)
     states = len(graphs.final)
@@ -139,50 +150,45 @@ def counted_rows(
         np.zeros(count, np.bool_),
         None,
     )
-    most_states, most_arcs = _extent(graphs)
-    if most_states:
-        items.state[states]["first_arc"] = arcs
-        walk.lay_out(graphs, renumbered, (rules.finishing, rules.final), (0, count), items)
+    items.state[states]["first_arc"] = arcs
+    walk.lay_out(graphs, renumbered, (rules.finishing, rules.final), (0, count), items)
+    is_merging = not (rules.never_merges and arcs == states - count)
+    settings = Settings(0, is_merging, (most_arcs + 1) * max(rules.fan, 1))
+    room = len(rows[2])
     ring = 2
     while ring <= most_states:
         ring *= 2
-    settings = Settings(
-        0, not (rules.never_merges and arcs == states - count), (most_arcs + 1) * max(rules.fan, 1)
+    scratch = Scratch(
+        np.empty(room, walk.POSTING),
+        np.empty(room, walk.ENTRY),
+        np.empty(room, np.uint32),
+        np.zeros(len(label), walk.TALLY),
+        np.empty(len(label) + 1, np.uint32),
+        np.empty(room, walk.ENTRY),
+        np.zeros(ring, np.uint32),
+        np.empty(ring, np.uint32),
+        np.zeros(counter_states),
     )
-    room = _ROOM_PER_ARC * arcs + count + 4 * settings.fan + 64
-    while most_states and room <= _MOST_ROOM:
-        scratch = Scratch(
-            np.empty(room, walk.POSTING),
-            np.empty(room, walk.ENTRY),
-            np.empty(room, np.uint32),
-            np.zeros(len(label), walk.TALLY),
-            np.empty(len(label) + 1, np.uint32),
-            np.empty(room, walk.ENTRY),
-            np.zeros(ring, np.uint32),
-            np.empty(ring, np.uint32),
-            np.zeros(counter_states),
-        )
-        stack = Stack(
-            np.empty(1, np.int64),
-            np.empty(room, np.int64),
-            np.empty(room + 1, np.int64),
-            np.empty(room, walk.ENTRY),
-        )
-        found = NodeBuffer(
-            np.empty(2, np.int64),
-            np.empty(room, np.int32),
-            np.empty(room, np.int32),
-            np.empty(room + 1, np.int64),
-            np.empty(room, np.uint32),
-            np.empty(room),
-        )
-        _plant_root(graphs, items, rules.start_ending, stack, found)
-        if walk.walk(items, rules.writing, scratch, (stack, stack), found, settings) == walk.DONE:
-            nodes = found.size[0]
-            first = np.zeros(count + 2, np.int64)
-            rows = first, np.empty(found.first[nodes], np.uint32), np.empty(found.first[nodes])
-            if _is_in_range(items) and _to_rows(found, own, lookup, np.empty(nodes, np.int64), rows):
-                return first[:-1], rows[1], rows[2]
-            break
-        room = 4 * room if found.size[1] <= 0 else _MOST_ROOM + 1
-    return np.empty(0, np.int64), np.empty(0, np.uint32), np.empty(0)
+    stack = Stack(
+        np.empty(1, np.int64),
+        np.empty(room, np.int64),
+        np.empty(room + 1, np.int64),
+        np.empty(room, walk.ENTRY),
+    )
+    found = NodeBuffer(
+        np.empty(2, np.int64),
+        np.empty(room, np.int32),
+        np.empty(room, np.int32),
+        np.empty(room + 1, np.int64),
+        np.empty(room, np.uint32),
+        np.empty(room),
+    )
+    if room <= count:
+        return FULL
+    _plant_root(graphs, items, rules.start_ending, stack, found)
+    if walk.walk(items, rules.writing, scratch, (stack, stack), found, settings) != walk.DONE:
+        return FULL if found.size[1] <= 0 else UNUSUAL
+    nodes = found.size[0]
+    if _is_in_range(items) and _to_rows(found, own, lookup, np.empty(nodes, np.int64), rows):
+        return found.first[nodes]
+    return UNUSUAL
