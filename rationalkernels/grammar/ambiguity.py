@@ -64,7 +64,7 @@ def _insertion_ranks(rule: FstArrays) -> dict[int, int]:
         ) from None
 
 
-class _Determinizer:
+class _SummedSubsets:
     """Explores the subsets of a rule breadth first."""
 
     def __init__(self, rule: FstArrays) -> None:
@@ -167,7 +167,7 @@ def multiplying_input(rule: FstArrays) -> tuple[list[int], float] | None:
     with suppress(GrammarError, LimitError):
         if not is_ambiguous(rule._replace(olabel=rule.ilabel)):
             return None
-        subsets = _Determinizer(rule)
+        subsets = _SummedSubsets(rule)
         inputs: list[tuple[list[int], float]] = [([], 0.0)]
         for step in subsets.steps(_MAX_STEPS_TO_WARN):
             labels, cost = inputs[step.source]
@@ -186,7 +186,7 @@ def multiplying_input(rule: FstArrays) -> tuple[list[int], float] | None:
 def shared(rule: FstArrays) -> FstArrays:
     """Divide the weight of each path by the sum over all paths with the same input."""
     rule = simplified(rule, tropical=False)
-    subsets = _Determinizer(rule)
+    subsets = _SummedSubsets(rule)
     arcs = [
         RuleArc(step.source, step.label, step.label, -step.cost, step.target)
         for step in subsets.steps(_MAX_STEPS)

@@ -73,7 +73,7 @@ _Merit = tuple[float, int]
 """A path's cost, and then the number of symbols that it leaves as they are, which breaks a tie."""
 
 
-class _Step(NamedTuple):
+class _BestStep(NamedTuple):
     """The subset that a label leads to, and the last arc of the best path into each of its states."""
 
     target: int
@@ -89,12 +89,12 @@ class _Subsets:
 
     def __init__(self, rule: FstArrays) -> None:
         self.leaving = _Leaving(rule)
-        self.steps: dict[tuple[int, int], _Step | None] = {}
+        self.steps: dict[tuple[int, int], _BestStep | None] = {}
         self.work = 0
         self._rule = rule
         self._numbers: dict[Hashable, int] = {}
         start: dict[int, _Merit] = {rule.start: (0.0, 0)}
-        self._start = _Step(0, {})
+        self._start = _BestStep(0, {})
         self._insert(start, self._start.last)
         self.subsets = [dict(sorted(start.items()))]
 
@@ -124,7 +124,7 @@ class _Subsets:
                     "cheapest. Give the loop a cost of 0 or more."
                 )
 
-    def step(self, source: int, label: int) -> _Step | None:
+    def step(self, source: int, label: int) -> _BestStep | None:
         """Read a label in a subset. The result is None if none of its states can."""
         if (source, label) not in self.steps:
             merits: dict[int, _Merit] = {}
@@ -133,7 +133,7 @@ class _Subsets:
                 for arc in self.leaving[state].get(label, ()):
                     self._follow(arc, merit, merits, last)
             self._insert(merits, last)
-            self.steps[source, label] = _Step(self._number(merits), last) if merits else None
+            self.steps[source, label] = _BestStep(self._number(merits), last) if merits else None
         return self.steps[source, label]
 
     def _number(self, merits: dict[int, _Merit]) -> int:
@@ -165,7 +165,7 @@ class _Subsets:
         final = [self._rule.final[endings[n]] if n in endings else math.inf for n in range(len(numbers))]
         return arrays_of(arcs, final)
 
-    def _arcs_of(self, name: tuple[int, int], step: _Step, numbers: dict[Hashable, int]) -> list[RuleArc]:
+    def _arcs_of(self, name: tuple[int, int], step: _BestStep, numbers: dict[Hashable, int]) -> list[RuleArc]:
         """The best path into each state of a step's target: one arc that reads, and then a run of insertions.
 
         The states inside those runs belong to the step, since another step into the subset may have other runs.

@@ -158,7 +158,7 @@ def _read_table(path: str) -> dict[tuple[str, str], float]:
     separator = max(votes, key=votes.__getitem__, default=None)
     is_list = _is_list([cells for line in sample if (cells := _cells(line, separator))])
     for sign in "\t;,":
-        entries = [cells for line in sample if (cells := _entry_cells(line, sign))]
+        entries = [entry for line in sample if (entry := _entry_cells(line, sign))]
         is_matrix = not is_list and not any(math.isnan(_number(cells[1])) for cells in entries)
         if 2 * len(entries) > len(sample) and not is_matrix:
             _warn_of_comments(path, everything, sign)

@@ -6,7 +6,7 @@ transducer needs the whole item, and is changed so that an unknown symbol matche
 """
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -56,12 +56,12 @@ class Skipping(Operation):
     name = "skipping"
     preserves_definiteness = True
 
-    def __init__(self, kernel: Kernel, unknown: str | Sequence[str] = "N") -> None:
+    def __init__(self, kernel: Kernel, unknown: str | list[str] = "N") -> None:
         self.kernel = checked_kernel(kernel)
         self.unknown = _checked(unknown)
 
     @classmethod
-    def apply(cls, kernel: Kernel, unknown: str | Sequence[str] = "N") -> Kernel:
+    def apply(cls, kernel: Kernel, unknown: str | list[str] = "N") -> Kernel:
         if isinstance(kernel, Skipping):
             both = list(dict.fromkeys([*kernel.unknown, *_checked(unknown)]))
             return kernel if len(both) == len(kernel.unknown) else cls(kernel.kernel, both)
@@ -129,7 +129,7 @@ class Skipping(Operation):
         return passed_back(credits_of(self.kernel, pieces, by_term), origin, item)
 
 
-def _checked(unknown: str | Sequence[str]) -> str | list[str]:
+def _checked(unknown: str | list[str]) -> str | list[str]:
     if isinstance(unknown, str) and len(unknown) == 1:
         return normalized(unknown)
     if isinstance(unknown, list | tuple) and unknown and all(isinstance(x, str) and x for x in unknown):
