@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,7 +12,7 @@ import click
 from rationalkernels.cli import console, flags
 from rationalkernels.cli.fields import field_options, files_of
 from rationalkernels.cli.reading import reading_options
-from rationalkernels.support.errors import InputError, first_few
+from rationalkernels.support.errors import InputError, first_few, require_choice
 from rationalkernels.support.files import atomic_text, is_stream
 from rationalkernels.support.text import cell
 
@@ -28,7 +29,9 @@ FIGURES = {
     "macro_f1": ("macro F1", ".4f"),
     "exact_match": ("exact match", ".2%"),
     "threshold": ("threshold", "g"),
+    "mcc": ("MCC", ".4f"),
     "auc": ("AUC", ".4f"),
+    "average_precision": ("average precision", ".4f"),
     "in_scope_accuracy": ("accuracy in scope", ".2%"),
     "in_scope_given_up": ("given up in scope", ".2%"),
     "out_of_scope_recall": ("recall out of scope", ".2%"),
@@ -53,8 +56,21 @@ FIGURES = {
 @click.option(
     "--probability", is_flag=True, help="Take the label's probability as the confidence, not the margin."
 )
+@click.option(
+    "--class",
+    "positive",
+    metavar="LABEL",
+    help="Of two classes, the one whose precision counts.  [default: the last by name]",
+)
 @flags.as_json
-@flags.plot("Draw each model's error against rejection, as .svg, .png or .pdf.")
+@flags.plot("Draw a curve for each model, as .svg, .png or .pdf.")
+@click.option(
+    "--curve",
+    "curves",
+    type=click.Choice(["rejection", "roc", "pr"]),
+    multiple=True,
+    help="What --plot draws: error against rejection, ROC, or precision against recall.  [default: rejection]",
+)
 @flags.results
 @flags.jobs
 @reading_options
@@ -65,21 +81,26 @@ def command(
     fields: dict[str, Any],
     lists_errors: bool,
     probability: bool,
+    positive: str | None,
     as_json: bool,
     plot: str | None,
+    curves: tuple[str, ...],
     output: str,
     jobs: int | None,
     reading: dict[str, Any],
 ) -> None:
     """Score models on labeled items.
 
-    Prints the error, the error against rejection, the scores by class and the most common confusions, and for
-    two classes the AUC. Several labels get micro and macro F1 and exact match, and a regression its errors and
-    correlations. Each model reads X as it read its training data, except for the options given here. With --json,
+    Prints the error, the MCC, the error against rejection, the scores by class and the most common confusions, and
+    for two classes the AUC and the average precision. Several labels get micro and macro F1 and exact match, and a
+    regression its errors and correlations.
+    Each model reads X as it read its training data, except for the options given here. With --json,
     several models give a list.
     """
     if by_file and labels:
         raise click.UsageError("--label-by-file and --labels both give the labels. Give one of them.")
+    if curves and not plot:
+        raise click.UsageError("--curve says what --plot draws. Give --plot too, as in --plot curves.svg.")
     from rationalkernels.learn import files, plots, storage
 
     names = [paths[0], *itertools.takewhile(storage.looks_like_model, paths[1:])]
@@ -94,12 +115,14 @@ def command(
         plots.format_of(plot)
     labeled = files.Labeled(inputs, labels, fields, by_file)
     results = [(name, _evaluated(name, labeled, jobs, reading, bool(plot), probability)) for name in names]
+    if positive is not None or {"roc", "pr"} & set(curves):
+        results = [(name, _ranked(name, result, positive)) for name, result in results]
     reports = [
         {"model": name, **result.report(), **({"wrong": result.wrong()} if lists_errors else {})}
         for name, result in results
     ]
     if plot:
-        plots.plot_rejection(results, plot)
+        plots.plot_curves(results, plot, list(dict.fromkeys(curves)) or ["rejection"])
     with atomic_text(output) as stream:
         if as_json:
             print(json.dumps(reports if len(reports) > 1 else reports[0], indent=2), file=stream)
@@ -136,12 +159,26 @@ def _evaluated(
     return result.by_probability() if by_probability else result
 
 
+def _ranked(name: str, result: Any, positive: str | None) -> Any:
+    """The evaluation, with this class as the positive one."""
+    if (ranking := getattr(result, "ranking", None)) is None:
+        raise InputError(
+            f"{name}: --class, and --curve roc or pr, need a model of two classes and items of both."
+        )
+    if positive in (None, str(ranking.positive)):
+        return result
+    require_choice("--class", positive, [str(ranking.negative), str(ranking.positive)])
+    return replace(result, ranking=ranking.reversed())
+
+
 def _lines(report: dict[str, Any], by_probability: bool) -> Iterator[str]:
     yield f"model\t{cell(report['model'])}"
     yield f"items\t{report['items']}"
     for name, (title, form) in FIGURES.items():
         if report.get(name) is not None:
             yield f"{title}\t{report[name]:{form}}"
+    if report.get("positive_class") is not None:
+        yield f"positive class\t{cell(str(report['positive_class']))}"
     if "classes" not in report:
         return
     yield from _rejection_lines(report["rejection"], by_probability)

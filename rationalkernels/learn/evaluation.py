@@ -3,9 +3,10 @@
 The result is an `Evaluation` for classes, a `MultilabelEvaluation` for label sets, or a `RegressionEvaluation`.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,19 @@ if TYPE_CHECKING:
 RATES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 
+class Ranking(NamedTuple):
+    """The scores for one of two classes, and whether each item is of that class."""
+
+    positive: Any
+    negative: Any
+    is_positive: np.ndarray
+    scores: np.ndarray
+
+    def reversed(self) -> "Ranking":
+        """The same for the other class."""
+        return Ranking(self.negative, self.positive, ~self.is_positive, -self.scores)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
     """How well a classifier did, as `evaluate` returns it. All rates are shares of 1.
@@ -35,8 +49,11 @@ class Evaluation:
         Each item's margin, or 0 if it has no known feature.
     error : float
         The share of the items that are wrong.
-    auc : float or None
-        The area under the ROC curve, if the model has two classes and the items have both.
+    mcc : float
+        Matthews' correlation coefficient, for any number of classes.
+    auc, average_precision : float or None
+        The areas under the ROC and the precision-recall curve, if the model has two classes and the items have both.
+        The positive class is the second of `classes_`.
     unseen : list
         The classes that the model was not trained on. Their items count as errors.
     out_of_scope : label or None
@@ -60,11 +77,32 @@ class Evaluation:
     out_of_scope: Any = None
     probability: np.ndarray | None = None
     items: Corpus | None = None
+    ranking: Ranking | None = None
 
     @property
     def error(self) -> float:
         """The share of the items that are wrong."""
         return self.error_at(0)
+
+    @property
+    def mcc(self) -> float:
+        """Matthews' correlation coefficient. It is 0 if all labels or all predictions are the same."""
+        true = Counter(self.labels)
+        guessed = Counter(self.predicted)
+        count = len(self.labels)
+        right = sum(a == b for a, b in zip(self.labels, self.predicted, strict=True))
+        covariance = right * count - sum(true[label] * guessed[label] for label in true)
+        variances = (count**2 - sum(n**2 for n in each.values()) for each in (true, guessed))
+        return float(covariance / (math.sqrt(math.prod(variances)) or 1))
+
+    @property
+    def average_precision(self) -> float | None:
+        """The mean precision at the ranks of the positive items."""
+        if self.ranking is None:
+            return None
+        from sklearn.metrics import average_precision_score
+
+        return float(average_precision_score(self.ranking.is_positive, self.ranking.scores))
 
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
         """Compute each rate of rejection, and the error among the items that are left at that rate."""
@@ -144,7 +182,10 @@ class Evaluation:
             "errors": sum(confusion["items"] for confusion in confusions),
             "error": self.error,
             "macro_f1": float(np.mean([scores["f1"] for scores in by_class])),
+            "mcc": self.mcc,
             "auc": self.auc,
+            "average_precision": self.average_precision,
+            "positive_class": self.ranking.positive if self.ranking else None,
             **self._scope_figures(),
             **self._rejection_tables(),
             "classes": by_class,
@@ -336,18 +377,16 @@ def from_scores(scores: np.ndarray, target: Target, labels: list[Any]) -> Evalua
         return MultilabelEvaluation(
             truth, [sorted(each, key=str) for each in chosen], confidence, None, unseen
         )
-    auc = None
+    auc = ranking = None
     if len(classes) == 2 and set(labels) >= set(classes):
+        from sklearn.metrics import roc_auc_score
+
         known = [item for item, label in enumerate(labels) if label in classes]
-        auc = _area(np.array([labels[item] == classes[1] for item in known]), scores[known, 0])
+        is_positive = np.array([labels[item] == classes[1] for item in known])
+        ranking = Ranking(classes[1], classes[0], is_positive, scores[known, 0])
+        auc = float(roc_auc_score(is_positive, ranking.scores))
     unseen = sorted(set(labels) - set(classes), key=str)
-    return Evaluation(labels, [label for (label,) in chosen], confidence, auc, unseen)
-
-
-def _area(is_positive: np.ndarray, scores: np.ndarray) -> float:
-    from sklearn.metrics import roc_auc_score
-
-    return float(roc_auc_score(is_positive, scores))
+    return Evaluation(labels, [label for (label,) in chosen], confidence, auc, unseen, ranking=ranking)
 
 
 def _of_numbers(labels: np.ndarray, predicted: np.ndarray) -> RegressionEvaluation:

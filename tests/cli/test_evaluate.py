@@ -49,3 +49,18 @@ def test_bad_arguments_are_named(run, arguments, message):
     outcome = run("evaluate", "model", *arguments)
     assert outcome.status != 0
     assert message in outcome.err
+
+
+def test_curves_of_two_classes_follow_the_positive_one(run, tmp_path):
+    rk.RationalSVC(rk.ngram(n=1)).fit(["up", "down"], ["rise", "fall"]).save("model")
+    (tmp_path / "x.csv").write_text(
+        "text,label\nup,rise\nup down,fall\nup down down,rise\ndown,fall\ndown,fall\n"
+    )
+    assert "average precision\t0.8333\npositive class\trise" in run("evaluate", "model", "x.csv").out
+    flags = ["--class", "fall", "--plot", "c.svg", "--curve", "roc", "--curve", "pr"]
+    assert "average precision\t0.9167\npositive class\tfall" in run("evaluate", "model", "x.csv", *flags).out
+    texts = {text.strip() for text in ElementTree.parse(tmp_path / "c.svg").getroot().itertext()}
+    assert {"model, AUC 0.833", "model, average precision 0.917", "recall of fall"} <= texts
+    assert "Give --plot too" in run("evaluate", "model", "x.csv", "--curve", "pr").err
+    rk.RationalSVC().fit(TEXTS, INTENTS).save("three")
+    assert "need a model of two classes" in run("evaluate", "three", "x.csv", *flags).err

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
-from sklearn.metrics import classification_report
+from sklearn.metrics import classification_report, matthews_corrcoef
 
 import rationalkernels as rk
 from rationalkernels.learn import decisions, evaluate
-from rationalkernels.learn.evaluation import from_scores
+from rationalkernels.learn.evaluation import Evaluation, from_scores
 from rationalkernels.learn.targets import Multiclass
 
 
@@ -16,6 +16,7 @@ def test_rejection_and_auc_worked_by_hand():
     result = from_scores(scores, Multiclass(np.array(["no", "yes"])), ["yes", "yes", "no", "no", "new"])
     assert [result.error_at(rate) for rate in (0, 0.2, 0.4, 0.6)] == pytest.approx([3 / 5, 2 / 4, 1 / 3, 0])
     assert (result.threshold_at(0.4), result.auc, result.unseen) == (1.0, 0.75, ["new"])
+    assert result.average_precision == pytest.approx((1 + 2 / 3) / 2)
     with pytest.raises(rk.RationalKernelsError, match="rejection cannot be 30"):
         result.error_at(30)
 
@@ -46,3 +47,13 @@ def test_calibration_finds_the_law_that_made_the_labels(columns):
     targets = (rng.random((len(scores), 1)) > chances.cumsum(axis=1)).sum(axis=1)
     found = decisions.calibrated(scores, targets, np.ones(len(targets)))
     assert found.probabilities(scores) == pytest.approx(chances, abs=0.03)
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+def test_mcc_is_that_of_scikit_learn(classes):
+    random = np.random.default_rng(classes)
+    labels = random.integers(classes, size=60)
+    predicted = np.where(random.random(60) < 0.5, labels, 0)
+    result = Evaluation(labels.tolist(), predicted.tolist(), np.ones(60), None, [])
+    assert result.mcc == pytest.approx(matthews_corrcoef(labels, predicted))
+    assert Evaluation([0, 1], [0, 0], np.ones(2), None, []).mcc == 0
