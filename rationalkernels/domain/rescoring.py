@@ -95,7 +95,7 @@ def _check(corpus: Corpus) -> None:
 
 def _prepared(
     corpus: Corpus, model: LanguageModel, phrases: Sequence[Phrase], known: set[str], options: DomainOptions
-) -> tuple[Graphs, list[str], search.Rules]:
+) -> tuple[Graphs, list[str], search.SearchRules]:
     """Return the items in the lexicon's units, pushed, the names of their labels, and the rules."""
     graphs = corpus.graphs
     names = list(corpus.symbols.names)
@@ -119,7 +119,7 @@ def _prepared(
     as_weights = {
         name: np.exp(-options.weight * getattr(model, name)) for name in ("cost", "backoff_cost", "final")
     }
-    rules = search.Rules(
+    rules = search.SearchRules(
         model._replace(**as_weights),
         tree,
         single_symbols(np.exp(-copy)),

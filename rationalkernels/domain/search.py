@@ -37,7 +37,7 @@ _COLUMN = np.dtype([("first", "i8"), ("stop", "i8"), ("scale", "f8"), ("best", "
 BYTES_PER_STEP = 64
 
 
-class Rules(NamedTuple):
+class SearchRules(NamedTuple):
     """All that the search needs but the item. The model's costs are turned into weights."""
 
     model: LanguageModel
@@ -85,7 +85,7 @@ def empty_trellis(room: int) -> Trellis:
     )
 
 
-def decode(item: Graphs, rules: Rules, beam: float, trellis: Trellis) -> Decoded | None:
+def decode(item: Graphs, rules: SearchRules, beam: float, trellis: Trellis) -> Decoded | None:
     """Search one acyclic item, or return None if the trellis is too small.
 
     A lattice state keeps the hypotheses within `beam` of its best, and at most beam² of them. The result keeps the
@@ -185,7 +185,7 @@ def _create(trellis: Trellis, state: int, node: int, forward: float) -> None:
 
 @hot
 def _end_phrases(
-    rules: Rules, floor: float, trellis: Trellis, source: int, node: int, word: int, weight: float
+    rules: SearchRules, floor: float, trellis: Trellis, source: int, node: int, word: int, weight: float
 ) -> None:
     """Take the model's arcs for each phrase that ends at this node. `word` is the label of an unknown word, or 0."""
     model = rules.model
@@ -207,7 +207,9 @@ def _end_phrases(
 
 
 @inline
-def _descend(rules: Rules, floor: float, trellis: Trellis, source: int, child: int, weight: float) -> None:
+def _descend(
+    rules: SearchRules, floor: float, trellis: Trellis, source: int, child: int, weight: float
+) -> None:
     """Go on to a node of the lexicon."""
     tree = rules.tree
     old = trellis.hypothesis[source]
@@ -220,7 +222,7 @@ def _descend(rules: Rules, floor: float, trellis: Trellis, source: int, child: i
 
 
 @inline
-def _edit(rules: Rules, floor: float, trellis: Trellis, source: int, unit: int, weight: float) -> None:
+def _edit(rules: SearchRules, floor: float, trellis: Trellis, source: int, unit: int, weight: float) -> None:
     """Go on to every child of the hypothesis's node but that of `unit`."""
     old = trellis.hypothesis[source]
     if _admits(trellis, floor, _UNKNOWN, old.forward * weight):
@@ -230,7 +232,7 @@ def _edit(rules: Rules, floor: float, trellis: Trellis, source: int, unit: int, 
 
 
 @inline
-def _copy(rules: Rules, floor: float, trellis: Trellis, source: int, label: int, weight: float) -> None:
+def _copy(rules: SearchRules, floor: float, trellis: Trellis, source: int, label: int, weight: float) -> None:
     """Read a symbol as an unknown word, or as a part of one."""
     unknown = rules.unknown
     old = trellis.hypothesis[source]
@@ -247,7 +249,7 @@ def _copy(rules: Rules, floor: float, trellis: Trellis, source: int, label: int,
 
 @hot
 def _read(
-    rules: Rules, floor: float, trellis: Trellis, sources: np.ndarray, label: int, weight: float
+    rules: SearchRules, floor: float, trellis: Trellis, sources: np.ndarray, label: int, weight: float
 ) -> None:
     """Extend some hypotheses by an arc of the lattice that has a symbol."""
     tree = rules.tree
@@ -267,7 +269,7 @@ def _read(
 
 
 @hot
-def _delete(rules: Rules, floor: float, trellis: Trellis, first: int) -> None:
+def _delete(rules: SearchRules, floor: float, trellis: Trellis, first: int) -> None:
     """Add the layers of deletions after the hypotheses from `first` on, and then one that joins them all."""
     tally = trellis.tally[0]
     begin = first
@@ -317,7 +319,7 @@ def _survivors(floor: float, width: float, trellis: Trellis, begin: int, first: 
 
 @hot
 def _forward(
-    entering: tuple, columns: np.ndarray, rules: Rules, floor: float, width: float, trellis: Trellis
+    entering: tuple, columns: np.ndarray, rules: SearchRules, floor: float, width: float, trellis: Trellis
 ) -> None:
     """Make the hypotheses of each lattice state from those of the states before it."""
     first, source, label, cost = entering
@@ -359,7 +361,7 @@ def _forward(
 
 
 @hot
-def _finish(final: np.ndarray, columns: np.ndarray, rules: Rules, trellis: Trellis) -> float:
+def _finish(final: np.ndarray, columns: np.ndarray, rules: SearchRules, trellis: Trellis) -> float:
     """Join the hypotheses that may end to hypothesis 1, and return its scale."""
     scale = np.inf
     for here in range(len(columns)):

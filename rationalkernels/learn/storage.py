@@ -202,7 +202,12 @@ def _setting(value: Any) -> Any:
 def reading_state(reading: Mapping[str, Any]) -> dict[str, Any]:
     """JSON has no integer keys, so a symbol table becomes a list of pairs."""
     table = reading.get("symbols")
-    return {**reading, **({"symbols": list(table.items())} if table else {})}
+    state = {**reading, **({"symbols": list(table.items())} if table else {})}
+    if "domain" in reading:
+        from rationalkernels.formats.domains import stored_domain
+
+        state["domain"] = stored_domain(reading["domain"])
+    return state
 
 
 def reading_from(state: Mapping[str, Any]) -> dict[str, Any]:
@@ -210,6 +215,11 @@ def reading_from(state: Mapping[str, Any]) -> dict[str, Any]:
     reading = dict(state)
     if "symbols" in reading:
         reading["symbols"] = dict(reading["symbols"])
+    if "domain" in reading:
+        from rationalkernels.formats.domains import restored_domain
+
+        reading["domain"] = restored_domain(reading["domain"])
+    _require("domain_values" not in reading, "reading options")
     options_from(**reading)
     return reading
 
