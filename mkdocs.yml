@@ -27,6 +27,7 @@ nav:
       - Tuning: tuning.md
       - Quick answers: latency.md
       - Labeling: labeling.md
+      - Slots from speech: slots.md
   - Reference:
       - The public interface: api.md
       - rationalkernels: reference/rationalkernels.md

@@ -1,10 +1,14 @@
 """The flags of `rk label`: `file_flags` say how to read X, and `labeler_flags` describe the labeler."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rationalkernels.cli import flags
+from rationalkernels.cli.reading import reading_options
+from rationalkernels.formats.options import DECLARATIONS
+from rationalkernels.formats.registry import format_names
 
 if TYPE_CHECKING:
     from rationalkernels.labeling.workflow import FileOptions
@@ -33,8 +37,8 @@ def _flag(names: str, kind: Any, help: str, default: str, **details: Any) -> fla
     return click.option(*names.split(), cls=flags.Renamed, type=kind, default=None, help=help, **details)
 
 
-file_flags = flags.together(
-    _flag("--format", "conll conllu brackets", "The format of X.", "found from the content"),
+_FORMATS = ("conll", "conllu", "brackets", "spans")
+_column_flags = flags.together(
     _flag("--encoding", str, "The encoding of X.", "UTF-8, UTF-16 or Windows-1252", metavar="NAME"),
     _flag(
         "--text-column word",
@@ -57,8 +61,33 @@ file_flags = flags.together(
     click.option(
         "--vectors", metavar="FILE", help="Word vectors: word2vec, fastText or GloVe text, or .npz."
     ),
+    _flag("--skip-bad", bool, "Leave out a broken example or item, and list its key.", "off", is_flag=True),
     flags.jobs,
 )
+file_flags = flags.together(
+    _flag("--format", " ".join(_FORMATS), "The format of X.", "found from the content"), _column_flags
+)
+_AMONG_COLUMN_FLAGS = ("format", "encoding", "text_column", "label_column", "skip_bad")
+span_flags = flags.together(
+    _flag(
+        "--strings",
+        click.IntRange(1),
+        "How many of a lattice's likeliest strings to label.",
+        "10",
+        metavar="N",
+    ),
+    _flag(
+        "--format",
+        click.Choice(list(dict.fromkeys([*_FORMATS, *format_names()]))),
+        f"One of {', '.join(_FORMATS)}; for spans, also any format of `rk info`.",
+        "found from the content",
+        metavar="FORMAT",
+    ),
+    _column_flags,
+    partial(reading_options, names=[name for name in DECLARATIONS if name not in _AMONG_COLUMN_FLAGS]),
+)
+"""`file_flags` for a command that also finds spans, and so takes the reading options."""
+domain_flags = partial(reading_options, names=["domain", "domain_values"])
 
 labeler_flags = flags.together(
     _flag("--structure", "sequence gappy tree dag", "The kernel.", "sequence; tree for brackets"),
@@ -111,6 +140,18 @@ def take_file_options(options: dict[str, Any]) -> "FileOptions":
     from rationalkernels.labeling.workflow import FileOptions
 
     return FileOptions(**{name: options.pop(name) for name in FileOptions._fields})
+
+
+def refuse_span_flags(
+    xs: tuple[str, ...], options: "FileOptions", reading: dict[str, Any], strings: int | None, cure: str
+) -> None:
+    """Raise a usage error for what only finding spans can take. `cure` says how to ask for that."""
+    names = {*reading, *["strings"] * (strings is not None)}
+    given = [option.opts[0] for option in click.get_current_context().command.params if option.name in names]
+    given += [f"--format {options.format}"] * (options.format not in (None, *_FORMATS))
+    given += ["more than one X"] * (len(xs) > 1)
+    if given:
+        raise click.UsageError(f"{given[0]} applies only to finding spans. {cure}")
 
 
 def labeler_parameters(options: dict[str, Any]) -> dict[str, Any]:

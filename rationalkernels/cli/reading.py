@@ -1,7 +1,7 @@
 """`reading_options`: the flags of every command that reads items."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -41,15 +41,17 @@ def _flag(name: str, declared: Declaration) -> Callable[..., Any]:
     )
 
 
-def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds the flags, and passes those that were given as one argument, for `read(x, **reading)`."""
+def reading_options(
+    command: Callable[..., Any], names: Sequence[str] = tuple(DECLARATIONS)
+) -> Callable[..., Any]:
+    """Adds the flags of these `names`, and passes those that were given as one argument, for `read(x, **reading)`."""
 
     @functools.wraps(command)
     def with_reading(*arguments: Any, **options: Any) -> Any:
-        values = {name: options.pop(name) for name in DECLARATIONS}
+        values = {name: options.pop(name) for name in names}
         given = {name: value for name, value in values.items() if value is not None}
         return command(*arguments, reading=given, **options)
 
-    for name, declared in reversed(DECLARATIONS.items()):
-        _flag(name, declared)(with_reading)
+    for name in reversed(names):
+        _flag(name, DECLARATIONS[name])(with_reading)
     return with_reading

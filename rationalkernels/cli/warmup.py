@@ -129,6 +129,11 @@ def commands() -> list[str]:
     lines = [*_reading_commands(), *(_kernel_commands() if find_spec("pynini") else ())]
     for flags in _LABELERS:
         lines += [f"label train {flags} -o labeler", f"label predict labeler {flags.split()[0]}"]
+    lines.append("label train a.conll -o labeler")
+    lines += [
+        f"label predict labeler {heard} --spans"
+        for heard in ("frames.npy --symbols letters.txt", "nets.mesh")
+    ]
     return lines
 
 

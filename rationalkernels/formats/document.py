@@ -48,6 +48,8 @@ class Document:
         """The last number that was made a key."""
         self.label: str | None = None
         """The class of all its items, if the file stands for one."""
+        self.as_written = False
+        """Whether a line or a JSON string keeps the spaces around it, since offsets will count its characters."""
         self.is_converted = False
         """Whether we wrote its text, so that `format` is certain."""
         self.skipped: list[tuple[str, str]] = []
@@ -110,6 +112,7 @@ class Document:
         other = Document(self.path, data, replace(self.options, encoding="utf-8"), self.title)
         other.format = format
         other.is_converted = True
+        other.as_written = self.as_written
         other.is_on_disk = self.is_on_disk
         other.skipped = self.skipped
         return other

@@ -138,6 +138,7 @@ def _documents(
             document.format = source.folder_format or document.format or _detected(document)
             if as_written and not format_named(document.format).has_lattices:
                 document.options = replace(options, tokens="chars")
+                document.as_written = True
             is_in_class = has_classes and document.format == "document"
             document.label = source.label or (_folder_of(source.path) if is_in_class else None)
             yield document

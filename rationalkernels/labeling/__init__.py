@@ -4,12 +4,14 @@
 
 Each of its layers imports only from those below:
 
-    workflow                       the steps of `rk label`
+    span_workflow, workflow        the steps of `rk label`, with spans and without
     storage, validation            `load`; `cross_validate`
     estimators                     the two labelers
     labeler                        their base class: fit, predict, calibrate, save
+    spans, utterances              the spans of texts and lattices; items as their likely strings
     fitting, model_file            the steps of `fit`; a model as JSON and arrays
-    model                          what training leaves
+    model, phrasebook              what training leaves; the sentences and values that it keeps
+    splitting, span_metrics        raw text as tokens; exact match and SLU-F1
     training/                      the perceptrons and the SVM
     kernel/, priors/,              the marginalized kernel; P(y | x);
     entity_types, confidence       the entity-type classifier; margins and their calibration

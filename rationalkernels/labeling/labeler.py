@@ -16,6 +16,7 @@ from rationalkernels.labeling.kernel.engine import Engine
 from rationalkernels.labeling.kernel.settings import require_number
 from rationalkernels.labeling.metrics import evaluate
 from rationalkernels.labeling.model_file import write_labeler
+from rationalkernels.labeling.phrasebook import Phrasebook, phrasebook_of
 from rationalkernels.labeling.progress import quiet
 from rationalkernels.labeling.structures import as_structures, labels_of
 from rationalkernels.labeling.training.primal import check_bounded
@@ -64,6 +65,7 @@ class Labeler(BaseEstimator):
     n_jobs: int | None
     vector_weight: float | None = 50.0  # Released pickles lack these two.
     vector_window: int | Sequence[float] | str = "auto"
+    phrasebook_: Phrasebook | None = None
 
     def _plan(self, structures: Sequence[Structure], classes: Sequence[Any]) -> TrainingPlan:
         """Check the parameters, and resolve them for this data."""
@@ -124,6 +126,7 @@ class Labeler(BaseEstimator):
         fitted = fitting.fit(plan, structures, classes, _indices(label_lists, classes), progress or quiet)
         self.model_, self.dual_coef_, self.n_iter_ = fitted
         self.classes_ = np.array(classes)
+        self.phrasebook_ = Phrasebook.of(structures, label_lists)
         return self
 
     def decision_function(self, X: Iterable[Any], *, progress: Progress | None = None) -> list[np.ndarray]:
@@ -157,6 +160,54 @@ class Labeler(BaseEstimator):
         scores = self.decision_function(X, progress=progress)
         confidences = [calibration.probabilities(model.margins(each)) for each in scores]
         return model.decode(scores), confidences
+
+    def spans(
+        self,
+        items: Any,
+        *,
+        strings: int = 10,
+        domain: Any = None,
+        domain_values: Any = None,
+        vectors: PathLike | None = None,
+        **reading: Any,
+    ) -> list[dict[str, Any]]:
+        """Find the spans of raw texts, or of what a recognizer heard. The labels must be entity tags.
+
+        Parameters
+        ----------
+        items : list, dict, Corpus or file
+            Texts, token lists or structures; anything else that `rk.corpus` takes, such as n-best lists and CTC
+            matrices; or a file in any format, as a `pathlib.Path`, bytes or an open file.
+        strings : int, default=10
+            How many of a lattice's likeliest strings are labeled. A span's confidence sums over them.
+        domain : optional
+            As for `rk.read`. By default the training sentences; "none" turns that off. Texts stay as they are.
+        domain_values : path or dict, optional
+            Values that no training sentence has, such as ``{"drink": ["flat white"]}``.
+        vectors : path, optional
+            The file of word vectors, if the labeler was trained with one.
+        **reading
+            Other arguments of `rk.read`, such as `symbols` or `domain_beam`.
+
+        Returns
+        -------
+        list of dict
+            For each item its "key", its "text", and its "spans". Each span has a "type", a "value", a "confidence",
+            and the "start" and "end" of its characters in the text.
+        """
+        from rationalkernels.labeling.reading import with_vectors
+        from rationalkernels.labeling.spans import find_spans
+        from rationalkernels.labeling.utterances import utterances_of
+
+        def score(structures: list[Structure]) -> list[np.ndarray]:
+            return self.decision_function(
+                structures if vectors is None else with_vectors(structures, vectors)
+            )
+
+        check_is_fitted(self)
+        require_number("strings", strings, 1, whole=True)
+        book = phrasebook_of(self).with_options(domain, domain_values)
+        return find_spans(utterances_of(items, book, reading, strings), self.model_, book, score)
 
     def calibrate(self, X: Iterable[Any], y: Iterable[Any] | None = None) -> Self:
         """Calibrate the confidences on structures that `fit` has not seen, best from the kind of text to be labelled.

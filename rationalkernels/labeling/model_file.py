@@ -19,6 +19,7 @@ from rationalkernels.labeling.kernel.engine import Engine
 from rationalkernels.labeling.kernel.settings import KernelSettings
 from rationalkernels.labeling.model import LabelingModel
 from rationalkernels.labeling.nodes import Graph, Nodes, link_matrix
+from rationalkernels.labeling.phrasebook import Phrasebook
 from rationalkernels.labeling.priors.crf import CRF
 from rationalkernels.labeling.priors.fitting import LEARNED
 from rationalkernels.labeling.tags import parse_tags
@@ -68,6 +69,8 @@ def write_labeler(path: PathLike, labeler: Any, reading: Mapping[str, Any]) -> N
         "reading": reading,
     }
     without_numpy = json.loads(json.dumps(header, default=lambda value: np.asarray(value).tolist()))
+    if labeler.phrasebook_:
+        without_numpy["phrasebook"] = labeler.phrasebook_.to_stored()
     container.save(path, "labeler", without_numpy, _arrays_of(model))
 
 
@@ -80,6 +83,8 @@ def read_labeler(path: PathLike, classes: Mapping[str, type]) -> SavedLabeler:
         labeler.model_ = _model_from(header["model"], arrays)
         labeler.classes_ = np.array(labeler.model_.labels)
         labeler.n_iter_ = header["epochs"]
+        if "phrasebook" in header:
+            labeler.phrasebook_ = Phrasebook.from_stored(header["phrasebook"])
         return SavedLabeler(labeler, dict(header["reading"]))
 
 

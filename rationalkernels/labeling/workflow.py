@@ -1,7 +1,7 @@
 """Training, labeling and scoring on files, with a model that remembers which columns it reads.
 
-To train: `read_training_file`, `make_labeler` and `train_and_save`. To apply a model: `load_with_file`, and then
-`text_with_predictions`, `least_confident_first` or `score_file`. These are the steps of `rk label`.
+To train: `read_training_file`, `make_labeler` and `train_and_save`. To apply a model: `load_model`, its `read`, and
+then `text_with_predictions`, `least_confident_first` or `score_file`. These are the steps of `rk label`.
 """
 
 import os
@@ -16,6 +16,7 @@ from rationalkernels.labeling.estimators import HMPerceptron, MarginalizedPercep
 from rationalkernels.labeling.labeler import Labeler
 from rationalkernels.labeling.metrics import Scores, evaluate
 from rationalkernels.labeling.model_file import write_labeler
+from rationalkernels.labeling.phrasebook import Phrasebook
 from rationalkernels.labeling.reading import read_file, with_vectors
 from rationalkernels.labeling.storage import load_with_reading
 from rationalkernels.support.errors import InputError, first_few, warn
@@ -34,6 +35,7 @@ class FileOptions(NamedTuple):
     features: list[int | str] | None = None
     break_cycles: bool | None = None
     vectors: str | None = None
+    skip_bad: bool | None = None
 
     def columns(self) -> dict[str, Any]:
         """Those of the options that are set, and that a model remembers."""
@@ -54,7 +56,13 @@ def read_training_file(path: PathLike, options: FileOptions, structure: str = "s
     """Read a file with the links that the kernel `structure` needs. Refuses one that has a single label."""
     reading = options.columns()
     format, file = read_file(
-        path, options.format, options.encoding, structure=structure, labeled=True, **reading
+        path,
+        options.format,
+        options.encoding,
+        structure=structure,
+        labeled=True,
+        skip_bad=bool(options.skip_bad),
+        **reading,
     )
     labels = sorted({label for each in file.structures for label in each.labels or ()})
     if len(labels) == 1:
@@ -115,7 +123,7 @@ def read_held_out(
     path: PathLike, options: FileOptions, training: TrainingFile, labeler: Labeler
 ) -> LabeledFile:
     """Read a labelled file as the training file was read."""
-    return _read_like(path, options, training.reading, labeler, "the labeler", labeled=True)
+    return LoadedModel("the labeler", labeler, training.reading).read(path, options, labeled=True)
 
 
 def train_and_save(
@@ -125,12 +133,22 @@ def train_and_save(
     probability: bool,
     path: PathLike,
     progress: Progress | None,
+    domain: Any = None,
+    values: Any = None,
 ) -> None:
     """Fit the labeler, calibrate it on `held_out` if that is given, and save it with the file's columns.
 
     With `probability`, one that is still not calibrated takes the curve of a copy that did not see the last fifth.
+    It keeps the `domain` and the `values` for finding spans.
     """
+    book = None
+    if domain is not None or values is not None:  # A fault in these should not cost the training.
+        book = Phrasebook.of(file.structures, [each.labels or () for each in file.structures])
+        if book is None:
+            raise InputError("--domain and --domain-values serve to find spans, and these labels mark none.")
+        book = book.with_options(domain, values)
     labeler.fit(file.structures, progress=progress)
+    labeler.phrasebook_ = book or labeler.phrasebook_
     if held_out is not None:
         labeler.calibrate(held_out.structures)
     elif probability and labeler.model_.calibration is None:
@@ -143,50 +161,54 @@ def train_and_save(
     write_labeler(path, labeler, file.reading)
 
 
-def load_with_file(
-    model: PathLike, path: PathLike, options: FileOptions, *, labeled: bool, jobs: int | None
-) -> tuple[Labeler, LabeledFile]:
-    """Load a model, and read a file as its training file was read, except where `options` differ."""
-    labeler, remembered = load_with_reading(model)
+class LoadedModel(NamedTuple):
+    """A labeler, what messages call it, and the options with which its training file was read."""
+
+    path: PathLike
+    labeler: Labeler
+    reading: Mapping[str, Any]
+
+    def read(self, path: PathLike, options: FileOptions, labeled: bool) -> LabeledFile:
+        """Read a file as the training file was read, except where `options` differ."""
+        remembered = self.reading
+        reading = {**remembered, **options.columns(), "skip_bad": bool(options.skip_bad)}
+        trained_width = reading.pop("columns", None)
+        reading.pop("vectors", None)
+        if "features" in remembered and len(reading["features"]) != len(remembered["features"]):
+            raise InputError(
+                f"{self.path}: was trained with {len(remembered['features'])} column(s) in --features. Name as many."
+            )
+        structure = getattr(self.labeler, "structure", "sequence")
+        _, file = read_file(
+            path, options.format, options.encoding, structure=structure, labeled=labeled, **reading
+        )
+        is_wider = trained_width is not None and (file.columns or 0) > trained_width
+        # A column that is counted from the end moves when `predict` adds one.
+        label = remembered.get("label", "named by the header" if file.headers else -1)
+        if labeled and is_wider and options.label is None and isinstance(label, int) and label < 0:
+            raise InputError(
+                f"{name_of(path)}: has {file.columns} columns and the training file had {trained_width}, so the "
+                "last may hold predictions. Name the column of true labels with --label-column."
+            )
+        return file._replace(structures=self.with_vectors(file.structures, options))
+
+    def with_vectors(self, structures: list[Structure], options: FileOptions) -> list[Structure]:
+        """The structures with their words' vectors, if the labeler takes any and they have none yet."""
+        trained = self.reading.get("vectors")
+        if (options.vectors is None and trained is None) or all(
+            each.vectors is not None for each in structures
+        ):
+            return structures
+        return _with_same_vectors(structures, options.vectors, trained, self.path)
+
+
+def load_model(path: PathLike, options: FileOptions, jobs: int | None) -> LoadedModel:
+    """Load a model that is to read files with these options."""
+    labeler, remembered = load_with_reading(path)
     labeler.n_jobs = jobs
     if options.vectors is not None and labeler.model_.scaling is None:
-        raise InputError(f"{model}: was trained without vectors. Leave --vectors out.")
-    return labeler, _read_like(path, options, remembered, labeler, model, labeled)
-
-
-def _read_like(
-    path: PathLike,
-    options: FileOptions,
-    remembered: Mapping[str, Any],
-    labeler: Labeler,
-    model: PathLike,
-    labeled: bool,
-) -> LabeledFile:
-    """Read a file with the `remembered` options of a training file. Messages call the labeler `model`."""
-    reading = {**remembered, **options.columns()}
-    trained_width = reading.pop("columns", None)
-    trained_vectors = reading.pop("vectors", None)
-    if "features" in remembered and len(reading["features"]) != len(remembered["features"]):
-        raise InputError(
-            f"{model}: was trained with {len(remembered['features'])} column(s) in --features. Name as many."
-        )
-    structure = getattr(labeler, "structure", "sequence")
-    _, file = read_file(
-        path, options.format, options.encoding, structure=structure, labeled=labeled, **reading
-    )
-    is_wider = trained_width is not None and (file.columns or 0) > trained_width
-    # A column that is counted from the end moves when `predict` adds one.
-    label = remembered.get("label", "named by the header" if file.headers else -1)
-    if labeled and is_wider and options.label is None and isinstance(label, int) and label < 0:
-        raise InputError(
-            f"{name_of(path)}: has {file.columns} columns and the training file had {trained_width}, so the "
-            "last may hold predictions. Name the column of true labels with --label-column."
-        )
-    if options.vectors is None and trained_vectors is None:
-        return file
-    return file._replace(
-        structures=_with_same_vectors(file.structures, options.vectors, trained_vectors, model)
-    )
+        raise InputError(f"{path}: was trained without vectors. Leave --vectors out.")
+    return LoadedModel(path, labeler, remembered)
 
 
 def _with_same_vectors(

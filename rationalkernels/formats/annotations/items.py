@@ -44,7 +44,7 @@ def _read_examples(document: Document) -> Corpus:
     kept = []
     texts = []
     for entry in annotations.entries:
-        if (text := rows.item_text(entry.fields.get(field))) is None:
+        if (text := rows.item_text(entry.fields.get(field), document.as_written)) is None:
             annotations.reject(entry, f"has no text in {field!r}.")
         else:
             kept.append(entry)

@@ -351,10 +351,10 @@ def scalar(value: Any) -> str | None:
     return (normalized(value.strip()) or None) if isinstance(value, str) else None
 
 
-def item_text(value: Any) -> str | list[str] | None:
+def item_text(value: Any, as_written: bool = False) -> str | list[str] | None:
     """A cell or a JSON value as a text or a list of tokens; None if it is neither."""
     if isinstance(value, str):
-        return normalized(value.strip())
+        return normalized(value if as_written else value.strip())
     if isinstance(value, list) and {str, int}.issuperset(map(type, value)):
         return [normalized(str(token)) for token in value]
     return None

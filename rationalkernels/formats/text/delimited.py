@@ -19,7 +19,8 @@ from rationalkernels.support.errors import InputError
 def read(document: Document) -> Corpus:
     """One item per row. A table that turns out to be an n-best list is read as one."""
     mark = None if document.format == "jsonl" else kinds.separator_of(document)
-    corpus = _read_regular(document, mark) if mark or document.format == "jsonl" else None
+    may_be_regular = mark or (document.format == "jsonl" and not document.as_written)
+    corpus = _read_regular(document, mark) if may_be_regular else None
     if corpus is None:
         corpus = _read_rows(document, _table(document, mark))
     if mark:
@@ -66,6 +67,7 @@ def _read_rows(document: Document, table: Table) -> Corpus:
     if table.rows:
         _report_columns(document, at, table)
     needed = max(column or 0 for column in at)
+    as_written = document.as_written and document.format == "jsonl"
     keys = []
     texts = []
     labels = []
@@ -77,7 +79,7 @@ def _read_rows(document: Document, table: Table) -> Corpus:
             document.reject_item(key or f"line {row.line}", problem)
         elif key is None:
             document.reject_item(f"line {row.line}", f"{place}: has no key. Fill it in, or drop the row.")
-        elif (text := rows.item_text(row.cells[at.text])) is None:
+        elif (text := rows.item_text(row.cells[at.text], as_written)) is None:
             document.reject_item(key, f"{place}: has no text. Give a string or a list of tokens.")
         else:
             keys.append(key)

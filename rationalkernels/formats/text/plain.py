@@ -28,7 +28,9 @@ def from_lines(document: Document, data: bytes) -> tuple[Graphs, Symbols]:
     """An item for each line of `data`, even an empty one."""
     tokens = document.options.tokens or "words"
     if tokens == "chars" or len(data.translate(None, _CONTROLS)) < len(data):
-        return from_strings([line.strip() for line in data.decode().removesuffix("\n").split("\n")], tokens)
+        lines = data.decode().removesuffix("\n").split("\n")
+        is_whole = document.as_written and document.format == "text"
+        return from_strings([line if is_whole and line.strip() else line.strip() for line in lines], tokens)
     text = Text(document, data if data.isascii() else _OTHER_SPACES.sub(" ", data.decode()).encode())
     fields = text.fields()
     words, index = text.distinct(fields.span)

@@ -27,7 +27,7 @@ def columns_format(path: Any, encoding: str | None = None) -> str | None:
     lines = text.strip().splitlines()
     rows = [line.split() for line in lines[: -1 if len(lines) > 100 else None] if not line.startswith("#")]
     widths = {len(row) for row in rows if row[:1] != ["-DOCSTART-"]}
-    if widths == {0, 1}:
+    if widths == {0, 1} or os.fspath(path).removesuffix(".gz").endswith(".conll"):
         return "conll"
     tagged = [are_span_tags(row[-1:]) for row in rows if row]
     has_spans = any(row[-1] != "O" and are_span_tags(row[-1:]) for row in rows if row) or 0 in widths
