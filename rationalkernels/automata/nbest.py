@@ -74,7 +74,7 @@ def best_strings(graph: Graphs, n: int) -> list[tuple[tuple[int, ...], float]] |
             heapq.heappush(queue, (cost + steps[rank][0], next(order), cost, prefix, subset, rank))
 
     offer(lattice.start_cost, None, _Subset({0: 1.0}), 0)
-    found = []
+    found: list[tuple[tuple[int, ...], float]] = []
     expansions = 0
     while queue and len(found) < n:
         cost, _, before, prefix, subset, rank = heapq.heappop(queue)

@@ -1,7 +1,7 @@
 """The kernel that is used when none is named: `recipe_for` a model, and `counter_for` where features are needed.
 
-`kind_of` tells words, characters, DNA and proteins apart by the items themselves. Each kind has a plain counter, which
-scales to any number of items, and some have a better recipe that needs the Gram matrix or landmarks. All were chosen
+`kind_of` tells words, characters, DNA and proteins apart by the items themselves. Each kind has a plain counter, and
+some have a better kernel with no features. Neither depends on the machine or its memory. All were chosen
 on training data, and `mixtures` weighs their terms; docs/benchmarks.md has the candidates.
 """
 
@@ -20,7 +20,7 @@ from rationalkernels.kernels.operations.fields import linear
 from rationalkernels.learn import mixtures, planning, similarity
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.mixtures import Mixture
-from rationalkernels.support.errors import size_text, warn
+from rationalkernels.support.errors import warn
 
 log = logging.getLogger("rationalkernels")
 
@@ -60,7 +60,6 @@ _IUPAC = set("ACGTRYKMBVDHSWN")
 _AMINO_ACIDS = set("ACDEFGHIKLMNPQRSTVWY")
 _LEAST_LENGTH = {"DNA": 16, "proteins": 30}
 _MOST_NGRAMS_PER_ARC = 50
-_MOST_DNA_COUNTS = 1e8
 _MOST_ALIGNED_CELLS = 1.5e12
 _MOST_ALIGNED_ITEMS = 10_000
 _SAMPLE = 128
@@ -81,7 +80,6 @@ class Needs(NamedTuple):
     solver: str = "auto"
     repair: str | None = None
     landmarks: int | None = None
-    has_folds: bool = False
 
 
 def kind_of(items: Corpus) -> str:
@@ -131,16 +129,6 @@ def recipe_for(examples: Examples, needs: Needs, jobs: int | None) -> Recipe:
     kind = kind_of(items)
     if needs.solver == "liblinear":
         return Recipe(counter_for(items))
-    is_free = needs.solver == "auto" and needs.landmarks is None and needs.repair != "square"
-    if is_free and not planning.matrix_fits(len(items), needs.has_folds):
-        if items.fields or kind in ("words", "DNA", "proteins"):
-            log.info(
-                "the usual default needs a matrix of %s for %s items, so a simpler kernel with features is used. "
-                "--landmarks N approximates the usual one",
-                size_text(planning.matrix_size(len(items), needs.has_folds)),
-                f"{len(items):,}",
-            )
-        return Recipe(counter_for(items))
     fields = [_field_kernel(field).on(name) for name, field in items.fields.items()]
     if (
         kind == "proteins"
@@ -148,22 +136,22 @@ def recipe_for(examples: Examples, needs: Needs, jobs: int | None) -> Recipe:
         and (recipe := _for_proteins(items, needs, jobs))
     ):
         return recipe._replace(kernel=reduce(mul, [field + 1 for field in fields], recipe.kernel))
-    terms, shares, C = _terms_for(items, kind, needs)
+    terms, shares, C = _terms_for(items, kind)
     start = Mixture(shares, (None,) * len(fields))
     mixture = mixtures.learned(start, terms, fields, examples, C, jobs)
-    if kind == "DNA" and len(terms) > 1:
+    if kind == "DNA":
         _say_of_dna(mixture)
     for name, weight in zip(items.fields, mixture.field_weights, strict=True):
         log.debug("the field %r is %s", name, "multiplied in" if weight is None else "added")
     return Recipe(mixture.of(terms, fields), C)
 
 
-def _terms_for(items: Corpus, kind: str, needs: Needs) -> tuple[list[Kernel], tuple[float, ...], float]:
+def _terms_for(items: Corpus, kind: str) -> tuple[list[Kernel], tuple[float, ...], float]:
     """The terms of the mixture, their shares at the start, and C."""
     if kind == "words":
         _warn_if_unsplit(items)
         return list(map(parse, WORD_TERMS)), (0.5, 0.5), 4.0
-    if kind == "DNA" and _has_few_kmers(items, needs):
+    if kind == "DNA":
         lengths = arc_counts(items.graphs)
         may_be_aligned = np.bincount(lengths).max() > 0.9 * len(lengths)
         others = [ONE_STRAND, POSITION] if may_be_aligned else [ONE_STRAND]
@@ -190,13 +178,6 @@ def _warn_if_unsplit(items: Corpus) -> None:
             "no word occurs twice in the training items. For sequences with no spaces, give --tokens chars "
             '(in Python, tokens="chars").'
         )
-
-
-def _has_few_kmers(items: Corpus, needs: Needs) -> bool:
-    at_once = items if needs.landmarks is None else items[: 10_000 + needs.landmarks]
-    if not (are_few := planning.counts_fit(parse(DNA).operands["kernel"], at_once, _MOST_DNA_COUNTS)):
-        log.info("the items look like DNA, but have too many gapped k-mers, so the kernel counts n-grams")
-    return are_few
 
 
 def _for_proteins(items: Corpus, needs: Needs, jobs: int | None) -> Recipe | None:

@@ -2,7 +2,7 @@
 
 Each problem minimizes ½ βᵀ(K + b + R)β − tᵀβ + ε‖β‖₁ within a box, where t holds the wanted scores, the constant b
 stands for the bias, and R is diagonal (Hsieh, Chang, Lin, Keerthi and Sundararajan 2008, A Dual Coordinate Descent
-Method for Large-scale FeatureWeights SVM).
+Method for Large-scale Linear SVM).
 
     loss                  R         the box of β      ε
     hinge                 0         0 to t C          0
@@ -20,12 +20,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.support.errors import warn
-from rationalkernels.support.jit import inline, jit_with
+from rationalkernels.support.jit import hot, inline, jit_with
 from rationalkernels.support.threads import in_threads, thread_count
 
-_BIAS_SHARE = 0.1
-"""The constant b, as a share of the mean diagonal. More slows the descent, and does not change the error."""
+BIAS_SHARE = 0.1
+"""The usual constant b, as a share of the mean diagonal. More slows the descent, and does not change the error."""
 _SMALL = 100_000  # Items times problems.
+_TOLERANCE = 0.01
+_TOLERANCE_ON_LANDMARKS = 0.03  # They are an approximation already.
 _MAX_PASSES = 2000
 _PASSES_BETWEEN_FULL = 8
 _NEAR_MARGIN = 0.1
@@ -44,7 +46,7 @@ class Loss(NamedTuple):
         return self.name == "epsilon_insensitive"
 
 
-class _Dual(NamedTuple):
+class Dual(NamedTuple):
     """The problems and their present solution, in units in which the mean diagonal and the scores are about 1."""
 
     wanted: np.ndarray  # float32, items × problems
@@ -55,6 +57,7 @@ class _Dual(NamedTuple):
     """The diagonal of K + b + R."""
     scale: float
     """What K is multiplied by."""
+    bias_share: float
     epsilon: float
     is_signed: bool
     tolerance: float
@@ -62,26 +65,35 @@ class _Dual(NamedTuple):
     """For each problem, the largest gradient that the last pass acted on."""
 
 
-class _Descent:
+class Descent:
     """Scales the problems, runs the passes, and scales the solution back."""
 
-    def __init__(self, diagonal: np.ndarray, wanted: np.ndarray, costs: np.ndarray, loss: Loss) -> None:
+    def __init__(
+        self,
+        diagonal: np.ndarray,
+        wanted: np.ndarray,
+        costs: np.ndarray,
+        loss: Loss,
+        bias_share: float = BIAS_SHARE,
+        tolerance: float = _TOLERANCE,
+    ) -> None:
         scale = 1 / (float(diagonal.mean()) or 1.0)
         self.center = float(wanted.mean()) if loss.is_regression else 0.0
         self.unit = (float(wanted.std()) or 1.0) if loss.is_regression else 1.0
         costs = costs / scale / self.unit
         is_squared = loss.name == "squared_hinge"
         ridge = 0.5 / costs if is_squared else np.zeros(len(costs))
-        self.dual = _Dual(
+        self.dual = Dual(
             wanted=np.ascontiguousarray((wanted - np.float64(self.center)) / self.unit, np.float32),
             beta=np.zeros(wanted.shape),
             ridge=ridge,
             bound=np.full(len(costs), np.inf) if is_squared else costs,
-            curvature=scale * diagonal + _BIAS_SHARE + ridge,
+            curvature=scale * diagonal + bias_share + ridge,
             scale=scale,
+            bias_share=bias_share,
             epsilon=loss.epsilon / self.unit,
             is_signed=not loss.is_regression,
-            tolerance=1e-3 if wanted.size < _SMALL and len(wanted) < 5000 else 0.03,
+            tolerance=1e-3 if wanted.size < _SMALL and len(wanted) < 5000 else tolerance,
             worst=np.zeros(wanted.shape[1]),
         )
 
@@ -124,7 +136,7 @@ class _Descent:
     @property
     def bias(self) -> np.ndarray:
         """Each problem's bias."""
-        return self.center + self.unit * _BIAS_SHARE * self.dual.beta.sum(axis=0)
+        return self.center + self.unit * self.dual.bias_share * self.dual.beta.sum(axis=0)
 
 
 def on_matrix(
@@ -136,12 +148,13 @@ def on_matrix(
     tick: Callable[[], None],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the items' coefficients, with a column per problem, and the biases. `costs` has each item's C."""
-    descent = _Descent(matrix.diagonal(), wanted, costs, loss)
+    descent = Descent(matrix.diagonal(), wanted, costs, loss)
     scores = np.zeros(wanted.shape[::-1], np.float32)
     matrix = np.ascontiguousarray(matrix)
+    slots = np.arange(len(matrix))
 
     def one_pass(order: np.ndarray, problems: np.ndarray, _is_full: np.ndarray) -> None:
-        _pass_on_matrix(descent.dual, matrix, order, problems, scores)
+        pass_on_rows(descent.dual, matrix, slots, order, problems, scores)
 
     descent.run(one_pass, jobs, tick)
     return descent.factor * descent.dual.beta, descent.bias
@@ -158,7 +171,7 @@ def on_features(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the features' weights, with a column per problem, and the biases. The items are `features[rows]`."""
     diagonal = np.einsum("ij,ij->i", features, features)[rows].astype(float)
-    descent = _Descent(diagonal, wanted, costs, loss)
+    descent = Descent(diagonal, wanted, costs, loss, tolerance=_TOLERANCE_ON_LANDMARKS)
     primal = _Primal(
         weights=np.zeros((wanted.shape[1], features.shape[1]), np.float32),
         bias=np.zeros(wanted.shape[1]),
@@ -173,33 +186,57 @@ def on_features(
 
 
 @inline
-def _step(dual: _Dual, item: int, problem: int, score: float) -> float:
-    """Move one coefficient to its optimum, given the item's present score, and return how far it moved."""
+def _optimum(dual: Dual, item: int, problem: int, score: float) -> tuple[float, float]:
+    """One coefficient's optimum, given the item's present score, and its gradient in units of the tolerance."""
     wanted = dual.wanted[item, problem]
     beta = dual.beta[item, problem]
     if dual.is_signed and beta == 0 and wanted * score >= 1:
-        return 0.0
+        return 0.0, 0.0
     curvature = dual.curvature[item]
     free = beta - (score - wanted + dual.ridge[item] * beta) / curvature
     size = min(max(abs(free) - dual.epsilon / curvature, 0.0), dual.bound[item])
     if dual.is_signed and wanted * free < 0:
         size = 0.0
     moved = size if free > 0 else -size
-    gradient = abs(moved - beta) * curvature
     # A small C keeps all coefficients small, so the tolerance is also relative to the largest step there can be.
-    if gradient <= dual.tolerance * min(1.0, dual.bound[item] * curvature):
+    return moved, abs(moved - beta) * curvature / (dual.tolerance * min(1.0, dual.bound[item] * curvature))
+
+
+@inline
+def _step(dual: Dual, item: int, problem: int, score: float) -> float:
+    """Move one coefficient to its optimum, unless it is within the tolerance, and return how far it moved."""
+    moved, excess = _optimum(dual, item, problem, score)
+    if excess <= 1:
         return 0.0
-    dual.worst[problem] = max(dual.worst[problem], gradient)
+    step = moved - dual.beta[item, problem]
+    dual.worst[problem] = max(dual.worst[problem], abs(step) * dual.curvature[item])
     dual.beta[item, problem] = moved
-    return moved - beta
+    return step
+
+
+@hot
+def violations(dual: Dual, scores: np.ndarray, found: np.ndarray) -> None:
+    """Write each item's largest gradient over all problems, in units of the tolerance."""
+    found[:] = 0
+    for problem in range(len(scores)):
+        for item in range(len(found)):
+            found[item] = max(found[item], _optimum(dual, item, problem, scores[problem, item])[1])
 
 
 @_vectorized
-def _pass_on_matrix(
-    dual: _Dual, matrix: np.ndarray, order: np.ndarray, problems: np.ndarray, scores: np.ndarray
+def pass_on_rows(
+    dual: Dual,
+    matrix: np.ndarray,
+    slots: np.ndarray,
+    order: np.ndarray,
+    problems: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
-    """Keep scores[p] = (K + b) β[:, p] up to date. Single precision halves what a step reads and writes."""
-    row = np.empty(len(matrix), np.float32)
+    """Keep scores[p] = (K + b) β[:, p] up to date, where item i's row is matrix[slots[i]].
+
+    Single precision halves what a step reads and writes.
+    """
+    row = np.empty(matrix.shape[1], np.float32)
     for item in order:
         has_row = False
         for problem in problems:
@@ -208,9 +245,9 @@ def _pass_on_matrix(
             if step == 0:
                 continue
             if not has_row:
-                values = matrix[item]
+                values = matrix[slots[item]]
                 for other in range(len(row)):
-                    row[other] = dual.scale * values[other] + _BIAS_SHARE
+                    row[other] = dual.scale * values[other] + dual.bias_share
                 has_row = True
             for other in range(len(row)):
                 own[other] += step * row[other]
@@ -225,7 +262,7 @@ class _Primal(NamedTuple):
 
 @_vectorized
 def _pass_on_features(
-    dual: _Dual,
+    dual: Dual,
     features: np.ndarray,
     rows: np.ndarray,
     order: np.ndarray,
@@ -250,7 +287,7 @@ def _pass_on_features(
             else:
                 primal.is_active[item, problem] = True
             if step:
-                primal.bias[problem] += _BIAS_SHARE * step
+                primal.bias[problem] += dual.bias_share * step
                 factor = np.float32(dual.scale * step)
                 for k in range(len(vector)):
                     weights[k] += factor * vector[k]

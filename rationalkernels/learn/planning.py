@@ -1,10 +1,11 @@
-"""Cost estimates: `choose_solver`, `matrix_fits` and `counts_fit` for training, and `inverted` for prediction.
+"""Cost estimates: `choose_solver`, `fits` and `room_for_rows` for training, and `inverted` for prediction.
 
-They judge by the features of a sample, counted within a budget, so that a kernel with too many costs little.
+They judge by the features of a sample, counted within a budget, so that a kernel with too many costs little. The
+kernel and the solver's problem follow from the items alone. Memory decides only whether all values are held at once.
 """
 
 import logging
-import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +16,27 @@ from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.gram import EngineOptions
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.index import InvertedIndex
+from rationalkernels.kernels.operation import index_of
+from rationalkernels.learn.rows import Tiles
 from rationalkernels.learn.similarity import sample_indices
 from rationalkernels.support.errors import LimitError, size_text
 from rationalkernels.support.memory import free_memory
+from rationalkernels.support.threads import Progress
 
 log = logging.getLogger("rationalkernels")
 
 SOLVERS = ("auto", "libsvm", "liblinear", "descent")
 _SAMPLE = 48
 _BYTES_PER_COUNT = 64
+_BYTES_PER_COUNT_IN_ENGINES = 32
+_BYTES_PER_COEFFICIENT = 40
+_ARCS_SURELY_FITTING = 1e-4  # For each free byte.
+_MOST_COUNTS_PER_ITEM = 1e5
+_MOST_COUNTS_FOR_LIBLINEAR = 3e8
+_TILE_SHARE = 0.3
+_LEAST_TILE_BYTES = 2e7
+_SECONDS_TO_JUDGE = 15
+_LONG_MINUTES = 10
 _MAX_INDEXED_COUNTS = 5e7
 _SMALL_MATRIX_BYTES = 5e7
 _LARGE_MATRIX_BYTES = 4e9
@@ -72,9 +85,24 @@ def inverted(kernel: Kernel, support: Corpus) -> InvertedIndex | None:
         return None
 
 
-def counts_fit(kernel: Kernel, items: Corpus, most: float = math.inf) -> bool:
-    """Whether the kernel has features, and the items' nonzero counts are at most `most` and fit in memory."""
-    return _estimate(kernel, items, min(most, free_memory() / _BYTES_PER_COUNT)) is not None
+def counts_fit(kernel: Kernel, items: Corpus, most: float) -> bool:
+    """Whether the kernel has features, and the items' nonzero counts are at most `most`."""
+    return _estimate(kernel, items, most) is not None
+
+
+def _counts_per_item(kernel: Kernel, items: Corpus) -> float:
+    """The nonzero counts that the parts of a kernel hold at once. Indexing a sample finds the parts that have any."""
+    sample = items[sample_indices(len(items), _SAMPLE)]
+    counts = []
+
+    def invert(part: Kernel, columns: Corpus) -> InvertedIndex | None:
+        if (estimate := _estimate(part, columns, _MOST_COUNTS_PER_ITEM * len(columns))) is None:
+            return None
+        counts.append(estimate.counts)
+        return InvertedIndex.of(part, columns[:1])
+
+    index_of(kernel, sample, invert)
+    return sum(counts) / len(sample)
 
 
 def matrix_size(items: int, has_folds: bool) -> float:
@@ -82,12 +110,48 @@ def matrix_size(items: int, has_folds: bool) -> float:
     return 8 * items**2 * (1.8 if has_folds else 1)
 
 
-def matrix_fits(items: int, has_folds: bool) -> bool:
-    """Whether the Gram matrix is small enough to be used unasked."""
-    return (
-        matrix_size(items, False) <= _LARGE_MATRIX_BYTES
-        and matrix_size(items, has_folds) < 0.8 * free_memory()
-    )
+def fits(kernel: Kernel, items: Corpus, solver: str, has_folds: bool) -> bool:
+    """Whether there is room for all that the solver holds at once: the features, and for most the whole matrix."""
+    size = matrix_size(len(items), has_folds)
+    free = free_memory()
+    if size < min(_SMALL_MATRIX_BYTES, free / 10) and len(items.graphs.label) < free * _ARCS_SURELY_FITTING:
+        return True
+    counts = _counts_per_item(kernel, items) * len(items)
+    if solver == "liblinear":
+        return _BYTES_PER_COUNT * counts < free
+    features = _BYTES_PER_COUNT_IN_ENGINES * counts
+    is_moderate = matrix_size(len(items), False) <= _LARGE_MATRIX_BYTES
+    return is_moderate and features < 0.4 * free and size + features < 0.8 * free
+
+
+def room_for_rows(kernel: Kernel, items: Corpus, problems: int, jobs: int | None) -> tuple[Tiles, int]:
+    """Divide the free memory between the tile that is being computed, and the bytes of the cache of rows."""
+    free = 0.85 * free_memory() - _BYTES_PER_COEFFICIENT * problems * len(items)
+    per_item = _BYTES_PER_COUNT_IN_ENGINES * _counts_per_item(kernel, items)
+    tiles = Tiles(kernel, int(max(_TILE_SHARE * free, _LEAST_TILE_BYTES)), per_item, jobs)
+    return tiles, int(max(free - tiles.size, _LEAST_TILE_BYTES))
+
+
+def with_forecast(progress: Progress | None) -> Progress:
+    """Pass progress on, and say once, early, if the work will take very long."""
+    start = time.monotonic()
+    has_judged = False
+
+    def report(done: int, total: int) -> None:
+        nonlocal has_judged
+        if not has_judged and done and (elapsed := time.monotonic() - start) > _SECONDS_TO_JUDGE:
+            has_judged = True
+            if (minutes := elapsed * total / done / 60) > _LONG_MINUTES:
+                length = f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours"
+                log.warning(
+                    "at this rate, training takes about %s. --landmarks 3000 (in Python, landmarks=) "
+                    "approximates the kernel in a time that is linear in the items",
+                    length,
+                )
+        if progress:
+            progress(done, total)
+
+    return report
 
 
 def require_room_for_matrix(items: int) -> None:
@@ -95,12 +159,12 @@ def require_room_for_matrix(items: int) -> None:
     if (size := matrix_size(items, False)) > 1e8 and size > (free := free_memory()):
         raise LimitError(
             f"training on {items:,} items takes {size_text(size)} for the matrix, and {size_text(free)} of "
-            "memory is free. Use --landmarks 3000, or --solver auto."
+            "memory is free. Use --landmarks 3000 or, with a positive definite kernel and no repair, --solver auto."
         )
 
 
 def choose_solver(kernel: Kernel, items: Corpus, problems: int, has_folds: bool, on_matrix: str) -> str:
-    """Choose the solver `on_matrix` or "liblinear" to train `problems` SVMs, or raise LimitError if neither fits."""
+    """Choose the solver `on_matrix` or "liblinear" to train `problems` SVMs."""
     solver, reason = _cheaper_solver(kernel, items, problems, has_folds, on_matrix)
     log.debug("solver: %s, because %s", solver, reason)
     return solver
@@ -110,20 +174,11 @@ def _cheaper_solver(
     kernel: Kernel, items: Corpus, problems: int, has_folds: bool, on_matrix: str
 ) -> tuple[str, str]:
     size = matrix_size(len(items), has_folds)
-    free = free_memory()
-    fits = size < 0.8 * free
-    if fits and size < _SMALL_MATRIX_BYTES:
+    if size < _SMALL_MATRIX_BYTES:
         return on_matrix, "the matrix is small"
-    estimate = _estimate(kernel, items, free / _BYTES_PER_COUNT)
-    if estimate is None:
-        reason = f"the kernel has {'too many' if kernel.has_features else 'no'} features"
-        if not fits:
-            raise LimitError(
-                f"training on {len(items):,} items takes {size_text(size)} for the matrix, {size_text(free)} of "
-                f"memory is free, and {reason}. Use --landmarks 3000, --prune, or a counter such as ngram(n=2)."
-            )
-        return on_matrix, reason
-    if size > min(_LARGE_MATRIX_BYTES, free / 2):
+    if (estimate := _estimate(kernel, items, _MOST_COUNTS_FOR_LIBLINEAR)) is None:
+        return on_matrix, f"the kernel has {'too many' if kernel.has_features else 'no'} features"
+    if size > _LARGE_MATRIX_BYTES:
         return "liblinear", f"the matrix would take {size_text(size)}"
     per_pair = (
         _SECONDS_PER_PAIR

@@ -38,6 +38,9 @@ class Solution(NamedTuple):
 class Solver(ABC):
     """Training items, prepared for solving with any labels and costs."""
 
+    progress: Progress | None = None
+    """For a solver whose time goes into kernel values, and which reports those in place of problems."""
+
     @abstractmethod
     def solve(self, wanted: np.ndarray, costs: np.ndarray, tick: Callable[[], None]) -> Solution:
         """`wanted` has a column for each problem, and `costs` C times each item's weight. `tick` counts problems."""
@@ -142,9 +145,14 @@ class OnMatrix(Solver):
         return similarity.values(self.kernel, items, self.items, self.jobs)
 
     def scorer(self, solution: Solution) -> Scorer:
-        support = solution.coefficients.any(axis=1)
-        support[0] |= not support.any()  # A model of a constant still has to keep the fields' shapes.
-        return BySupport(self.kernel, self.items[support], solution.coefficients[support], solution.bias)
+        return by_support(self.kernel, self.items, solution)
+
+
+def by_support(kernel: Kernel, items: Corpus, solution: Solution) -> Scorer:
+    """The scorer that keeps those of the items that have a coefficient."""
+    support = solution.coefficients.any(axis=1)
+    support[0] |= not support.any()  # A model of a constant still has to keep the fields' shapes.
+    return BySupport(kernel, items[support], solution.coefficients[support], solution.bias)
 
 
 class OnLandmarks(Solver):

@@ -35,12 +35,20 @@ from rationalkernels.learn.corrections import Correction
 from rationalkernels.learn.decisions import PlattScaling
 from rationalkernels.learn.descent import Loss
 from rationalkernels.learn.inputs import Examples
+from rationalkernels.learn.row_solver import OnRows
 from rationalkernels.learn.scope import Scope
 from rationalkernels.learn.solvers import OnFeatures, OnLandmarks, OnMatrix, Solution, Solver
 from rationalkernels.learn.storage import FittedModel
 from rationalkernels.learn.targets import LabelSets, Multiclass, Numbers
 from rationalkernels.learn.validation import Assessment, HeldOut, OpenChoices
-from rationalkernels.support.errors import InputError, RationalKernelsError, first_few, require_choice, warn
+from rationalkernels.support.errors import (
+    InputError,
+    RationalKernelsError,
+    first_few,
+    require_choice,
+    size_text,
+    warn,
+)
 from rationalkernels.support.threads import Progress, thread_count
 
 log = logging.getLogger("rationalkernels")
@@ -122,6 +130,10 @@ class SolverPlan(NamedTuple):
     repair: str | None
     landmarks: int | None
     jobs: int | None
+    may_use_rows: bool
+    """Whether `OnRows` can stand in for the solver, should that not fit in memory."""
+    has_folds: bool
+    problems: int
 
 
 def held_out_for(
@@ -157,7 +169,7 @@ def plan_for(examples: Examples, settings: TrainingSettings, has_folds: bool = F
     items = examples.items
     jobs = settings.n_jobs
     if settings.kernel is None:
-        needs = defaults.Needs(settings.solver, settings.repair, settings.landmarks, has_folds)
+        needs = defaults.Needs(settings.solver, settings.repair, settings.landmarks)
         recipe = defaults.recipe_for(examples, needs, jobs)
     else:
         recipe = defaults.Recipe(inputs.given_kernel(settings.kernel))
@@ -190,7 +202,21 @@ def plan_for(examples: Examples, settings: TrainingSettings, has_folds: bool = F
         if repair != "square":
             problems = examples.target.problems * (1 + len(Cs) * (settings.cv if has_folds else 0))
             solver = planning.choose_solver(kernel, items, problems, has_folds, solver)
-    return SolverPlan(kernel, items, Cs, loss, solver, repair, settings.landmarks, jobs)
+    needs_matrix = not kernel.is_positive_definite or repair == "square"
+    may_use_rows = settings.solver in ("auto", "descent") and not needs_matrix
+    return SolverPlan(
+        kernel,
+        items,
+        Cs,
+        loss,
+        solver,
+        repair,
+        settings.landmarks,
+        jobs,
+        may_use_rows,
+        has_folds,
+        examples.target.problems,
+    )
 
 
 def _loss_for(examples: Examples, settings: TrainingSettings, unit: float, is_definite: bool) -> Loss:
@@ -221,6 +247,10 @@ def prepared_solver(
         nystroem = landmarks.Nystroem.of(kernel, chosen, plan.repair, plan.jobs)
         solver = OnLandmarks(nystroem, items, plan.loss, plan.jobs, progress)
         nothing_shared = not solver.features.size
+    elif plan.may_use_rows and not planning.fits(kernel, items, plan.solver, plan.has_folds):
+        tiles, memory = planning.room_for_rows(kernel, items, plan.problems, plan.jobs)
+        log.debug("the matrix is computed as its rows are needed, with a cache of %s", size_text(memory))
+        return OnRows(tiles, items, memory, plan.loss, plan.solver)
     elif plan.solver == "liblinear":
         solver = OnFeatures(kernel, items, plan.loss, plan.jobs)
         nothing_shared = not solver.counts.nnz
@@ -229,7 +259,7 @@ def prepared_solver(
         if cache:
             matrix = cache.square(kernel, items, plan.jobs)
         else:
-            matrix = similarity.values(kernel, items, None, plan.jobs, progress)
+            matrix = similarity.values(kernel, items, None, plan.jobs, planning.with_forecast(progress))
         solver = OnMatrix(kernel, items, matrix, plan.loss, plan.solver, plan.repair, plan.jobs)
         nothing_shared = all(np.count_nonzero(row) <= 1 for row in matrix)
     if nothing_shared and len(items) > 10:
@@ -260,6 +290,7 @@ def train(
         solver = prepared_solver(plan, cache, progress)
 
     with stage("training") as progress:
+        solver.progress = progress
         solves = len(plan.Cs) * len(held_out) + 1 if isinstance(held_out, list) else len(plan.Cs)
         tick = _counter(progress, solves * examples.target.problems)
         choice = _choose(solver, examples, held_out, plan.Cs, settings, tick)
@@ -272,6 +303,7 @@ def train(
         plan = plan._replace(items=inputs.with_only(examples.items, plan.items.fields))
         with stage("refitting") as progress:
             solver = prepared_solver(plan, cache, progress)
+            solver.progress = progress
             solution = choice.solve(solver, examples, lambda: None)
 
     if choice.correction.power:
@@ -288,7 +320,7 @@ def train(
         kind=examples.target.kind,
         threshold=choice.threshold,
         fields=inputs.field_kinds(plan.items),
-        solver=plan.solver,
+        solver="descent" if isinstance(solver, OnRows) else plan.solver,
         loss=plan.loss.name,
     )
 

@@ -1,4 +1,3 @@
-import logging
 import subprocess
 import sys
 
@@ -71,13 +70,13 @@ def test_a_protein_is_found_by_its_conservative_substitutions(landmarks, tmp_pat
 
 
 @pytest.mark.parametrize("fields", [None, {"asked": INTENTS, "size": range(12)}])
-def test_where_the_matrix_is_too_large_a_counter_is_used_and_that_is_said(monkeypatch, caplog, fields):
+def test_the_default_has_features_only_where_the_solver_needs_them(monkeypatch, fields):
+    items = rk.corpus(TEXTS, fields=fields and {name: list(values) for name, values in fields.items()})
+    usual = rk.RationalSVC().fit(items, INTENTS).kernel_
     monkeypatch.setattr(planning, "_LARGE_MATRIX_BYTES", 100)
     monkeypatch.setattr(planning, "_SMALL_MATRIX_BYTES", 100)
-    items = rk.corpus(TEXTS, fields=fields and {name: list(values) for name, values in fields.items()})
-    with caplog.at_level(logging.INFO, "rationalkernels"):
-        model = rk.RationalSVC().fit(items, INTENTS)
-    assert "a simpler kernel with features is used. --landmarks" in caplog.text
+    assert repr(rk.RationalSVC().fit(items, INTENTS).kernel_) == repr(usual)
+    model = rk.RationalSVC(solver="liblinear").fit(items, INTENTS)
     assert (model.solver_, model.score(items, INTENTS)) == ("liblinear", 1)
     assert not rk.RationalSVC(landmarks=6).fit(items, INTENTS).kernel_.has_features
 

@@ -77,10 +77,12 @@ def test_liblinear_gives_the_same_scores_from_several_processes(calls, monkeypat
 def test_features_carry_a_set_whose_matrix_would_not_fit(monkeypatch):
     texts, labels = TEXTS * 300, INTENTS * 300
     monkeypatch.setattr(planning, "free_memory", lambda: 8 * len(texts) ** 2 // 2)
+    monkeypatch.setattr(planning, "_LARGE_MATRIX_BYTES", 1e8)
     model = rk.RationalSVC(KERNEL).fit(texts, labels)
     assert (model.solver_, model.score(TEXTS, INTENTS)) == ("liblinear", 1)
-    with pytest.raises(rk.RationalKernelsError, match=r"3,600 items takes 104 MB.*no features"):
-        rk.RationalSVC(KERNEL.polynomial(2)).fit(texts, labels)
+    with pytest.raises(rk.RationalKernelsError, match=r"3,600 items takes 104 MB.*--solver auto"):
+        rk.RationalSVC(KERNEL.polynomial(2), solver="libsvm").fit(texts, labels)
+    assert rk.RationalSVC(KERNEL.polynomial(2)).fit(texts, labels).score(TEXTS, INTENTS) == 1
 
 
 @pytest.mark.parametrize("solver", ["libsvm", "liblinear"])
