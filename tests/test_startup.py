@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from rationalkernels import cli
+from rationalkernels.support import machine_code
 
 
 def python(*arguments, **environment):
@@ -71,3 +72,18 @@ print(*(f"{loop.__module__}.{loop.__name__}" for loop in loops.difference(reache
 
 def test_warming_up_runs_every_compiled_loop():
     assert python("-c", LOOPS_NOT_RUN, NUMBA_DISABLE_JIT="0").stdout.split() == []
+
+
+def test_a_short_command_imports_only_what_it_needs(tmp_path):
+    (tmp_path / "in.tsv").write_text("text\tlabel\n" + "lost card\tcard\nnew pin\tpin\nmy bill\tbill\n" * 2)
+    files = [tmp_path / name for name in ("in.tsv", "model", "K.npy")]
+    slow = {"numba", "scipy", "sklearn", "numpy.ma", "psutil"}
+    assert cli.run(["train", str(files[0]), "-o", str(files[1])]) == 0
+    for command, unwanted in [
+        (["predict", files[1], files[0]], slow | {"pynini"}),
+        (["gram", files[0], "-k", "ngram(n=2)", "-o", files[2]], slow),
+    ]:
+        for _ in range(2):  # The first may compile.
+            done = python("-X", "importtime", "-m", "rationalkernels", *command, NUMBA_DISABLE_JIT="0")
+        imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+        assert imported & (unwanted if machine_code.is_tested() else unwanted - slow) == set()

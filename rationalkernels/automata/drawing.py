@@ -7,7 +7,6 @@ of 0) is left out. `notebook_svg` serves `_repr_svg_`, and `format_of` checks a 
 import math
 import os
 import shutil
-import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
@@ -184,6 +183,8 @@ def _graphviz() -> str:
 
 def render(dot: str, format: str = "svg", seconds: float = MAX_SECONDS) -> bytes:
     """Return the picture of DOT text in one of `FORMATS`. Raise `LimitError` if it takes over `seconds`."""
+    import subprocess
+
     if format == "dot":
         return dot.encode()
     command = [_graphviz(), f"-T{format}"]

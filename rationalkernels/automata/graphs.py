@@ -51,6 +51,11 @@ def spans(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])
 
 
+def unique(values: np.ndarray | Sequence[float], axis: int | None = None) -> np.ndarray:
+    """Return `np.unique(values)`. Asked for no counts, that imports `numpy.ma`, which a short command would notice."""
+    return np.unique(values, return_counts=True, axis=axis)[0]
+
+
 def state_counts(graphs: Graphs) -> np.ndarray:
     """Return the number of states of each item."""
     return graphs.first_state[1:] - graphs.first_state[:-1]

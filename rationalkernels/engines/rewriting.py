@@ -14,7 +14,7 @@ from rationalkernels.automata.building import Arcs, build
 from rationalkernels.automata.composition import composed
 from rationalkernels.automata.corpus import Corpus, compacted
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
-from rationalkernels.automata.graphs import Graphs, chains, join, offsets, owners, view
+from rationalkernels.automata.graphs import Graphs, chains, join, offsets, owners, unique, view
 from rationalkernels.automata.lattice import acceptor
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.engines import planner
@@ -133,7 +133,7 @@ def _in_chunks(postings: Postings) -> list[Postings]:
     """Cut an index into parts of about `CHUNK_POSTINGS`, between features."""
     first = postings.first
     inner = np.searchsorted(first, np.arange(CHUNK_POSTINGS, first[-1], CHUNK_POSTINGS))
-    cuts = np.unique([0, *inner, len(first) - 1]).tolist()
+    cuts = unique([0, *inner, len(first) - 1]).tolist()
     return [
         Postings(
             first[a : b + 1] - first[a],

@@ -27,26 +27,28 @@ _MARKS = "".join(
 UNSPACED = f"[{_SYLLABIC}{_ALPHABETIC}][{_MARKS}]*"
 """A regular expression for one character of such a script, with the marks that it carries."""
 
-_TOKEN = re.compile(f"{UNSPACED}|[^{_SYLLABIC}{_ALPHABETIC}]+")
+# These take milliseconds to compile, so that waits for a text that needs them.
+_TOKEN = f"{UNSPACED}|[^{_SYLLABIC}{_ALPHABETIC}]+"
 # Few words are longer than these, so a longer run is a phrase.
-_PHRASE = re.compile(f"[{_SYLLABIC}]{{5,}}|[{_ALPHABETIC}]{{13,}}")
-_RUN = re.compile(f"[{_SYLLABIC}{_ALPHABETIC}]+")
+_PHRASE = f"[{_SYLLABIC}]{{5,}}|[{_ALPHABETIC}]{{13,}}"
+_RUN = f"[{_SYLLABIC}{_ALPHABETIC}]+"
 
 
 def split_unspaced(word: str) -> list[str]:
     """Each character of an unspaced script, and whole what stands between them: `买iPhone吗` has three tokens."""
-    return [word] if word.isascii() else _TOKEN.findall(word)
+    return [word] if word.isascii() else re.findall(_TOKEN, word)
 
 
 def looks_unspaced(words: "Corpus") -> bool:
     """Whether a fiftieth or more of the text is in such scripts, and has not been segmented into words."""
     names = words.symbols.names
-    if not _RUN.search("".join(names)):
+    letters = "".join(names)
+    if letters.isascii() or not re.search(_RUN, letters):
         return False
     counts = np.bincount(words.graphs.label, minlength=len(names))
     counts[0] = 0
     letters = counts @ list(map(len, names))
-    in_scripts = counts @ [sum(map(len, _RUN.findall(name))) for name in names]
-    in_phrases = counts @ [sum(map(len, _PHRASE.findall(name))) for name in names]
+    in_scripts = counts @ [sum(map(len, re.findall(_RUN, name))) for name in names]
+    in_phrases = counts @ [sum(map(len, re.findall(_PHRASE, name))) for name in names]
     has_no_spaces = counts.sum() <= len(words) < in_scripts
     return bool(50 * in_scripts > letters and (3 * in_phrases > in_scripts or has_no_spaces))

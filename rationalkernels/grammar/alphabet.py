@@ -11,6 +11,7 @@ import numpy as np
 import pynini
 
 from rationalkernels.automata.fst import FstArrays, from_arrays
+from rationalkernels.automata.graphs import unique
 from rationalkernels.automata.symbols import normalized
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, MARKER, OTHER
 from rationalkernels.grammar.semirings import Semiring
@@ -147,7 +148,7 @@ class Alphabet:
 
         A single string stands for its characters, and is refused if it has several words.
         """
-        labels = np.unique(self._find(_listed(symbols)))
+        labels = unique(self._find(_listed(symbols)))
         return one_step(labels, labels)
 
     def other_than(self, symbols: Iterable[str]) -> pynini.Fst:

@@ -11,6 +11,7 @@ import pynini
 import pywrapfst
 
 from rationalkernels.automata.fst import FstArrays, from_arrays, to_arrays
+from rationalkernels.automata.graphs import unique
 from rationalkernels.grammar.algebra import with_cost
 from rationalkernels.grammar.alphabet import OFFSET, Alphabet
 from rationalkernels.grammar.requirements import require
@@ -269,7 +270,7 @@ def _with_full_precision(rule: FstArrays, given: FstArrays) -> FstArrays:
 
     pynini rounds to float32, and to multiples of 10⁻⁶.
     """
-    exact = np.unique([0, *given.cost, *given.final])
+    exact = unique([0, *given.cost, *given.final])
     exact = exact[np.isfinite(exact)]
 
     def restored(costs: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from rationalkernels.automata.fst import FstArrays
+from rationalkernels.automata.graphs import unique
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.automata.utf8 import byte_name
 from rationalkernels.grammar import algebra, symmetry
@@ -96,7 +97,7 @@ class Machine:
     @cached_property
     def written(self) -> tuple[str, ...]:
         """The named symbols that some arc writes."""
-        labels = np.unique(self.arcs.olabel)
+        labels = unique(self.arcs.olabel)
         return tuple(self.names[label - FIRST_NAMED] for label in labels[labels >= FIRST_NAMED])
 
     @cached_property

@@ -15,7 +15,7 @@ from contextlib import suppress
 import numpy as np
 
 from rationalkernels.automata.fst import FstArrays
-from rationalkernels.automata.graphs import offsets, spans
+from rationalkernels.automata.graphs import offsets, spans, unique
 from rationalkernels.grammar.semirings import plus
 from rationalkernels.support.errors import DivergenceError, LimitError
 
@@ -119,7 +119,7 @@ def check_size(arcs: float, states: float = 0) -> None:
 def reached(starts: np.ndarray, source: np.ndarray, target: np.ndarray, states: int) -> list[int]:
     """Return the states that can be reached from `starts`, including those, in breadth-first order."""
     following = defaultdict(list)
-    for edge in np.unique(source.astype(np.int64) * states + target).tolist():
+    for edge in unique(source.astype(np.int64) * states + target).tolist():
         following[edge // states].append(edge % states)
     order = starts.tolist()
     seen = set(order)

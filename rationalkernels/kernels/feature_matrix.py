@@ -195,10 +195,11 @@ class SparseRows(NamedTuple):
         return SparseRows(first, column, matrix.data)
 
     def matrix(self, columns: int) -> "sparse.csr_matrix":
-        """A view as a matrix with this many columns."""
+        """A matrix with this many columns, which shares the arrays where it can."""
         from scipy import sparse
 
-        first, column = (part.view(f"i{part.itemsize}") for part in (self.first, self.column))
+        wide = self.column.astype(np.int32) if self.column.itemsize < 4 else self.column
+        first, column = (part.view(f"i{part.itemsize}") for part in (self.first, wide))
         return sparse.csr_matrix((self.value, column, first), shape=(len(first) - 1, columns))
 
     def has_shape(self, rows: int, columns: int) -> bool:
@@ -206,7 +207,8 @@ class SparseRows(NamedTuple):
         first, column, value = self
         return (
             first.dtype in (np.uint32, np.uint64)
-            and (column.dtype, value.dtype) == (np.uint32, np.float64)
+            and column.dtype in (np.uint16, np.uint32)
+            and value.dtype == np.float64
             and first.shape == (rows + 1,)
             and column.shape == value.shape == (first[-1],)
             and bool((first[:-1] <= first[1:]).all())

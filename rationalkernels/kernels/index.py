@@ -23,9 +23,12 @@ from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import FeatureNames, SparseRows
 from rationalkernels.kernels.rows import KnownFeatures
 from rationalkernels.support.jit import hot
+from rationalkernels.support.prefetch import prefetch
 
 if TYPE_CHECKING:
     from scipy import sparse
+
+_AHEAD = 4  # features
 
 
 class WeightedPart(NamedTuple):
@@ -110,9 +113,14 @@ class InvertedIndex(ColumnIndex):
         sizes = np.concatenate([np.diff(part.first) for part in counts.parts])
         nodes = np.flatnonzero(sizes)
         first = offsets(sizes[nodes])
+        narrow = (
+            np.uint16 if len(columns) <= 2**16 else np.uint32
+        )  # One item's time is that of reading these.
         postings = SparseRows(
             first.astype(np.uint32 if first[-1] < 2**31 else np.uint64),
-            np.concatenate([part.item[part.first[0] : part.first[-1]] for part in counts.parts]),
+            np.concatenate(
+                [part.item[part.first[0] : part.first[-1]] for part in counts.parts], dtype=narrow
+            ),
             np.concatenate([part.value[part.first[0] : part.first[-1]] for part in counts.parts]),
         )
         return InvertedIndex(kernel, FeatureNames(counts.tries, nodes), postings, counts.squared_norms())
@@ -135,7 +143,7 @@ class InvertedIndex(ColumnIndex):
 
     @cached_property
     def by_feature(self) -> "sparse.csr_matrix":
-        """A view of `postings` as a matrix."""
+        """`postings` as a matrix, which shares their values."""
         return self.postings.matrix(len(self.diagonal))
 
     @cached_property
@@ -168,12 +176,18 @@ def dense_product(rows: SparseRows, postings: SparseRows, columns: int) -> np.nd
 @hot
 def _add_products(rows: SparseRows, postings: SparseRows, values: np.ndarray) -> None:
     """values[x, s] += φ_f(x) φ_f(s), for each feature f of each row x and each column s in that feature's postings."""
+    known = len(postings.first) - 1
     for row in range(len(values)):
         sums = values[row]
         for k in range(rows.first[row], rows.first[row + 1]):
             feature = rows.column[k]
             count = rows.value[k]
-            if feature < len(postings.first) - 1:
+            if k + 2 * _AHEAD < rows.first[row + 1]:  # Most postings are few, and far from the last.
+                prefetch(postings.first, min(np.int64(rows.column[k + 2 * _AHEAD]), known))
+                soon = postings.first[min(np.int64(rows.column[k + _AHEAD]), known)]
+                prefetch(postings.column, soon)
+                prefetch(postings.value, soon)
+            if feature < known:
                 for j in range(postings.first[feature], postings.first[np.int64(feature) + 1]):
                     sums[postings.column[j]] += count * postings.value[j]
 

@@ -25,7 +25,7 @@ log = logging.getLogger("rationalkernels")
 
 Built = TypeVar("Built")
 SUFFIX = ".prepared"
-_LAYOUT = 1
+_LAYOUT = 2
 _LEAST_COUNTS = 1_000_000
 """Fewer are counted in less time than Python takes to start."""
 

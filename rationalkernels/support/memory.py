@@ -45,18 +45,34 @@ def limit() -> int | None:
     return _limit
 
 
+def _reported(file: str, name: str) -> int | None:
+    """A size in bytes from one of Linux's reports, or None elsewhere. Reading it is quicker than importing psutil."""
+    with suppress(OSError):
+        if found := re.search(rf"{name}:\s*(\d+) kB".encode(), Path(file).read_bytes()):
+            return 1024 * int(found[1])
+    return None
+
+
 def resident_memory() -> int:
     """Return the bytes that this process takes."""
+    if size := _reported("/proc/self/status", "VmRSS"):
+        return size
     import psutil
 
     return int(psutil.Process().memory_info().rss)
 
 
-def free_on_machine() -> int:
-    """Return the available memory in bytes, within the container's limit if there is one."""
+def _available() -> int:
+    if size := _reported("/proc/meminfo", "MemAvailable"):
+        return size
     import psutil
 
-    free = int(psutil.virtual_memory().available)
+    return int(psutil.virtual_memory().available)
+
+
+def free_on_machine() -> int:
+    """Return the available memory in bytes, within the container's limit if there is one."""
+    free = _available()
     with suppress(OSError, ValueError):  # No such file, or "max".
         free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()) - resident_memory())
     return free
@@ -73,11 +89,7 @@ def report_peak() -> None:
 
     It warns of a peak above the limit that was too brief for the supervisor to see.
     """
-    if _limit is None:
-        return
-    with suppress(OSError, IndexError):
-        kilobytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-        peak = 1024 * int(kilobytes)
+    if _limit is not None and (peak := _reported("/proc/self/status", "VmHWM")):
         log.debug("memory: %s at the peak", size_text(peak))
         if peak > _limit:
             warn(

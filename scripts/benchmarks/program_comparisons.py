@@ -72,7 +72,7 @@ def _run(*command: object, **options: Any) -> str:
     ).stdout
 
 
-def _second_column(path: Path) -> list[str]:
+def second_column(path: Path) -> list[str]:
     return [line.split("\t")[1] for line in path.read_text(encoding="utf-8").splitlines()]
 
 
@@ -100,7 +100,7 @@ def three_mers(data: Path) -> Result:
 
 
 def word_ngrams(data: Path) -> Result:
-    said = _second_column(data / "calls/train.reference")
+    said = second_column(data / "calls/train.reference")
     work = f"word 1- to 3-grams, {len(said):,} texts"
     analysis = {"tokenizer": str.split, "token_pattern": None, "ngram_range": (1, 3)}
     return _against_mkl(work, said, "ngram(n=3, min_n=1)", "words", **analysis)
@@ -159,7 +159,7 @@ def all_ten_mers(data: Path, programs: Path) -> Result:
     return Result(work, "LS-GKM", peer_seconds, min(runs)[0], peak=runs[-1][1])
 
 
-def _for_fasttext(path: Path, said: list[str], labels: list[str]) -> Path:
+def for_fasttext(path: Path, said: list[str], labels: list[str]) -> Path:
     """Its descent needs the texts shuffled, which is not timed."""
     lines = [f"__label__{label} {text}\n" for label, text in zip(labels, said, strict=True)]
     path.write_text("".join(np.random.default_rng(0).permutation(lines)), encoding="utf-8")
@@ -183,11 +183,11 @@ def _error(labels: list[str], truth: list[str]) -> float:
 def texts(data: Path, program: str, command: str) -> Result:
     """Whole commands on what the callers said. The error must be no higher than the baseline's."""
     calls = data / "calls"
-    said, truth = (_second_column(calls / f"test.{ending}") for ending in ("reference", "labels"))
+    said, truth = (second_column(calls / f"test.{ending}") for ending in ("reference", "labels"))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        columns = (_second_column(calls / f"train.{ending}") for ending in ("reference", "labels"))
-        train = _for_fasttext(folder / "train", *columns)
+        columns = (second_column(calls / f"train.{ending}") for ending in ("reference", "labels"))
+        train = for_fasttext(folder / "train", *columns)
         model = folder / "model"
         labeled = calls / "train.reference", "--labels", calls / "train.labels"
         sides: dict[str, list[Callable[[], Any]]] = {
@@ -202,7 +202,7 @@ def texts(data: Path, program: str, command: str) -> Result:
         }
         results = [side() for pair in sides.values() for side in pair]
         peer_error = _error(results[2], truth)
-        error = _error(_second_column(folder / "out"), truth)
+        error = _error(second_column(folder / "out"), truth)
         assert error <= peer_error, (error, peer_error)
         peer_seconds, seconds = in_turns(sides[command], rounds=3, patience=20)
     work = f"`rk {command}`, the calls' texts, {error:.1%} error"
@@ -238,11 +238,11 @@ def first_run(release: Path, command: str) -> Result:
 
 def choose_fasttext_settings(data: Path, program: str) -> None:
     """Print the error of several settings on every fifth training text, after training on the others."""
-    said, labels = (_second_column(data / f"calls/train.{ending}") for ending in ("reference", "labels"))
+    said, labels = (second_column(data / f"calls/train.{ending}") for ending in ("reference", "labels"))
     held_out = said[::5], labels[::5]
     del said[::5], labels[::5]
     with tempfile.TemporaryDirectory() as folder:
-        train = _for_fasttext(Path(folder, "train"), said, labels)
+        train = for_fasttext(Path(folder, "train"), said, labels)
         for epochs, rate, order in itertools.product((10, 25, 50), (0.5, 1.0), (1, 2)):
             settings = {"epoch": epochs, "lr": rate, "wordNgrams": order}
             _train_fasttext(program, train, settings)

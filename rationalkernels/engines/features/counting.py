@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from rationalkernels.automata.epsilon import without_epsilons
-from rationalkernels.automata.graphs import MIN_ARCS_FOR_THREADS, Graphs, shares, state_counts
+from rationalkernels.automata.graphs import MIN_ARCS_FOR_THREADS, Graphs, shares, state_counts, unique
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.engines.budget import Budget
 from rationalkernels.engines.counts import SMALLEST, Counts, Postings, Trie
@@ -190,7 +190,7 @@ def _split(stack: walk.Stack) -> list[walk.Stack]:
         return [stack]
     first = stack.first[: stack.size[0] + 1]
     even_shares = np.linspace(0, first[-1], _BRANCHES + 1)[1:-1]
-    cuts = np.unique([0, *np.searchsorted(first, even_shares), len(first) - 1])
+    cuts = unique([0, *np.searchsorted(first, even_shares), len(first) - 1])
     return [
         walk.Stack(
             np.array([b - a]), stack.node[a:b], first[a : b + 1] - first[a], stack.entry[first[a] : first[b]]

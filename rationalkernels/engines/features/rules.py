@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rationalkernels.automata.graphs import offsets
+from rationalkernels.automata.graphs import offsets, unique
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, OTHER, Machine
 from rationalkernels.grammar.simplify import reached
 
@@ -104,7 +104,7 @@ def rules_of(machine: Machine, as_logs: bool = False) -> Rules:
     usable = arcs.ilabel != ANOTHER
     silent = arcs.olabel == 0
     goes_on = np.zeros(states, bool)
-    goes_on[reached(np.unique(arcs.source[~silent]), arcs.target, arcs.source, states)] = True
+    goes_on[reached(unique(arcs.source[~silent]), arcs.target, arcs.source, states)] = True
     ends = reached(np.flatnonzero(arcs.final < np.inf), arcs.target[silent], arcs.source[silent], states)
     ending = np.full(states, NEVER, np.int64)
     ending[ends] = np.arange(len(ends))
@@ -124,7 +124,7 @@ def rules_of(machine: Machine, as_logs: bool = False) -> Rules:
         return RuleTable(labels, first.astype(np.uint32), rule)
 
     after_output = np.zeros(states, bool)
-    after_output[reached(np.unique(arcs.target[~silent]), arcs.source, arcs.target, states)] = True
+    after_output[reached(unique(arcs.target[~silent]), arcs.source, arcs.target, states)] = True
     onward = after_output[arcs.source] & goes_on[arcs.target]
     choices = np.stack([arcs.source, arcs.ilabel, arcs.olabel])[:, onward]
     writing = table(usable & (~silent | goes_on[arcs.target]), arcs.source, states)
@@ -134,5 +134,5 @@ def rules_of(machine: Machine, as_logs: bool = False) -> Rules:
         final=final[ends],
         start_ending=int(ending[0]),
         fan=int(np.diff(writing.first).max()),
-        never_merges=bool(choices[1:].all() and np.unique(choices, axis=1).shape == choices.shape),
+        never_merges=bool(choices[1:].all() and unique(choices, axis=1).shape == choices.shape),
     )

@@ -20,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from rationalkernels.automata.graphs import unique
 from rationalkernels.support.packages import require_pynini
 
 require_pynini()
@@ -179,7 +180,7 @@ class Script:
         labels = np.concatenate([arcs.ilabel, arcs.olabel])
         if not self._takes_sigma or (labels.any() and labels.max() < OFFSET):
             return from_fst(fst, self.kind, chosen, generated=dict(pynini.generated_symbols()))
-        if stray := [label for label in np.unique(labels).tolist() if 0 < label < OFFSET]:
+        if stray := [label for label in unique(labels).tolist() if 0 < label < OFFSET]:
             raise GrammarError(
                 f"holds the label {stray[0]}, which is not a symbol of sigma. "
                 'Write sigma("word") for a symbol, and "[BOS]" or "[EOS]" only in the context of a rule.'
