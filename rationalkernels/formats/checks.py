@@ -120,7 +120,8 @@ def warn_of_unknown_bases(corpus: Corpus) -> None:
         letters = '"N"' if "n" not in symbols else '["N", "n"]'
         warn(
             f"{corpus.source}: {unknown:,} bases are N (unknown), which counts as a letter, so NNN matches NNN, "
-            f"unless the kernel skips the windows that hold N. Write that as `KERNEL.skipping({letters})`."
+            f"unless the kernel skips the windows that hold N, as the default for DNA does. "
+            f"Write that as `KERNEL.skipping({letters})`."
         )
 
 

@@ -133,25 +133,34 @@ def room_for_rows(kernel: Kernel, items: Corpus, problems: int, jobs: int | None
 
 
 def with_forecast(progress: Progress | None) -> Progress:
-    """Pass progress on, and say once, early, if the work will take very long."""
-    start = time.monotonic()
+    """Pass progress on, and say once, early, if the work will take very long.
+
+    The rate is taken from the first report on, since counting the features comes before that, and only once.
+    """
+    first: tuple[float, int] | None = None
     has_judged = False
 
     def report(done: int, total: int) -> None:
-        nonlocal has_judged
-        if not has_judged and done and (elapsed := time.monotonic() - start) > _SECONDS_TO_JUDGE:
-            has_judged = True
-            if (minutes := elapsed * total / done / 60) > _LONG_MINUTES:
-                length = f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours"
-                log.warning(
-                    "at this rate, training takes about %s. --landmarks 3000 (in Python, landmarks=) "
-                    "approximates the kernel in a time that is linear in the items",
-                    length,
-                )
+        nonlocal first, has_judged
+        if done and not has_judged:
+            now = time.monotonic()
+            first = first or (now, done)
+            if now - first[0] > _SECONDS_TO_JUDGE and done > first[1]:
+                has_judged = True
+                _say_if_long((now - first[0]) * (total - done) / (done - first[1]) / 60)
         if progress:
             progress(done, total)
 
     return report
+
+
+def _say_if_long(minutes: float) -> None:
+    if minutes > _LONG_MINUTES:
+        log.warning(
+            "at this rate, training takes about %s more. --landmarks 3000 (in Python, landmarks=) approximates "
+            "the kernel in a time that is linear in the items",
+            f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:,.0f} hours",
+        )
 
 
 def require_room_for_matrix(items: int) -> None:

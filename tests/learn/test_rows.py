@@ -106,11 +106,11 @@ def test_a_cache_holds_the_right_rows_whatever_it_evicts():
 
 
 def test_long_training_is_announced_once_with_its_length(monkeypatch, caplog):
-    clock = iter([0, 5, 20])
+    clock = iter([100, 105, 120])
     monkeypatch.setattr(planning.time, "monotonic", lambda: next(clock))
     report = planning.with_forecast(None)
-    for done in (1, 2, 3):
-        report(done, 300)
+    for done in (1, 2, 3, 4):
+        report(done, 303)
     monkeypatch.undo()
     (message,) = caplog.messages
-    assert "about 50 minutes. --landmarks 3000" in message
+    assert "about 50 minutes more. --landmarks 3000" in message
