@@ -2,6 +2,7 @@
 
 Each line imports only from the lines below it:
 
+- `gradients` differentiates the values by the transducer's costs.
 - `planner` chooses an engine. Its `gram_of` and `counts_of` are the entry points.
 - `openfst`, `features` and `pairwise` are the engines, and `out_of_core` takes their results to files and clusters.
   None of the four imports another.

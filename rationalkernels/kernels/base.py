@@ -12,11 +12,13 @@ from rationalkernels.automata.corpus import Corpus, compacted, concatenate
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.automata.utf8 import check_one_encoding
 from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Tape
 from rationalkernels.engines.gram import ENGINES, EngineOptions, Gram, Layout, Problem, fill
 from rationalkernels.formats.items import corpus
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.blockwise import BlockwiseGram, checked_values
 from rationalkernels.kernels.feature_matrix import Contributions, FeatureNames, Features, Term, assemble
+from rationalkernels.kernels.gradients import Gradient, gradient_of
 from rationalkernels.kernels.literals import literal
 from rationalkernels.support.errors import (
     GrammarError,
@@ -167,6 +169,19 @@ class Kernel:
         counts.warn_of_lost_values(problem.items)
         return assemble(counts, like)
 
+    def gradient(
+        self, X: Any, Y: Any = None, weights: Any = None, *, engine: str = "auto", jobs: int | None = None
+    ) -> Gradient:
+        """Compute the matrix K, and the derivatives of Σ weights × K by the cost of each arc of its transducers.
+
+        `weights` has the matrix's shape, and defaults to ones. The other arguments are as when calling the kernel.
+        Where best paths tie in the tropical semiring, one of them counts, and a pair with no path counts nothing.
+        Raises RationalKernelsError if an item is cyclic, or a part of the kernel has no gradient.
+        """
+        problem = self.problem(X, Y, checked(EngineOptions(engine, jobs)))
+        require_memory(*problem.layout.shape)
+        return gradient_of(self, problem, weights)
+
     # The algebra. Each named method is made from its class in operations/, and is declared here for type checkers.
 
     if TYPE_CHECKING:
@@ -181,8 +196,9 @@ class Kernel:
         def star(self) -> "Kernel": ...
         def on(self, field: str) -> "Kernel": ...
         def significance(self, factor: float = 1) -> "Kernel": ...
-        def through(self, rewrite: Any) -> "Kernel": ...
-        def within_words(self, rewrite: Any) -> "Kernel": ...
+        def through(self, rewrite: Any, best: bool | None = None) -> "Kernel": ...
+        def within_words(self, rewrite: Any, best: bool | None = None) -> "Kernel": ...
+        def skipping(self, unknown: str | list[str] = "N") -> "Kernel": ...
 
     def __add__(self, other: "Kernel | float") -> "Kernel":
         if isinstance(other, Real):
@@ -308,6 +324,28 @@ class Kernel:
         raise RationalKernelsError(
             f"{self!r} has no features. Only counters and their sums, scalings and normalizations have them."
         )
+
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        """Compute some values, with the backward pass from them to its transducers' costs. Call `tape_of`."""
+        raise self.no_gradient()
+
+    def counts_tape(self, problem: Problem) -> CountsTape:
+        """The same for its features. Call `counts_tape_of`."""
+        raise self.no_gradient()
+
+    def no_gradient(self) -> GrammarError:
+        """The error for a kernel that does not say how its values depend on those of the transducers inside it."""
+        return GrammarError(
+            f"{self!r} has no gradient, because {type(self).__name__} defines none. Leave that part out of the kernel."
+        )
+
+    def with_machine(self, machine: Machine) -> "Kernel":
+        """A kernel that runs this machine in place of `compiled`."""
+        raise NotImplementedError
+
+    def counter(self) -> Machine | None:
+        """Build one counter with this kernel's values, if it is a sum of scaled counters."""
+        return None
 
     def feature_terms(self) -> list[Term]:
         """Describe the term of each trie of `counts`."""

@@ -19,6 +19,7 @@ from rationalkernels.automata.utf8 import as_bytes
 from rationalkernels.engines import planner
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.features import rules
+from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Tape
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.grammar.loading.built_in import NotAKernel, builtins
 from rationalkernels.grammar.loading.memory import InMemory
@@ -111,6 +112,20 @@ class TransducerKernel(Kernel):
         problem = problem._replace(items=self.prepared(problem.items))
         with errors_named(self):
             return _NamedGram(planner.gram_of(self.compiled, problem), repr(self))
+
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        from rationalkernels.engines.gradients.by_pairs import tape_by_pairs
+
+        with errors_named(self):
+            return tape_by_pairs(self.compiled, problem._replace(items=self.prepared(problem.items)), pairs)
+
+    def with_machine(self, machine: Machine) -> Kernel:
+        from rationalkernels.grammar.loading import compiled
+
+        options = (
+            {"reverse_complement": True} if self.get_params(deep=False).get("reverse_complement") else {}
+        )
+        return Grammar(compiled.to_fst(machine), False, (), options)
 
 
 class Grammar(TransducerKernel):
@@ -267,6 +282,15 @@ class Grammar(TransducerKernel):
             return count(self.prepared(items), term)
 
         return counted
+
+    def counts_tape(self, problem: Problem) -> CountsTape:
+        from rationalkernels.engines.gradients.by_features import counts_tape
+
+        with errors_named(self):
+            return counts_tape(self.compiled, problem._replace(items=self.prepared(problem.items)))
+
+    def counter(self) -> Machine | None:
+        return self.machine() if self.is_positive_definite else None
 
     def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
         read, origin = as_read(self.compiled, item)

@@ -18,12 +18,14 @@ import numpy as np
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Slopes, Tape
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.engines.logarithms import combined_logarithms
 from rationalkernels.kernels.attribution import credits_of
 from rationalkernels.kernels.base import OPERATIONS, Kernel
 from rationalkernels.kernels.distances import InducedDistances, SmallDistances
 from rationalkernels.kernels.feature_matrix import Contributions, SparseRows, assemble
+from rationalkernels.kernels.gradients import counts_tape_of, tape_of, times
 from rationalkernels.kernels.index import ColumnIndex, Inverter, Recomputed, Split, WeightedPart
 from rationalkernels.kernels.literals import literal
 from rationalkernels.kernels.rows import KnownTerm, RowCounter, row_counter
@@ -124,6 +126,8 @@ class Elementwise(Operation):
     """The method that computes this kernel's values from one array per operand. It may overwrite the arrays."""
     combine_logarithms: Callable[..., np.ndarray] | None = None
     """The same from logarithms to logarithms, with no overwriting. It lets normalizing go beyond floats."""
+    slopes: Callable[..., list[np.ndarray | float]] | None = None
+    """The derivative of `combine` by each of its arguments, with no overwriting. It gives the kernel a gradient."""
 
     @property
     def only_combines(self) -> bool:
@@ -131,6 +135,19 @@ class Elementwise(Operation):
 
     def gram(self, problem: Problem) -> Gram:
         return ElementwiseGram(self, [operand.gram(problem) for operand in self.operands.values()])
+
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        if (derivatives := self.slopes) is None:
+            raise self.no_gradient()
+        tapes = [tape_of(operand, problem, pairs) for operand in self.operands.values()]
+
+        def backward(weights: np.ndarray, slopes: Slopes) -> None:
+            with np.errstate(all="ignore"):
+                own = derivatives(*(tape.values for tape in tapes))
+            for tape, slope in zip(tapes, own, strict=True):
+                tape.backward(times(weights, slope), slopes)
+
+        return Tape(_checked_combination(self, [tape.values.copy() for tape in tapes]), backward)
 
     def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
         whole = invert(self, columns)
@@ -204,6 +221,12 @@ class OnConverted(Operation):
         inner = row_counter(self.kernel, terms)
         return lambda items: inner(self.converted(items))
 
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        return tape_of(self.kernel, self.converted_problem(problem), pairs)
+
+    def counts_tape(self, problem: Problem) -> CountsTape:
+        return counts_tape_of(self.kernel, self.converted_problem(problem))
+
     def distance_gram(self, problem: Problem, unit: float) -> Gram:
         return squared_distances(self.kernel, self.converted_problem(problem), unit)
 
@@ -226,24 +249,25 @@ class ElementwiseGram(Gram):
         self._kernel = kernel
         self._parts = parts
 
-    def _combine(self, values: list[np.ndarray]) -> np.ndarray:
-        try:
-            with np.errstate(all="ignore", over="raise"):
-                return self._kernel.combine(*values)
-        except FloatingPointError:
-            raise LimitError(
-                f"a value of {self._kernel!r} overflows a float. Normalize the kernel inside it."
-            ) from None
-
     def block(self, rows: slice, columns: slice) -> np.ndarray:
-        return self._combine([part.block(rows, columns) for part in self._parts])
+        return _checked_combination(self._kernel, [part.block(rows, columns) for part in self._parts])
 
     def diagonal(self) -> np.ndarray:
-        return self._combine([part.diagonal().copy() for part in self._parts])
+        return _checked_combination(self._kernel, [part.diagonal().copy() for part in self._parts])
 
     def logarithms(self) -> Gram | None:
         combine = self._kernel.combine_logarithms
         return None if combine is None else combined_logarithms(combine, self._parts)
+
+
+def _checked_combination(kernel: Elementwise, values: list[np.ndarray]) -> np.ndarray:
+    try:
+        with np.errstate(all="ignore", over="raise"):
+            return kernel.combine(*values)
+    except FloatingPointError:
+        raise LimitError(
+            f"a value of {kernel!r} overflows a float. Normalize the kernel inside it."
+        ) from None
 
 
 def _combined(kernel: Elementwise, operands: Iterable[np.ndarray]) -> np.ndarray:

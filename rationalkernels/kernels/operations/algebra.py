@@ -6,17 +6,20 @@
 import copy
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Slopes, Tape
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.engines.inner_products import inner_products
 from rationalkernels.grammar import rational
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels import rows
 from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.gradients import counts_tape_of, tape_by_features
 from rationalkernels.kernels.operation import (
     ATOM,
     PRODUCT,
@@ -46,6 +49,9 @@ class Sum(Elementwise):
     def combine(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.add(first, second, out=first)
 
+    def slopes(self, first: np.ndarray, second: np.ndarray) -> list[np.ndarray | float]:
+        return [1.0, 1.0]
+
     def combine_logarithms(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.logaddexp(first, second)
 
@@ -62,13 +68,30 @@ class Sum(Elementwise):
 
     @property
     def homogeneity(self) -> float | None:
-        return self.k1.homogeneity if self.k1.homogeneity == self.k2.homogeneity else None
+        first = self.k1.homogeneity  # Asking twice would take time exponential in the terms.
+        return first if first == self.k2.homogeneity else None
 
     def counts(self, problem: Problem) -> Counts:
         return self.k1.counts(problem).beside(self.k2.counts(problem))
 
     def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
         return rows.beside(rows.row_counter(self.k1, terms), rows.row_counter(self.k2, terms))
+
+    def counts_tape(self, problem: Problem) -> CountsTape:
+        first = counts_tape_of(self.k1, problem)
+        second = counts_tape_of(self.k2, problem)
+        width = sum(map(len, first.counts.tries))
+
+        def backward(by_logs: Any, slopes: Slopes) -> None:
+            first.backward(by_logs[:, :width], slopes)
+            second.backward(by_logs[:, width:], slopes)
+
+        return CountsTape(first.counts.beside(second.counts), backward)
+
+    def counter(self) -> Machine | None:
+        first = self.k1.counter()
+        second = self.k2.counter()
+        return first and second and rational.counter_union(first, second)
 
     def distance_gram(self, problem: Problem, unit: float) -> Gram:
         return ElementwiseGram(self, [squared_distances(term, problem, unit) for term in (self.k1, self.k2)])
@@ -95,6 +118,9 @@ class Pointwise(Elementwise):
 
     def combine(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.where((first == 0) | (second == 0), 0, first * second)  # A distance may be infinite.
+
+    def slopes(self, first: np.ndarray, second: np.ndarray) -> list[np.ndarray | float]:
+        return [second, first]
 
     def combine_logarithms(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.where((first == -np.inf) | (second == -np.inf), -np.inf, first + second)
@@ -130,6 +156,9 @@ class Scaled(Elementwise):
     def combine(self, values: np.ndarray) -> np.ndarray:
         return np.multiply(values, self.factor, out=values) if self.factor else np.zeros_like(values)
 
+    def slopes(self, values: np.ndarray) -> list[np.ndarray | float]:
+        return [self.factor]
+
     def combine_logarithms(self, logarithms: np.ndarray) -> np.ndarray:
         return logarithms + math.log(self.factor) if self.factor else np.full_like(logarithms, -np.inf)
 
@@ -157,6 +186,14 @@ class Scaled(Elementwise):
 
     def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
         return rows.changed(rows.row_counter(self.kernel, terms), factor=math.sqrt(self.factor))
+
+    def counts_tape(self, problem: Problem) -> CountsTape:
+        counts, backward = counts_tape_of(self.kernel, problem)
+        return CountsTape(counts.scaled(np.full(problem.layout.items, math.sqrt(self.factor))), backward)
+
+    def counter(self) -> Machine | None:
+        counter = self.kernel.counter()
+        return counter and rational.scaled_counter(counter, self.factor)
 
     def distance_gram(self, problem: Problem, unit: float) -> Gram:
         inner_unit = unit / self.factor if self.factor else math.inf
@@ -199,6 +236,9 @@ class Polynomial(Elementwise):
 
     def combine(self, values: np.ndarray) -> np.ndarray:
         return (values + self.offset) ** float(self.degree)
+
+    def slopes(self, values: np.ndarray) -> list[np.ndarray | float]:
+        return [self.degree * (values + self.offset) ** float(self.degree - 1)]
 
     def combine_logarithms(self, logarithms: np.ndarray) -> np.ndarray:
         return self.degree * np.logaddexp(logarithms, np.log(self.offset))
@@ -251,6 +291,9 @@ class Sigmoid(Elementwise):
     def combine(self, values: np.ndarray) -> np.ndarray:
         return np.tanh(self.scale * values + self.offset)
 
+    def slopes(self, values: np.ndarray) -> list[np.ndarray | float]:
+        return [self.scale * (1 - self.combine(values) ** 2)]
+
     def is_explained_by_features(self, operands: list[bool]) -> bool:
         return False
 
@@ -291,10 +334,23 @@ class Damped(Operation):
     def homogeneity(self) -> float | None:
         return None if self.kernel.homogeneity is None else self.kernel.homogeneity * self.power
 
+    def _widened(self, problem: Problem) -> Problem:
+        """A power below 1 makes counts matter that are too small for a float."""
+        return (
+            problem._replace(options=problem.options._replace(wide_range=True)) if self.power < 1 else problem
+        )
+
     def counts(self, problem: Problem) -> Counts:
-        if self.power < 1:
-            problem = problem._replace(options=problem.options._replace(wide_range=True))
-        return self.kernel.counts(problem).raised(self.power)
+        return self.kernel.counts(self._widened(problem)).raised(self.power)
+
+    def counts_tape(self, problem: Problem) -> CountsTape:
+        counts, backward = counts_tape_of(self.kernel, self._widened(problem))
+        return CountsTape(
+            counts.raised(self.power), lambda by_logs, slopes: backward(self.power * by_logs, slopes)
+        )
+
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        return tape_by_features(self, problem, pairs)
 
     def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
         return rows.changed(rows.row_counter(self.kernel, terms), power=self.power)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from rationalkernels.automata.corpus import Corpus, place
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.automata.weights import unit_weight
 from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Slopes, Tape
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.gradients import counts_tape_of, tape_of, times
 from rationalkernels.kernels.index import ColumnIndex, Inverter, Split
 from rationalkernels.kernels.operation import (
     Elementwise,
@@ -182,6 +185,37 @@ class Normalized(Operation):
     def row_counter(self, terms: Iterator[KnownTerm]) -> RowCounter:
         return normalized_rows(row_counter(self.kernel, terms))
 
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        problem = problem._replace(items=self._rescaled(problem.items))
+        inner = tape_of(self.kernel, problem, pairs)
+        squares = tape_of(self.kernel, problem, Pairs.diagonal(problem.layout))
+        for item in np.flatnonzero((squares.values < 0) & (state_counts(problem.items.graphs) > 0)):
+            raise _no_norm(problem.items, item, f"the value {squares.values[item]:g}")
+        own = _inverse_norms(squares.values, problem.items)
+        factors = own[pairs.xs] * own[pairs.ys]
+        values = np.where(factors > 0, inner.values, 0) * factors
+
+        def backward(weights: np.ndarray, slopes: Slopes) -> None:
+            inner.backward(weights * factors, slopes)
+            squares.backward(-pairs.by_item(times(weights, values), len(own)) * own**2 / 2, slopes)
+
+        return Tape(values, backward)
+
+    def counts_tape(self, problem: Problem) -> CountsTape:
+        """The logarithm of an item's norm has the derivative f² by that of each normalized count f."""
+        from rationalkernels.engines.gradients.by_features import matrix_of
+
+        inner = counts_tape_of(self.kernel, problem._replace(items=self._rescaled(problem.items)))
+        counts = inner.counts.normalized()
+        squares = matrix_of(counts).power(2)
+
+        def backward(by_logs: Any, slopes: Slopes) -> None:
+            by_norm = squares.copy()
+            by_norm.data *= np.repeat(by_logs.sum(axis=1), np.diff(squares.indptr))
+            inner.backward(by_logs - by_norm, slopes)
+
+        return CountsTape(counts, backward)
+
     def column_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
         if whole := invert(self, columns):
             return whole
@@ -243,6 +277,26 @@ class Gaussian(Elementwise):
     def combine(self, distances: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return np.exp(-((distances / self.sigma) ** 2))
+
+    def slopes(self, distances: np.ndarray) -> list[np.ndarray | float]:
+        return [-2 * distances / self.sigma / self.sigma * self.combine(distances)]
+
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        if self.kernel.is_distance:
+            return super().tape(problem, pairs)
+        inner = tape_of(self.kernel, problem, pairs)
+        own = tape_of(self.kernel, problem, Pairs.diagonal(problem.layout))
+        with np.errstate(all="ignore"):
+            squares = own.values[pairs.xs] + own.values[pairs.ys] - 2 * inner.values
+            squares = np.where(pairs.xs == pairs.ys, 0, np.where(np.isnan(squares), np.inf, squares))
+            values = np.exp(-squares / self.sigma / self.sigma)
+
+        def backward(weights: np.ndarray, slopes: Slopes) -> None:
+            by_squares = times(weights, -values / self.sigma / self.sigma)
+            inner.backward(-2 * by_squares, slopes)
+            own.backward(pairs.by_item(by_squares, problem.layout.items), slopes)
+
+        return Tape(values, backward)
 
     def gram(self, problem: Problem) -> Gram:
         if self.kernel.is_distance:

@@ -13,7 +13,8 @@ from rationalkernels.automata.fst import is_fst
 from rationalkernels.automata.graphs import state_counts
 from rationalkernels.engines import rewriting
 from rationalkernels.engines.budget import Budget, TooManyFeatures
-from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.counts import SMALLEST, Counts
+from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Slopes, Tape
 from rationalkernels.engines.gram import EngineOptions, Gram, Layout, Problem
 from rationalkernels.engines.inner_products import inner_products
 from rationalkernels.formats.strings import sorted_chains
@@ -29,6 +30,7 @@ from rationalkernels.kernels.attribution import (
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.catalog import load_grammar
 from rationalkernels.kernels.feature_matrix import Contributions, Term, assemble
+from rationalkernels.kernels.gradients import counts_tape_of, tape_by_features
 from rationalkernels.kernels.grammar import Grammar
 from rationalkernels.kernels.operation import ATOM, OnConverted, Operation, bracketed, checked_kernel
 from rationalkernels.kernels.pictures import ShownRewrite, machines_in
@@ -250,6 +252,30 @@ class WithinWords(_Rewriting):
             return Corpus(items.symbols.names[1:], *sorted_chains(spellings))
 
         return lambda items: rows.product(words(items), features(rewritten(items)))
+
+    def counts_tape(self, problem: Problem) -> CountsTape:
+        """Each word gets its share of each of an item's counts."""
+        from scipy import sparse
+
+        from rationalkernels.engines.gradients.by_features import matrix_of
+
+        words = self.rewritten_words(problem.items, problem.options)
+        inner = counts_tape_of(
+            self.kernel, Problem(words, Layout(len(words), 0, square=False), problem.options)
+        )
+        expected = rewriting.word_counts(problem)
+        counts = rewriting.mixed(expected, inner.counts, Budget(problem.options.memory))
+        first, word, value = rewriting.by_word(expected, as_logs=False)
+        by_item = sparse.csr_array((value, word, first), (counts.items, len(words)))
+        inverse = matrix_of(counts, [1 / np.maximum(part.value, SMALLEST) for part in counts.parts])
+
+        def backward(by_logs: Any, slopes: Slopes) -> None:
+            inner.backward(matrix_of(inner.counts) * (by_item.T @ (by_logs * inverse)), slopes)
+
+        return CountsTape(counts, backward)
+
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        return tape_by_features(self, problem, pairs)
 
     def gram(self, problem: Problem) -> Gram:
         """A kernel that is linear in the item can also run, pair by pair, on the weighted union of the words."""

@@ -3,8 +3,10 @@
 import numpy as np
 
 from rationalkernels.automata.graphs import arc_counts
+from rationalkernels.engines.gradients.tape import Pairs, Tape
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.kernels.base import Kernel
+from rationalkernels.kernels.gradients import tape_of
 from rationalkernels.kernels.operation import Operation, checked_kernel, checked_number
 
 
@@ -37,13 +39,20 @@ class Significance(Operation):
     def only_combines(self) -> bool:
         return True
 
-    def gram(self, problem: Problem) -> Gram:
+    def _offsets(self, problem: Problem) -> np.ndarray:
+        """What each item takes off its values."""
         paths = problem.items.best_paths().graphs
         owners = np.repeat(np.arange(len(problem.items)), arc_counts(paths))
         lengths = np.bincount(owners[paths.label > 0], minlength=len(problem.items))
-        return _LessOffsets(
-            self.kernel.gram(problem), np.log(np.maximum(lengths, 1)) + np.log(self.factor) / 2
-        )
+        return np.log(np.maximum(lengths, 1)) + np.log(self.factor) / 2
+
+    def gram(self, problem: Problem) -> Gram:
+        return _LessOffsets(self.kernel.gram(problem), self._offsets(problem))
+
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        values, backward = tape_of(self.kernel, problem, pairs)
+        offsets = self._offsets(problem)
+        return Tape(values - offsets[pairs.xs] - offsets[pairs.ys], backward)
 
 
 class _LessOffsets(Gram):

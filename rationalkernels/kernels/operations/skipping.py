@@ -19,6 +19,7 @@ from rationalkernels.automata.fst import FstArrays
 from rationalkernels.automata.graphs import join, owners, take
 from rationalkernels.automata.symbols import normalized
 from rationalkernels.engines.counts import Counts
+from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Tape
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.grammar.cheapest import RuleArc, arrays_of
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, OTHER, Machine
@@ -27,6 +28,7 @@ from rationalkernels.kernels import rows
 from rationalkernels.kernels.attribution import credits_of, passed_back, rewritten_with_origins
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.feature_matrix import Contributions, SparseRows
+from rationalkernels.kernels.gradients import counts_tape_of, tape_of
 from rationalkernels.kernels.operation import Operation, checked_kernel
 from rationalkernels.support.errors import GrammarError
 
@@ -121,6 +123,22 @@ class Skipping(Operation):
             return inner(items)
 
         return counted
+
+    def _on_own_arcs(self, problem: Problem) -> Problem:
+        """The operand's problem, unless another transducer must take its place."""
+        kernel, problem = self._handed_on(problem)
+        if kernel is not self.kernel:
+            raise GrammarError(
+                f"{self!r} has no gradient on items with an unknown symbol, because it runs a changed transducer on "
+                "them. Leave those items out."
+            )
+        return problem
+
+    def tape(self, problem: Problem, pairs: Pairs) -> Tape:
+        return tape_of(self.kernel, self._on_own_arcs(problem), pairs)
+
+    def counts_tape(self, problem: Problem) -> CountsTape:
+        return counts_tape_of(self.kernel, self._on_own_arcs(problem))
 
     def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
         if self._on_whole_items:
