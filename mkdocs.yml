@@ -25,6 +25,7 @@ nav:
       - Fields: fields.md
       - Defaults and solvers: solvers.md
       - Tuning: tuning.md
+      - Learning a grammar's weights: learning-weights.md
       - Quick answers: latency.md
       - Labeling: labeling.md
       - Slots from speech: slots.md

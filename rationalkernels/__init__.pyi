@@ -4,6 +4,8 @@ from .formats.items import corpus as corpus
 from .formats.reading import read as read
 from .formats.text.labels import read_labels as read_labels
 from .formats.writing.corpora import write as write
+from .grammar_learning.function import learn_grammar as learn_grammar
+from .grammar_learning.result import LearnedGrammar as LearnedGrammar
 from .kernels.base import Kernel as Kernel
 from .kernels.catalog import alignment as alignment
 from .kernels.catalog import edit_distance as edit_distance
@@ -17,6 +19,7 @@ from .kernels.catalog import pattern as pattern
 from .kernels.catalog import weighted_degree as weighted_degree
 from .kernels.expression import parse as parse
 from .kernels.feature_matrix import Features as Features
+from .kernels.gradients import Gradient as Gradient
 from .kernels.operations.fields import linear as linear
 from .kernels.rewrite import lexicon as lexicon
 from .kernels.rewrite import spelling as spelling

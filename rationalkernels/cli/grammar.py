@@ -1,10 +1,10 @@
-"""`rk grammar`: the grammar author's tools. `command` is the group of list, check, show, draw and compile."""
+"""`rk grammar`: the grammar author's tools. `command` is the group of list, check, show, draw, compile and learn."""
 
 from collections.abc import Iterable
 
 import click
 
-from rationalkernels.cli import flags
+from rationalkernels.cli import flags, grammar_learn
 from rationalkernels.cli.console import say
 from rationalkernels.formats.options import TOKENS
 from rationalkernels.support.errors import DivergenceError
@@ -17,11 +17,14 @@ def _print(lines: Iterable[str]) -> None:
 
 @click.group("grammar")
 def command() -> None:
-    """List, check, try, draw and compile grammars.
+    """List, check, try, draw and compile grammars, and learn their weights.
 
     KERNEL is an expression, such as 'gappy(n=2, decay=0.5)' or 'pattern(". _ .")', or a grammar file's path.
     A Python grammar is code, and is run.
     """
+
+
+command.add_command(grammar_learn.command)
 
 
 @command.command("list")

@@ -108,6 +108,8 @@ def _kernel_commands() -> Iterator[str]:
     yield "gram nets.far -k 'ngram(n=2)' -o out.tsv"
     yield "gram nets.far -k 'ngram(n=2).through(lexicon(\"lexicon.txt\"))' -o out.npy"
     yield from (f"nearest texts.txt -k '{kernel}'" for kernel in _SEARCHES)
+    for arguments in ("'ngram(n=1)' nets.far", "'edit_distance()' nets.far", "'edit_distance()' texts.txt"):
+        yield f"grammar learn {arguments} --labels labels -o out.fst"
     for inputs, kernels in _GRAMS.items():
         for kernel in kernels:
             yield f"gram {inputs} -k {shlex.quote(kernel)} -o out.npy --jobs 2"
