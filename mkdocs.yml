@@ -27,6 +27,7 @@ nav:
       - Tuning: tuning.md
       - Learning a grammar's weights: learning-weights.md
       - Quick answers: latency.md
+      - Deploying: deploying.md
       - Labeling: labeling.md
       - Slots from speech: slots.md
   - Reference:

@@ -27,6 +27,7 @@ COMMANDS = (
     "train",
     "tune",
     "predict",
+    "serve",
     "evaluate",
     "review",
     "explain",

@@ -13,14 +13,14 @@ from rationalkernels.support.errors import InputError, RationalKernelsError, hel
 from rationalkernels.support.source import name_of, opened
 from rationalkernels.support.text import marked_encoding
 
-_JSON = re.compile(rb"(\xef\xbb\xbf)?\s*(\{|\[\s*[\[{])")
+_JSON = re.compile(rb"""(\xef\xbb\xbf)?\s*(\{|\[\s*["\[{])""")
 _LINE = "<line>"
 """The name of a line while it is read, and so the key of an item that is named after its file."""
 
 
 def answers_by_line(path: str, reader: ModelInput) -> Iterator[tuple[str, Answers | RationalKernelsError]]:
     """For each line, its number and its answers, or what is wrong with it. Each kind of warning is issued once."""
-    warned = set()
+    warned: set[object] = set()
     limits = reader.options.limits
     with opened(path) as stream, console.without_notes():
         for number, line in enumerate(_lines(stream, name_of(path), limits.line), 1):
@@ -69,9 +69,9 @@ def _answers(line: bytes, number: int, reader: ModelInput) -> Answers:
 
 def _as_json(source: Source) -> Source:
     """With this ending, a broken line is refused by a reader of JSON, and is not taken for text."""
-    return source._replace(path=f"{_LINE}.json")
+    return source._replace(path=f"{_LINE}.jsonl")
 
 
 def _placed(message: str, place: str) -> str:
-    named = re.sub(rf"{_LINE}(\.json)?(, line \d+)?", lambda _: place, message)
+    named = re.sub(rf"{_LINE}(\.jsonl)?(, line \d+)?", lambda _: place, message)
     return named if named != message else f"{place}: {message}"

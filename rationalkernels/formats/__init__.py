@@ -6,6 +6,7 @@ summary            what `rk info` shows
 reading            `read`, and `items_like`, by which everything reaches a model
 items              `corpus`, from Python objects
 domains            the domain that `--domain` names, and lists of values
+batches, parts     a large input, a part at a time
 loading            from sources to a Corpus
 sources            paths, bytes, open files and parsed JSON
 detection, checks  finding a file's format; warnings about useless input
@@ -24,6 +25,7 @@ scripts            Chinese, Japanese, Thai and other scripts with no spaces
 folding            symbols without case, punctuation or accents
 naming, sniffing   from labels to symbols; looking at a file's first lines
 format             `Format`, which describes one format
+cuts               where a format's bytes may be cut
 document           `Document`, one input file
 options            the reading options and limits
 """

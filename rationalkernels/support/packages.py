@@ -15,6 +15,8 @@ INSTALL_COMMANDS = {
     "optuna": "pip install optuna",
     "pyarrow": "pip install pyarrow",
     "yaml": "pip install pyyaml",
+    "fastapi": "pip install fastapi uvicorn",
+    "uvicorn": "pip install fastapi uvicorn",
     "distributed": "pip install 'dask[distributed]'",
 }
 """For each module that an installation may lack, the command that installs it."""

@@ -5,8 +5,8 @@ OpenFst even keeps other threads from running. So the command runs in a child pr
 To stop the child, the parent asks it to unwind, waits a moment, and then kills it with its workers and deletes its
 scratch files.
 
-The child reports those files with `delete_if_killed`, and its limit on memory with `watch_memory`. Without a
-supervisor, as in a user's own program, both do nothing.
+The child reports those files with `delete_if_killed`, its limit on memory with `watch_memory`, and the time that it
+needs to stop with `allow_to_finish`. Without a supervisor, as in a user's own program, these do nothing.
 """
 
 import ctypes
@@ -39,6 +39,7 @@ _PR_SET_PDEATHSIG = 1
 _DELETE = b"d"
 _KEEP = b"k"
 _LIMIT = b"m"
+_GRACE = b"g"
 
 _reports: int | None = None
 """In the child, the pipe to the supervisor."""
@@ -80,7 +81,7 @@ def supervised(work: Callable[[], int]) -> int:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask - {signal.SIGCHLD})
         return supervisor.watch()
     os.close(reader)
-    _end_with(parent)
+    end_with(parent)
     return _run_as_child(work, writer, {*signals, signal.SIGTERM}, mask)
 
 
@@ -92,6 +93,11 @@ def delete_if_killed(path: str | os.PathLike[str], delete: bool = True) -> None:
 def watch_memory(limit: int) -> None:
     """Have the supervisor stop the command if it and its workers ever take more than `limit` bytes."""
     _report(_LIMIT, b"%d" % limit)
+
+
+def allow_to_finish(seconds: float) -> None:
+    """Have the supervisor wait this long after a signal, for a command that handles SIGTERM and ends by itself."""
+    _report(_GRACE, b"%f" % seconds)
 
 
 def _report(kind: bytes, value: bytes) -> None:
@@ -138,7 +144,7 @@ def _die(number: int) -> NoReturn:
     os._exit(128 + number)
 
 
-def _end_with(parent: int) -> None:
+def end_with(parent: int) -> None:
     """See that this process ends if its parent is killed."""
 
     def wait() -> None:
@@ -161,6 +167,7 @@ class _Supervisor:
         self._unread = b""
         self._scratch: set[str] = set()
         self._limit: int | None = None
+        self._grace: float | None = None
         self._family: set[psutil.Process] = set()
         self._searched = -_SECONDS_BETWEEN_SEARCHES
         self._status: int | None = None
@@ -212,6 +219,8 @@ class _Supervisor:
             value = os.fsdecode(report[1:])
             if kind == _LIMIT:
                 self._limit = int(value)
+            elif kind == _GRACE:
+                self._grace = float(value)
             elif kind == _DELETE:
                 self._scratch.add(value)
             else:
@@ -244,9 +253,10 @@ class _Supervisor:
 
     def _stop_child(self, limit: int | None = None) -> None:
         """Ask the child to unwind, and kill it if it is slow to, or if its memory grows well past `limit`."""
-        deadline = time.monotonic() + _SECONDS_TO_UNWIND
+        deadline = time.monotonic() + (self._grace or _SECONDS_TO_UNWIND)
         self._find_family()
-        os.kill(self._child, signal.SIGTERM)
+        # A command that handles SIGTERM would take it for a regular stop, and report success.
+        os.kill(self._child, signal.SIGKILL if limit and self._grace else signal.SIGTERM)
         while self._status is None and time.monotonic() < deadline and not self._is_far_above(limit):
             self._wait(_SECONDS_BETWEEN_MEASUREMENTS)
         if self._status is None:
