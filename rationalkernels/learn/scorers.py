@@ -195,7 +195,11 @@ class ByWeights(Scorer):
     @cached_property
     def _ready(self) -> tuple[KnownFeatures, SparseRows, SparseRows]:
         names, basis, coefficients = self.linear
-        return KnownFeatures(self.kernel, names), SparseRows.of(basis), SparseRows.of(coefficients)
+        return (
+            KnownFeatures(self.kernel, names),
+            SparseRows.of(basis.tocsr()),
+            SparseRows.of(coefficients.tocsr()),
+        )
 
     def scores(self, items: Corpus, jobs: int | None, progress: Progress | None = None) -> np.ndarray:
         return self._in_small_batches(self._sums, len(self.bias), items, jobs, progress)
