@@ -12,6 +12,7 @@ import numpy as np
 from rationalkernels.automata.graphs import Graphs, chains
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.formats.naming import distinct, symbols_of
+from rationalkernels.support.text import composed
 
 _SHORT = 300
 
@@ -22,7 +23,7 @@ def from_strings(texts: Sequence[str], tokens: str) -> tuple[Graphs, Symbols]:
         return from_tokens([text.split() for text in texts])
     joined = "".join(texts)
     if not unicodedata.is_normalized("NFC", joined):
-        texts = [unicodedata.normalize("NFC", text) for text in texts]
+        texts = [composed(text) for text in texts]
         joined = "".join(texts)
     points, label = distinct(np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), "<u4"))
     return chains(label + 1, list(map(len, texts))), Symbols([EPSILON, *map(chr, points.tolist())])
@@ -35,7 +36,7 @@ def from_tokens(lists: Sequence[Sequence[Any]]) -> tuple[Graphs, Symbols]:
     index = np.fromiter(map(seen.__getitem__, itertools.chain.from_iterable(lists)), np.int32, sum(lengths))
     if not all(map(is_token, seen)):
         raise TypeError
-    symbols, relabeling = symbols_of(unicodedata.normalize("NFC", str(token)) for token in seen)
+    symbols, relabeling = symbols_of(composed(str(token)) for token in seen)
     return chains(relabeling[index], lengths), symbols
 
 

@@ -65,9 +65,19 @@ def test_composing_is_nfc(text, only_marks):
     assert composed(text) == unicodedata.normalize("NFC", text)
 
 
-@pytest.mark.parametrize("form", [str, lambda text: json.dumps({"text": text})])
+FORMS = {
+    "text": str,
+    "row": lambda text: json.dumps({"text": text}),
+    "reply": lambda text: json.dumps({"results": [{"alternatives": [{"transcript": text}]}]}),
+    "page": lambda text: (
+        f"<html><div class='ocr_page'>{text.encode('ascii', 'xmlcharrefreplace').decode()}</div>"
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
 def test_a_long_run_of_combining_marks(form):
-    [word] = rk.read(form("x" + "\u0301\u0316" * 150_000).encode())[0].best_path()
+    [word] = rk.read(FORMS[form]("x" + "\u0301\u0316" * 150_000).encode())[0].best_path()
     assert word == "x" + "\u0316" * 150_000 + "\u0301" * 150_000
 
 

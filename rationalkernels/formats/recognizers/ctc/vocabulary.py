@@ -1,13 +1,13 @@
 """`Vocabulary`: what each column of a CTC matrix spells. `fitted_vocabulary` makes one from a symbol table."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from rationalkernels.formats.naming import without_filler
 from rationalkernels.support.errors import InputError, first_few
+from rationalkernels.support.text import composed
 
 _BLANK = re.compile(r"(?i)[<\[](ctc[_-]?)?(blank|blk)[>\]]")
 _USED_AS_BLANK = re.compile(r"(?i)[<\[](ctc|pad|eps|epsilon)[>\]]|")
@@ -186,7 +186,7 @@ def readable(text: str) -> str:
     if text.isascii():
         return text
     whole = text.encode(errors="surrogateescape").decode(errors="backslashreplace")
-    return unicodedata.normalize("NFC", whole)
+    return composed(whole)
 
 
 def characters(text: str) -> list[str]:
