@@ -1,6 +1,7 @@
 """`Corpus`: lattices with their keys and one symbol table.
 
-`concatenate` joins corpora, `compacted` drops unused symbols, and `distances` and `factored` sum over paths.
+`concatenate` joins corpora, `compacted` drops unused symbols, and `rebuilt` gives items other arcs.
+`distances` and `factored` sum over paths.
 `field_of` finds a field, `from_vectors` makes one of numbers, and `field_contents` lists what the fields hold.
 `place`, `find_label` and `bare_integers_error` help to word error messages about items.
 """
@@ -8,8 +9,9 @@
 import math
 import operator
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
@@ -20,6 +22,7 @@ from rationalkernels.automata.graphs import Graphs, are_chains, chains, join, ta
 from rationalkernels.automata.lattice import Lattice, divergence_error
 from rationalkernels.automata.nbest import best_strings
 from rationalkernels.automata.symbols import EPSILON, Symbols, merge
+from rationalkernels.automata.times import ArcTimes, Rebuild, carried, untimed
 from rationalkernels.support.errors import (
     InputError,
     LimitError,
@@ -62,6 +65,8 @@ class Corpus:
         The options that were left to their defaults. A model may put its own in their place.
     column_names : tuple of str, optional
         In a field, the names of the table's columns that it came from.
+    times : ArcTimes, optional
+        When each arc was said, if the items were read with ``times=True``. No kernel looks at them.
 
     Examples
     --------
@@ -90,6 +95,12 @@ class Corpus:
     vectors: np.ndarray | None = None
     defaulted: frozenset[str] = frozenset()
     column_names: tuple[str, ...] = ()
+    times: ArcTimes | None = None
+
+    def __post_init__(self) -> None:
+        """An operation that makes other arcs, and has not `carried` the times to them, loses the times."""
+        if self.times is not None and self.times.target is not self.graphs.target:
+            object.__setattr__(self, "times", None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of commit ea6ad73 have no fields."""
@@ -127,17 +138,27 @@ class Corpus:
         if not isinstance(index, slice) and len(index) and isinstance(next(iter(index)), str):
             index = positions(self, index)
         if isinstance(index, slice) and (run := range(len(self))[index]) and run.step == 1:
-            graphs = view(self.graphs, run.start, run.stop)  # Consecutive items need no copy.
+            select = partial(view, start=run.start, stop=run.stop)  # Consecutive items need no copy.
         else:
             index = np.arange(len(self))[index]
-            graphs = take(self.graphs, index)
+            select = partial(take, items=index)
+        graphs, times = self._moved(select)
         return replace(
             self,
             keys=_selected(self.keys, index),
             graphs=graphs,
+            times=times,
             labels=None if self.labels is None else _selected(self.labels, index),
             fields={name: each[index] for name, each in self.fields.items()},
             vectors=None if self.vectors is None else self.vectors[index],
+        )
+
+    def _moved(self, change: Callable[[Graphs], Graphs]) -> tuple[Graphs, ArcTimes | None]:
+        """The graphs after a change that does not look at their labels, and their times."""
+        if self.times is None:
+            return change(self.graphs), None
+        return carried(
+            lambda label: change(self.graphs._replace(label=label)), self.graphs.label, self.times.seconds
         )
 
     def __add__(self, other: "Corpus") -> "Corpus":
@@ -190,7 +211,8 @@ class Corpus:
 
     def best_paths(self) -> "Corpus":
         """Keep only the cheapest path of each item. It keeps its cost until it is `reweighted`."""
-        return replace(self, graphs=weights.best_paths(self.graphs, distances(self, tropical=True)))
+        graphs, times = self._moved(partial(weights.best_paths, best=distances(self, tropical=True)))
+        return replace(self, graphs=graphs, times=times)
 
     def pruned(self, beam: float) -> "Corpus":
         """Drop the arcs whose every path costs over `beam` more than the best. The others keep their costs."""
@@ -198,7 +220,8 @@ class Corpus:
             raise RationalKernelsError(
                 f"prune cannot be {beam}. Give a beam: a cost of 0 or more, such as 6."
             )
-        return replace(self, graphs=weights.pruned(self.graphs, distances(self, tropical=True), beam))
+        graphs, times = self._moved(partial(weights.pruned, best=distances(self, tropical=True), beam=beam))
+        return replace(self, graphs=graphs, times=times)
 
     def reweighted(self, how: str) -> "Corpus":
         """Change the weights of the paths.
@@ -330,6 +353,18 @@ def factored(corpus: Corpus, tropical: bool = False) -> tuple[Corpus, np.ndarray
     return replace(corpus, graphs=graphs), at_starts(corpus.graphs, distance)
 
 
+def rebuilt(
+    corpus: Corpus, rebuild: Rebuild, label: np.ndarray, copies: np.ndarray, symbols: Symbols
+) -> Corpus:
+    """Return the items with the graphs `rebuild(label)`, where arc a gives way to the next `copies[a]` of the labels.
+
+    Those share its times.
+    """
+    seconds = None if corpus.times is None else np.repeat(corpus.times.seconds, copies, axis=0)
+    graphs, times = carried(rebuild, label, seconds)
+    return replace(corpus, graphs=graphs, symbols=symbols, times=times)
+
+
 def compacted(corpus: Corpus) -> Corpus:
     """Return the same items with a table of only the symbols that they use, in alphabetical order."""
     if corpus.symbols.is_compact_for(corpus.graphs.label):
@@ -387,9 +422,10 @@ def concatenate(corpora: Iterable[Corpus]) -> Corpus:
     sources = list(dict.fromkeys(part.source for part in parts if part.source))
     if len(sources) > 2:
         sources = [sources[0], f"{len(sources) - 1:,} more files"]
+    joined = join(graphs)
     return Corpus(
         keys=tuple(key for part in parts for key in part.keys),
-        graphs=join(graphs),
+        graphs=joined,
         symbols=symbols,
         source=" and ".join(sources),
         labels=labels,
@@ -398,7 +434,15 @@ def concatenate(corpora: Iterable[Corpus]) -> Corpus:
         vectors=vectors,
         defaulted=frozenset().union(*(part.defaulted for part in parts)),
         column_names=parts[0].column_names if parts else (),
+        times=_joined_times(parts, joined),
     )
+
+
+def _joined_times(parts: list[Corpus], joined: Graphs) -> ArcTimes | None:
+    if not any(part.times for part in parts):
+        return None
+    seconds = [part.times.seconds if part.times else untimed(len(part.graphs.label)) for part in parts]
+    return ArcTimes(np.concatenate(seconds), joined.target)
 
 
 def contents_text(width: int | None) -> str:

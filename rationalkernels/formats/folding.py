@@ -6,11 +6,11 @@ Only symbols change, so a path keeps its weight, and paths that become alike add
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, rebuilt
 from rationalkernels.automata.graphs import arc_counts, chains, offsets, owners
 from rationalkernels.formats.options import ways_to_fold
 from rationalkernels.formats.spelling import are_strings, spell_labels
@@ -81,12 +81,14 @@ def folded(corpus: Corpus, fold: str | Collection[str]) -> Corpus:
 def _squeezed(strings: Corpus) -> Corpus:
     """The strings without the spaces that part no two words."""
     label = strings.graphs.label
-    item = owners(offsets(arc_counts(strings.graphs)))
+    owner = owners(offsets(arc_counts(strings.graphs)))
+    kept = np.arange(len(label))
     for step in (1, -1):  # A space needs a letter of its own item before it, and then one after it.
-        is_letter = label != strings.symbols.labels[" "]
+        item = owner[kept]
+        is_letter = label[kept] != strings.symbols.labels[" "]
         is_beside = np.roll(is_letter, step) & (np.roll(item, step) == item)
         is_beside[:1] &= step == -1
         is_beside[-1:] &= step == 1
-        label = label[is_letter | is_beside]
-        item = item[is_letter | is_beside]
-    return replace(strings, graphs=chains(label, np.bincount(item, minlength=len(strings))))
+        kept = kept[is_letter | is_beside]
+    rebuild = partial(chains, lengths=np.bincount(owner[kept], minlength=len(strings)))
+    return rebuilt(strings, rebuild, label[kept], np.bincount(kept, minlength=len(label)), strings.symbols)

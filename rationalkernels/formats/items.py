@@ -65,7 +65,7 @@ def corpus(
         A language model of what people say here, and more values for it, as for `read`.
     **options
         Any other option of `read` that a model keeps, such as `scale`, `prune` or `best_path`. Those that concern
-        only files, such as columns, have no effect.
+        only files, such as columns, have no effect. `frame_rate` gives CTC matrices times.
 
     Returns
     -------
@@ -94,7 +94,7 @@ def corpus(
     ['a', 'b']
     """
     for name in options:
-        if name not in DECLARATIONS or not DECLARATIONS[name].is_kept:
+        if name != "frame_rate" and (name not in DECLARATIONS or not DECLARATIONS[name].is_kept):
             raise TypeError(f"corpus() got an unexpected keyword argument {name!r}")
     if domain is not None or domain_values is not None:
         from rationalkernels.formats.domains import as_domain

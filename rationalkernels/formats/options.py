@@ -180,6 +180,15 @@ class Options:
         kind=float,
         metavar="P",
     )
+    times: bool | None = _option(
+        "Place hits, windows and spans in seconds, where the file has times.  [default: on]",
+        kind=bool,
+        is_kept=False,
+        is_general=True,
+    )
+    frame_rate: float | None = _option(
+        "The frames per second of CTC output, which give it times.", kind=float, metavar="N", is_kept=False
+    )
     beam_size: int | None = _option(
         "The number of lines per item in NeMo's beams.", kind=int, metavar="N", is_kept=False
     )
@@ -241,6 +250,8 @@ class Options:
                 raise RationalKernelsError(f"{name} cannot be {value!r}. Give a finite number{least}.")
             if declared.kind is int and not (isinstance(value, Integral) and int(value) >= 1):
                 raise RationalKernelsError(f"{name} cannot be {value!r}. Give a whole number, 1 or more.")
+        if self.frame_rate == 0:
+            raise RationalKernelsError("frame_rate cannot be 0. Give the frames per second, such as 50.")
         if isinstance(self.blank, Integral):  # JSON does not take NumPy's integers.
             object.__setattr__(self, "blank", int(self.blank))
         try:

@@ -58,6 +58,8 @@ def read(
     encoding: str | None = None,
     skip_bad: bool = False,
     limits: Mapping[str, float] | None = None,
+    times: bool | None = None,
+    frame_rate: float | None = None,
 ) -> Corpus:
     """Read strings or lattices from files of any format.
 
@@ -125,6 +127,10 @@ def read(
         Leave out a broken item, and warn with its key.
     limits : dict, optional
         New values for any of the limits "states", "arcs", "line", "nesting" and "bytes".
+    times : bool, optional
+        Keep the file's times, so that hits, windows and spans are placed in seconds. No kernel's value changes.
+    frame_rate : float, optional
+        The frames per second of CTC output, which give it times.
 
     Returns
     -------

@@ -4,13 +4,13 @@
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from rationalkernels.automata.building import Arcs, build, to_arcs
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, rebuilt
 from rationalkernels.automata.graphs import Graphs, arc_counts, are_chains, chains, offsets, owners, spans
 from rationalkernels.formats.naming import rename_labels, symbols_of
 
@@ -43,8 +43,11 @@ def spell_out(corpus: Corpus) -> Corpus:
         final=np.repeat(old.final, 2),
     )
     begin = first_letter[label] + (is_word & ~is_later)
-    graphs = _as_chains(doubled, letters, begin, first_letter[label + 1])
-    return replace(corpus, graphs=graphs, symbols=symbols)
+    lengths = first_letter[label + 1] - begin
+    copies = lengths[::2] + lengths[1::2]
+    return rebuilt(
+        corpus, partial(_as_chains, doubled, lengths), letters[spans(begin, lengths)], copies, symbols
+    )
 
 
 def spell_labels(corpus: Corpus, spellings: Sequence[Sequence[str]]) -> Corpus:
@@ -55,18 +58,16 @@ def spell_labels(corpus: Corpus, spellings: Sequence[Sequence[str]]) -> Corpus:
         first = offsets([0, *map(len, spellings)])
         sizes = np.diff(first)[graphs.label]
         lengths = np.diff(offsets(sizes)[offsets(arc_counts(graphs))])
-        return replace(
-            corpus, graphs=chains(letters[spans(first[graphs.label], sizes)], lengths), symbols=symbols
-        )
+        label = letters[spans(first[graphs.label], sizes)]
+        return rebuilt(corpus, partial(chains, lengths=lengths), label, sizes, symbols)
     on_arcs: list[Sequence[str | None]] = [each or [None] for each in [[], *spellings]]
     if all(len(each) == 1 for each in on_arcs):
         return rename_labels(corpus, [each[0] for each in on_arcs[1:]])
     symbols, letters = symbols_of(letter for spelling in on_arcs for letter in spelling)
     first = offsets(list(map(len, on_arcs)))
-    arcs = to_arcs(graphs)
-    return replace(
-        corpus, graphs=_as_chains(arcs, letters, first[arcs.label], first[arcs.label + 1]), symbols=symbols
-    )
+    sizes = np.diff(first)[graphs.label]
+    label = letters[spans(first[graphs.label], sizes)]
+    return rebuilt(corpus, partial(_as_chains, to_arcs(graphs), sizes), label, sizes, symbols)
 
 
 def are_strings(graphs: Graphs) -> bool:
@@ -83,9 +84,8 @@ def symbols_along(paths: Corpus) -> list[list[str]]:
     return [[names[label] for label in labels[begin:end] if label] for begin, end in pairwise(first)]
 
 
-def _as_chains(old: Arcs, letters: np.ndarray, begin: np.ndarray, end: np.ndarray) -> Graphs:
-    """Replaces arc a by a chain with the labels `letters[begin[a]:end[a]]`. The first of them has its cost."""
-    lengths = end - begin
+def _as_chains(old: Arcs, lengths: np.ndarray, label: np.ndarray) -> Graphs:
+    """Replaces arc a by a chain with the next `lengths[a]` of the labels. The first of them has its cost."""
     first = offsets(lengths)
     first_arc = first[old.first_arc]
     # Each letter leads to a new state, but the last of a word, which leads to the old arc's target.
@@ -99,5 +99,4 @@ def _as_chains(old: Arcs, letters: np.ndarray, begin: np.ndarray, end: np.ndarra
     first_state = offsets(states + np.diff(first_arc))
     final = np.full(first_state[-1], np.inf)
     final[spans(first_state[:-1], states)] = old.final
-    label = letters[spans(begin, lengths)]
     return build(Arcs(first_state, first_arc, old.start, source, target, label, cost, final))

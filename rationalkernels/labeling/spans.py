@@ -123,4 +123,8 @@ def _settled(utterance: Utterance, found: dict[Wording, _Spans]) -> Record:
         span._replace(confidence=min(utterance.fit * of_span[name], 1.0))._asdict()
         for name, span in found[best].items()
     ]
+    if utterance.heard and spans:
+        places = utterance.heard.places(best.text, [(span["start"], span["end"]) for span in spans])
+        for record, seconds in zip(spans, places, strict=True):
+            record.update(zip(("start_time", "end_time"), seconds, strict=False))
     return {"key": utterance.key, "text": best.text, "spans": spans}

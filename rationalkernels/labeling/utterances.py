@@ -8,12 +8,14 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.graphs import offsets
+from rationalkernels.automata.times import aligned
 from rationalkernels.formats import steps
 from rationalkernels.formats.annotations.example import Offsets
 from rationalkernels.formats.keys import own_keys
@@ -44,6 +46,22 @@ class Wording(NamedTuple):
     offsets: tuple[Offsets, ...] | None = None
 
 
+class Heard(NamedTuple):
+    """The characters of an item's best path before any domain, and the start and the end of each in seconds."""
+
+    letters: str
+    seconds: np.ndarray
+
+    def places(self, text: str, stretches: Sequence[Offsets]) -> list[list[float]]:
+        """The seconds of some stretches of another string of the item, which is aligned with this one."""
+        is_letter = np.array([not letter.isspace() for letter in text], bool)
+        letters = [letter.casefold() for letter in compress(text, is_letter)]
+        seconds = aligned(letters, [letter.casefold() for letter in self.letters], self.seconds)
+        before = offsets(is_letter)
+        runs = (seconds[before[start] : before[end]] for start, end in stretches)
+        return [[round(float(run.min()), 3), round(float(run.max()), 3)] if len(run) else [] for run in runs]
+
+
 class Utterance(NamedTuple):
     """An item's strings, likeliest first, with probabilities that sum to 1. One with no path has none."""
 
@@ -57,6 +75,8 @@ class Utterance(NamedTuple):
     """Of a lattice, the share of its probability that its strings hold."""
     dropped: float | None = None
     """The share that the domain's beam dropped before."""
+    heard: Heard | None = None
+    """If the item has times."""
 
 
 def utterances_of(items: Any, book: Phrasebook, reading: steps.Reading, strings: int) -> list[Utterance]:
@@ -69,9 +89,9 @@ def utterances_of(items: Any, book: Phrasebook, reading: steps.Reading, strings:
             keys = own_keys(items)
             return _of_list(listed, keys, book, reading, strings)
     early, late = _in_two(reading, book)
-    corpus = items_like(items, options_from(**early).shaping())
+    corpus = items_like(items, {**options_from(**early).shaping(), "frame_rate": early.get("frame_rate")})
     is_text = are_strings(corpus.graphs) and "token_floor" not in corpus.options
-    return _of_texts(corpus, late) if is_text else _of_lattices(corpus, book, late, strings)
+    return _timed(_of_texts(corpus, late) if is_text else _of_lattices(corpus, book, late, strings), corpus)
 
 
 def _are_files(items: Any) -> bool:
@@ -113,8 +133,8 @@ def written(key: str, item: str | Sequence[str] | Structure) -> Utterance:
 
 def _of_tokens(tokens: Sequence[str]) -> Wording:
     starts = accumulate((len(token) + 1 for token in tokens), initial=0)
-    offsets = tuple((start, start + len(token)) for start, token in zip(starts, tokens, strict=False))
-    return Wording(" ".join(tokens), offsets)
+    places = tuple((start, start + len(token)) for start, token in zip(starts, tokens, strict=False))
+    return Wording(" ".join(tokens), places)
 
 
 def _in_two(reading: steps.Reading, book: Phrasebook) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -127,12 +147,29 @@ def _in_two(reading: steps.Reading, book: Phrasebook) -> tuple[dict[str, Any], d
 
 def _of_files(given: Any, book: Phrasebook, reading: steps.Reading, strings: int) -> list[Utterance]:
     early, late = _in_two(reading, book)
-    options = options_from(**early)
+    options = options_from(**{"times": True, **early})
     corpus, report = load(given, options, as_written=True)
     corpus = apply_options(corpus, report, options)
     if any(format_named(name).has_lattices for name in report.formats):
-        return _of_lattices(corpus, book, late, strings)
-    return _of_texts(corpus, late)
+        return _timed(_of_lattices(corpus, book, late, strings), corpus)
+    return _timed(_of_texts(corpus, late), corpus)
+
+
+def _timed(utterances: list[Utterance], corpus: Corpus) -> list[Utterance]:
+    """The utterances, each with what was `heard` if its item has times."""
+    best = corpus.best_paths() if corpus.times else corpus
+    if best.times is None:
+        return utterances
+    graphs, seconds = best.graphs, best.times.seconds
+    spellings = ["", *("".join(name.split()) for name in best.symbols.names[1:])]
+    sizes = np.array(list(map(len, spellings)))[graphs.label] * ~np.isnan(seconds).any(axis=1)
+    result = []
+    for utterance, ends in zip(utterances, pairwise(graphs.first_arc[graphs.first_state]), strict=True):
+        own = slice(*ends)
+        letters = "".join(spellings[label] for label in graphs.label[own][sizes[own] > 0])
+        heard = Heard(letters, np.repeat(seconds[own], sizes[own], axis=0))
+        result.append(utterance._replace(heard=heard) if letters else utterance)
+    return result
 
 
 def _of_texts(corpus: Corpus, reading: steps.Reading) -> list[Utterance]:

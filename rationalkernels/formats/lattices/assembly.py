@@ -10,6 +10,7 @@ from rationalkernels.automata.building import Arcs, build
 from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import Graphs, offsets, owners, spans
 from rationalkernels.automata.symbols import Symbols
+from rationalkernels.automata.times import carried
 from rationalkernels.formats.document import Document
 from rationalkernels.support.errors import InputError, RationalKernelsError
 from rationalkernels.support.jit import hot
@@ -94,14 +95,20 @@ def assemble(
     arcs: Arcs,
     symbols: Symbols,
     known: dict[int, RationalKernelsError] | None = None,
+    seconds: np.ndarray | None = None,
 ) -> Corpus:
     """Checks what a reader found, and builds the Corpus.
 
     The arcs come item by item, in any order within one. `known` has the faults that the reader found, by the item's
-    index. A faulty item goes to `reject_item`, and is left out.
+    index. A faulty item goes to `reject_item`, and is left out. `seconds` has each arc's start and end.
     """
-    items, arcs = sound_items(document, keys, arcs, known)
-    return Corpus(tuple(map(keys.__getitem__, items.tolist())), to_graphs(arcs), symbols, document.name)
+    items, sound = sound_items(document, keys, arcs, known)
+    keys = tuple(map(keys.__getitem__, items.tolist()))
+    if seconds is None:
+        return Corpus(keys, to_graphs(sound), symbols, document.name)
+    seconds = seconds[spans(arcs.first_arc[items], np.diff(sound.first_arc))]
+    graphs, times = carried(lambda label: to_graphs(sound._replace(label=label)), sound.label, seconds)
+    return Corpus(keys, graphs, symbols, document.name, times=times)
 
 
 def sources(degree: np.ndarray, first_state: np.ndarray) -> np.ndarray:

@@ -31,6 +31,7 @@ from rationalkernels.formats.lattices.slf_links import (
     Linked,
     link_all,
 )
+from rationalkernels.formats.lattices.slf_times import link_times
 from rationalkernels.formats.scanning.scanners import POSTERIOR, ItemBounds, SlfLines, scan_slf
 from rationalkernels.formats.scanning.spans import Text, filled_rows, new_bounds
 from rationalkernels.formats.sniffing import HEAD_BYTES, first_lines, mostly
@@ -139,7 +140,9 @@ def _read(document: Document, files: Sequence[Document]) -> Corpus:
             "acoustic scores are used instead. PocketSphinx writes that if the lattice is saved before hyp() is called."
         )
     document.has_two_scores = bool((linked.outcome < POSTERIORS).any())
-    return assemble(document, keys, _arcs(bounds, lines, linked), symbols, problems)
+    arcs = _arcs(bounds, lines, linked)
+    seconds = link_times(text.data, bounds, lines.node, arcs) if document.options.times else None
+    return assemble(document, keys, arcs, symbols, problems, seconds)
 
 
 def _are_apart(bounds: ItemBounds, file_starts: np.ndarray) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 
 from rationalkernels.automata.building import Arcs
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.times import untimed
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.lattices.assembly import assemble
 from rationalkernels.formats.naming import symbols_of
@@ -29,6 +30,18 @@ _LEAST_REST = 0.01
 """The least probability that is left for the alternatives without a score."""
 _MARGIN = 1e-4
 """How much cheaper than its best rival an answer is made."""
+
+
+class TimedWord(str):
+    """A word that knows its start and its end, in seconds."""
+
+    seconds: Sequence[float]
+
+    @staticmethod
+    def at(word: str, seconds: Sequence[float]) -> "TimedWord":
+        result = TimedWord(word)
+        result.seconds = seconds
+        return result
 
 
 class Choice(NamedTuple):
@@ -53,6 +66,7 @@ class Builder:
         self._states = 0
         self._arcs: list[tuple[int, int, int, float]] = []
         self._words: dict[str | None, int] = {None: 0}
+        self._seconds: dict[int, Sequence[float]] = {}
         self._is_ranked = False
 
     def choose(
@@ -121,6 +135,8 @@ class Builder:
             if number < len(parts):
                 target = self._states
                 self._states += 1
+            if type(part) is TimedWord:
+                self._seconds[len(self._arcs)] = part.seconds
             if isinstance(part, str):
                 self._arcs.append((source, target, self._words.setdefault(part, len(self._words)), cost))
             else:
@@ -148,7 +164,11 @@ class Builder:
             cost=cost,
             final=final,
         )
-        corpus = assemble(self.document, self.keys, arcs, symbols)
+        seconds = None
+        if self._seconds:
+            seconds = untimed(len(cost))
+            seconds[list(self._seconds)] = list(self._seconds.values())
+        corpus = assemble(self.document, self.keys, arcs, symbols, seconds=seconds)
         if all(label is None for label in self._labels):
             return corpus
         labels = self._labels

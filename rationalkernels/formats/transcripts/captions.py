@@ -5,7 +5,11 @@ import itertools
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.graphs import arc_counts
+from rationalkernels.automata.times import ArcTimes
 from rationalkernels.formats.document import Document, excerpt
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.naming import without_filler
@@ -31,6 +35,7 @@ _DIRECTION_MARKS = re.compile("[\u200e\u200f\u202a-\u202e]")
 class _Cue(NamedTuple):
     name: str | None
     lines: list[str]
+    timing: str
 
 
 def read(document: Document) -> Corpus:
@@ -53,9 +58,25 @@ def read(document: Document) -> Corpus:
         names = [str(number) for number in range(1, len(cues) + 1)]
     prefix = "" if document.title is None else f"{document.filename}:"
     items = {f"{prefix}{name}": " ".join(lines) for name, lines in zip(names, texts, strict=True) if lines}
-    return Corpus(
-        tuple(items), *from_strings(list(items.values()), document.options.tokens or "words"), document.name
-    )
+    graphs, symbols = from_strings(list(items.values()), document.options.tokens or "words")
+    times = None
+    if document.options.times:
+        seconds = np.array([_seconds(cue.timing) for cue in cues]).reshape(-1, 2)
+        for index in sorted(repeats, reverse=True):
+            seconds[index - 1, 1] = seconds[index, 1]
+        times = ArcTimes(
+            np.repeat(seconds[list(map(bool, texts))], arc_counts(graphs), axis=0), graphs.target
+        )
+    return Corpus(tuple(items), graphs, symbols, document.name, times=times)
+
+
+def _seconds(timing: str) -> list[float]:
+    """The start and the end. Some writers put a colon before the milliseconds."""
+    result = []
+    for time in re.findall(_TIME, timing)[:2]:
+        clock = re.sub(r",|:(?=\d{3}$)|(?<=\d:\d\d:\d\d):", ".", time.lstrip("-")).split(":")
+        result.append(sum(float(part) * 60**power for power, part in enumerate(reversed(clock))))
+    return result
 
 
 def _cues(document: Document) -> list[_Cue]:
@@ -72,7 +93,7 @@ def _cues(document: Document) -> list[_Cue]:
         may_be_cut = number == len(lines) and (not before or before.isdecimal())
         if _TIMING.fullmatch(line):
             text = []
-            cues.append(_Cue(name, text))
+            cues.append(_Cue(name, text, line))
             name = None
         elif _BROKEN_TIMING.match(line) or (may_be_cut and _CUT_TIMING.fullmatch(line)):
             text = []

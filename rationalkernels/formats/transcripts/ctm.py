@@ -12,13 +12,13 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.formats.document import Document
 from rationalkernels.formats.format import Format
 from rationalkernels.formats.sniffing import REAL, first_lines, mostly
-from rationalkernels.formats.transcripts.building import LEAST_CONFIDENCE, Builder, Parts, finite
+from rationalkernels.formats.transcripts.building import LEAST_CONFIDENCE, Builder, Parts, TimedWord, finite
 from rationalkernels.support.errors import InputError
 
 _TIME = r"(?:-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\*)"
 # After the confidence, NIST's later evaluations have the word's type and its speaker.
 _LINE = re.compile(
-    rf"(\S+)\s+(\S+)\s+({_TIME})\s+{_TIME}\s+(\S+)(?:\s+({REAL}|NA|<NA>|\*)(?:\s+\S+){{0,2}})?\s*"
+    rf"(\S+)\s+(\S+)\s+({_TIME})\s+({_TIME})\s+(\S+)(?:\s+({REAL}|NA|<NA>|\*)(?:\s+\S+){{0,2}})?\s*"
 )
 OPTIONAL_WORD = re.compile(r"(?<!\S)\(([^\s()]+)\)(?!\S)")
 """In NIST's formats, brackets mark a word that scoring may skip."""
@@ -39,10 +39,14 @@ def read(document: Document) -> Corpus:
     for number, line in enumerate(document.text.split("\n"), 1):
         line = line.strip()
         if match := None if _is_comment(line) else _LINE.fullmatch(line):
-            recording, channel, start, text, confidence = match.groups()
+            recording, channel, start, duration, text, confidence = match.groups()
             if text[0] == "(":
                 text = OPTIONAL_WORD.sub(r"\1", text)
-            word = _Word(number, finite(start), text.replace("\\;", ";"), finite(confidence))
+            text = text.replace("\\;", ";")
+            begin = finite(start)
+            if document.options.times and begin is not None:
+                text = TimedWord.at(text, (begin, begin + (finite(duration) or 0)))
+            word = _Word(number, begin, text, finite(confidence))
             channels.setdefault((recording, channel), []).append(word)
         elif line and not _is_comment(line):
             faults.setdefault(

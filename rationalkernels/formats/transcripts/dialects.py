@@ -35,6 +35,8 @@ class Dialect(NamedTuple):
     is_weak: bool = False
     """Whether the shape is so common that, within another value, it counts only beside other replies."""
     drops_fillers: bool = False
+    time_unit: float = 1.0
+    """The seconds in one unit of its times, unless a field's name tells."""
 
 
 _TEXT = "type(text) == 'string'"
@@ -118,6 +120,7 @@ DIALECTS = [
         fields="recognizedphrases|combinedrecognizedphrases",
         test=ALWAYS,
         whole="recognizedphrases[].nbest || combinedrecognizedphrases[].display || `[]`",
+        time_unit=1e-7,
     ),
     Dialect(
         "Azure, fast",
@@ -130,6 +133,7 @@ DIALECTS = [
         fields="recognitionstatus|nbest|displaytext",
         test="recognitionstatus != null || nbest[0].lexical != null || (displaytext && offset)",
         whole="[nbest || displaytext || text || '']",
+        time_unit=1e-7,
         live=ALWAYS,
         own_ids="id",
     ),
@@ -215,6 +219,7 @@ DIALECTS = [
         test="status && (text != null || acousticmodel || languagecode || status == 'completed')",
         whole="text || ''",
         split="utterances[].text",
+        time_unit=1e-3,
         is_also_row=True,
         own_ids="id",
     ),
@@ -223,6 +228,7 @@ DIALECTS = [
         fields="messagetype|turnorder",
         test="contains(['PartialTranscript', 'FinalTranscript'], messagetype) || endofturn != null",
         whole="{text: not_null(transcript, text), final: endofturn || messagetype == 'FinalTranscript', id: turnorder}",
+        time_unit=1e-3,
         live=ALWAYS,
     ),
     Dialect(

@@ -29,6 +29,7 @@ from rationalkernels.formats.transcripts.replies import (
     with_columns,
 )
 from rationalkernels.formats.transcripts.segments import as_segments, is_only_interim, read_segments
+from rationalkernels.formats.transcripts.timing import with_times
 from rationalkernels.support.errors import warn
 
 _START = re.compile(rb'\s*(?:data: ?|\x1e)?(?:(?:\[\s*)*\{\s*["}]|(?:\[\s*)+")')
@@ -189,7 +190,8 @@ def _add(builder: Builder, key: str, replies: list[Reply]) -> None:
         return
     dialect = _dialect(replies)
     try:
-        segments = [segment for reply in replies for segment in _segments(document, reply)]
+        by_reply = [_segments(document, reply) for reply in replies]
+        segments = [segment for each in by_reply for segment in each]
         parts = read_segments(builder, segments, dialect)
     except ValueError as error:
         cure = "Say where its words are with --json-path."
@@ -199,6 +201,11 @@ def _add(builder: Builder, key: str, replies: list[Reply]) -> None:
         return
     if key != document.stem and is_only_interim(segments):
         return
+    if document.options.times:
+        finals = [
+            reply.value for reply, each in zip(replies, by_reply, strict=True) if not is_only_interim(each)
+        ]
+        parts = list(with_times(parts, finals, dialect.time_unit))
     label = next((reply.label for reply in replies if reply.label), None)
     if dialect.is_utterance and len(parts) == 1:
         builder.add(key, parts[0], label)

@@ -133,13 +133,15 @@ def from_matrices(document: Document, matrices: Iterable[Matrix], table: Mapping
 
     are_letters = vocabulary.are_letters
     tokens = options.tokens or ("chars" if are_letters else "pieces")
+    rate = None if options.times is False else options.frame_rate
     if tokens == "words":
         if not any(" " in text for text in vocabulary.texts):
             warn(f"{document.name}: no token separates words, as | or ▁ does, so each item is one word.")
-        corpus = assemble(document, keys, *word_arcs(items, places, vocabulary.texts, floor))
+        arcs, symbols, seconds = word_arcs(items, places, vocabulary.texts, floor, rate)
+        corpus = assemble(document, keys, arcs, symbols, seconds=seconds)
     else:
         corpus = _of_tokens(
-            document, keys, items, vocabulary, spells_out=tokens == "chars" and not are_letters
+            document, keys, items, vocabulary, rate, spells_out=tokens == "chars" and not are_letters
         )
     if floor:
         document.dropped += np.maximum(-np.expm1(-totals(corpus.graphs)), 0).tolist()
@@ -168,12 +170,18 @@ def _vocabulary(
 
 
 def _of_tokens(
-    document: Document, keys: list[str], items: list[Frames], vocabulary: Vocabulary, spells_out: bool
+    document: Document,
+    keys: list[str],
+    items: list[Frames],
+    vocabulary: Vocabulary,
+    rate: float | None,
+    spells_out: bool,
 ) -> Corpus:
     """The lattices of the model's tokens or, with `spells_out`, of their characters."""
     names = [readable(text) or None for text in vocabulary.texts]
     symbols, label_of = symbols_of(names)
-    corpus = assemble(document, keys, token_arcs(items, label_of), symbols)
+    arcs, seconds = token_arcs(items, label_of, rate)
+    corpus = assemble(document, keys, arcs, symbols, seconds=seconds)
     return spell_labels(corpus, _spellings(symbols, vocabulary)) if spells_out else corpus
 
 

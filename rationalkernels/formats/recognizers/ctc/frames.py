@@ -25,6 +25,12 @@ class Frames(NamedTuple):
     """The cost of the frames that are left out, which all paths share."""
     winners: np.ndarray
     """The likeliest token of every frame, left out or not."""
+    is_kept: np.ndarray
+    """Whether each frame is kept."""
+
+    def edges(self) -> np.ndarray:
+        """The number of each kept frame, and that of all frames. A kept frame lasts until the next."""
+        return np.append(np.flatnonzero(self.is_kept), len(self.is_kept))
 
 
 def without_padding(matrix: np.ndarray, is_batched: bool) -> np.ndarray:
@@ -57,13 +63,14 @@ def likely_tokens(matrix: np.ndarray, floor: float, place: str) -> Frames:
     ]
     if len(blocks) == 1:
         return blocks[0]
-    sizes, token, cost, common_costs, winners = zip(*blocks, strict=True)
+    sizes, token, cost, common_costs, winners, is_kept = zip(*blocks, strict=True)
     return Frames(
         np.concatenate(sizes),
         np.concatenate(token),
         np.concatenate(cost),
         sum(common_costs),
         np.concatenate(winners),
+        np.concatenate(is_kept),
     )
 
 
@@ -119,4 +126,6 @@ def _pruned(logs: np.ndarray, floor: float) -> Frames:
     is_kept[repeats] = False
     sizes[repeats] = 0
     frame, token = np.nonzero(is_kept)
-    return Frames(sizes[sizes > 0], token, -logs[frame, token], -logs[repeats, best[repeats]].sum(), best)
+    return Frames(
+        sizes[sizes > 0], token, -logs[frame, token], -logs[repeats, best[repeats]].sum(), best, sizes > 0
+    )

@@ -14,20 +14,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from rationalkernels.automata.building import Arcs
-from rationalkernels.automata.graphs import offsets
+from rationalkernels.automata.graphs import offsets, owners
 from rationalkernels.formats.recognizers.ctc.frames import Frames
 from rationalkernels.support.jit import hot, inline
 
 
-def token_arcs(items: Sequence[Frames], label_of: np.ndarray) -> Arcs:
-    """The lattices of these matrices. `label_of` has the label of each column, which is 0 for the blank."""
+def token_arcs(
+    items: Sequence[Frames], label_of: np.ndarray, rate: float | None
+) -> tuple[Arcs, np.ndarray | None]:
+    """The lattices of these matrices and, given the frames per second, their arcs' times.
+
+    `label_of` has the label of each column, which is 0 for the blank.
+    """
     sizes = np.concatenate([item.sizes for item in items])
     first_frame = offsets([len(item.sizes) for item in items])
     before = np.roll(sizes, 1)
     before[first_frame[:-1][first_frame[:-1] < len(sizes)]] = 1  # The start state.
     ladder_arcs = 3 * before + 4 * sizes
     has_ladders = before * sizes > 2 * ladder_arcs
-    first_state = offsets(sizes + 2 * sizes * has_ladders)[first_frame] + np.arange(len(items) + 1)
+    first_in_frame = offsets(sizes + 2 * sizes * has_ladders)
+    first_state = first_in_frame[first_frame] + np.arange(len(items) + 1)
     most = np.where(has_ladders, ladder_arcs, before * sizes).sum()
     arcs = Arcs(
         first_state=first_state,
@@ -44,9 +50,14 @@ def token_arcs(items: Sequence[Frames], label_of: np.ndarray) -> Arcs:
     common_cost = np.array([item.common_cost for item in items], np.float64)
     _join_frames(first_frame, offsets(sizes), has_ladders, token, label_of[token], cost, common_cost, arcs)
     used = arcs.first_arc[-1]
-    return arcs._replace(
+    arcs = arcs._replace(
         source=arcs.source[:used], target=arcs.target[:used], label=arcs.label[:used], cost=arcs.cost[:used]
     )
+    if rate is None:
+        return arcs, None
+    frame = owners(first_in_frame)[first_in_frame[first_frame][owners(arcs.first_arc)] + arcs.target - 1]
+    edges = [item.edges() for item in items]
+    return arcs, np.concatenate([np.stack([each[:-1], each[1:]], axis=1) for each in edges])[frame] / rate
 
 
 @inline

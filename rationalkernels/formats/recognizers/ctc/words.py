@@ -27,19 +27,27 @@ Prefix = tuple[int, str, int]
 
 
 def word_arcs(
-    items: Sequence[Frames], places: Sequence[str], texts: Sequence[str], floor: float
-) -> tuple[Arcs, Symbols]:
-    """The lattices of these matrices, and their words. `texts` is what each column spells."""
+    items: Sequence[Frames], places: Sequence[str], texts: Sequence[str], floor: float, rate: float | None
+) -> tuple[Arcs, Symbols, np.ndarray | None]:
+    """The lattices of these matrices, their words and, given the frames per second, their arcs' times.
+
+    `texts` is what each column spells.
+    """
     parts = [text.split(" ") for text in texts]
     searches = []
+    heard = []
     for frames, place in zip(items, places, strict=True):
         search = _Search(parts, floor, place)
+        clock = _Clock(frames.edges().tolist())
         pairs = list(zip(np.exp(-frames.cost).tolist(), frames.token.tolist(), strict=True))
         first = offsets(frames.sizes).tolist()
         for frame in range(len(frames.sizes)):
             search.advance(sorted(pairs[first[frame] : first[frame + 1]], reverse=True))
+            if rate:
+                clock.note(frame, search)
         search.finish()
         searches.append(search)
+        heard += [clock.frames_of(origin, word) for origin, _, word, _ in search.arcs] if rate else []
     found = [arc for search in searches for arc in search.arcs]
     source, target, cost = (np.array([arc[column] for arc in found]) for column in (0, 1, 3))
     symbols, label = symbols_of(readable(word) or None for _, _, word, _ in found)
@@ -48,7 +56,26 @@ def word_arcs(
     final[first_state[1:] - 1] = [frames.common_cost for frames in items]
     first_arc = offsets([len(search.arcs) for search in searches])
     start = np.zeros(len(items), np.int64)
-    return Arcs(first_state, first_arc, start, source, target, label, cost, final), symbols
+    seconds = np.reshape(heard, (-1, 2)) / rate if rate else None
+    return Arcs(first_state, first_arc, start, source, target, label, cost, final), symbols, seconds
+
+
+class _Clock:
+    """When the letters of each word were heard: a prefix ends in the frame in which its last token is likeliest."""
+
+    def __init__(self, edges: list[int]) -> None:
+        self.edges = edges
+        self.likeliest: dict[tuple[int, str], tuple[float, int]] = {}
+
+    def note(self, frame: int, search: "_Search") -> None:
+        for (origin, letters, token), share in search.prefixes.items():
+            if search.parts[token][-1] and share > self.likeliest.get((origin, letters), (0, 0))[0]:
+                self.likeliest[origin, letters] = share, frame
+
+    def frames_of(self, origin: int, word: str) -> tuple[float, float]:
+        heard = (self.likeliest.get((origin, word[:size])) for size in range(1, len(word) + 1))
+        frames = [frame for _, frame in filter(None, heard)]
+        return (self.edges[min(frames)], self.edges[max(frames) + 1]) if frames else (math.nan, math.nan)
 
 
 class _Search:
