@@ -34,8 +34,10 @@ from .learn import RationalSVC as RationalSVC
 from .learn import RationalSVR as RationalSVR
 from .learn import tune as tune
 from .learn.gaussian_process import GaussianProcessKernel as GaussianProcessKernel
+from .learn.windows import windows as windows
 from .search.index import Index as Index
 from .search.neighbors import NeighborsTransformer as NeighborsTransformer
+from .search.patterns.finding import find as find
 from .support.errors import RationalKernelsError as RationalKernelsError
 from .support.errors import RationalKernelsWarning as RationalKernelsWarning
 

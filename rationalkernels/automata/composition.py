@@ -5,6 +5,7 @@ that no pair of paths is counted twice: the sequence filter of Allauzen, Riley a
 merged, so the result is right in every semiring. `traced` also says from which arc of X each arc comes.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -55,24 +56,32 @@ def composed(graphs: Graphs, rewrite: FstArrays, memory: int | None = None) -> G
     `rewrite` starts at state 0 and reads the items' labels. Raises `LimitError` if the result would take more than
     `memory` bytes, by default all that are free.
     """
+    return join([build(out) for out, _ in _in_parts(graphs, rewrite, memory, is_tracing=False)])
+
+
+def traced(graphs: Graphs, rewrite: FstArrays) -> tuple[Graphs, np.ndarray]:
+    """Compose as `composed` does. Also give, for each new arc, the items' arc that was read last, or −1."""
+    parts = []
+    origins = [np.zeros(0, np.int32)]
+    for out, origin in _in_parts(graphs, rewrite, None, is_tracing=True):
+        numbered = build(out._replace(label=np.arange(len(out.label))))
+        parts.append(numbered._replace(label=out.label[numbered.label]))
+        origins.append(origin[numbered.label])
+    return join(parts), np.concatenate(origins)
+
+
+def _in_parts(
+    graphs: Graphs, rewrite: FstArrays, memory: int | None, is_tracing: bool
+) -> Iterator[tuple[Arcs, np.ndarray]]:
     rules = _rules(rewrite)
-    parts: list[Graphs] = []
     done = 0
     arcs = 0
     while done < len(graphs.cyclic):
-        out, _ = _some_items(graphs, rules, done, memory, is_tracing=False)
-        parts.append(build(out))
+        out, origin = _some_items(graphs, rules, done, memory, is_tracing)
+        yield out, origin
         done += len(out.start)
         arcs += len(out.label)
         _require_memory(arcs, memory)
-    return join(parts)
-
-
-def traced(item: Graphs, rewrite: FstArrays) -> tuple[Graphs, np.ndarray]:
-    """Compose one item as `composed` does. Also give, for each new arc, the item's arc that was read last, or −1."""
-    out, origin = _some_items(item, _rules(rewrite), 0, None, is_tracing=True)
-    numbered = build(out._replace(label=np.arange(len(out.label))))
-    return numbered._replace(label=out.label[numbered.label]), origin[numbered.label]
 
 
 def _rules(rewrite: FstArrays) -> _Rules:

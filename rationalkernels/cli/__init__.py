@@ -32,6 +32,7 @@ COMMANDS = (
     "review",
     "explain",
     "nearest",
+    "find",
     "info",
     "convert",
     "grammar",

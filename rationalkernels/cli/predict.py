@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from rationalkernels.learn.applying import ModelInput
     from rationalkernels.learn.decisions import Rejection
     from rationalkernels.learn.storage import FittedModel
+    from rationalkernels.learn.windows import Stride
 
 REJECTED = "<rejected>"
 FAILED = "<error>"
@@ -73,6 +74,12 @@ def _rejection(_context: click.Context, _option: click.Parameter, given: str | N
     is_flag=True,
     help=f"Answer each line of X, text or JSON, as it arrives. A bad line gets {FAILED}, and the stream goes on.",
 )
+@click.option(
+    "--window",
+    metavar="N",
+    help="Answer for each stretch of N symbols, or of seconds as in 10s. A line then ends with its start and end.",
+)
+@click.option("--step", metavar="M", help="The distance between two windows' starts.  [default: half of N]")
 @flags.results
 @flags.jobs
 @field_options
@@ -86,6 +93,8 @@ def command(
     top: int | None,
     as_json: bool,
     by_line: bool,
+    window: str | None,
+    step: str | None,
     output: str,
     jobs: int | None,
     fields: dict[str, Any],
@@ -100,9 +109,13 @@ def command(
     """
     from rationalkernels.learn import files
     from rationalkernels.learn.applying import ModelInput
+    from rationalkernels.learn.windows import Stride
 
     style = AnswerStyle(reject, probability, shows_scores, top, as_json)
     style.check()
+    if (window is None and step is not None) or (window is not None and by_line):
+        raise click.UsageError("--step needs --window, and --window does not go with --stream.")
+    stride = None if window is None else Stride.of(window, step)
     if by_line:
         _check_stream(inputs, output, style)
     model = files.load_model(model_path).set_params(n_jobs=jobs)
@@ -110,7 +123,8 @@ def command(
     if by_line:
         _stream(inputs[0], ModelInput.self_contained(model.warm(), reading, fields), style, output)
     else:
-        _in_batches(inputs, ModelInput(model, reading, fields), style, output)
+        reading = {"times": True, **reading} if stride else reading
+        _in_batches(inputs, ModelInput(model, reading, fields), style, output, stride)
 
 
 class _Lines(NamedTuple):
@@ -122,13 +136,15 @@ class _Lines(NamedTuple):
     unknown: int
 
 
-def _in_batches(inputs: Sequence[str], reader: "ModelInput", style: "AnswerStyle", output: str) -> None:
+def _in_batches(
+    inputs: Sequence[str], reader: "ModelInput", style: "AnswerStyle", output: str, stride: "Stride | None"
+) -> None:
     def at_once(answers: "Answers") -> "Answers | _Lines":
         return answers if style.ranks_items else style.rendered(answers, style.rejected(answers))
 
     with ExitStack() as stack:
         with console.progress("predicting") as progress:
-            batches: Iterable[Any] = stack.enter_context(reader.in_batches(inputs, at_once, progress))
+            batches: Iterable[Any] = stack.enter_context(reader.in_batches(inputs, at_once, progress, stride))
         counts = [0, 0, 0]
         with atomic_text(output) as stream:
             for text, *more in _ranked(batches, style) if style.ranks_items else batches:
@@ -274,8 +290,9 @@ class AnswerStyle(NamedTuple):
             rows: Iterator[list[str]] = ([f"{value:.9g}"] for value in answers.scores[:, 0].tolist())
         else:
             rows = (self._best if self._lists_labels else self._predicted)(answers)
-        for key, (label, *rest), rejected in zip(answers.keys, rows, is_rejected, strict=True):
-            yield "\t".join([cell(key), REJECTED if rejected else label, *rest])
+        places: Sequence[Sequence[float]] = answers.places or [()] * len(answers.keys)
+        for key, (label, *rest), rejected, place in zip(answers.keys, rows, is_rejected, places, strict=True):
+            yield "\t".join([cell(key), REJECTED if rejected else label, *rest, *map(str, place)])
 
     def _best(self, answers: "Answers") -> Iterator[list[str]]:
         """For each item, its best labels, each followed by its number."""

@@ -107,6 +107,7 @@ def _kernel_commands() -> Iterator[str]:
     yield "features nets.far -k 'ngram(n=2)' -o out.libsvm"
     yield "gram nets.far -k 'ngram(n=2)' -o out.tsv"
     yield "gram nets.far -k 'ngram(n=2).through(lexicon(\"lexicon.txt\"))' -o out.npy"
+    yield "find 'a _ c' nets.far"
     yield from (f"nearest texts.txt -k '{kernel}'" for kernel in _SEARCHES)
     for arguments in ("'ngram(n=1)' nets.far", "'edit_distance()' nets.far", "'edit_distance()' texts.txt"):
         yield f"grammar learn {arguments} --labels labels -o out.fst"
@@ -123,6 +124,7 @@ def _kernel_commands() -> Iterator[str]:
     ]:
         yield f"train {inputs} --labels labels {flags} -o model"
         yield f"predict model {inputs}"
+        yield f"predict model {inputs} --window 30"
         yield from [f"explain model {inputs}"] * (inputs == "nets.far" and "landmarks" not in flags)
 
 

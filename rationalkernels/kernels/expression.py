@@ -64,8 +64,26 @@ def parse(text: str) -> Kernel:
     ngram(n=2) + 0.5 * gappy(n=2).normalized()
     """
     text = text.strip()
-    if text not in builtins() and os.path.isfile(re.sub(r"(?<=\.far):\w+$", "", text)):
+    if _is_file(text):
         return checked_kernel(load_grammar(text))
+    parser, node = _parsed(text)
+    return parser.kernel(node, 0)
+
+
+def parse_rewrite(text: str) -> Any:
+    """What `through` takes, from its argument in a KERNEL expression."""
+    text = text.strip()
+    if _is_file(text):
+        return text
+    parser, node = _parsed(text)
+    return parser.term(node, 0)
+
+
+def _is_file(text: str) -> bool:
+    return text not in builtins() and os.path.isfile(re.sub(r"(?<=\.far):\w+$", "", text))
+
+
+def _parsed(text: str) -> tuple["_ExpressionParser", ast.expr]:
     text = _STRING_OR_PATH.sub(_for_python, re.sub(r"[\r\n]", " ", text))
     try:
         with warnings.catch_warnings(action="ignore"):  # Python would warn of a pattern's backslashes.
@@ -79,7 +97,7 @@ def parse(text: str) -> Kernel:
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value > sys.float_info.max:
             parser.refuse(node, "this number is too large.")
-    return parser.kernel(tree.body, 0)
+    return parser, tree.body
 
 
 class _ExpressionParser:
@@ -93,14 +111,14 @@ class _ExpressionParser:
         raise GrammarError(with_caret(message, self.text, place))
 
     def kernel(self, node: ast.expr, depth: int) -> Kernel:
-        value = self._term(node, depth)
+        value = self.term(node, depth)
         if isinstance(value, Rewrite):
             self.refuse(node, f"this is a rewrite, not a kernel. Write it as in ngram(n=3).through({value}).")
         if not isinstance(value, Kernel):
             self.refuse(node, "expected a kernel, such as ngram(n=3).")
         return value
 
-    def _term(self, node: ast.expr, depth: int) -> Any:
+    def term(self, node: ast.expr, depth: int) -> Any:
         """A kernel, a rewrite or a number."""
         if depth > MAX_DEPTH:
             self.refuse(node, f"the kernel nests more than {MAX_DEPTH} deep, which is the limit.")
@@ -116,8 +134,8 @@ class _ExpressionParser:
         self.refuse(node, "expected a kernel, such as ngram(n=3) or ngram(n=3).normalized().")
 
     def _arithmetic(self, node: ast.BinOp, depth: int) -> Kernel:
-        left = self._term(node.left, depth + 1)
-        right = self._term(node.right, depth + 1)
+        left = self.term(node.left, depth + 1)
+        right = self.term(node.right, depth + 1)
         is_power = isinstance(node.op, ast.Pow)
         has_kernel = isinstance(left, Kernel) or (isinstance(right, Kernel) and not is_power)
         has_rewrite = isinstance(left, Rewrite) or isinstance(right, Rewrite)
@@ -170,7 +188,7 @@ class _ExpressionParser:
             nodes = signature.bind(*arguments, **{str(each.arg): each.value for each in keywords}).arguments
         except TypeError as error:
             raise GrammarError(f"{name}: {error}. {usage}") from None
-        owner = self._term(nodes.pop("self"), depth + 1)
+        owner = self.term(nodes.pop("self"), depth + 1)
         if not isinstance(owner, Kernel):
             raise GrammarError(f"{name} needs a kernel. {usage}")
         values = {}
@@ -181,7 +199,7 @@ class _ExpressionParser:
                     node.value
                 )  # The operation knows the semiring to load it in.
             else:
-                values[key] = self._term(node, depth + 1) if is_operand else self._value(node)
+                values[key] = self.term(node, depth + 1) if is_operand else self._value(node)
         return getattr(owner, name)(**values)
 
 

@@ -25,6 +25,8 @@ class Answers(NamedTuple):
     is_known: np.ndarray
     """Whether each item has a feature that the model knows."""
     calibration: PlattScaling | None = None
+    places: Sequence[tuple[float, float]] | None = None
+    """If the items are windows, the start and the end of each."""
 
     def probabilities(self) -> np.ndarray:
         """A column for each class. An item with no known feature favors none."""
@@ -67,6 +69,8 @@ class Answers(NamedTuple):
                 for index in best
             ]
             record: Record = {"key": key, "labels": labels}
+            if self.places is not None:
+                record["start"], record["end"] = self.places[item]
             if not self.is_known[item]:
                 record["unknown"] = True
             yield record

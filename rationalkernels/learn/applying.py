@@ -15,6 +15,7 @@ from rationalkernels.formats.steps import Reading
 from rationalkernels.learn import files
 from rationalkernels.learn.answers import Answers
 from rationalkernels.learn.estimator import SupportVectorMachine
+from rationalkernels.learn.windows import Stride, cut
 from rationalkernels.support.errors import InputError
 from rationalkernels.support.threads import Progress
 
@@ -53,13 +54,21 @@ class ModelInput:
         return self.model.as_items(self._with_fields(items, [source]))
 
     def in_batches(
-        self, paths: Sequence[str], use: Callable[[Answers], T], progress: Progress
+        self,
+        paths: Sequence[str],
+        use: Callable[[Answers], T],
+        progress: Progress,
+        stride: Stride | None = None,
     ) -> AbstractContextManager[Iterable[T]]:
-        """What `use` makes of the answers for each batch of these files. See `map_batches`."""
+        """What `use` makes of the answers for each batch of these files, or for its windows. See `map_batches`."""
 
         def answer(items: Corpus, progress: Progress) -> T:
             files.warn_if_unlike_training(self.model, items)
-            return use(self.model.answers(self.model.as_items(items), progress))
+            items = self.model.as_items(items)
+            if stride is None:
+                return use(self.model.answers(items, progress))
+            stretches = cut(items, stride)
+            return use(self.model.answers(stretches.items, progress)._replace(places=stretches.places))
 
         # A field in a file of its own is matched by key, and would be read again for each batch.
         may_cut = not any(source.paths for source in self._fields.values())
