@@ -19,7 +19,7 @@ from rationalkernels.formats.annotations import marks
 from rationalkernels.formats.annotations.example import Listed, declared_values, merged_values
 from rationalkernels.formats.annotations.reading import examples_of, open_annotations
 from rationalkernels.formats.annotations.table import Annotations
-from rationalkernels.formats.annotations.tokenizer import tokenize
+from rationalkernels.formats.annotations.tokenizer import CLITIC, tokenize
 from rationalkernels.formats.document import Document, json_error
 from rationalkernels.formats.loading import load
 from rationalkernels.formats.options import Options, is_domain
@@ -35,7 +35,6 @@ _GRAMMARS = "rationalkernels.grammar.domains"
 """Named as the registry names a format's module: it lies in a higher layer, and needs pynini."""
 _GRAMMAR_PATH = re.compile(r".*\.(py|fst|far|grm)|.+\.far:.+")
 _FST_SIGNATURE = b"\xd6\xfd\xb2\x7e"
-_CLITIC = re.compile(r"n?['’](s|t|d|m|re|ve|ll)", re.IGNORECASE)
 UNTYPED = ""
 """The type of the values in a plain list."""
 
@@ -65,7 +64,7 @@ def spoken(tokens: Sequence[str], spans: Sequence[TokenSpan]) -> Said:
     places = []
     for index, token in enumerate(tokens):
         places.append(len(words))
-        if words and index not in edges and _CLITIC.fullmatch(token):
+        if words and index not in edges and CLITIC.fullmatch(token):
             words[-1] += token
         else:
             words += token.split() or ["-"]

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rationalkernels.formats.annotations.example import Listed, Offsets
-from rationalkernels.formats.annotations.tokenizer import tokenize
+from rationalkernels.formats.annotations.tokenizer import CLITIC, tokenize
 
 Words = tuple[str, ...]
 _MOST_PARTS = 8
@@ -23,8 +23,11 @@ class Token(NamedTuple):
     end: int
 
 
-def _is_punctuation(word: str) -> bool:
-    return all(unicodedata.category(char)[0] == "P" and char not in "%&#@" for char in word)
+def _is_mark(word: str) -> bool:
+    """Whether a token is punctuation or markup, and no sign that is spoken, as `%` is."""
+    return all(
+        char in "<>|~^`" or (unicodedata.category(char)[0] == "P" and char not in "%&#") for char in word
+    )
 
 
 def _lowered(words: Sequence[str]) -> Words:
@@ -39,7 +42,7 @@ class Splitter:
 
     def __init__(self, words: Counter[str], values: Mapping[str, Counter[Words]], listed: Listed) -> None:
         self._usual = {word.lower(): word for word, _ in reversed(words.most_common()) if word}
-        self._knows_punctuation = any(map(_is_punctuation, self._usual))
+        self._knows_clitics = any(map(CLITIC.fullmatch, self._usual))
         written = [word for each in values.values() for value in each for word in value]
         self._knows_case = not written or any(word != word.lower() for word in written)
         self._has_small_letters = any(word != word.upper() for word in words)
@@ -53,16 +56,29 @@ class Splitter:
         return list(self._with_stand_ins(self._split(text)))
 
     def _split(self, text: str) -> list[Token]:
-        """Case and punctuation that could have taught the labeler nothing would only make words strange to it."""
+        """Capitals that taught the labeler nothing, and marks that it never saw, would only confuse it."""
         ignores_case = not self._knows_case or (self._has_small_letters and text.isupper())
         tokens = []
-        for whole in self._joined(text, tokenize(text)):
+        for whole in self._joined(text, self._with_clitics(text)):
             for start, end in self._parted(text, *whole):
-                word = unicodedata.normalize("NFC", text[start:end])
-                if self._knows_punctuation or not _is_punctuation(word):
+                word = unicodedata.normalize("NFC", text[start:end].replace(" ", ""))
+                if word in self._usual or not _is_mark(word):
                     word = self._usual.get(word.lower(), word.lower()) if ignores_case else word
                     tokens.append(Token(word, start, end))
         return tokens
+
+    def _with_clitics(self, text: str) -> list[Offsets]:
+        """The usual tokens, but `it 's` and `do n't` are one each, unless training has them apart."""
+        offsets: list[Offsets] = []
+        for start, end in tokenize(text):
+            if offsets and start < offsets[-1][1]:
+                continue
+            is_apart = offsets and text[offsets[-1][1] : start] == " " and text[start - 2].isalpha()
+            if is_apart and (clitic := CLITIC.match(text, start)):
+                end = max(end, clitic.end())
+                start = start if self._knows_clitics else offsets.pop()[0]
+            offsets.append((start, end))
+        return offsets
 
     def _joined(self, text: str, offsets: list[Offsets]) -> Iterator[Offsets]:
         """Tokens that touch stay one where training has them so, as `St.`."""

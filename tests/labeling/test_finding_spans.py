@@ -56,6 +56,13 @@ def test_text_is_split_as_the_training_tokens_were():
     assert list(map(quoted, tagger.spans(["Ana's boat", ["to", "St.", "Ives"]]))) == [["Ana"], ["St. Ives"]]
 
 
+def test_detached_clitics_and_unknown_marks_do_not_reach_the_labeler(tagger):
+    text = "let 's do n't < noise > 5% 'dim'"
+    tokens = tagger.phrasebook_.splitter.tokens(text)
+    assert [token.word for token in tokens] == ["let's", "don't", "noise", "5", "%", "dim"]
+    assert text[tokens[0].start : tokens[0].end] == "let 's"
+
+
 SLOT = st.dictionaries(
     st.sampled_from(["the", "kitchen", "lights", "red", "attic", ""]),
     st.floats(0.05, 1),

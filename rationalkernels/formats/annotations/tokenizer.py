@@ -12,6 +12,8 @@ from rationalkernels.formats.annotations.example import Offsets
 from rationalkernels.formats.scripts import UNSPACED
 
 _UNSPACED = re.compile(UNSPACED)
+CLITIC = re.compile(r"n?['’](s|t|d|m|re|ve|ll)\b", re.IGNORECASE)
+"""What treebanks, and some recognizers, write apart from its word."""
 _SAME_AS = {
     "’": "'",
     "‐": "-",
