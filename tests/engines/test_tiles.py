@@ -171,3 +171,27 @@ def test_a_tile_and_the_threads_fit_the_limit(monkeypatch, limit, jobs):
     monkeypatch.setattr(tiles, "free_on_machine", lambda: 1e8)
     with pytest.raises(LimitError, match="80 MB more is free"):
         TilePlanner(None, gram.layout, copies=4).tiling(gram, jobs=8)
+
+
+@pytest.mark.skipif(not hasattr(os, "posix_fallocate"), reason="only reserved space is mapped")
+@pytest.mark.parametrize("stops", [False, True])
+def test_a_matrix_of_one_tile_is_computed_in_the_file_and_resumes(tmp_path, monkeypatch, stops):
+    def stop(*_):
+        if stops and len(gram.asked) == 3:
+            raise KeyboardInterrupt
+
+    gram, path, kept = known(), tmp_path / "K.npy", []
+    with monkeypatch.context() as patch:
+        patch.setattr(tiles, "_WORTH_MAPPING", 0)
+        patch.setattr(Unfinished, "prepend", None)
+        try:
+            with Unfinished(path, (11, 11), lambda: FINGERPRINT, interval=60) as file:
+                file.begin()
+                write_tiles(gram, file, Tiling(12, 1), threads(gram, 1), stop)
+                file.publish()
+        except KeyboardInterrupt as interrupt:
+            kept.append(interrupt)  # As a notebook does.
+    if kept:
+        write(rest := known(), path)
+        assert len(rest.asked) == 3
+    assert np.array_equal(np.load(path), gram.matrix)

@@ -10,6 +10,7 @@ NumPy refuses it, and the journal cannot be separated from its rows. docs/gram.m
 import errno
 import fcntl
 import logging
+import mmap
 import os
 import re
 import shutil
@@ -52,6 +53,7 @@ class MatrixFile:
         self.shape = shape
         self.todo = shape[0]
         self.size = self._offset(shape[0])
+        self._is_reserved = False
 
     def _offset(self, row: int, column: int = 0) -> int:
         return HEAD + 8 * (row * self.shape[1] + column)
@@ -67,9 +69,17 @@ class MatrixFile:
         try:
             if hasattr(os, "posix_fallocate"):
                 os.posix_fallocate(self.descriptor, 0, self.size)
+                self._is_reserved = True
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
                 raise
+
+    def mapped(self) -> np.ndarray | None:
+        """Return the file's own pages as a matrix, if its space is reserved. A full disk would be a crash otherwise."""
+        if self._is_reserved:
+            with suppress(OSError):
+                return np.frombuffer(mmap.mmap(self.descriptor, self.size), offset=HEAD).reshape(self.shape)
+        return None
 
     def _write(self, data: bytes | memoryview, offset: int) -> None:
         while data:
@@ -80,7 +90,11 @@ class MatrixFile:
     def prepend(self, values: np.ndarray) -> None:
         """Write `values` as the rows just above those already written."""
         self._write(values.reshape(-1).view(np.uint8).data, self._offset(self.todo - len(values)))
-        self.todo -= len(values)
+        self.advance(len(values))
+
+    def advance(self, rows: int) -> None:
+        """Count this many more rows as written."""
+        self.todo -= rows
 
     def read(self, block: tuple[slice, slice]) -> np.ndarray:
         """Return the values in a block, given as (rows, columns), of the rows already written."""
@@ -180,8 +194,8 @@ class Unfinished(MatrixFile):
     def _write_head(self, line: str) -> None:
         self._write((_MAGIC + f"{VERSION}\n{line}".encode()).ljust(HEAD - 1) + b"\n", 0)
 
-    def prepend(self, values: np.ndarray) -> None:
-        super().prepend(values)
+    def advance(self, rows: int) -> None:
+        super().advance(rows)
         if time.monotonic() >= self._due or (self._is_recorded and not self.todo):
             self.record()
 
@@ -237,6 +251,8 @@ class Unfinished(MatrixFile):
             if not (self._is_recorded or self._earlier_run):
                 self.discard()
         finally:
+            with suppress(OSError):  # A traceback may keep a mapping alive, and with it the lock.
+                fcntl.flock(self.descriptor, fcntl.LOCK_UN)
             os.close(self.descriptor)
 
 

@@ -25,6 +25,8 @@ _AMPLE_ROWS = 1024
 _AMPLE_STRIPS_A_THREAD = 2
 _MARGIN = 40_000_000  # for code that is loaded later, the engines' own scratch, and what the allocator keeps
 _MIRRORED_ROWS = 128
+_WORTH_MAPPING = 10_000_000
+"""A matrix of one tile, if it has this many bytes, is computed in the file's own pages, which spares a copy."""
 
 
 class Tiling(NamedTuple):
@@ -114,7 +116,9 @@ def write_tiles(
     file.todo = min(rows, _round_up(file.todo, height)) if columns else 0
     total = work_in(gram, rows)
     done = total - work_in(gram, file.todo)
-    room = np.empty((min(tiling.rows, file.todo), columns))
+    is_one_tile = file.todo == rows <= tiling.rows and _WORTH_MAPPING <= file.size <= _AMPLE_BYTES
+    mapped = file.mapped() if is_one_tile else None
+    room = np.empty((min(tiling.rows, file.todo), columns)) if mapped is None else mapped
     while file.todo:
         top = max(0, _round_up(file.todo - tiling.rows, height))
         tile = room[: file.todo - top]
@@ -122,7 +126,9 @@ def write_tiles(
             _mirror(file, tile, top, tiling.jobs)
         with closing(sweep(gram, tile, top, workers)) as steps:
             for size, finished in steps:
-                if finished < file.todo:
+                if finished < file.todo and mapped is not None:
+                    file.advance(file.todo - finished)
+                elif finished < file.todo:
                     file.prepend(tile[finished - top : file.todo - top])
                 done += size
                 if progress:
