@@ -76,10 +76,12 @@ def test_warming_up_runs_every_compiled_loop():
 
 def test_a_short_command_imports_only_what_it_needs(tmp_path):
     (tmp_path / "in.tsv").write_text("text\tlabel\n" + "lost card\tcard\nnew pin\tpin\nmy bill\tbill\n" * 2)
-    files = [tmp_path / name for name in ("in.tsv", "model", "K.npy")]
+    files = [tmp_path / name for name in ("in.tsv", "model", "K.npy", "linear")]
     slow = {"numba", "scipy", "sklearn", "numpy.ma", "psutil"}
     assert cli.run(["train", str(files[0]), "-o", str(files[1])]) == 0
+    assert cli.run(["train", str(files[0]), "--solver", "liblinear", "-o", str(files[3])]) == 0
     for command, unwanted in [
+        (["predict", files[3], files[0]], slow | {"pynini"}),
         (["predict", files[1], files[0]], slow | {"pynini"}),
         (["gram", files[0], "-k", "ngram(n=2)", "-o", files[2]], slow),
     ]:

@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -40,6 +40,8 @@ _SUPPORT_PER_INDEXED_ITEM = 8
 
 Sums = Callable[[Corpus], np.ndarray]
 """From a batch of items to their scores, without the bias."""
+WeightRows = tuple[FeatureNames, SparseRows, SparseRows]
+"""`FeatureWeights` as a compiled loop reads them."""
 
 
 class FeatureWeights(NamedTuple):
@@ -185,33 +187,45 @@ def _add_sums(values: np.ndarray, by_problem: SparseRows, sums: np.ndarray) -> N
 class ByWeights(Scorer):
     """score(x) = Σ weight(f) count(f, x) + bias. Each row of the basis has one entry at most: see `solvers.merged`."""
 
-    linear: FeatureWeights
-
     def __init__(self, kernel: Kernel, linear: FeatureWeights, bias: np.ndarray) -> None:
         self.kernel = kernel
         self.linear = linear
         self.bias = bias
 
+    @classmethod
+    def of_rows(cls, kernel: Kernel, rows: WeightRows, bias: np.ndarray) -> Self:
+        """The same from plain arrays. Scoring then imports no SciPy, which would be a quarter of a short command."""
+        self = object.__new__(cls)
+        vars(self).update(kernel=kernel, _rows=rows, bias=bias)
+        return self
+
     @cached_property
-    def _ready(self) -> tuple[KnownFeatures, SparseRows, SparseRows]:
-        names, basis, coefficients = self.linear
-        return (
-            KnownFeatures(self.kernel, names),
-            SparseRows.of(basis.tocsr()),
-            SparseRows.of(coefficients.tocsr()),
+    def linear(self) -> FeatureWeights:  # type: ignore[override]
+        names, basis, coefficients = self._rows
+        return FeatureWeights(
+            names, basis.matrix(len(coefficients.first) - 1), coefficients.matrix(len(self.bias))
         )
+
+    @cached_property
+    def _rows(self) -> WeightRows:
+        names, basis, coefficients = self.linear
+        return names, SparseRows.of(basis.tocsr()), SparseRows.of(coefficients.tocsr())
+
+    @cached_property
+    def _known(self) -> KnownFeatures:
+        return KnownFeatures(self.kernel, self._rows[0])
 
     def scores(self, items: Corpus, jobs: int | None, progress: Progress | None = None) -> np.ndarray:
         return self._in_small_batches(self._sums, len(self.bias), items, jobs, progress)
 
     def _sums(self, items: Corpus) -> np.ndarray:
-        known, basis, coefficients = self._ready
+        _, basis, coefficients = self._rows
         sums = np.zeros((len(items.keys), len(self.bias)))
-        _add_weights(known.rows(items), basis, coefficients, sums)
+        _add_weights(self._known.rows(items), basis, coefficients, sums)
         return sums
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("kernel", "linear", "bias")}
+        return {name: getattr(self, name) for name in ("kernel", "linear", "bias")}
 
 
 @hot

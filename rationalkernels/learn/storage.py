@@ -27,7 +27,7 @@ from rationalkernels.kernels.state import UnknownOperationError, from_state, to_
 from rationalkernels.learn.decisions import PlattScaling
 from rationalkernels.learn.inputs import FieldKind
 from rationalkernels.learn.prepared import PreparedFile
-from rationalkernels.learn.scorers import BySupport, ByWeights, FeatureWeights, Scorer
+from rationalkernels.learn.scorers import BySupport, ByWeights, FeatureWeights, Scorer, WeightRows
 from rationalkernels.learn.targets import KINDS, LabelSets, Multiclass, Target, label_array
 from rationalkernels.support import container
 from rationalkernels.support.errors import InputError, RationalKernelsError
@@ -159,12 +159,12 @@ def _restored(
         scorer = BySupport(kernel, support, _dense(arrays, len(support), len(bias)), bias)
         scorer.prepared = prepared
         if content["linear"]:
-            scorer.weights = ByWeights(
+            scorer.weights = ByWeights.of_rows(
                 kernel, _linear(content["linear"], named(arrays, "linear_"), len(bias)), bias
             )
     else:
         _require(content["layout"] == "weights", "layout")
-        scorer = ByWeights(kernel, _linear(content, arrays, len(bias)), bias)
+        scorer = ByWeights.of_rows(kernel, _linear(content, arrays, len(bias)), bias)
     reading = reading_from(content["reading"])
     _require("tokens" in reading, "reading options")
     search = content["search"]
@@ -411,13 +411,18 @@ def _weights_state(linear: FeatureWeights | None) -> tuple[dict[str, Any], Array
     return {"layout": "weights", "feature_symbols": symbols}, arrays
 
 
-def _linear(content: dict[str, Any], arrays: Arrays, problems: int) -> FeatureWeights:
+def _linear(content: dict[str, Any], arrays: Arrays, problems: int) -> WeightRows:
     names = FeatureNames.from_state(content["feature_symbols"], named(arrays, "names_"))
-    coefficients = _sparse(arrays, arrays["row_sizes"].size, problems).matrix(problems)
-    width = coefficients.shape[0]
+    coefficients = _sparse(arrays, arrays["row_sizes"].size, problems)
+    width = len(coefficients.first) - 1
     is_part = arrays["is_part"].astype(bool)
     column = _indices(np.cumsum(arrays["column"]).astype(np.uint64), len(names), width)
     share = np.ones(len(names))
     share[is_part] = _floats(arrays["share"], is_part.sum())
-    basis = SparseRows(np.arange(len(names) + 1), column, share).matrix(width)
-    return FeatureWeights(names, basis, coefficients)
+    return names, _unsigned(SparseRows(np.arange(len(names) + 1), column, share)), _unsigned(coefficients)
+
+
+def _unsigned(rows: SparseRows) -> SparseRows:
+    """With the types that `SparseRows.of` gives, so that one compiled loop serves both."""
+    first = rows.first.astype(np.uint32 if rows.first[-1] < 2**31 else np.uint64)
+    return SparseRows(first, rows.column.view(np.uint32), rows.value)
