@@ -8,6 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pynini
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -143,6 +144,15 @@ def test_places_in_strings():
     assert found("E-Mail", "my e mail", fold="case,punctuation") == [("e mail", 1, 3)]
     assert found("手机", "买手机 吗", tokens="mixed") == [("手 机", 1, 3)]
     assert found("card", "discard a card", tokens="chars") == [("card", 10, 14)]
+
+
+def test_empty_items_and_items_with_no_path():
+    items = rk.corpus([pynini.Fst("log")]) + rk.corpus(["", "a b"])
+    assert [hit.item for hit in rk.find(["b", ". $"], items)] == [2, 2]
+    assert rk.find("b", items[:2]) == rk.find("b", []) == rk.find([], items) == []
+    assert rk.windows(items, 1).places == [(0, 0), (0, 0), (0, 1), (1, 2)]
+    assert rk.windows(items[:1], 1).places == [(0, 0)]
+    assert rk.windows([], 1).places == []
 
 
 def test_a_long_gap_takes_few_states():

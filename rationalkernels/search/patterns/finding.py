@@ -8,7 +8,7 @@ import numpy as np
 
 from rationalkernels.automata.composition import traced
 from rationalkernels.automata.corpus import Corpus, place
-from rationalkernels.automata.graphs import Graphs, arc_counts, offsets, view
+from rationalkernels.automata.graphs import Graphs, arc_counts, offsets, owners, view
 from rationalkernels.automata.times import extents
 from rationalkernels.formats.reading import items_like
 from rationalkernels.search.patterns.expressions import acceptors
@@ -131,6 +131,10 @@ def _checked(items: Corpus) -> Corpus:
     return items
 
 
+def _bare(word: str) -> str:
+    return word.strip(_MARKS).casefold() or word
+
+
 class _PatternSearch:
     """Some patterns, facing one corpus. Each is composed only with the items that have the symbols it needs."""
 
@@ -180,9 +184,10 @@ class _PatternSearch:
         row = np.zeros(len(self.is_seen), np.int32)
         row[self.watched] = np.arange(len(self.watched))
         holds = holders(graphs, row, len(self.watched))
+        source = owners(graphs.first_arc)
         chosen = (np.flatnonzero(holds[row[needed]].all(axis=0)) for needed in self.needed)
         return [
-            may_match(graphs, some, self._pattern(at)) if len(some) else some
+            may_match(graphs, source, some, self._pattern(at)) if len(some) else some
             for at, some in enumerate(chosen)
         ]
 
@@ -227,21 +232,22 @@ class _PatternSearch:
                 yield items.keys[item], chance, text, *where, item
 
     def warn_of_symbols(self) -> None:
-        """Warn of the patterns' symbols that no item has, and of those that items also write in other ways."""
+        """Warn of the patterns' symbols that items also write in other ways, and of those that no item has."""
         named = {name for acceptor in self.acceptors for name in acceptor.names} - {SPACE}
-        absent = sorted(name for name in named if not self.is_seen[self._label(name)])
         source = f"{self.items.source}: " if self.items.source else ""
-        if absent:
-            warn(f"{source}no item has {first_few(absent)}. {self._cure()}")
+        missed = []
         if self.transducer is None and not self.speller.are_letters:
             seen = itertools.compress(self.symbols.names[1:], self.is_seen[1:].tolist())
-            wanted = {name.casefold() for name in named}
-            if missed := [
-                name for name in seen if name not in named and name.strip(_MARKS).casefold() in wanted
-            ]:
-                warn(
-                    f"{source}the pattern misses {first_few(missed)}. To match these, give --fold case,punctuation."
-                )
+            wanted = set(map(_bare, named))
+            missed = [name for name in seen if name not in named and _bare(name) in wanted]
+        if missed:
+            warn(
+                f"{source}the pattern misses {first_few(missed)}. To match these, give --fold case,punctuation."
+            )
+        explained = set(map(_bare, missed))
+        absent = [name for name in sorted(named) if not self.is_seen[self._label(name)]]
+        if absent := [name for name in absent if _bare(name) not in explained]:
+            warn(f"{source}no item has {first_few(absent)}. {self._cure()}")
 
     def _cure(self) -> str:
         if self.symbols.numbered:

@@ -8,6 +8,8 @@ from rationalkernels.search.patterns.subsets import EDGE, UNNAMED
 from rationalkernels.support.jit import hot, inline
 
 _BITS = 63
+_IDLE = 1 << 1
+"""The bit of the state in which no match has begun."""
 
 
 def holders(graphs: Graphs, row: np.ndarray, rows: int) -> np.ndarray:
@@ -24,22 +26,16 @@ def _mark(label: np.ndarray, first: np.ndarray, row: np.ndarray, holds: np.ndarr
             holds[np.uint32(row[np.uint32(each)]), item] = True
 
 
-def may_match(graphs: Graphs, chosen: np.ndarray, pattern: Pattern) -> np.ndarray:
-    """The chosen items without those that prove to have no match. This is faster than composing them."""
+def may_match(graphs: Graphs, source: np.ndarray, chosen: np.ndarray, pattern: Pattern) -> np.ndarray:
+    """The chosen items without those that prove to have no match. `source` has the state that each arc leaves."""
     table = pattern.tables.forward
     if len(table.step) > _BITS:
         return chosen
     matching = sum(1 << state for state in np.flatnonzero(table.is_match).tolist())
-    reached = np.empty((graphs.first_state[chosen + 1] - graphs.first_state[chosen]).max() + 1, np.int64)
+    step = np.left_shift(1, table.step, dtype=np.int64) & ~_IDLE
     is_kept = np.zeros(len(chosen), bool)
     _reach(
-        graphs,
-        chosen,
-        np.left_shift(1, table.step, dtype=np.int64),
-        pattern.column,
-        matching,
-        reached,
-        is_kept,
+        graphs, source, chosen, step, pattern.column, matching, np.empty(len(graphs.final), np.int64), is_kept
     )
     return chosen[is_kept]
 
@@ -47,6 +43,7 @@ def may_match(graphs: Graphs, chosen: np.ndarray, pattern: Pattern) -> np.ndarra
 @inline
 def _after(step: np.ndarray, states: int, column: int) -> int:
     result = state = 0
+    states |= _IDLE
     while states:
         result |= step[state, column] * (states & 1)
         states >>= 1
@@ -57,6 +54,7 @@ def _after(step: np.ndarray, states: int, column: int) -> int:
 @hot
 def _reach(
     graphs: Graphs,
+    source: np.ndarray,
     chosen: np.ndarray,
     step: np.ndarray,
     column: np.ndarray,
@@ -64,29 +62,25 @@ def _reach(
     reached: np.ndarray,
     is_kept: np.ndarray,
 ) -> None:
-    """`reached` has, for each state of an item, a bit for each of the automaton's states that it may be paired with."""
+    """`reached` has, for each state of an item, a bit for each of the automaton's states that it is paired with.
+
+    The idle state goes without saying, so most arcs change nothing.
+    """
+    quiet = -1 if step[1, UNNAMED] else UNNAMED
     for index in range(len(chosen)):
         begin = graphs.first_state[chosen[index]]
-        states = graphs.first_state[chosen[index] + 1] - begin
-        for state in range(states):
-            reached[state] = state == 0
+        stop = graphs.first_state[chosen[index] + 1]
+        for state in range(np.uint64(begin), np.uint64(stop)):
+            reached[state] = state == np.uint64(begin)
         met = 0
-        for state in range(states):
-            own = reached[state]
-            met |= own | (_after(step, own, EDGE) if graphs.final[begin + state] < np.inf else 0)
-            usual = _after(step, own, UNNAMED)
-            for arc in range(
-                np.uint64(graphs.first_arc[begin + state]), np.uint64(graphs.first_arc[begin + state + 1])
-            ):
-                label = np.uint32(graphs.label[arc])
-                after = (
-                    own
-                    if not label
-                    else usual
-                    if column[label] == UNNAMED
-                    else _after(step, own, column[label])
-                )
-                reached[np.uint32(graphs.target[arc])] |= after
-            if met & matching:
-                is_kept[index] = True
-                break
+        for arc in range(np.uint64(graphs.first_arc[begin]), np.uint64(graphs.first_arc[stop])):
+            own = reached[np.uint64(source[arc])]
+            label = np.uint32(graphs.label[arc])
+            if own or column[label] != quiet:
+                after = _after(step, own, column[label]) if label else own
+                reached[begin + graphs.target[arc]] |= after
+                met |= after
+        for state in range(np.uint64(begin), np.uint64(stop)):
+            if graphs.final[state] < np.inf:
+                met |= _after(step, reached[state], EDGE)
+        is_kept[index] = met & matching != 0
