@@ -48,6 +48,7 @@ def amazon(word, start, end):
 PLAIN = each(lambda word, start, end: {"word": word, "start": start, "end": end})
 TICKS = each(lambda word, start, end: {"Word": word, "Offset": start * 1e7, "Duration": (end - start) * 1e7})
 MILLIS = each(lambda word, start, end: {"text": word, "start": start * 1000, "end": end * 1000})
+AZURE = {"RecognitionStatus": "Success", "NBest": [{"Lexical": TEXT, "Words": TICKS}]}
 REPLIES = {
     "whisper": {"text": TEXT, "segments": [{"text": TEXT, "start": 0, "end": 3, "words": PLAIN}]},
     "chunks": {"text": TEXT, "chunks": each(lambda word, *times: {"text": word, "timestamp": times})},
@@ -56,7 +57,8 @@ REPLIES = {
         "results": [{"alternatives": [{"transcript": TEXT, "words": each(google)}, {"transcript": "Sand"}]}]
     },
     "amazon": {"results": {"transcripts": [{"transcript": TEXT}], "items": each(amazon)}},
-    "azure": {"RecognitionStatus": "Success", "NBest": [{"Lexical": TEXT, "Words": TICKS}]},
+    "azure": AZURE,
+    "azure-live": [{"Text": "Sand", "Offset": 0, "Duration": 9}, AZURE],
     "assembly": {"audio_url": "a", "status": "completed", "text": TEXT, "words": MILLIS},
     "watson": {"results": [{"final": True, "alternatives": [{"transcript": TEXT, "timestamps": WORDS}]}]},
 }

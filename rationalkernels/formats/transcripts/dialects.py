@@ -127,6 +127,7 @@ DIALECTS = [
         fields="combinedphrases",
         test=ALWAYS,
         whole="phrases[].text || combinedphrases[].text",
+        time_unit=1e-3,
     ),
     Dialect(
         "Azure",
@@ -142,6 +143,7 @@ DIALECTS = [
         fields="offset",
         test=f"{_TEXT} && has_only(@, 'text|offset|duration|[a-z]*(id|language)|channel|translations?')",
         whole="{text: text, final: `false`}",
+        time_unit=1e-7,
         live=ALWAYS,
         is_also_row=True,
         own_ids="id",
