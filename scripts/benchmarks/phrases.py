@@ -119,7 +119,7 @@ def mean_average_precision(scores: Scores, truth: dict[str, set[str]], calls: in
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--sample", type=int, default=400, help="the lattices that OpenFst does")
+    parser.add_argument("--sample", type=int, default=1000, help="the lattices that OpenFst does")
     arguments = parser.parse_args()
     folder = arguments.data / "calls"
     truth = chosen_phrases(folder)
