@@ -82,7 +82,9 @@ class Script:
             self._run_file(source)
         parameters = list(inspect.signature(self._function).parameters.values())
         self._takes_sigma = bool(parameters) and parameters[0].name == "sigma"
-        self.signature = inspect.Signature(parameters[1:] if self._takes_sigma else parameters)
+        self.signature: inspect.Signature = inspect.Signature(
+            parameters[1:] if self._takes_sigma else parameters
+        )
 
     def _take_function(self, function: Callable[..., Any], kind: str | None) -> None:
         plain = plain_function(function)
