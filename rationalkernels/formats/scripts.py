@@ -42,8 +42,8 @@ def split_unspaced(word: str) -> list[str]:
 def looks_unspaced(words: "Corpus") -> bool:
     """Whether a fiftieth or more of the text is in such scripts, and has not been segmented into words."""
     names = words.symbols.names
-    letters = "".join(names)
-    if letters.isascii() or not re.search(_RUN, letters):
+    joined = "".join(names)
+    if joined.isascii() or not re.search(_RUN, joined):
         return False
     counts = np.bincount(words.graphs.label, minlength=len(names))
     counts[0] = 0

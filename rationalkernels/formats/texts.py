@@ -53,7 +53,7 @@ def few_texts_like(given: Any, reading: steps.Reading) -> Corpus | None:
         reader = _reader(tuple([pair for pair in reading.items() if pair[0] != "symbols"]))
     except TypeError:  # A value such as a list cannot be a key.
         return None
-    return reader and reader(given)
+    return reader(given) if reader else None
 
 
 @lru_cache(maxsize=32)

@@ -22,6 +22,7 @@ MODERATE = 1e100
 UNUSUAL, FULL = -1, -2
 """What `counted_rows` returns in place of a size."""
 _FURTHER_STEPS = 1 << 25
+_LEAST_COST = -700.0  # The weight of a lower one overflows.
 
 
 class Lookup(NamedTuple):
@@ -91,14 +92,19 @@ def _plant_root(graphs: Graphs, items: Items, start_ending: int, stack: Stack, f
 
 @hot
 def _extent(graphs: Graphs) -> tuple[int, int]:
-    """The most states of an item, and the most arcs of a state. The first is 0 if one is cyclic or has no path."""
+    """The most states of an item, and the most arcs of a state. Both are 0 if an item is unusual."""
     states = arcs = 0
     for item in range(len(graphs.cyclic)):
         size = graphs.first_state[item + 1] - graphs.first_state[item]
         if graphs.cyclic[item] or size == 0:
             return 0, 0
         states = max(states, size)
+    for arc in range(len(graphs.cost)):
+        if graphs.cost[arc] < _LEAST_COST:
+            return 0, 0
     for state in range(len(graphs.final)):
+        if graphs.final[state] < _LEAST_COST:
+            return 0, 0
         arcs = max(arcs, graphs.first_arc[state + 1] - graphs.first_arc[state])
     return states, arcs
 
