@@ -140,7 +140,7 @@ class PairObjective(Objective):
 
         def loss_at(log_sharpness: float) -> float:
             """The penalty keeps the sharpness finite where every match already ranks first."""
-            return special.logsumexp(np.exp(log_sharpness) * leads, axis=1).sum() + log_sharpness**2 / 100
+            return special.logsumexp(np.exp(log_sharpness) * leads, axis=1).sum() + log_sharpness**2 / 2
 
         best = optimize.minimize_scalar(loss_at, bounds=(-10, 10), options={"xatol": 1e-4})
         self._sharpness = np.exp(best.x)

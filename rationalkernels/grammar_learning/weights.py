@@ -29,11 +29,10 @@ log = logging.getLogger("rationalkernels")
 KEEP, REPLACE, DELETE, INSERT, END = range(5)
 """What an arc does. END stands for a final cost."""
 _MAX_NEW_ARCS = 500_000
-_PULL = 1.0
-"""The penalty of a parameter x is this times x²/2, beside a loss that sums over the examples."""
-_PULL_ON_FACTORS = 4.0
-"""The same where x multiplies a cost by exp(x), which changes more."""
-_SHARED_PULL = 0.25  # The part of `_PULL` that the first of the three parameters bears.
+_PULLS = 0.25, 1.0, 1.0
+"""For each of the three parameters, the penalty of a value x is this times x²/2. The loss sums over the examples."""
+_PULLS_ON_FACTORS = 32.0, 32.0, 4.0
+"""The same where x multiplies a cost by exp(x). A firm pull on the shared ones keeps the costs on their scale."""
 
 
 class FreeWeights:
@@ -108,8 +107,9 @@ class FreeWeights:
             shape = len(has_it), group.max(initial=-1) + 1
             blocks.append(sparse.csr_array((np.ones(len(rows)), (rows, group)), shape))
         self.design = sparse.hstack(blocks, format="csr")
-        self.pull = np.full(self.design.shape[1], _PULL_ON_FACTORS if self._multiplies else _PULL)
-        self.pull[: blocks[0].shape[1]] *= 1 if self._multiplies else _SHARED_PULL
+        pulls = _PULLS_ON_FACTORS if self._multiplies else _PULLS
+        pulls = (*pulls[: len(blocks) - 1], pulls[-1]) if len(blocks) > 1 else pulls[:1]
+        self.pull = np.repeat(pulls, [block.shape[1] for block in blocks])
 
     def costs(self, parameters: np.ndarray) -> np.ndarray:
         """The cost of each place."""

@@ -20,9 +20,10 @@ from rationalkernels.engines.pairwise.grid import REAL, TROPICAL, plus, times
 from rationalkernels.engines.pairwise.scratch import reserved
 from rationalkernels.support.jit import hot, inline
 from rationalkernels.support.threads import run_stoppable
-from rationalkernels.support.vectors import is_set
+from rationalkernels.support.vectors import BYTES, add, is_set, load, minimum, multiply, store
 
 LANES = 16
+_WIDTH = BYTES // 8  # lanes of one vector
 _MAX_BYTES = 300_000_000
 _RANGE = 1e200
 _SECONDS_PER_PLACE = 3e-10
@@ -52,6 +53,7 @@ class _StringBatch(NamedTuple):
     flow: np.ndarray  # [i mod 2, q, place]
     is_live: np.ndarray  # [i, q]
     total: np.ndarray  # for each lane
+    vectors: tuple[np.ndarray, ...] = ()  # `alpha`, `flow`, `profile` and `by_profile`, as rows of one vector
 
 
 def string_moves(cells: Cells) -> StringMoves | None:
@@ -149,6 +151,8 @@ def swept_batch(
             is_live=np.empty(shape[:2], bool),
             total=np.empty(LANES),
         )
+        tables = batch.alpha, batch.flow, batch.profile, batch.by_profile
+        batch = batch._replace(vectors=tuple(each.reshape(-1, _WIDTH) for each in tables))
         loop = partial(_sweep_strings, moves, batch, mode, (graphs.label, first), xs, left)
         is_exact = run_stoppable(loop, _SECONDS_PER_PLACE * size * len(xs))
     if not (is_exact and np.isfinite(batch.by_profile).all()):
@@ -172,9 +176,22 @@ def _fill(row: np.ndarray, value: float) -> None:
 
 
 @inline
+def _spans(
+    moves: StringMoves, batch: _StringBatch, e: int, row: int, before: int, after: int
+) -> tuple[int, ...]:
+    """The first vectors of a move's source in layer `before`, its target in `after` and its weights; and how many."""
+    _, states, places = batch.alpha.shape
+    size = places // _WIDTH
+    shift = moves.shift[e] // _WIDTH
+    source = (before * states + moves.source[e]) * size
+    return source, (after * states + moves.target[e]) * size + shift, row * size + shift, size - shift
+
+
+@inline
 def _forward_rows(moves: StringMoves, batch: _StringBatch, x: np.ndarray, mode: int) -> None:
     """Fill `alpha`, `is_live` and `total`."""
     zero = 0.0 if mode == REAL else np.inf
+    alpha, _, profile, _ = batch.vectors
     for i in range(len(x) + 1):
         _fill(batch.is_live[i], False)
         if i == 0:
@@ -185,21 +202,17 @@ def _forward_rows(moves: StringMoves, batch: _StringBatch, x: np.ndarray, mode: 
             row = _row_of(moves, batch, x, i, e)
             if row < 0:
                 continue
-            whole = batch.alpha[i, moves.target[e]]
-            after = whole[moves.shift[e] :]
-            before = batch.alpha[i - moves.on_x[e], moves.source[e]]
-            weight = batch.profile[row, moves.shift[e] :]
+            source, target, weights, count = _spans(moves, batch, e, row, i - moves.on_x[e], i)
             if not batch.is_live[i, moves.target[e]]:
                 batch.is_live[i, moves.target[e]] = True
-                _fill(whole[:LANES], zero)
-                for k in range(len(after)):
-                    after[k] = times(before[k], weight[k], mode)
-            elif moves.on_x[e] or moves.source[e] != moves.target[e]:
-                for k in range(len(after)):
-                    after[k] = plus(after[k], times(before[k], weight[k], mode), mode)
-            else:  # The compiler must see that a place depends only on the one LANES before it.
-                for k in range(len(weight)):
-                    whole[k + LANES] = plus(whole[k + LANES], times(whole[k], weight[k], mode), mode)
+                _fill(batch.alpha[i, moves.target[e]], zero)
+            for k in range(count):
+                before = load(alpha, source + k)
+                weight = load(profile, weights + k)
+                if mode == REAL:
+                    store(alpha, target + k, add(load(alpha, target + k), multiply(before, weight)))
+                else:
+                    store(alpha, target + k, minimum(load(alpha, target + k), add(before, weight)))
     _fill(batch.total, zero)
     for q in range(len(batch.final)):
         for lane in range(LANES if batch.is_live[len(x), q] else 0):
@@ -233,6 +246,7 @@ def _trace_lane(moves: StringMoves, batch: _StringBatch, x: np.ndarray, lane: in
 @inline
 def _backward_rows(moves: StringMoves, batch: _StringBatch, x: np.ndarray, factors: np.ndarray) -> None:
     """Add α[source] × flow[target] to `by_profile`, where the flow is β times each lane's factor."""
+    alpha, flows, profile, by_profile = batch.vectors
     for q in range(len(batch.final)):
         _fill(batch.flow[len(x) % 2, q], 0.0)
         for lane in range(LANES if batch.is_live[len(x), q] else 0):
@@ -247,20 +261,17 @@ def _backward_rows(moves: StringMoves, batch: _StringBatch, x: np.ndarray, facto
             row = _row_of(moves, batch, x, i, e)
             if row < 0:
                 continue
-            after = batch.flow[i % 2, moves.target[e], moves.shift[e] :]
-            before = batch.flow[(i - moves.on_x[e]) % 2, moves.source[e]]
-            weight = batch.profile[row, moves.shift[e] :]
-            if moves.on_x[e] or moves.source[e] != moves.target[e]:
-                for k in range(len(after)):
-                    before[k] += weight[k] * after[k]
-            else:
-                for k in range(len(weight)):
-                    place = np.uint64(len(weight) - 1 - k)
-                    before[place] += weight[place] * before[place + np.uint64(LANES)]
-            alpha = batch.alpha[i - moves.on_x[e], moves.source[e]]
-            derivative = batch.by_profile[row, moves.shift[e] :]
-            for k in range(len(after)):
-                derivative[k] += alpha[k] * after[k]
+            source, target, weights, count = _spans(moves, batch, e, row, (i - moves.on_x[e]) % 2, i % 2)
+            reached = _spans(moves, batch, e, row, i - moves.on_x[e], i)[0]
+            for k in range(count - 1, -1, -1):
+                after = load(flows, target + k)
+                store(
+                    flows,
+                    source + k,
+                    add(load(flows, source + k), multiply(load(profile, weights + k), after)),
+                )
+                term = multiply(load(alpha, reached + k), after)
+                store(by_profile, weights + k, add(load(by_profile, weights + k), term))
 
 
 @inline
