@@ -165,7 +165,7 @@ def trial(seed: int, kind: str, semiring: str) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=40)
     trials = parser.parse_args().trials
     print("| grammar | semiring | trials with a path | largest error |\n| --- | --- | --: | --: |")
     for kind, semiring in itertools.product(("transducer", "counter"), ("probability", "log", "tropical")):

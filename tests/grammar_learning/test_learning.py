@@ -10,6 +10,7 @@ import pynini
 import pytest
 
 import rationalkernels as rk
+from rationalkernels.formats.text.pairs import read_pairs
 from rationalkernels.grammar_learning import weights
 from rationalkernels.learn.alignment import alignment, class_matrix
 from scripts.experiments.learned_weights import TYPING, WORDS, heaviest, planted
@@ -198,3 +199,9 @@ def test_a_broken_file_of_pairs_is_refused(learn, text, message):
     outcome = learn("edit_distance()", "--pairs", "pairs", "-o", "out.fst")
     assert (outcome.status, Path("out.fst").exists()) == (1, False)
     assert message in outcome.err
+
+
+def test_a_spreadsheets_quotes_are_no_part_of_a_pair(tmp_path):
+    (tmp_path / "pairs").write_text('"a ""b"""\t"c"\r\n\r\n"d" e\tf\r\n')
+    queries, matches = read_pairs(str(tmp_path / "pairs"))
+    assert (queries, matches) == ({"line 1": 'a "b"', "line 3": '"d" e'}, {"line 1": "c", "line 3": "f"})

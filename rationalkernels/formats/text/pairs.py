@@ -1,8 +1,17 @@
 """`read_pairs`: lines of `query<TAB>its match`."""
 
+import re
+
 from rationalkernels.support.errors import InputError
 from rationalkernels.support.source import name_of, read_bytes
 from rationalkernels.support.text import decode
+
+_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+
+
+def _unquoted(cell: str) -> str:
+    """Remove the quotes that a spreadsheet puts around a whole cell."""
+    return found[1].replace('""', '"') if (found := _QUOTED.fullmatch(cell)) else cell
 
 
 def read_pairs(path: str, encoding: str | None = None) -> tuple[dict[str, str], dict[str, str]]:
@@ -11,7 +20,7 @@ def read_pairs(path: str, encoding: str | None = None) -> tuple[dict[str, str], 
     queries = {}
     matches = {}
     for number, line in enumerate(decode(read_bytes(path), name, encoding).split("\n"), 1):
-        cells = [cell.strip() for cell in line.rstrip().split("\t")]
+        cells = [_unquoted(cell.strip()) for cell in line.rstrip().split("\t")]
         if not any(cells):
             continue
         if len(cells) != 2 or not all(cells):
