@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import rationalkernels as rk
 from rationalkernels.search.patterns import finding, places, subsets
-from tests.enumeration import sketches
+from tests.enumeration import sketches, string_sketch
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no item has")
 WORDS = ("ab", "b", "abb")
@@ -70,6 +70,7 @@ def enumerated(expression, lattices):
     st.sampled_from(["words", "chars", "rewrite"]),
 )
 def test_probability_equals_enumeration(lattices, pattern, way):
+    lattices = [*lattices, string_sketch(["ab", "b"])]  # Lattices of single letters would not be spelled out.
     items = rk.corpus([each.fst(WORDS) for each in lattices], tokens="chars" if way == "chars" else "words")
     through = rk.spelling() if way == "rewrite" else None
     hits = rk.find(pattern[0], items, through=through)
@@ -153,6 +154,14 @@ def test_empty_items_and_items_with_no_path():
     assert rk.windows(items, 1).places == [(0, 0), (0, 0), (0, 1), (1, 2)]
     assert rk.windows(items[:1], 1).places == [(0, 0)]
     assert rk.windows([], 1).places == []
+
+
+def test_words_that_are_left_out_are_rewritten_too():
+    assert [
+        hit.item for hit in rk.find("my [^card]", ["my card", "my car", "my cards"], through=rk.spelling())
+    ] == [1, 2]
+    with pytest.raises(rk.RationalKernelsError, match="stands for one symbol"):
+        rk.find("A [^TG]", rk.corpus(["ATG"], tokens="chars"))
 
 
 def test_a_long_gap_takes_few_states():

@@ -10,15 +10,14 @@ from collections.abc import Iterator, Mapping, Sequence
 import lark
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import owners
 from rationalkernels.automata.lattice import Lattice
-from rationalkernels.formats.spelling import symbols_along
 from rationalkernels.grammar.pattern_syntax import last_token, parse_pattern, repeats_of, symbol_of
 from rationalkernels.search.patterns.spelling import SPACE, Phrase, Speller
 from rationalkernels.search.patterns.subsets import BEGIN, END, FREE, Acceptor, SymbolSet
 from rationalkernels.support.errors import GrammarError, with_caret
 
+_NAMING = ("symbol", "one_of", "other_than")
 _SPACE = SymbolSet(frozenset([SPACE]))
 _LETTER = SymbolSet(frozenset([SPACE]), is_negated=True)
 
@@ -42,7 +41,7 @@ def _symbols(node: lark.Tree) -> Phrase:
 
 def _symbols_in(tree: lark.Tree) -> Iterator[str]:
     for node in tree.iter_subtrees():
-        yield from _symbols(node) if node.data in ("symbol", "one_of", "other_than") else ()
+        yield from _symbols(node) if node.data in _NAMING else ()
 
 
 def _parts(node: lark.Tree, speller: Speller, is_of_words: bool) -> Iterator[lark.Tree | Phrase]:
@@ -58,12 +57,21 @@ def _parts(node: lark.Tree, speller: Speller, is_of_words: bool) -> Iterator[lar
 def _phrases_in(node: lark.Tree | Phrase, speller: Speller, is_of_words: bool) -> Iterator[Phrase]:
     if isinstance(node, tuple):
         yield node
-    elif node.data in ("symbol", "one_of"):
+    elif node.data in _NAMING:
         yield from ((word,) for word in _symbols(node))
     else:
         for part in _parts(node, speller, is_of_words) if node.data == "sequence" else node.children:
             if not isinstance(part, lark.Token):
                 yield from _phrases_in(part, speller, is_of_words)
+
+
+def _strings(lattice: Lattice, state: int) -> Iterator[Phrase]:
+    graph = lattice.graph
+    if graph.final[state] < np.inf:
+        yield ()
+    for arc in range(graph.first_arc[state], graph.first_arc[state + 1]):
+        first = (lattice.symbols[graph.label[arc]],) if graph.label[arc] else ()
+        yield from (first + rest for rest in _strings(lattice, graph.target[arc]))
 
 
 class _Thompson:
@@ -113,10 +121,10 @@ class _Thompson:
             case "symbol" | "one_of":
                 return self._joined([self._add((word,), at) for word in _symbols(node)])
             case "other_than":
-                return self._other_than(self.speller.tokens([(word,) for word in _symbols(node)]), at)
+                return self._other_than({each for word in _symbols(node) for each in self._units(word)}, at)
             case "keep" | "skip":
                 for _ in "".join(map(str, node.children)) or ".":
-                    at = self._other_than(None, at)
+                    at = self._other_than(set(), at)
                 return at
             case "begin":
                 return self._step(at, BEGIN)
@@ -166,9 +174,20 @@ class _Thompson:
                 self.arcs.append((states[source], test, states[target]))
         return self._joined([states[state] for state in np.flatnonzero(graph.final < np.inf)])
 
-    def _other_than(self, listed: Corpus | None, at: int) -> int:
+    def _units(self, word: str) -> set[Phrase]:
+        """All spellings of a word that is to be left out. Each must be as much as `.` matches."""
+        lattice = self.spelled[word,]
+        spellings = set() if lattice.graph.cyclic[0] else set(_strings(lattice, 0))
+        if not spellings or any(SPACE in each if self.is_of_words else len(each) > 1 for each in spellings):
+            unit = "word" if self.is_of_words else "symbol"
+            raise GrammarError(
+                f"in the pattern {self.text!r}, [^…] stands for one {unit}, but in these items {word!r} is several. "
+                f"List single {unit}s."
+            )
+        return spellings
+
+    def _other_than(self, words: set[Phrase], at: int) -> int:
         """Any symbol but those listed. Any word but some is one that leaves their trie, or stops short within it."""
-        words = {tuple(each) for each in symbols_along(listed)} if listed else set()
         if not self.is_of_words:
             return self._step(at, SymbolSet(frozenset(itertools.chain(*words)), is_negated=True))
         nodes: dict[Phrase, int] = {(): self._spaces(at)}

@@ -47,7 +47,7 @@ class Speller:
         has_words = any(len(symbol) > 1 for symbol in symbols)
         return self.has_spaces and has_words and not re.search(UNSPACED, "".join(symbols))
 
-    def tokens(self, phrases: Sequence[Phrase]) -> Corpus:
+    def _tokens(self, phrases: Sequence[Phrase]) -> Corpus:
         """Each phrase as a string of the items' own symbols, before any rewrite."""
         strings = Corpus(tuple(map(SPACE.join, phrases)), *from_tokens(list(map(self._split, phrases))))
         options = self.items.options
@@ -61,7 +61,7 @@ class Speller:
 
     def spelled(self, phrases: Sequence[Phrase]) -> Corpus:
         """Each phrase as a lattice of all that it may be rewritten to."""
-        strings = self.tokens(phrases)
+        strings = self._tokens(phrases)
         if self.rewrite is None:
             return strings
         strings = self.rewrite.prepared(strings)
