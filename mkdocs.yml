@@ -28,6 +28,7 @@ nav:
       - Learning a grammar's weights: learning-weights.md
       - Quick answers: latency.md
       - Deploying: deploying.md
+      - DNA: dna.md
       - Labeling: labeling.md
       - Slots from speech: slots.md
   - Reference:

@@ -15,7 +15,7 @@ from rationalkernels.support.errors import InputError
 
 _BASES = "ACGTRYKMBVDHSWN"  # IUPAC's codes
 _PARTNERS = "TGCAYRMKVBHDSWN"
-_COMPLEMENT = dict(zip(_BASES + _BASES.lower(), _PARTNERS + _PARTNERS.lower(), strict=True))
+COMPLEMENT = dict(zip(_BASES + _BASES.lower(), _PARTNERS + _PARTNERS.lower(), strict=True))
 
 
 def both_strands(items: Corpus) -> Corpus:
@@ -24,15 +24,15 @@ def both_strands(items: Corpus) -> Corpus:
     Every symbol in the table of `items` must be in use, as after `compacted`. Raises `InputError` if one of
     them is not a DNA base.
     """
-    if unknown := [label for name, label in items.symbols.labels.items() if name not in _COMPLEMENT]:
+    if unknown := [label for name, label in items.symbols.labels.items() if name not in COMPLEMENT]:
         where, name = find_label(items, unknown)
         raise InputError(
             f"{where} holds the symbol {name!r}, which has no complement. reverse_complement needs DNA "
             f"({_BASES}), read with --tokens chars."
         )
-    symbols = Symbols([EPSILON, *_COMPLEMENT])
+    symbols = Symbols([EPSILON, *COMPLEMENT])
     forward = np.array([0, *(symbols.labels[name] for name in items.symbols.names[1:])])
-    backward = np.array([0, *(symbols.labels[_COMPLEMENT[name]] for name in items.symbols.names[1:])])
+    backward = np.array([0, *(symbols.labels[COMPLEMENT[name]] for name in items.symbols.names[1:])])
 
     # An item of n states gets 2n + 1: its own, those of its mirror image, and a new start.
     old = to_arcs(items.graphs)
@@ -64,3 +64,10 @@ def both_strands(items: Corpus) -> Corpus:
     first_arc = offsets(np.bincount(item, minlength=len(items)))
     graphs = build(Arcs(first_state, first_arc, 2 * sizes, source, target, label, cost, final))
     return compacted(replace(items, graphs=graphs, symbols=symbols))
+
+
+def traced_strands(items: Corpus) -> tuple[Corpus, np.ndarray]:
+    """Return `both_strands`, and for each of its arcs the one that it copies or mirrors, or −1 for an ε-arc."""
+    numbers = np.arange(len(items.graphs.label), dtype=float)  # They travel as the arcs' costs.
+    numbered = both_strands(replace(items, graphs=items.graphs._replace(cost=numbers))).graphs
+    return both_strands(items), np.where(numbered.label > 0, numbered.cost, -1).astype(int)

@@ -31,6 +31,7 @@ COMMANDS = (
     "evaluate",
     "review",
     "explain",
+    "variants",
     "nearest",
     "find",
     "info",

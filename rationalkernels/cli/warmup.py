@@ -126,6 +126,10 @@ def _kernel_commands() -> Iterator[str]:
         yield f"predict model {inputs}"
         yield f"predict model {inputs} --window 30"
         yield from [f"explain model {inputs}"] * (inputs == "nets.far" and "landmarks" not in flags)
+    for flags in ("", "-k 'gkm(4, 2, 1)'", "-k 'edit_distance()'"):
+        yield f"train dna.fa --labels labels {flags} -o model"
+        yield "explain model dna.fa --per-symbol out.npz"
+        yield "variants model dna.fa --key 1"
 
 
 def commands() -> list[str]:

@@ -7,11 +7,13 @@ rewritten item's arcs receive goes back to the arcs of the words that they were 
 
 Once an occurrence has written its last symbol, the rest of its path does not depend on the feature. Those tails are
 summed once for all features, so the work is linear in the item wherever a feature's span is bounded.
+
+Where a term counts in a string's own symbols, a compiled loop lists its occurrences instead: see `feature_credits`.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,9 +22,12 @@ import numpy as np
 from rationalkernels.automata.composition import traced
 from rationalkernels.automata.corpus import Corpus, compacted, place
 from rationalkernels.automata.fst import FstArrays
+from rationalkernels.automata.graphs import are_chains
 from rationalkernels.automata.symbols import Symbols
 from rationalkernels.automata.utf8 import byte_name
 from rationalkernels.automata.weights import unit_weight
+from rationalkernels.engines.importance.occurrences import MASK, listed, writing_states
+from rationalkernels.engines.importance.text import OWN, Coding
 from rationalkernels.grammar.machine import FIRST_NAMED, MARKER, OTHER, Machine
 from rationalkernels.grammar.words import WordRewrite, WordTable
 from rationalkernels.kernels.base import Kernel
@@ -30,8 +35,6 @@ from rationalkernels.kernels.feature_matrix import Contributions, FeatureNames
 from rationalkernels.support.errors import InputError
 
 Feature = tuple[str, ...]
-_MASK = MARKER + "_"
-"""What grammars write for a symbol that they hide."""
 _TAIL = (MARKER,)
 """Stands for any feature that is complete."""
 
@@ -85,11 +88,79 @@ def arc_contributions(kernel: Kernel, item: Corpus, names: FeatureNames, parts: 
     A feature that keeps no symbol, or that belongs to a field, is credited to no arc. Raises InputError if the one
     lattice in `item` is cyclic, or becomes so by a rewrite.
     """
+    features = np.arange(len(names))
+    if parts.dtype == object:
+        return _summed_credits(kernel, item, names, features, parts)
+    return feature_credits(kernel, item, names, (features, parts), lambda some: np.ones(len(some)))[:, OWN]
+
+
+class NeedsMutants(Exception):
+    """No loop gives the credits of substitutes for this kernel."""
+
+
+def feature_credits(
+    kernel: Kernel,
+    item: Corpus,
+    names: FeatureNames,
+    counts: tuple[np.ndarray, np.ndarray],
+    weigh: Callable[[np.ndarray], np.ndarray],
+    substitutes: Sequence[str] = (),
+) -> np.ndarray:
+    """Share Σ weight × count among one item's arcs, in the columns that `engines.importance` describes.
+
+    `counts` has the item's features, as columns of `names`, and their values. `weigh` gives any features' weights.
+    """
+    order = np.argsort(counts[0])
+    features, values = counts[0][order], counts[1][order]
+    credits = np.zeros((len(item.graphs.label), len(substitutes) + 1))
+    is_left = np.ones(len(features), bool)
+    forms = kernel.string_forms() if are_chains(item.graphs) else [None] * len(names.tries)
+    for term, form in enumerate(forms):
+        entries = form and listed(
+            Coding(form, [item.symbols], substitutes), item, names.tries[term], names.columns_in(term)
+        )
+        if form and entries is not None:
+            is_left[np.isin(features, entries["column"])] = False
+            rated = _rated(entries, (features, values), weigh, form.power)
+            is_placed = entries["place"] >= 0
+            arcs = np.flatnonzero(item.graphs.label)[entries["place"][is_placed]]
+            np.add.at(credits, (arcs, entries["substitute"][is_placed]), rated[is_placed])
+        elif (
+            substitutes and not kernel.feature_terms()[term].prefix
+        ):  # A field has no part in a substitution.
+            raise NeedsMutants
+    left = features[is_left]
+    credits[:, OWN] += _summed_credits(kernel, item, names, left, values[is_left] * weigh(left)).astype(float)
+    return credits
+
+
+def _rated(
+    entries: np.ndarray, counts: tuple[np.ndarray, np.ndarray], weigh: Callable[..., np.ndarray], power: float
+) -> np.ndarray:
+    """Each entry's credit. A feature that occurs c times has the value scale × c ^ power.
+
+    An occurrence that a substitute makes is credited as one more, at the same scale.
+    """
+    features, feature = np.unique(entries["column"], return_inverse=True)
+    is_own = entries["substitute"] == OWN
+    share = entries["weight"] / entries["kept"]
+    count = np.bincount(feature, share * is_own, len(features))
+    value = np.zeros(len(features))
+    _, found, given = np.intersect1d(features, counts[0], assume_unique=True, return_indices=True)
+    value[found] = counts[1][given]
+    scale = value.sum() / ((count**power).sum() or 1)
+    total = count[feature] + entries["weight"] * ~is_own
+    return weigh(features)[feature] * np.where(is_own, value[feature], scale * total**power) * (share / total)
+
+
+def _summed_credits(
+    kernel: Kernel, item: Corpus, names: FeatureNames, features: np.ndarray, parts: np.ndarray
+) -> np.ndarray:
     by_term: list[Contributions] = [{} for _ in names.tries]
-    for column, part in enumerate(parts):
+    for column, part in zip(features.tolist(), parts, strict=True):
         term, node = names.locate(column)
         by_term[term][tuple(names.tries[term].spell(node))] = part
-    return credits_of(kernel, item, by_term).astype(parts.dtype)
+    return credits_of(kernel, item, by_term)
 
 
 def credits_of(kernel: Kernel, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
@@ -97,7 +168,9 @@ def credits_of(kernel: Kernel, item: Corpus, by_term: list[Contributions]) -> np
     if not any(by_term) or not len(item.graphs.label):
         return np.zeros(len(item.graphs.label), object)
     if item.graphs.cyclic[0]:
-        raise InputError(f"{place(item, 0)} is cyclic, or a rewrite makes it so. Draw it with --best-path.")
+        raise InputError(
+            f"{place(item, 0)} is cyclic, or a rewrite makes it so. Explain it with --best-path."
+        )
     return kernel.credit_arcs(item, by_term)
 
 
@@ -139,11 +212,7 @@ class Occurrences:
         columns = arcs.source, arcs.ilabel, arcs.olabel, arcs.target, np.exp(-arcs.cost)
         for source, reads, writes, target, weight in zip(*(each.tolist() for each in columns), strict=True):
             self.rules[source, reads].append((writes, target, weight))
-        self.can_write = np.zeros(machine.states, bool)
-        sources = arcs.source[arcs.olabel > 0]
-        while not self.can_write[sources].all():
-            self.can_write[sources] = True
-            sources = arcs.source[self.can_write[arcs.target]]
+        self.can_write = writing_states(machine)
 
     def _moves(self, state: _State) -> Iterator[_Move]:
         graph = self.graph
@@ -167,7 +236,7 @@ class Occurrences:
             credited = -1
             if writes:
                 name = self.symbols[label] if writes == OTHER else self.machine.names[writes - FIRST_NAMED]
-                credited = -1 if name == _MASK else arc
+                credited = -1 if name == MASK else arc
                 to = _State(target, (*state.written, name), counter, state.kept + (credited >= 0))
                 if to.written in self.parts:
                     yield _Move(to._replace(is_complete=True), weight * factor, credited)

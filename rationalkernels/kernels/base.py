@@ -14,6 +14,7 @@ from rationalkernels.automata.utf8 import check_one_encoding
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Tape
 from rationalkernels.engines.gram import ENGINES, EngineOptions, Gram, Layout, Problem, fill
+from rationalkernels.engines.importance.text import StringForm
 from rationalkernels.formats.items import corpus
 from rationalkernels.grammar.machine import Machine
 from rationalkernels.kernels.blockwise import BlockwiseGram, checked_values
@@ -350,6 +351,10 @@ class Kernel:
     def feature_terms(self) -> list[Term]:
         """Describe the term of each trie of `counts`."""
         return [term for operand in self.operands.values() for term in operand.feature_terms()] or [Term()]
+
+    def string_forms(self) -> list[StringForm | None]:
+        """For each term, the transducer that reads the items' own symbols for it, if it is just that."""
+        return [None] * len(self.feature_terms())
 
     def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
         """Share contributions among the arcs of one acyclic item, as an array of objects. By default none gets any."""

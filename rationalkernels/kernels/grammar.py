@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, compacted
 from rationalkernels.automata.fst import is_fst
-from rationalkernels.automata.strands import both_strands
+from rationalkernels.automata.strands import both_strands, traced_strands
 from rationalkernels.automata.utf8 import as_bytes
 from rationalkernels.engines import planner
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.features import rules
 from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Tape
 from rationalkernels.engines.gram import Gram, Problem
+from rationalkernels.engines.importance.text import StringForm
 from rationalkernels.grammar.loading.built_in import NotAKernel, builtins
 from rationalkernels.grammar.loading.memory import InMemory
 from rationalkernels.grammar.machine import Machine
@@ -107,6 +108,9 @@ class TransducerKernel(Kernel):
     def prepared(self, items: Corpus) -> Corpus:
         """The items as the transducer reads them. One over bytes reads text as UTF-8."""
         return as_bytes(items) if self.compiled.reads_bytes and not items.symbols.numbered else items
+
+    def string_forms(self) -> list[StringForm | None]:
+        return [None if self.compiled.reads_bytes else StringForm(self.compiled)]
 
     def gram(self, problem: Problem) -> Gram:
         problem = problem._replace(items=self.prepared(problem.items))
@@ -292,8 +296,14 @@ class Grammar(TransducerKernel):
     def counter(self) -> Machine | None:
         return self.machine() if self.is_positive_definite else None
 
+    def string_forms(self) -> list[StringForm | None]:
+        if self._parameters.get("reverse_complement"):
+            return [StringForm(self.compiled, both_strands=True)]
+        return super().string_forms()
+
     def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
-        read, origin = as_read(self.compiled, item)
+        is_mirrored = self._parameters.get("reverse_complement")
+        read, origin = traced_strands(compacted(item)) if is_mirrored else as_read(self.compiled, item)
         occurrences = Occurrences(read, self.compiled.facing(read.symbols), by_term[0])
         return passed_back(occurrences.credits(), origin, item)
 

@@ -91,6 +91,40 @@ class Recomputed(ColumnIndex):
         return fill(self.kernel.gram(problem)), self._diagonal_of(items)
 
 
+class ChangedIndex(ColumnIndex):
+    """The index of change(K(x, s), term(x) + term(s)). `terms` takes items and their values with themselves.
+
+    What the change gives for the rest of K is its own rest, and K's parts share the remainder in proportion.
+    """
+
+    def __init__(
+        self,
+        inner: ColumnIndex,
+        columns: Corpus,
+        terms: Callable[[Corpus, np.ndarray], np.ndarray],
+        change: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    ) -> None:
+        self._inner = inner
+        self._terms = terms
+        self._change = change
+        self._column_terms = terms(columns, inner.diagonal)
+        self.diagonal = change(inner.diagonal, 2 * self._column_terms)
+        self.has_features = inner.has_features
+
+    def values(self, items: Corpus) -> tuple[np.ndarray, np.ndarray]:
+        return self.split(items)[:2]
+
+    def split(self, items: Corpus) -> Split:
+        inner = self._inner.split(items)
+        own = self._terms(items, inner.squares)
+        values, rest = (
+            self._change(each, own[:, None] + self._column_terms) for each in (inner.values, inner.rest)
+        )
+        width = inner.values - inner.rest
+        slope = np.divide(values - rest, width, out=np.zeros(width.shape), where=width != 0)
+        return Split(values, self._change(inner.squares, 2 * own), rest, lambda w: inner.parts(w * slope))
+
+
 class InvertedIndex(ColumnIndex):
     """The columns' features. `postings` has a row for each of `names`, with its count in each column."""
 
@@ -176,7 +210,7 @@ def dense_product(rows: SparseRows, postings: SparseRows, columns: int) -> np.nd
 @hot
 def _add_products(rows: SparseRows, postings: SparseRows, values: np.ndarray) -> None:
     """values[x, s] += φ_f(x) φ_f(s), for each feature f of each row x and each column s in that feature's postings."""
-    known = len(postings.first) - 1
+    known = np.int64(len(postings.first) - 1)
     for row in range(len(values)):
         sums = values[row]
         for k in range(rows.first[row], rows.first[row + 1]):

@@ -102,6 +102,10 @@ class Operation(Kernel):
         """Prepare the values against fixed columns. The result is None if no part of the kernel can be inverted."""
         return invert(self, columns)
 
+    def explaining_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
+        """An index that serves only the symbols' importance, where prediction has no use for one."""
+        return None
+
     def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
         credits = super().credit_arcs(item, by_term)
         for operand in self.operands.values():

@@ -1,6 +1,8 @@
 from .evaluation import Evaluation as Evaluation
 from .evaluation import evaluate as evaluate
 from .explaining.explanation import Explanation as Explanation
+from .explaining.importance import Importance as Importance
+from .explaining.variants import Variants as Variants
 from .landmark_transformer import LandmarkTransformer as LandmarkTransformer
 from .reviewing import review as review
 from .svc import RationalSVC as RationalSVC

@@ -4,6 +4,7 @@ It does not import scikit-learn, which would take longer than a small command's 
 the commands use, and the two estimators add scikit-learn's base classes.
 """
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,6 +14,9 @@ from rationalkernels.formats.reading import items_like
 from rationalkernels.learn import familiarity, inputs, label_counts, scope, storage, training
 from rationalkernels.learn.answers import Answers, Record
 from rationalkernels.learn.explaining import explanation
+from rationalkernels.learn.explaining.importance import Importance, Question, importances
+from rationalkernels.learn.explaining.mutants import alphabet_of
+from rationalkernels.learn.explaining.variants import Variants, scored_kmers, variants_of
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.scorers import BySupport
 from rationalkernels.learn.sharing import SharesCache
@@ -158,6 +162,20 @@ class SupportVectorMachine(SharesCache):
                 return known @ scorer.coefficients + scorer.bias
         return scorer.scores(items, self.n_jobs, progress)
 
+    def kmer_batches(self, length: int, label: Any = None) -> Iterator[tuple[list[str], np.ndarray]]:
+        """Yield what `kmer_scores` gives, a batch at a time."""
+        fitted = self.fitted_
+        if fitted.fields:
+            raise RationalKernelsError(
+                "a k-mer has no fields, which this model needs. Train one without them."
+            )
+        if label is None and fitted.target.problems > 1:
+            raise RationalKernelsError(
+                "the model has a score for each class. Choose one with --class (label=)."
+            )
+        mix = self._mix(len(fitted.classes) - 1 if label is None else self._class_index(label))
+        return scored_kmers(fitted.scorer, mix[: fitted.target.problems], self._alphabet, length, self.n_jobs)
+
     # What users call.
 
     def predict(self, X: Any) -> np.ndarray:
@@ -217,6 +235,54 @@ class SupportVectorMachine(SharesCache):
             for item, indices in enumerate(chosen)
             for index in indices
         ]
+
+    def importance(self, X: Any, label: Any = None, hypothetical: bool = False) -> list[Importance]:
+        """Share each item's score for the class `label` among its symbols.
+
+        By default the class is the second of two, as in `decision_function`, and otherwise the item's best.
+        `hypothetical` also asks what each place would get with each other symbol.
+        """
+        question = self._question(X, label)
+        alphabet = self._alphabet if hypothetical else ()
+        return importances(self._fitted.scorer, question, alphabet, self.n_jobs)
+
+    def variants(self, X: Any, label: Any = None) -> list[Variants]:
+        """Compute how each single substitution in each string changes its score. `label` is as for `importance`."""
+        question = self._question(X, label)
+        fitted = self._fitted
+        return variants_of(fitted.scorer, question, self._alphabet, fitted.target.problems, self.n_jobs)
+
+    def kmer_scores(self, length: int, label: Any = None) -> dict[str, float]:
+        """Score each k-mer as an item by itself, for deltaSVM. A model of both strands lists one of each pair."""
+        batches = self.kmer_batches(length, label)
+        return {
+            kmer: score
+            for kmers, scores in batches
+            for kmer, score in zip(kmers, scores.tolist(), strict=True)
+        }
+
+    @property
+    def _alphabet(self) -> tuple[str, ...]:
+        return alphabet_of(self._fitted.symbols.names[1:])
+
+    def _mix(self, index: int) -> np.ndarray:
+        """The factor of each raw score in a class's own."""
+        problem, sign = explanation.problem_of(self._fitted.scorer, self._side(index))
+        return sign * (np.arange(len(self._fitted.scorer.bias)) == problem).astype(float)
+
+    def _question(self, X: Any, label: Any) -> Question:
+        items = self.as_items(X)
+        labels = self._fitted.classes.tolist()
+        problems = self._fitted.target.problems
+        if label is None and problems > 1:
+            indices = self.scores(items).argmax(axis=1)
+        else:
+            indices = np.full(len(items), len(labels) - 1 if label is None else self._class_index(label))
+        mix = np.array([self._mix(index) for index in range(len(labels))])[indices]
+        if mix.shape[1] > problems:
+            rows = np.arange(len(items))
+            mix[rows, label_counts.partners(self._raw_scores(items), problems)[rows, indices]] = 1
+        return Question(items, [labels[index] for index in indices], mix)
 
     def strongest_features(self, label: Any = None, top: int | None = 10) -> list[tuple[str, float]]:
         """List the names and weights of the features that most favor a class, or most raise a regression's value.

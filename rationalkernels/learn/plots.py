@@ -77,20 +77,28 @@ def _precision_recall(axes: Any, result: "Evaluation", style: str) -> tuple[Any,
     return line, f", average precision {result.average_precision:.3f}"
 
 
-_CURVES = {"rejection": _rejection, "roc": _roc, "pr": _precision_recall}
+_CURVES = {
+    "rejection": (_rejection, "best"),
+    "roc": (_roc, "lower right"),
+    "pr": (_precision_recall, "lower left"),
+}
+"""What draws each kind of curve, and where its legend goes."""
 
 
-def plot_curves(results: Sequence[tuple[str, "Evaluation"]], path: PathLike, curves: Sequence[str]) -> None:
+def plot_curves(
+    results: Sequence[tuple[str, "Evaluation"]], path: PathLike, curves: Sequence[str] = ("rejection",)
+) -> None:
     """Draw a panel for each kind of curve, with a line for each named evaluation."""
     with figure_for(path, 1.8 + 4.6 * len(curves), 4.2) as figure:
         from matplotlib.ticker import PercentFormatter
 
         for axes, curve in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves, strict=True):
+            draw, corner = _CURVES[curve]
             lines = {}
             for number, (name, result) in enumerate(results):
-                line, figure_text = _CURVES[curve](axes, result, _STYLES[number % len(_STYLES)])
+                line, figure_text = draw(axes, result, _STYLES[number % len(_STYLES)])
                 lines[line] = f" {name}{figure_text}"  # The space keeps `_name` shown.
-            axes.legend(lines.keys(), lines.values(), frameon=False)
+            axes.legend(lines.keys(), lines.values(), loc=corner, frameon=False)
             axes.set_ylim(bottom=0)
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_formatter(PercentFormatter(1))

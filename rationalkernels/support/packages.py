@@ -10,6 +10,7 @@ from rationalkernels.support.errors import RationalKernelsError
 INSTALL_COMMANDS = {
     "pynini": "conda install -c conda-forge pynini",
     "pywrapfst": "conda install -c conda-forge pynini",
+    "logomaker": "pip install logomaker",
     "matplotlib": "pip install matplotlib",
     "openpyxl": "pip install openpyxl",
     "optuna": "pip install optuna",

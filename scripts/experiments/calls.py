@@ -21,7 +21,7 @@ import rationalkernels as rk
 from rationalkernels.formats.text.labels import labels_for
 from rationalkernels.learn import Evaluation, evaluate
 from rationalkernels.learn.evaluation import from_scores
-from rationalkernels.learn.plots import plot_rejection
+from rationalkernels.learn.plots import plot_curves
 from rationalkernels.learn.targets import Multiclass
 
 Labeled = tuple[rk.Corpus, list[str]]
@@ -117,7 +117,7 @@ def main() -> None:
         print(f"{name}: lattices lower the error at 30% rejection by {gain:.1%}")
     if arguments.plot:
         shown = [name for name in found if "trigrams" not in name and "landmarks" not in name]
-        plot_rejection([(name, found[name]) for name in shown], arguments.plot)
+        plot_curves([(name, found[name]) for name in shown], arguments.plot)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from rationalkernels.engines.budget import TooManyFeatures
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Slopes, Tape
 from rationalkernels.engines.gram import Gram, Problem
+from rationalkernels.engines.importance.text import StringForm
 from rationalkernels.engines.inner_products import inner_products
 from rationalkernels.grammar import rational
 from rationalkernels.grammar.machine import Machine
@@ -73,6 +74,9 @@ class Sum(Elementwise):
 
     def counts(self, problem: Problem) -> Counts:
         return self.k1.counts(problem).beside(self.k2.counts(problem))
+
+    def string_forms(self) -> list[StringForm | None]:
+        return self.k1.string_forms() + self.k2.string_forms()
 
     def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
         return rows.beside(rows.row_counter(self.k1, terms), rows.row_counter(self.k2, terms))
@@ -183,6 +187,9 @@ class Scaled(Elementwise):
 
     def counts(self, problem: Problem) -> Counts:
         return self.kernel.counts(problem).scaled(np.full(problem.layout.items, math.sqrt(self.factor)))
+
+    def string_forms(self) -> list[StringForm | None]:
+        return [form and form._replace(is_scaled=True) for form in self.kernel.string_forms()]
 
     def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
         return rows.changed(rows.row_counter(self.kernel, terms), factor=math.sqrt(self.factor))
@@ -351,6 +358,9 @@ class Damped(Operation):
 
     def tape(self, problem: Problem, pairs: Pairs) -> Tape:
         return tape_by_features(self, problem, pairs)
+
+    def string_forms(self) -> list[StringForm | None]:
+        return [form and form._replace(power=form.power * self.power) for form in self.kernel.string_forms()]
 
     def row_counter(self, terms: Iterator[rows.KnownTerm]) -> rows.RowCounter:
         return rows.changed(rows.row_counter(self.kernel, terms), power=self.power)

@@ -12,9 +12,10 @@ from rationalkernels.automata.weights import unit_weight
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Slopes, Tape
 from rationalkernels.engines.gram import Gram, Problem
+from rationalkernels.engines.importance.text import StringForm
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.gradients import counts_tape_of, tape_of, times
-from rationalkernels.kernels.index import ColumnIndex, Inverter, Split
+from rationalkernels.kernels.index import ChangedIndex, ColumnIndex, Inverter, Split
 from rationalkernels.kernels.operation import (
     Elementwise,
     Operation,
@@ -182,6 +183,9 @@ class Normalized(Operation):
     def counts(self, problem: Problem) -> Counts:
         return self.kernel.counts(problem._replace(items=self._rescaled(problem.items))).normalized()
 
+    def string_forms(self) -> list[StringForm | None]:
+        return [form and form._replace(is_scaled=True) for form in self.kernel.string_forms()]
+
     def row_counter(self, terms: Iterator[KnownTerm]) -> RowCounter:
         return normalized_rows(row_counter(self.kernel, terms))
 
@@ -297,6 +301,15 @@ class Gaussian(Elementwise):
             own.backward(pairs.by_item(by_squares, problem.layout.items), slopes)
 
         return Tape(values, backward)
+
+    def explaining_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
+        def change(values: np.ndarray, squares: np.ndarray) -> np.ndarray:
+            if self.kernel.is_distance:
+                return self.combine(values)
+            return np.exp((2 * values - squares) / self.sigma / self.sigma)
+
+        inner = index_of(self.kernel, columns, invert)
+        return inner and ChangedIndex(inner, columns, lambda _, squares: squares, change)
 
     def gram(self, problem: Problem) -> Gram:
         if self.kernel.is_distance:

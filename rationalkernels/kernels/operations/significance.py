@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from rationalkernels.automata.corpus import Corpus
 from rationalkernels.automata.graphs import arc_counts
 from rationalkernels.engines.gradients.tape import Pairs, Tape
 from rationalkernels.engines.gram import Gram, Problem
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.kernels.gradients import tape_of
-from rationalkernels.kernels.operation import Operation, checked_kernel, checked_number
+from rationalkernels.kernels.index import ChangedIndex, ColumnIndex, Inverter
+from rationalkernels.kernels.operation import Operation, checked_kernel, checked_number, index_of
 
 
 class Significance(Operation):
@@ -39,19 +41,23 @@ class Significance(Operation):
     def only_combines(self) -> bool:
         return True
 
-    def _offsets(self, problem: Problem) -> np.ndarray:
+    def _offsets(self, items: Corpus) -> np.ndarray:
         """What each item takes off its values."""
-        paths = problem.items.best_paths().graphs
-        owners = np.repeat(np.arange(len(problem.items)), arc_counts(paths))
-        lengths = np.bincount(owners[paths.label > 0], minlength=len(problem.items))
+        paths = items.best_paths().graphs
+        owners = np.repeat(np.arange(len(items)), arc_counts(paths))
+        lengths = np.bincount(owners[paths.label > 0], minlength=len(items))
         return np.log(np.maximum(lengths, 1)) + np.log(self.factor) / 2
 
     def gram(self, problem: Problem) -> Gram:
-        return _LessOffsets(self.kernel.gram(problem), self._offsets(problem))
+        return _LessOffsets(self.kernel.gram(problem), self._offsets(problem.items))
+
+    def explaining_index(self, columns: Corpus, invert: Inverter) -> ColumnIndex | None:
+        inner = index_of(self.kernel, columns, invert)
+        return inner and ChangedIndex(inner, columns, lambda items, _: self._offsets(items), np.subtract)
 
     def tape(self, problem: Problem, pairs: Pairs) -> Tape:
         values, backward = tape_of(self.kernel, problem, pairs)
-        offsets = self._offsets(problem)
+        offsets = self._offsets(problem.items)
         return Tape(values - offsets[pairs.xs] - offsets[pairs.ys], backward)
 
 

@@ -21,6 +21,7 @@ from rationalkernels.automata.symbols import normalized
 from rationalkernels.engines.counts import Counts
 from rationalkernels.engines.gradients.tape import CountsTape, Pairs, Tape
 from rationalkernels.engines.gram import Gram, Problem
+from rationalkernels.engines.importance.text import StringForm
 from rationalkernels.grammar.cheapest import RuleArc, arrays_of
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, OTHER, Machine
 from rationalkernels.grammar.simplify import select, with_arcs
@@ -139,6 +140,11 @@ class Skipping(Operation):
 
     def counts_tape(self, problem: Problem) -> CountsTape:
         return counts_tape_of(self.kernel, self._on_own_arcs(problem))
+
+    def string_forms(self) -> list[StringForm | None]:
+        if self._on_whole_items:
+            return self._on_whole_items.string_forms()
+        return [form and form._replace(unknown=tuple(self.unknown)) for form in self.kernel.string_forms()]
 
     def credit_arcs(self, item: Corpus, by_term: list[Contributions]) -> np.ndarray:
         if self._on_whole_items:

@@ -152,7 +152,7 @@ class Explanation:
         return f"<Explanation of {self.key!r}: {self.label!r}, score {self.score:.3f}, {len(self.names):,} parts>"
 
 
-def _problem_of(scorer: Scorer, class_index: int) -> tuple[int, int]:
+def problem_of(scorer: Scorer, class_index: int) -> tuple[int, int]:
     """The binary problem that scores a class, and the sign with which it does."""
     if len(scorer.bias) > 1:
         return class_index, 1
@@ -192,7 +192,7 @@ def explained(
 
     The scores of the problems `added` are part of it.
     """
-    own, sign = _problem_of(scorer, class_index)
+    own, sign = problem_of(scorer, class_index)
     problems = [own, *added]
     kernel = scorer.kernel
     names: Sequence[str]
@@ -273,7 +273,7 @@ def strongest(scorer: Scorer, class_index: int, top: int | None) -> list[tuple[s
     In a product of kernels, a feature's weight depends on the item. It is then the mean over a sample of the
     support items that speak for the class.
     """
-    problem, sign = _problem_of(scorer, class_index)
+    problem, sign = problem_of(scorer, class_index)
     names: Sequence[str]
     if (linear := scorer.linear) is not None:
         weights = sign * linear.weights([problem])

@@ -5,6 +5,7 @@ A lattice is drawn as a graph, cut down to the paths that matter. A sequence is 
 
 import html
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -30,14 +31,35 @@ def colored_dot(item: Corpus, names: NamedFeatures, parts: np.ndarray, title: st
         raise InputError(f"{place(item, 0)} is cyclic. Draw it with --best-path.")
     if not len(item.graphs.final):
         raise InputError(f"{place(item, 0)} has no path to draw.")
-    credits = names[:MAX_FEATURES].arc_contributions(item, parts[:MAX_FEATURES])
+    is_sequence = are_chains(item.graphs)
+    shown = slice(None if is_sequence else MAX_FEATURES)
+    credits = names[shown].arc_contributions(item, parts[shown])
     caption = [title, "blue speaks for the class, and red against it"]
-    if len(parts) > MAX_FEATURES:
+    if len(parts[shown]) < len(parts):
         caption[1] += f"; the {MAX_FEATURES:,} largest of {len(parts):,} contributions are shown"
-    strengths = credits / (np.abs(credits).max(initial=0) or 1)
-    if are_chains(item.graphs):
-        return _sequence_dot(item, strengths, caption)
-    return _lattice_dot(item, credits, strengths, caption)
+    largest = np.abs(credits).max(initial=0) or 1
+    if is_sequence:
+        return _sequence_dot(item, credits / largest, caption, _scale(largest, _shade))
+    graph = _lattice_dot(item, credits, credits / largest, caption).rstrip().removesuffix("}")
+    return f"{graph}  scale [shape=plain, label=<{_scale(largest, _stroke)}>];\n}}\n"
+
+
+def _scale(largest: float, color: Callable[[float], str]) -> str:
+    """The colors from the most negative contribution to the most positive, as a table."""
+    cells = "".join(f'<td width="9" bgcolor="{color(step / 5)}"></td>' for step in range(-5, 6))
+    low, high = (
+        f'<td><font face="Helvetica" point-size="10">{end:+.2g}</font></td>' for end in (-largest, largest)
+    )
+    return f'<table border="0" cellspacing="0"><tr>{low}{cells}{high}</tr></table>'
+
+
+def _shade(strength: float) -> str:
+    """The background of a symbol, which stays readable on it."""
+    return _color(0.65 * strength, _WHITE)
+
+
+def _stroke(strength: float) -> str:
+    return _color(math.copysign(math.sqrt(abs(strength)), strength), _GREY)
 
 
 def _color(strength: float, neutral: np.ndarray) -> str:
@@ -50,7 +72,7 @@ def _escaped(text: str) -> str:
     return html.escape(text).replace("\\", "\\\\")
 
 
-def _sequence_dot(item: Corpus, strengths: np.ndarray, caption: list[str]) -> str:
+def _sequence_dot(item: Corpus, strengths: np.ndarray, caption: list[str], scale: str) -> str:
     lines: list[str] = []
     used = _LINE_LENGTH
     arcs = np.flatnonzero(item.graphs.label)
@@ -59,11 +81,11 @@ def _sequence_dot(item: Corpus, strengths: np.ndarray, caption: list[str]) -> st
         if used + len(symbol) > _LINE_LENGTH:
             lines.append(f'<td width="40" align="right"><font color="#828282">{position} </font></td>')
             used = 0
-        lines[-1] += f'<td bgcolor="{_color(0.65 * strengths[arc], _WHITE)}">{_escaped(symbol)}</td>'
+        lines[-1] += f'<td bgcolor="{_shade(strengths[arc])}">{_escaped(symbol)}</td>'
         used += len(symbol)
     tables = [f'<table border="0" cellspacing="0" cellpadding="3"><tr>{line}</tr></table>' for line in lines]
     words = [f'<font face="Helvetica" point-size="11">{_escaped(line)}</font>' for line in caption]
-    rows = "".join(f'<tr><td align="left">{cell}</td></tr>\n' for cell in tables + words)
+    rows = "".join(f'<tr><td align="left">{cell}</td></tr>\n' for cell in [*tables, *words, scale])
     return (
         "digraph sequence {\n"
         f'  item [shape=plain, fontname=Courier, label=<<table border="0" cellspacing="0">\n{rows}</table>>];\n'
@@ -128,9 +150,8 @@ def _lattice_dot(item: Corpus, credits: np.ndarray, strengths: np.ndarray, capti
         lines = [symbol + drawing.weight_text(graph.cost[arc])]
         if abs(credits[arc]) >= 0.005:
             lines.append(f"{credits[arc]:+.2f}")
-        color = _color(math.copysign(math.sqrt(abs(strengths[arc])), strengths[arc]), _GREY)
         ends = number[paths.source[arc]], number[paths.target[arc]]
-        edges.append(drawing.Edge(*ends, lines, color, 3 if arc in best else 1))
+        edges.append(drawing.Edge(*ends, lines, _stroke(strengths[arc]), 3 if arc in best else 1))
     extent = f"; {len(shown):,} of {len(credits):,} arcs are drawn" if len(shown) < len(credits) else ""
     figure = drawing.Figure(graph.final[states].tolist(), edges, [*caption, f"the best path is bold{extent}"])
     return drawing.automata_dot([figure])
