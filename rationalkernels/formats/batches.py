@@ -80,7 +80,7 @@ def _in_batches(
         if parts is None or parts.size <= SMALL_BYTES:
             return None
         results: _Spool[T] = _Spool(stack.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
-        _Pass(parts, name_of(sources[0].path), options, work).run(results.append)
+        _BatchedPass(parts, name_of(sources[0].path), options, work).run(results.append)
         return results
 
 
@@ -113,7 +113,7 @@ class _Spool(Generic[T]):
         return (pickle.load(self._file) for _ in range(self._count))
 
 
-class _Pass:
+class _BatchedPass:
     """One pass over an input. Messages give places within a batch after `name`, and those are counted anew."""
 
     def __init__(self, parts: Parts, name: str, options: Options, work: BatchWork[Any]) -> None:

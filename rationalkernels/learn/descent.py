@@ -46,7 +46,7 @@ class Loss(NamedTuple):
         return self.name == "epsilon_insensitive"
 
 
-class Dual(NamedTuple):
+class DualState(NamedTuple):
     """The problems and their present solution, in units in which the mean diagonal and the scores are about 1."""
 
     wanted: np.ndarray  # float32, items × problems
@@ -83,7 +83,7 @@ class Descent:
         costs = costs / scale / self.unit
         is_squared = loss.name == "squared_hinge"
         ridge = 0.5 / costs if is_squared else np.zeros(len(costs))
-        self.dual = Dual(
+        self.dual = DualState(
             wanted=np.ascontiguousarray((wanted - np.float64(self.center)) / self.unit, np.float32),
             beta=np.zeros(wanted.shape),
             ridge=ridge,
@@ -186,7 +186,7 @@ def on_features(
 
 
 @inline
-def _optimum(dual: Dual, item: int, problem: int, score: float) -> tuple[float, float]:
+def _optimum(dual: DualState, item: int, problem: int, score: float) -> tuple[float, float]:
     """One coefficient's optimum, given the item's present score, and its gradient in units of the tolerance."""
     wanted = dual.wanted[item, problem]
     beta = dual.beta[item, problem]
@@ -203,7 +203,7 @@ def _optimum(dual: Dual, item: int, problem: int, score: float) -> tuple[float, 
 
 
 @inline
-def _step(dual: Dual, item: int, problem: int, score: float) -> float:
+def _step(dual: DualState, item: int, problem: int, score: float) -> float:
     """Move one coefficient to its optimum, unless it is within the tolerance, and return how far it moved."""
     moved, excess = _optimum(dual, item, problem, score)
     if excess <= 1:
@@ -215,7 +215,7 @@ def _step(dual: Dual, item: int, problem: int, score: float) -> float:
 
 
 @hot
-def violations(dual: Dual, scores: np.ndarray, found: np.ndarray) -> None:
+def violations(dual: DualState, scores: np.ndarray, found: np.ndarray) -> None:
     """Write each item's largest gradient over all problems, in units of the tolerance."""
     found[:] = 0
     for problem in range(len(scores)):
@@ -225,7 +225,7 @@ def violations(dual: Dual, scores: np.ndarray, found: np.ndarray) -> None:
 
 @_vectorized
 def pass_on_rows(
-    dual: Dual,
+    dual: DualState,
     matrix: np.ndarray,
     slots: np.ndarray,
     order: np.ndarray,
@@ -262,7 +262,7 @@ class _Primal(NamedTuple):
 
 @_vectorized
 def _pass_on_features(
-    dual: Dual,
+    dual: DualState,
     features: np.ndarray,
     rows: np.ndarray,
     order: np.ndarray,

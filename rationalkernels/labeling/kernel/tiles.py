@@ -111,7 +111,7 @@ class WindowTerms(NamedTuple):
     postings: TokenPostings
 
 
-class Polynomial(NamedTuple):
+class TokenPolynomial(NamedTuple):
     """k_x(τ, t) = ((constant + the windows' inner product) · row_scale[τ] · column_scale[t])^degree."""
 
     constant: np.ndarray
@@ -206,7 +206,7 @@ def _pass_on(row: np.ndarray, i: int, columns: np.ndarray, sink: Sink, sums: np.
 
 
 @inline
-def _power(total: np.ndarray, kernel: Polynomial, tau: int, p: int) -> np.ndarray:
+def _power(total: np.ndarray, kernel: TokenPolynomial, tau: int, p: int) -> np.ndarray:
     base = multiply(total, multiply(spread(kernel.row_scale, tau), load(kernel.column_scale, p)))
     value = base
     for _ in range(kernel.degree - 1):
@@ -215,7 +215,7 @@ def _power(total: np.ndarray, kernel: Polynomial, tau: int, p: int) -> np.ndarra
 
 
 @inline
-def _polynomial_row(terms: WindowTerms, kernel: Polynomial, tau: int, out: np.ndarray) -> None:
+def _polynomial_row(terms: WindowTerms, kernel: TokenPolynomial, tau: int, out: np.ndarray) -> None:
     for p in range(0, len(out), STEP):
         a = b = c = d = spread(kernel.constant, 0)
         for k in range(len(terms.weights)):
@@ -235,7 +235,7 @@ def _polynomial_row(terms: WindowTerms, kernel: Polynomial, tau: int, out: np.nd
 @_loop
 def polynomial_rows(
     terms: WindowTerms,
-    kernel: Polynomial,
+    kernel: TokenPolynomial,
     columns: np.ndarray,
     sink: Sink,
     sums: np.ndarray,

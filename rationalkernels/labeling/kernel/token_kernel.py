@@ -19,10 +19,10 @@ from rationalkernels.labeling.alignment import aligned_empty, aligned_zeros
 from rationalkernels.labeling.kernel import tiles
 from rationalkernels.labeling.kernel.settings import KernelSettings
 from rationalkernels.labeling.kernel.tiles import (
-    Polynomial,
     Sink,
     TableLayout,
     TokenFeatures,
+    TokenPolynomial,
     TokenPostings,
     WindowTerms,
 )
@@ -165,7 +165,7 @@ class PolynomialTokens:
     def sums(self, rows: _Prepared, columns: _Query, which: Any, sink: Sink) -> np.ndarray:
         """Pass the rows of `tile` to the sink. Returns their sums, with a row per label and a column per node."""
         constant: np.ndarray = np.array([self.constant], self.dtype)
-        kernel = Polynomial(constant, rows.scale[which], columns.scale, self.degree)
+        kernel = TokenPolynomial(constant, rows.scale[which], columns.scale, self.degree)
         sums = aligned_zeros((sink.label_count, columns.scale.size), self.dtype)
         row = aligned_empty(columns.scale.shape, self.dtype)
         terms = self._terms(rows, columns, which)

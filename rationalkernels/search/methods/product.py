@@ -1,10 +1,10 @@
 """A query composed with a tropical transducer: the automaton that gives every string its cost against that query.
 
-`Rules.of` lays the transducer out once. `composed` builds one query's arcs, and `automaton_of` sorts them for reading
+`ArcsByKind.of` lays the transducer out once. `composed` builds one query's arcs, and `automaton_of` sorts them for reading
 strings forward or backward.
 
 The automaton reads *kinds* of the items' symbols, so its size does not grow with their vocabulary. Kind 0 is ε. Each
-symbol that the grammar names is a kind. Then comes `Rules.rest`, for the symbols that neither the grammar nor the query
+symbol that the grammar names is a kind. Then comes `ArcsByKind.rest`, for the symbols that neither the grammar nor the query
 has, and a kind for each other symbol of the query.
 """
 
@@ -22,7 +22,7 @@ _SAME, _DIFFERENT, _ANY, _ABSENT = -1, -2, -3, -4
 """An arc writes the unnamed symbol that it reads, another, any unnamed symbol, or a named one that no item has."""
 
 
-class Rules(NamedTuple):
+class ArcsByKind(NamedTuple):
     """A transducer's arcs. Row r = state × labels + input label has the arcs `first[r]:first[r+1]`."""
 
     first: np.ndarray
@@ -37,7 +37,7 @@ class Rules(NamedTuple):
     rest: int
 
     @staticmethod
-    def of(machine: Machine, symbols: Symbols) -> "Rules":
+    def of(machine: Machine, symbols: Symbols) -> "ArcsByKind":
         """The arcs that can write the items' `symbols`. Of two that mirror each other on stand-ins, one is kept."""
         labels = FIRST_NAMED + len(machine.names)
         own = machine.labels_of(symbols)
@@ -57,7 +57,7 @@ class Rules(NamedTuple):
         kept = kept[np.argsort(row, kind="stable")]
         first = offsets(np.bincount(row, minlength=machine.states * labels))
         target = arcs.target[kept].astype(np.int64)
-        return Rules(
+        return ArcsByKind(
             first, writes[kept], target, arcs.cost[kept], arcs.final.copy(), labels, kind_of[own], rest
         )
 
@@ -133,7 +133,7 @@ def _record(out: Composition, count: int, source: int, reads: Integer, target: i
 
 @hot
 def _follow(
-    rules: Rules,
+    rules: ArcsByKind,
     row: Integer,
     own: Integer,
     cost: float,
@@ -161,7 +161,7 @@ def _follow(
 
 
 @hot
-def _explore(rules: Rules, queries: Queries, query: int, pairs: _Pairs, out: Composition) -> int:
+def _explore(rules: ArcsByKind, queries: Queries, query: int, pairs: _Pairs, out: Composition) -> int:
     """Visit the pairs in the query's order, and return the number of arcs. They are recorded if `out` has room."""
     graphs = queries.graphs
     count = 0
@@ -195,7 +195,7 @@ def _room(arcs: Integer, states: Integer, kind: np.ndarray, kinds: int) -> Compo
 
 
 @jit
-def composed(rules: Rules, queries: Queries, query: int, longest: int, most: float) -> Composition:
+def composed(rules: ArcsByKind, queries: Queries, query: int, longest: int, most: float) -> Composition:
     """Compose a query that has a path. The result has no states if its tables would have over `most` cells."""
     graphs = queries.graphs
     begin = graphs.first_state[query]

@@ -22,7 +22,7 @@ from rationalkernels.kernels.base import Kernel
 from rationalkernels.search.methods import walk
 from rationalkernels.search.methods.best import Best, Request
 from rationalkernels.search.methods.blocks import by_blocks
-from rationalkernels.search.methods.product import Queries, Rules
+from rationalkernels.search.methods.product import ArcsByKind, Queries
 from rationalkernels.support.jit import hot
 from rationalkernels.support.threads import in_threads, raise_if_stopped
 
@@ -53,7 +53,7 @@ class TrieSearch:
         self._items = items
         self._machine = machine
         self._symbols = strings.symbols
-        self._rules = Rules.of(machine, strings.symbols)
+        self._rules = ArcsByKind.of(machine, strings.symbols)
         self._strings = _planted(strings)
         arcs = machine.arcs
         ends = arcs.source.astype(np.int64) * machine.states + arcs.target

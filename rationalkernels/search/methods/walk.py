@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.search.methods.best import NO_ITEM, Best, Integer, offer
-from rationalkernels.search.methods.product import Automaton, Queries, Rules, automaton_of, composed
+from rationalkernels.search.methods.product import ArcsByKind, Automaton, Queries, automaton_of, composed
 from rationalkernels.support.jit import hot, inline, jit
 
 _LARGEST = 1e300
@@ -300,7 +300,9 @@ def _room_for_states(size: int) -> _Active:
 
 
 @jit
-def search(rules: Rules, strings: Strings, queries: Queries, best: Best, row: int, budget: float) -> float:
+def search(
+    rules: ArcsByKind, strings: Strings, queries: Queries, best: Best, row: int, budget: float
+) -> float:
     """Fill the heap of one query, which has a path, with the items' costs. Return the steps that it took.
 
     If those exceed the budget, the heap is unfinished.
