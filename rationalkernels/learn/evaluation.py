@@ -86,9 +86,11 @@ class Evaluation:
 
     @property
     def mcc(self) -> float:
-        """Matthews' correlation coefficient. It is 0 if all labels or all predictions are the same."""
-        true = Counter(self.labels)
-        guessed = Counter(self.predicted)
+        """Matthews' correlation coefficient. A set of labels counts as one class. It is 0 if a side is constant."""
+        true, guessed = (
+            Counter(tuple(each) if isinstance(each, list) else each for each in labels)
+            for labels in (self.labels, self.predicted)
+        )
         count = len(self.labels)
         right = sum(a == b for a, b in zip(self.labels, self.predicted, strict=True))
         covariance = right * count - sum(true[label] * guessed[label] for label in true)

@@ -77,7 +77,7 @@ FILES = {
     "nlu": b'nlu:\n- intent: x\n  examples: |\n    - a [b](y)\n    - [c]{"entity": "y"}\n',
     "fairseq": b"S-0\tx\nH-0\t-0.5\ta\nP-0\t-0.5 -0.5\n",
 }
-NEED_MORE = {"ctc", "nemo", "espnet", "seq"}
+NEED_MORE = {"ctc", "nemo", "espnet", "seq", "document"}
 """They need a vocabulary, a beam size or a folder, and test_decoders.py or test_spans.py damages them."""
 PIECES = st.binary(min_size=1, max_size=4) | st.sampled_from(
     [b"", b"\n", b" ", b"\t", b"\n\n", b'"', b"'", b"\\", b"-", b"0", b",", b"(", b"]", b"=", b"9" * 25, b"e99", b"inf",

@@ -48,6 +48,8 @@ KERNELS = [
     'alignment(semiring="tropical", psi="negate").significance()',
     'ngram(n=1) * gappy(n=2).on("context")',
     'ngram(n=1) + linear().on("size")',
+    'gappy(n=2).skipping("b")',
+    "gappy(n=2).distance()",
 ]
 FIELDS = {"context": TEXTS[::-1], "size": np.arange(10.0).reshape(5, 2)}
 SUBCLASSES = {

@@ -1,11 +1,11 @@
 """A query composed with a tropical transducer: the automaton that gives every string its cost against that query.
 
-`ArcsByKind.of` lays the transducer out once. `composed` builds one query's arcs, and `automaton_of` sorts them for reading
-strings forward or backward.
+`ArcsByKind.of` lays the transducer out once. `composed` builds one query's arcs, and `automaton_of` sorts them for
+reading strings forward or backward.
 
 The automaton reads *kinds* of the items' symbols, so its size does not grow with their vocabulary. Kind 0 is ε. Each
-symbol that the grammar names is a kind. Then comes `ArcsByKind.rest`, for the symbols that neither the grammar nor the query
-has, and a kind for each other symbol of the query.
+symbol that the grammar names is a kind. Then comes `ArcsByKind.rest`, for the symbols that neither the grammar nor
+the query has, and a kind for each other symbol of the query.
 """
 
 from typing import NamedTuple
