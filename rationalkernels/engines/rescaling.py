@@ -31,7 +31,7 @@ def _warn_of_underflow(totals: np.ndarray, keys: Sequence[str]) -> None:
     faint = np.flatnonzero(totals > _LARGEST_COST)
     if len(faint):
         warn(
-            f"the paths of {first_few([keys[item] for item in faint])} weigh so little (a cost of "
+            f"the paths of {first_few([keys[item] for item in faint.tolist()])} weigh so little (a cost of "
             f"{totals[faint[0]]:,.0f}) that values underflow to 0. Use --weights posterior, or normalize the kernel."
         )
 

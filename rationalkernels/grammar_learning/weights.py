@@ -107,7 +107,7 @@ class FreeWeights:
             shape = len(has_it), group.max(initial=-1) + 1
             blocks.append(sparse.csr_array((np.ones(len(rows)), (rows, group)), shape))
         self.design = sparse.hstack(blocks, format="csr")
-        pulls = _PULLS_ON_FACTORS if self._multiplies else _PULLS
+        pulls: tuple[float, ...] = _PULLS_ON_FACTORS if self._multiplies else _PULLS
         pulls = (*pulls[: len(blocks) - 1], pulls[-1]) if len(blocks) > 1 else pulls[:1]
         self.pull = np.repeat(pulls, [block.shape[1] for block in blocks])
 

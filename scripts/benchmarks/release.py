@@ -81,11 +81,33 @@ def works(data: Path, folder: Path) -> dict[str, Callable[[], Any]]:
             command, "train", calls / "train.far", "--labels", calls / "train.labels", *classifier
         ),
         "rk predict": partial(command, "predict", model, calls / "test.far"),
+        **{
+            f"default training, {name}": partial(command, "train", *flags, "-o", model)
+            for name, flags in by_default(data, folder).items()
+        },
         "labeler, training": lambda: len(
             rk.MarginalizedPerceptron().fit(sentences("esp.train")[:300]).classes_
         ),
         "labeler, labeling": entities,
         **{f"reading {path.name}": partial(arcs, path) for path in sorted((folder / "inputs").iterdir())},
+    }
+
+
+def by_default(data: Path, folder: Path) -> dict[str, list[object]]:
+    """The arguments that train each data set's default model."""
+    turns = data / "dstc2"
+    digits = [data / "digits" / f"{name}.npz" for name in ("george", "jackson", "lucas")]
+    keys = [key for path in digits for key in np.load(path).files]
+    labels = folder / f"{os.getpid()}.labels"
+    labels.write_text("".join(f"{key}\t{key[0]}\n" for key in keys))
+    return {
+        "calls": [data / "calls/train.far", "--labels", data / "calls/train.labels"],
+        "dstc2": [
+            *(turns / "train.mesh.gz", "--labels", turns / "train.labels", "--multilabel"),
+            *("--field", f"context={turns}/train.context", "--dev-field", f"context={turns}/dev.context"),
+            *("--dev", turns / "dev.mesh.gz", "--dev-labels", turns / "dev.labels"),
+        ],
+        "digits": [*digits, "--symbols", data / "digits/vocab.json", "--labels", labels],
     }
 
 
@@ -131,7 +153,7 @@ def compare(sides: list["subprocess.Popen[str]"], name: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("data", type=Path, help="the folder that holds calls/, bio/ and conll2002/")
+    parser.add_argument("data", type=Path, help="the folder that holds the data sets")
     parser.add_argument("other", type=Path, help="the checkout to compare with")
     parser.add_argument("--only", nargs="+", default=[""], metavar="PREFIX", help="of the tasks' names")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
