@@ -129,7 +129,7 @@ def _kernel_commands() -> Iterator[str]:
     for flags in ("", "-k 'gkm(4, 2, 1)'", "-k 'edit_distance()'"):
         yield f"train dna.fa --labels labels {flags} -o model"
         yield "explain model dna.fa --per-symbol out.npz"
-        yield "variants model dna.fa --key 1"
+        yield "variants model dna.fa"
 
 
 def commands() -> list[str]:

@@ -203,10 +203,15 @@ def _invert(kernel: Kernel, columns: Corpus) -> Any:
     return kernel.explaining_index(columns, _invert) if isinstance(kernel, Operation) else None
 
 
-def indexes_of(kernel: Kernel, columns: Corpus) -> Iterator[tuple[slice, ColumnIndex]]:
-    """Yield an index for each run of columns that is small enough to hold. Their credits add up."""
+def runs_of(columns: Corpus) -> list[slice]:
+    """Cut the columns into runs whose index is small enough to hold. A score is the sum of theirs."""
     size = max(1, _ARCS_PER_INDEX * len(columns) // (len(columns.graphs.label) + 1))
-    for run in (slice(start, start + size) for start in range(0, len(columns), size)):
+    return [slice(start, start + size) for start in range(0, len(columns), size)]
+
+
+def indexes_of(kernel: Kernel, columns: Corpus) -> Iterator[tuple[slice, ColumnIndex]]:
+    """Yield each run of the columns, with an index that can be split."""
+    for run in runs_of(columns):
         index = index_of(kernel, columns[run], _invert)
         if not (index and index.has_features):
             raise RationalKernelsError(

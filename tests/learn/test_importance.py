@@ -184,12 +184,13 @@ def test_several_labels_and_numbers():
 
 
 @pytest.mark.parametrize("normalize", [True, False])
-@pytest.mark.parametrize("expression", [*LINEAR[:4], LINEAR[9]])
-def test_variants_are_the_changes_of_the_mutants_scores(way, expression, normalize):
+@pytest.mark.parametrize("expression", [*LINEAR[:4], *LINEAR[7:10]])
+def test_variants_are_the_changes_of_the_mutants_scores(way, expression, normalize, monkeypatch):
+    monkeypatch.setattr(importance, "_ARCS_PER_INDEX", 150)
     model = trained(expression, normalize=normalize)
-    items = ["TTGATAACNGTCATATG", "ACGTA", "AC"]
+    items = ["TTGATAACNGTCATATG", "ACGTA", "AC", ""]
     for item, found in zip(items, model.variants(items, "none"), strict=True):
-        expected = model.decision_function([item]) - model.decision_function(mutants(item))
+        expected = model.decision_function([item]) - model.decision_function([item, *mutants(item)])[1:]
         assert found.changes.ravel() == pytest.approx(expected, abs=1e-9)
 
 

@@ -107,6 +107,8 @@ def changes_of_square(coding: Coding, f: np.ndarray, string: Text) -> np.ndarray
     reach = len(f) - 2
     size = len(string.code) // coding.strands - 1
     count = len(coding.substitutes)
+    if not size:
+        return np.zeros((0, count))
     around = np.lib.stride_tricks.sliding_window_view(
         np.pad(string.code[:size], (reach, reach + 1)), 2 * reach + 2
     )

@@ -11,7 +11,7 @@ from rationalkernels.automata.strands import COMPLEMENT
 from rationalkernels.automata.symbols import EPSILON, Symbols, merge
 from rationalkernels.engines.importance.windows import BASES
 
-_ARCS_AT_ONCE = 1 << 20
+_ARCS_AT_ONCE = 1 << 15
 
 
 def alphabet_of(names: Sequence[str]) -> tuple[str, ...]:

@@ -1,23 +1,28 @@
 """What a substitution does to a score: `variants_of` some strings, and `scored_kmers`, deltaSVM's table."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rationalkernels.automata.corpus import Corpus
+from rationalkernels.automata.corpus import Corpus, concatenate
 from rationalkernels.automata.graphs import chains
 from rationalkernels.automata.symbols import EPSILON, Symbols
 from rationalkernels.engines.importance.text import require_strings
 from rationalkernels.engines.importance.windows import BASES
-from rationalkernels.kernels.importance import reads_both_strands
+from rationalkernels.kernels.differences import index_for_mutants
+from rationalkernels.kernels.importance import reads_both_strands, runs_of
+from rationalkernels.kernels.index import ColumnIndex
 from rationalkernels.learn import label_counts
 from rationalkernels.learn.explaining.importance import Question, by_symbol, window_sum
 from rationalkernels.learn.explaining.mutants import batches_of_mutants, symbols_of
-from rationalkernels.learn.scorers import Scorer
+from rationalkernels.learn.scorers import BySupport, Scorer
 from rationalkernels.support.errors import RationalKernelsError
+from rationalkernels.support.threads import in_threads
 
+_FEW_ITEMS = 3
 _MOST_KMERS = 4**13
 _KMERS_AT_ONCE = 1 << 16
 
@@ -57,7 +62,7 @@ class Variants(NamedTuple):
 def variants_of(
     scorer: Scorer, question: Question, alphabet: tuple[str, ...], problems: int, jobs: int | None
 ) -> list[Variants]:
-    """Take the changes from the windows where the kernel allows, and score the other mutants one by one.
+    """Take the changes from the windows or features that change where the kernel allows, and score the other mutants.
 
     Raw scores beyond the first `problems` are those of `label_counts`, which a substitution may assign anew.
     """
@@ -65,12 +70,13 @@ def variants_of(
     found = {}
     for mix, chosen in question.groups():
         items = question.items[chosen]
-        windows = window_sum(scorer, mix, items, alphabet) if len(mix) == problems else None
-        unknown = np.full((np.count_nonzero(items.graphs.label), len(alphabet)), np.nan)
+        known = np.full((np.count_nonzero(items.graphs.label), len(alphabet)), np.nan)
+        if len(mix) == problems and (windows := window_sum(scorer, mix, items, alphabet)):
+            known = windows.changes(items, jobs)
+        elif len(mix) == problems and isinstance(scorer, BySupport) and _repays_an_index(scorer, items):
+            known = _by_differences(scorer, mix, items, alphabet, jobs)
         score = _scoring(scorer, mix[:problems], jobs)
-        for item, changes in enumerate(
-            by_symbol(items, windows.changes(items, jobs) if windows else unknown)
-        ):
+        for item, changes in enumerate(by_symbol(items, known)):
             symbols = symbols_of(items, item)
             changes[np.array(symbols, object)[:, None] == np.array(alphabet, object)] = 0
             for places, columns, mutants in batches_of_mutants(items, item, alphabet, np.isnan(changes)):
@@ -79,6 +85,30 @@ def variants_of(
                 items.keys[item], question.labels[chosen[item]], symbols, alphabet, changes
             )
     return [found[item] for item in range(len(found))]
+
+
+def _repays_an_index(scorer: BySupport, items: Corpus) -> bool:
+    """A model's own weights score mutants as quickly, and its own index scores a few before another is built."""
+    return scorer.linear is None and (len(items) > _FEW_ITEMS or not scorer.index or scorer.index.recomputes)
+
+
+def _by_differences(
+    scorer: BySupport, mix: np.ndarray, items: Corpus, alphabet: tuple[str, ...], jobs: int | None
+) -> np.ndarray:
+    """The changes, or NaN if some part of the kernel has no features."""
+    result = np.zeros((np.count_nonzero(items.graphs.label), len(alphabet)))
+    by_item = by_symbol(items, result)
+
+    def add(index: ColumnIndex, coefficients: np.ndarray, item: int) -> None:
+        for places, columns, mutants in batches_of_mutants(items, item, alphabet):
+            sums = index.values(concatenate([items[item : item + 1], mutants]))[0] @ coefficients
+            by_item[item][places, columns] += sums[1:] - sums[0]
+
+    for run in runs_of(scorer.support):
+        if not (index := index_for_mutants(scorer.kernel, scorer.support[run])):
+            return result * np.nan
+        list(in_threads(partial(add, index, scorer.coefficients[run] @ mix), range(len(items)), jobs))
+    return result
 
 
 def _scoring(scorer: Scorer, mix: np.ndarray, jobs: int | None) -> Callable[[Corpus], np.ndarray]:
