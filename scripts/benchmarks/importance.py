@@ -131,7 +131,7 @@ def main() -> None:
     for name in ("data", "programs", "checkout"):
         parser.add_argument(name, type=lambda path: Path(path).resolve())
     parser.add_argument("--train", type=int, default=2000, help="the number of training sequences")
-    parser.add_argument("--sample", type=int, default=50, help="the number of sites that gkmexplain explains")
+    parser.add_argument("--sample", type=int, default=30, help="the number of sites that gkmexplain explains")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", ".*not positive definite")
     with gzip.open(arguments.data / "gue/tf-0/train.csv.gz", "rt") as stream:

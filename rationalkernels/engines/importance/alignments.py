@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.automata.graphs import offsets
-from rationalkernels.engines.importance.text import Coding, Text
+from rationalkernels.engines.importance.text import CodedText, Coding
 from rationalkernels.engines.pairwise.scratch import reserved
 from rationalkernels.grammar.machine import ANOTHER, FIRST_NAMED, OTHER
 from rationalkernels.grammar.simplify import relay_states
@@ -36,7 +36,7 @@ class _Aligner(NamedTuple):
     tropical: bool
 
 
-def _aligner_for(coding: Coding, string: Text, by_cost: bool) -> _Aligner:
+def _aligner_for(coding: Coding, string: CodedText, by_cost: bool) -> _Aligner:
     machine = coding.machine.transducer
     arcs = machine.arcs
     label = machine.labels_of(coding.symbols).astype(np.int64)
@@ -65,7 +65,7 @@ def _aligner_for(coding: Coding, string: Text, by_cost: bool) -> _Aligner:
 
 
 def aligned_credits(
-    coding: Coding, string: Text, columns: Text, weights: np.ndarray, costs: np.ndarray
+    coding: Coding, string: CodedText, columns: CodedText, weights: np.ndarray, costs: np.ndarray
 ) -> np.ndarray:
     """Return each symbol's share of Σ weight(s) K(x, s). `costs` has each pair's own cost, as weighted paths."""
     semiring = coding.machine.semiring
@@ -93,7 +93,7 @@ def aligned_credits(
 
 
 def _aligned(
-    aligner: _Aligner, string: Text, piece: slice, y: np.ndarray, size: int
+    aligner: _Aligner, string: CodedText, piece: slice, y: np.ndarray, size: int
 ) -> tuple[float, np.ndarray]:
     """The shortest distance between a piece of the string and y, and each symbol's expected worth."""
     x = string.code[piece]

@@ -1,4 +1,4 @@
-"""`StringForm`: how a transducer reads strings. A `Coding` lays strings out in that way, as a `Text`."""
+"""`StringForm`: how a transducer reads strings. A `Coding` lays strings out in that way, as a `CodedText`."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class StringForm(NamedTuple):
     """Whether each item's counts or values then have some factor."""
 
 
-class Text(NamedTuple):
+class CodedText(NamedTuple):
     """Item i is `code[first[i]:first[i+1]]`: its symbols and a 0, and then the same for its other strand, if any.
 
     An unknown symbol is 0 too. `origin` has each symbol's place among those of all items.
@@ -77,17 +77,17 @@ class Coding:
         kind = np.uint8 if len(self.symbols) <= 256 else np.int32
         return np.array([self.symbols.labels.get(name, 0) for name in names], kind)
 
-    def text(self, strings: Corpus) -> Text:
+    def text(self, strings: Corpus) -> CodedText:
         """Lay out items that are single paths."""
         label = strings.graphs.label
         return self.laid_out(
             self.codes(strings.symbols.names)[label[label > 0]], string_lengths(strings.graphs)
         )
 
-    def laid_out(self, codes: np.ndarray, lengths: np.ndarray) -> Text:
+    def laid_out(self, codes: np.ndarray, lengths: np.ndarray) -> CodedText:
         """Lay out strings, given all their codes in a row."""
         first = offsets(self.strands * (lengths + 1))
-        text = Text(
+        text = CodedText(
             np.zeros(first[-1], codes.dtype), first, np.zeros(first[-1], int), np.zeros(first[-1], bool)
         )
         forward = spans(first[:-1], lengths)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rationalkernels.automata.graphs import offsets, owners
-from rationalkernels.engines.importance.text import OWN, Coding, Text
+from rationalkernels.engines.importance.text import OWN, CodedText, Coding
 from rationalkernels.engines.pairwise import moves, windows
 from rationalkernels.support.errors import LimitError
 from rationalkernels.support.jit import hot, inline
@@ -81,7 +81,7 @@ def _all_within(is_good: np.ndarray, length: int) -> np.ndarray:
     return bad[length : length + len(is_good)] == bad[: len(is_good)]
 
 
-def squares(coding: Coding, f: np.ndarray, text: Text, signs: np.ndarray | float = 1.0) -> np.ndarray:
+def squares(coding: Coding, f: np.ndarray, text: CodedText, signs: np.ndarray | float = 1.0) -> np.ndarray:
     """Return each item's value with itself. `signs` has a factor for the window that begins at each place."""
     result = np.zeros(len(text.first) - 1)
     side = _Side(text.code, _all_within(text.code > 0, len(f) - 1) * signs)
@@ -99,7 +99,7 @@ def squares(coding: Coding, f: np.ndarray, text: Text, signs: np.ndarray | float
     return result
 
 
-def changes_of_square(coding: Coding, f: np.ndarray, string: Text) -> np.ndarray:
+def changes_of_square(coding: Coding, f: np.ndarray, string: CodedText) -> np.ndarray:
     """Return K(m, m) − K(x, x) for each place of one string x and each substitute, from the windows that change.
 
     With δ the new windows less the old, that is 2 K(δ, x) + K(δ, δ).
@@ -125,7 +125,7 @@ class WeightedWindows:
     """The windows of the strings `columns`, each with its string's weight. `expected` is how many others will come."""
 
     def __init__(
-        self, coding: Coding, f: np.ndarray, columns: Text, weights: np.ndarray, expected: float = 0
+        self, coding: Coding, f: np.ndarray, columns: CodedText, weights: np.ndarray, expected: float = 0
     ) -> None:
         self._coding = coding
         self._f = f
@@ -139,19 +139,19 @@ class WeightedWindows:
         self._uses_tables = length <= _LONGEST_IN_TABLE and is_worthwhile and has_bases
         self._tables: dict[bytes, list[np.ndarray]] = {}
 
-    def credits(self, strings: Text, jobs: int | None = 1, own_only: bool = False) -> np.ndarray:
+    def credits(self, strings: CodedText, jobs: int | None = 1, own_only: bool = False) -> np.ndarray:
         """Each symbol's share of the sum, and unless `own_only` what each substitute's would be."""
         substitutes = self._coding.substitutes[: 0 if own_only else None]
         return self._sums(
             strings, _Wanted(self._f / np.maximum(np.arange(len(self._f)), 1), substitutes, jobs)
         )
 
-    def changes(self, strings: Text, jobs: int | None = 1) -> np.ndarray:
+    def changes(self, strings: CodedText, jobs: int | None = 1) -> np.ndarray:
         """How each substitute changes the sum. At an unknown symbol, the result has no meaning."""
         sums = self._sums(strings, _Wanted(np.diff(self._f, prepend=0), self._coding.substitutes, jobs))
         return sums[:, :OWN] - sums[:, OWN:]
 
-    def _sums(self, strings: Text, wanted: _Wanted) -> np.ndarray:
+    def _sums(self, strings: CodedText, wanted: _Wanted) -> np.ndarray:
         code = strings.code
         substitutes = wanted.substitutes
         sums = np.zeros((len(code), len(substitutes) + 1))
