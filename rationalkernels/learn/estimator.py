@@ -14,9 +14,6 @@ from rationalkernels.formats.reading import items_like
 from rationalkernels.learn import familiarity, inputs, label_counts, scope, storage, training
 from rationalkernels.learn.answers import Answers, Record
 from rationalkernels.learn.explaining import explanation
-from rationalkernels.learn.explaining.importance import Importance, Question, importances
-from rationalkernels.learn.explaining.mutants import alphabet_of
-from rationalkernels.learn.explaining.variants import Variants, scored_kmers, variants_of
 from rationalkernels.learn.inputs import Examples
 from rationalkernels.learn.scorers import BySupport
 from rationalkernels.learn.sharing import SharesCache
@@ -25,6 +22,10 @@ from rationalkernels.learn.warming import example_item
 from rationalkernels.support.errors import InputError, RationalKernelsError, suggest
 from rationalkernels.support.files import PathLike
 from rationalkernels.support.threads import Progress
+
+if TYPE_CHECKING:  # A prediction starts sooner without these modules.
+    from rationalkernels.learn.explaining.importance import Importance, Question
+    from rationalkernels.learn.explaining.variants import Variants
 
 _OF_CLASSIFIERS = (
     "multilabel",
@@ -164,6 +165,8 @@ class SupportVectorMachine(SharesCache):
 
     def kmer_batches(self, length: int, label: Any = None) -> Iterator[tuple[list[str], np.ndarray]]:
         """Yield what `kmer_scores` gives, a batch at a time."""
+        from rationalkernels.learn.explaining.variants import scored_kmers
+
         fitted = self.fitted_
         if fitted.fields:
             raise RationalKernelsError(
@@ -236,18 +239,22 @@ class SupportVectorMachine(SharesCache):
             for index in indices
         ]
 
-    def importance(self, X: Any, label: Any = None, hypothetical: bool = False) -> list[Importance]:
+    def importance(self, X: Any, label: Any = None, hypothetical: bool = False) -> list["Importance"]:
         """Share each item's score for the class `label` among its symbols.
 
         By default the class is the second of two, as in `decision_function`, and otherwise the item's best.
         `hypothetical` also asks what each place would get with each other symbol.
         """
+        from rationalkernels.learn.explaining.importance import importances
+
         question = self._question(X, label)
         alphabet = self._alphabet if hypothetical else ()
         return importances(self._fitted.scorer, question, alphabet, self.n_jobs)
 
-    def variants(self, X: Any, label: Any = None) -> list[Variants]:
+    def variants(self, X: Any, label: Any = None) -> list["Variants"]:
         """Compute how each single substitution in each string changes its score. `label` is as for `importance`."""
+        from rationalkernels.learn.explaining.variants import variants_of
+
         question = self._question(X, label)
         fitted = self._fitted
         return variants_of(fitted.scorer, question, self._alphabet, fitted.target.problems, self.n_jobs)
@@ -263,6 +270,8 @@ class SupportVectorMachine(SharesCache):
 
     @property
     def _alphabet(self) -> tuple[str, ...]:
+        from rationalkernels.learn.explaining.mutants import alphabet_of
+
         return alphabet_of(self._fitted.symbols.names[1:])
 
     def _mix(self, index: int) -> np.ndarray:
@@ -270,7 +279,9 @@ class SupportVectorMachine(SharesCache):
         problem, sign = explanation.problem_of(self._fitted.scorer, self._side(index))
         return sign * (np.arange(len(self._fitted.scorer.bias)) == problem).astype(float)
 
-    def _question(self, X: Any, label: Any) -> Question:
+    def _question(self, X: Any, label: Any) -> "Question":
+        from rationalkernels.learn.explaining.importance import Question
+
         items = self.as_items(X)
         labels = self._fitted.classes.tolist()
         problems = self._fitted.target.problems
