@@ -20,7 +20,7 @@ from rationalkernels.kernels.operation import index_of
 from rationalkernels.learn.rows import Tiles
 from rationalkernels.learn.similarity import sample_indices
 from rationalkernels.support.errors import LimitError, size_text
-from rationalkernels.support.memory import free_memory
+from rationalkernels.support.memory import free_memory, give_back
 from rationalkernels.support.threads import Progress
 
 log = logging.getLogger("rationalkernels")
@@ -28,12 +28,13 @@ log = logging.getLogger("rationalkernels")
 SOLVERS = ("auto", "libsvm", "liblinear", "descent")
 _SAMPLE = 48
 _BYTES_PER_COUNT = 64
-_BYTES_PER_COUNT_IN_ENGINES = 32
+_BYTES_PER_ENTRY = 32  # In the engines, for a nonzero count or a distinct feature.
 _BYTES_PER_COEFFICIENT = 40
 _ARCS_SURELY_FITTING = 1e-4  # For each free byte.
 _MOST_COUNTS_PER_ITEM = 1e5
 _MOST_COUNTS_FOR_LIBLINEAR = 3e8
-_TILE_SHARE = 0.3
+_TILE_SHARE = 0.25
+_TILE_MARGIN = 1.75  # While it counts, an engine briefly holds more than it keeps.
 _LEAST_TILE_BYTES = 2e7
 _SECONDS_TO_JUDGE = 15
 _LONG_MINUTES = 10
@@ -53,6 +54,8 @@ class _Estimate(NamedTuple):
     """The nonzero counts of all items."""
     shared: float
     """The features that two items have in common."""
+    distinct: float
+    """The features of the sample."""
 
 
 def _estimate(kernel: Kernel, items: Corpus, max_counts: float) -> _Estimate | None:
@@ -62,7 +65,7 @@ def _estimate(kernel: Kernel, items: Corpus, max_counts: float) -> _Estimate | N
     live = np.flatnonzero(state_counts(items.graphs))
     sample = items[live[sample_indices(len(live), _SAMPLE)]]
     if not (size := len(sample)):
-        return _Estimate(0, 0)
+        return _Estimate(0, 0, 0)
     options = EngineOptions(jobs=1, memory=int(1e6 + _BYTES_PER_COUNT * max_counts * size / len(live)))
     try:
         counts = kernel.counts(kernel.row_problem(sample, options, expect=False))
@@ -70,7 +73,9 @@ def _estimate(kernel: Kernel, items: Corpus, max_counts: float) -> _Estimate | N
         return None
     frequencies = np.concatenate([np.diff(part.first) for part in counts.parts]).astype(float)
     found = _Estimate(
-        frequencies.sum() * len(live) / size, frequencies @ (frequencies - 1) / max(size * (size - 1), 1)
+        frequencies.sum() * len(live) / size,
+        frequencies @ (frequencies - 1) / max(size * (size - 1), 1),
+        len(frequencies),
     )
     return found if found.counts <= max_counts else None
 
@@ -90,19 +95,19 @@ def counts_fit(kernel: Kernel, items: Corpus, most: float) -> bool:
     return _estimate(kernel, items, most) is not None
 
 
-def _counts_per_item(kernel: Kernel, items: Corpus) -> float:
-    """The nonzero counts that the parts of a kernel hold at once. Indexing a sample finds the parts that have any."""
+def _size_per_item(kernel: Kernel, items: Corpus) -> np.ndarray:
+    """The nonzero counts and the distinct features of all a kernel's parts. Indexing a sample finds those parts."""
     sample = items[sample_indices(len(items), _SAMPLE)]
-    counts = []
+    sizes = [(0.0, 0.0)]
 
     def invert(part: Kernel, columns: Corpus) -> InvertedIndex | None:
         if (estimate := _estimate(part, columns, _MOST_COUNTS_PER_ITEM * len(columns))) is None:
             return None
-        counts.append(estimate.counts)
+        sizes.append((estimate.counts, estimate.distinct))
         return InvertedIndex.of(part, columns[:1])
 
     index_of(kernel, sample, invert)
-    return sum(counts) / len(sample)
+    return np.sum(sizes, axis=0) / len(sample)
 
 
 def matrix_size(items: int, has_folds: bool) -> float:
@@ -116,20 +121,21 @@ def fits(kernel: Kernel, items: Corpus, solver: str, has_folds: bool) -> bool:
     free = free_memory()
     if size < min(_SMALL_MATRIX_BYTES, free / 10) and len(items.graphs.label) < free * _ARCS_SURELY_FITTING:
         return True
-    counts = _counts_per_item(kernel, items) * len(items)
+    counts, distinct = _size_per_item(kernel, items) * len(items)
     if solver == "liblinear":
         return _BYTES_PER_COUNT * counts < free
-    features = _BYTES_PER_COUNT_IN_ENGINES * counts
+    features = _BYTES_PER_ENTRY * (counts + distinct / 2)  # Among all items, fewer are distinct.
     is_moderate = matrix_size(len(items), False) <= _LARGE_MATRIX_BYTES
     return is_moderate and features < 0.4 * free and size + features < 0.8 * free
 
 
 def room_for_rows(kernel: Kernel, items: Corpus, problems: int, jobs: int | None) -> tuple[Tiles, int]:
     """Divide the free memory between the tile that is being computed, and the bytes of the cache of rows."""
+    per_item = _BYTES_PER_ENTRY * sum(_size_per_item(kernel, items))
+    give_back()
     free = 0.85 * free_memory() - _BYTES_PER_COEFFICIENT * problems * len(items)
-    per_item = _BYTES_PER_COUNT_IN_ENGINES * _counts_per_item(kernel, items)
     tiles = Tiles(kernel, int(max(_TILE_SHARE * free, _LEAST_TILE_BYTES)), per_item, jobs)
-    return tiles, int(max(free - tiles.size, _LEAST_TILE_BYTES))
+    return tiles, int(max(free - _TILE_MARGIN * tiles.size, _LEAST_TILE_BYTES))
 
 
 def with_forecast(progress: Progress | None) -> Progress:

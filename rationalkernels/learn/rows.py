@@ -10,6 +10,7 @@ from rationalkernels.automata.corpus import Corpus
 from rationalkernels.engines.gram import EngineOptions, fill
 from rationalkernels.kernels.base import Kernel
 from rationalkernels.learn import similarity
+from rationalkernels.support.memory import give_back
 
 _BYTES_PER_VALUE = 16
 _LARGEST_SIDE = 4096
@@ -46,6 +47,7 @@ class Tiles(NamedTuple):
         options = EngineOptions(jobs=self.jobs, memory=2 * self.memory)
         values = fill(self.kernel.gram(self.kernel.problem(rows, columns, options, expect=False)), self.jobs)
         similarity.require_moderate(self.kernel, values)
+        give_back()
         return values
 
     def diagonal(self, items: Corpus) -> np.ndarray:

@@ -84,6 +84,14 @@ def free_memory() -> int:
     return free if _limit is None else max(0, min(free, _limit - resident_memory()))
 
 
+def give_back() -> None:
+    """Return freed memory to the system. glibc keeps it otherwise, and it would count against a limit."""
+    import ctypes
+
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def report_peak() -> None:
     """Under a limit, log the process's peak memory, which only Linux reports.
 
