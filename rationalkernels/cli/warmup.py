@@ -45,6 +45,7 @@ FILES = {
     "sites.fa": _sequences("ACGT", 100, 400),
     "proteins.fa": _sequences(_AMINO_ACIDS, 200, 100),
     "texts.txt": "a b c\nc d a\n" * 6,
+    "numbers.csv": "text,x\na,1\nb,2\n",
     "lexicon.txt": "a X Y\na X\nb Y\n",
     "a.ark": "u1\n0 1 a 1,2,3_4\n0 1 b 2,2,\n1 0,0,\n\n",
     "a.att": "0 1 a a 0.5\n0 1 b b\n1\n",
@@ -108,6 +109,7 @@ def _kernel_commands() -> Iterator[str]:
     yield "gram nets.far -k 'ngram(n=2)' -o out.tsv"
     yield "gram nets.far -k 'ngram(n=2).through(lexicon(\"lexicon.txt\"))' -o out.npy"
     yield "find 'a _ c' nets.far"
+    yield "gram numbers.csv --field-column x -k 'linear().gaussian(1).on(\"x\")' -o out.npy"
     yield from (f"nearest texts.txt -k '{kernel}'" for kernel in _SEARCHES)
     for arguments in ("'ngram(n=1)' nets.far", "'edit_distance()' nets.far", "'edit_distance()' texts.txt"):
         yield f"grammar learn {arguments} --labels labels -o out.fst"
@@ -145,13 +147,22 @@ def commands() -> list[str]:
     return lines
 
 
-def _use_gram_cache() -> None:
-    """Of the commands only `rk tune` reaches the cache's loop, and it needs an extra."""
+def _use_caches() -> None:
+    """Only `rk tune`, which needs an extra, reaches the cache of matrices, and only large training that of rows."""
+    import numpy as np
+
     from rationalkernels.formats.reading import read
     from rationalkernels.kernels.expression import parse
     from rationalkernels.learn.cache import GramCache
+    from rationalkernels.learn.descent import Loss
+    from rationalkernels.learn.row_solver import OnRows
+    from rationalkernels.learn.rows import Tiles
 
-    GramCache().square(parse("ngram(n=1)"), read("texts.txt"), 1)
+    kernel = parse("ngram(n=1)")
+    items = read("texts.txt")[:2]
+    GramCache().square(kernel, items, 1)
+    solver = OnRows(Tiles(kernel, 10**6, 0, 1), items, 10**6, Loss("hinge"), "descent")
+    solver.solve(np.array([[1], [-1]]), np.ones(2), lambda: None)
 
 
 def _prepare(path: str) -> None:
@@ -214,5 +225,5 @@ def command(models: tuple[str, ...]) -> None:
             progress(done, len(lines))
         if find_spec("pynini"):
             with _silence(notices):
-                _use_gram_cache()
+                _use_caches()
     console.say("the inner loops are compiled for this machine")
