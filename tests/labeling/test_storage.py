@@ -62,3 +62,9 @@ def test_a_model_of_version_1_keeps_its_scores():
         [0.187884, 0.144332, 0.345654, 0.395871, 0.209263],
         atol=1e-6,
     )
+
+
+def test_a_model_of_version_3_keeps_its_domain():
+    labeler = load(Path(__file__).with_name("version-3.rkm"))
+    (record,) = labeler.spans([[("turn on the chicken lights", 0.6), ("turn on the kitchen lights", 0.4)]])
+    assert [(span["type"], span["value"]) for span in record["spans"]] == [("room", "kitchen")]

@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rationalkernels as rk
@@ -101,3 +102,10 @@ def test_a_single_score_keeps_its_weights_and_counts_no_support_item_again(tmp_p
     loaded = rk.RationalSVC.load(tmp_path / "model")
     assert np.array_equal(loaded.decision_function(TEXTS), model.decision_function(TEXTS))
     assert loaded.strongest_features("card") == model.strongest_features("card")
+
+
+def test_a_file_of_version_3_still_loads():
+    """It has the items (a, x=1, y=0) and (b, x=0, y=1). Their matrix is 2 I, so their coefficients are ∓1/2."""
+    model = rk.RationalSVC.load(MODELS / "columns-3.model")
+    table = pd.DataFrame({"y": [0, 3], "text": ["a天", "c"], "x": [2, 0]})
+    assert model.decision_function(table) == pytest.approx([-1.5, 1.5])
