@@ -21,6 +21,8 @@ from rationalkernels.support.errors import InputError, RationalKernelsError, fir
 ORDER = 2
 """The default order of the n-grams that are counted in sentences."""
 _VERSION = 1
+_UNSEEN = 0.5
+"""Added to a type's count of unknown values, so that no type is wholly closed."""
 
 TokenSpan = tuple[int, int, str]
 """The index of a span's first word, the index after its last, and its type."""
@@ -66,8 +68,9 @@ class Domain:
         values: Values | None = None,
         order: int = ORDER,
     ) -> "Domain":
-        """Count n-grams of words, in which each span stands as its type, and again as its words.
+        """Count n-grams of words, in which each span stands as its type.
 
+        The first sentence with each value counts again as plain words, so that new values can be made of those.
         `spans` has those of each sentence. `values` adds values, also of types that no sentence has. Words that differ
         only in case and punctuation are one, written in its commonest way.
         """
@@ -81,10 +84,11 @@ class Domain:
         types: dict[str, int] = {}
         said: dict[str, list[list[str]]] = defaultdict(list)
         spans = [list(each) for each in spans or [()] * len(sentences)]
-        has_spans = any(spans)
         rows = []
+        seen: set[tuple[str, ...]] = set()
         for index, sentence in enumerate(sentences):
             row = []
+            seen_before = len(seen)
             for kind, part in _parts(sentence, spans[index], index):
                 words = [forms[word] for word in part if word in forms]
                 if kind is None:
@@ -92,8 +96,9 @@ class Domain:
                 elif words:
                     row.append(types.setdefault(kind, len(tokens) + len(types) + 1))
                     said[kind].append(words)
+                    seen.add((kind, *words))
             rows.append(row)
-            if has_spans:
+            if len(seen) > seen_before:
                 rows.append([tokens[forms[word]] for word in sentence if word in forms])
         for kind, listed in values.items():
             if any(word in forms for value in listed for word in value):
@@ -126,7 +131,7 @@ class Domain:
     def with_values(self, values: Values) -> "Domain":
         """Return a domain in which each of these values has been seen once more.
 
-        A type stands for an unknown word as often as it has had a new value, as Witten and Bell estimate it.
+        A type stands for an unknown word as often as it has values that were seen once, as Good and Turing estimate it.
         """
         if strangers := sorted(values.keys() - self.types.keys()):
             known = f"Its types are {first_few(list(self.types))}." if self.types else "Make it from spans."
@@ -136,8 +141,9 @@ class Domain:
         for kind, listed in values.items():
             for value in listed:
                 if words := tuple(filter(word_units, value)):
-                    times[self.types[kind], ()] += (self.types[kind], words) not in times
                     times[self.types[kind], words] += 1
+        once = Counter(token for (token, words), count in times.items() if words and count == 1)
+        times.update(((token, ()), once[token] + _UNSEEN) for token in self.types.values())
         return replace(self, phrases=tuple(Phrase(*key, count) for key, count in times.items()))
 
     def apply(self, corpus: Corpus, **changes: float) -> Rescored:

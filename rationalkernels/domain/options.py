@@ -25,6 +25,8 @@ class DomainOptions:
     """The further cost of each of its letters."""
     background: float
     """The cost of a letter in speech at large, against which the fit is judged."""
+    scale: float = 1.0
+    """The power to which the probability of each of the lattice's paths is raised."""
     clarity: float = 0.0
     """Of letters, an unknown word also costs this many times −ln of its clearness."""
     substitution: float = math.inf
@@ -49,13 +51,14 @@ FOR_LETTERS = DomainOptions(
     beam=15.0,
     weight=1.3,
     bonus=2.3,
-    unknown=6.0,
+    unknown=5.0,
     spelling=0.4,
     background=1.6,
+    scale=0.7,
     clarity=5.0,
-    substitution=8.0,
-    insertion=8.0,
-    deletion=5.5,
+    substitution=7.0,
+    insertion=7.0,
+    deletion=5.0,
     deletions=3,
 )
 FOR_WORDS = DomainOptions(beam=12.0, weight=0.7, bonus=1.0, unknown=5.0, spelling=0.0, background=1.6)

@@ -64,6 +64,7 @@ def rescored(
             if letters:
                 unknown, words = clear_words(graph, names, known, options)
                 rules = rules._replace(unknown=unknown)
+            graph = _flattened(graph, options.scale)
             while (decoded := search.decode(graph, rules, options.beam, trellis)) is None:
                 trellis = _larger(trellis, place(corpus, item))
             _number_unknown(decoded.steps["label"], rules.first_unknown, words, unknown_labels)
@@ -132,6 +133,14 @@ def _prepared(
         options.deletions,
     )
     return weights.pushed(graphs, to_final(graphs)), names, rules
+
+
+def _flattened(item: Graphs, scale: float) -> Graphs:
+    """Raise each path's probability to a power, and push the item again."""
+    if scale == 1:
+        return item
+    item = item._replace(cost=item.cost * scale, final=item.final * scale)
+    return weights.pushed(item, to_final(item))
 
 
 @lru_cache(maxsize=4)

@@ -21,7 +21,8 @@ class Ngrams:
         self.known = set(words)
         self.phrases = {UNKNOWN: {(): 1.0}} | {word: {(word,): 1.0} for word in words}
         for kind, listed in (values or {}).items():
-            counts = Counter(listed) + Counter({(): len(set(listed))})
+            counts = Counter(listed)
+            counts[()] = list(counts.values()).count(1) + 0.5
             self.phrases[kind] = {words: count / counts.total() for words, count in counts.items()}
 
     def history(self, tokens):
@@ -119,13 +120,13 @@ def of_words(strings, source, options):
     return {x: p * math.exp(options.bonus * len(x)) * weight(x, source.start) for x, p in strings.items()}
 
 
-def of_letters(strings, source, options):
-    """The weight of each string of words, given the lattice's probability of each string of letters or pieces."""
+def of_letters(strings, flattened, source, options):
+    """The weight of each string of words, given the probabilities of the lattice's strings before and after `scale`."""
     texts = Counter()
     counts = Counter()
     for pieces, p in strings.items():
         words = "".join(pieces).split()
-        texts["".join(word + " " for word in words)] += p
+        texts["".join(word + " " for word in words)] += flattened[pieces]
         for word in words:
             counts[word] += p
     unknown = {}

@@ -90,6 +90,16 @@ def test_a_clear_unknown_word_survives_and_a_garbled_one_does_not(flights):
     assert best(flights, ctc(garbled)) == ["a ticket to Lisbon"]
 
 
+def test_a_type_whose_values_recur_is_nearly_closed():
+    def heard_after(tools):
+        sentences = [["fetch", "a", tool] for tool in tools]
+        domain = Domain.from_sentences(sentences, [[(2, 3, "tool")]] * len(tools))
+        return dict(domain.apply(letters("fetch a spanker")).corpus.nbest(5)[0])["fetch a spanker"]
+
+    once = [first + second for first in "bcdfg" for second in ("ix", "ux", "ox", "ax")]
+    assert heard_after(["spanner", "saw"] * 20) < heard_after(["spanner"] * 20 + once) / 10
+
+
 def test_a_listed_value_is_recognized(flights):
     heard = letters("a ticket to bwenos aires")
     assert best(flights, heard) == ["a ticket to bwenos aires"]

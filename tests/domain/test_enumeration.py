@@ -68,10 +68,11 @@ def from_spans(rng):
     spans = [(rng.randint(0, 1), 2, "X") for _ in sentences]
     rows = [[*words[:start], "X", *words[2:]] for words, (start, _, _) in zip(sentences, spans, strict=True)]
     values = {"X": [tuple(words[start:2]) for words, (start, _, _) in zip(sentences, spans, strict=True)]}
+    firsts = [sentences[values["X"].index(value)] for value in set(values["X"])]
     domain = Domain.from_sentences(sentences, [[span] for span in spans], {"Y": [["b"]]}, order)
     values |= {"X": [*values["X"], ("c", "a")], "Y": [("b",)]}
     words = {"b", *itertools.chain(*sentences)}
-    chance = definition.kneser_ney(rows + sentences, [*words, "Y"], order)
+    chance = definition.kneser_ney(rows + firsts, [*words, "Y"], order)
     return domain.with_values({"X": [["c", "a"]]}), definition.Ngrams(chance, order, words, values)
 
 
@@ -116,6 +117,13 @@ def assert_equal(domain, items, options, expected):
     return result
 
 
+def of_letters(items, source, options):
+    graphs = items.graphs
+    flattened = graphs._replace(cost=graphs.cost * options.scale, final=graphs.final * options.scale)
+    strings = [normalized(strings_of(each, items.symbols.names)) for each in (graphs, flattened)]
+    return definition.of_letters(*strings, source, options)
+
+
 SOURCES = pytest.mark.parametrize("make", [from_sentences, from_spans, from_arpa, from_acceptor])
 
 
@@ -140,8 +148,7 @@ def test_letters_and_pieces(make, names, tokens, states, deletions):
         domain, source = make(rng)
         items = random_lattice(rng, names, states, tokens)
         options = replace(random_options(rng, FOR_LETTERS, make, costs), deletions=deletions)
-        strings = normalized(strings_of(items.graphs, names))
-        assert_equal(domain, items, options, definition.of_letters(strings, source, options))
+        assert_equal(domain, items, options, of_letters(items, source, options))
 
 
 def test_several_deletions_in_a_row():
@@ -149,8 +156,7 @@ def test_several_deletions_in_a_row():
         domain, source = from_sentences(rng)
         items = random_lattice(rng, ["", "a", "c"], 2, "chars")
         options = replace(FOR_LETTERS, beam=math.inf, deletions=3)
-        strings = normalized(strings_of(items.graphs, items.symbols.names))
-        assert_equal(domain, items, options, definition.of_letters(strings, source, options))
+        assert_equal(domain, items, options, of_letters(items, source, options))
 
 
 def test_the_fit_is_the_posterior_of_the_domain_against_the_background():
