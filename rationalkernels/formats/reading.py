@@ -47,6 +47,8 @@ def read(
     fold: str | Collection[str] | None = None,
     blank: str | int | None = None,
     token_floor: float | None = None,
+    times: bool | None = None,
+    frame_rate: float | None = None,
     beam_size: int | None = None,
     text_column: str | int | None = None,
     key_column: str | int | None = None,
@@ -58,8 +60,6 @@ def read(
     encoding: str | None = None,
     skip_bad: bool = False,
     limits: Mapping[str, float] | None = None,
-    times: bool | None = None,
-    frame_rate: float | None = None,
 ) -> Corpus:
     """Read strings or lattices from files of any format.
 

@@ -118,9 +118,9 @@ def _as_rewrite(source: Any, best: bool | None) -> "Rewrite | None":
             raise RationalKernelsError("best chooses among rewrites, and there are none. Give --through too.")
         return None
     from rationalkernels.kernels.catalog import ngram
-    from rationalkernels.kernels.operations.rewriting import Through
 
-    return Through(ngram(n=1), source, best).rewrite
+    counter: Any = ngram(n=1).through(source, best)
+    return counter.rewrite
 
 
 def _checked(items: Corpus) -> Corpus:
