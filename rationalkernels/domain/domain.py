@@ -40,8 +40,8 @@ class Domain:
     --------
     >>> import rationalkernels as rk
     >>> from rationalkernels.domain.domain import Domain
-    >>> sentences = [["Fly", "to", "Lisbon"], ["fly", "to", "Oslo"], ["fly", "home"]]
-    >>> domain = Domain.from_sentences(sentences, [[(2, 3, "city")], [(2, 3, "city")], []])
+    >>> sentences = [["fly", "to", city] for city in ("Lisbon", "Oslo", "Lisbon")]
+    >>> domain = Domain.from_sentences(sentences, [[(2, 3, "city")]] * 3)
     >>> heard = rk.corpus(["FLY TO LISBUN", "FLY TO KATHMANDU"], tokens="chars")
     >>> [item.best_path() for item in domain.apply(heard).corpus]
     [['fly', 'to', 'Lisbon'], ['fly', 'to', 'kathmandu']]
